@@ -1,0 +1,60 @@
+"""The keys of `epitide.toml`."""
+
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator
+
+from epitide.config.base import Settings
+from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
+from epitide.config.waves import WaveSettings
+from epitide.errors import suggest
+from epitide.vocabulary import Weekday
+
+
+class ForecastSettings(Settings):
+    days: int = Field(28, ge=1, le=366)
+    """Days to forecast, starting with the origin."""
+    weeks: int = Field(4, ge=1, le=53)
+    """Weeks to forecast, starting with the one that contains the origin."""
+    week_ends: Weekday = "saturday"
+    """The last day of a week of daily data: `saturday` for MMWR weeks, `sunday` for ISO weeks."""
+    models: list[str] | None = None
+    """The ensemble's members. Left out, the default ones. The baseline and the ensemble always run."""
+    seed: int = Field(0, ge=0)
+    """Seeds every random choice."""
+
+
+class TrainingSettings(Settings):
+    retrain_every_days: int = Field(7, ge=1)
+    """Days between full fits. In between, models are only updated."""
+    replay_retrain_every_days: int = Field(28, ge=1)
+    """The same, while past origins are replayed."""
+    first_run_replays: int = Field(6, ge=0)
+    """Weekly origins that a first run replays, so that there are scores on day one."""
+    workers: int | None = Field(None, ge=1)
+    """Processes that fit series in parallel. Left out, one for each core."""
+
+
+class Config(Settings):
+    title: str = "Epidemic forecast"
+    """The heading of the published pages."""
+    timezone: str = "UTC"
+    """The IANA time zone that decides which day it is."""
+    presets: dict[str, PresetSettings] = Field(default_factory=dict)
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    signals: dict[str, SignalSettings] = Field(default_factory=dict)
+    forecast: ForecastSettings = ForecastSettings()
+    training: TrainingSettings = TrainingSettings()
+    waves: WaveSettings = WaveSettings()
+    models: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Settings by model name; each forecaster validates its own."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"unknown time zone '{name}'. {suggest(name, sorted(available_timezones()))}") from None
+        return name

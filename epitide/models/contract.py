@@ -1,0 +1,178 @@
+"""The one contract that every forecaster keeps.
+
+A `Forecaster` is settings. `fit` turns a panel into a `FittedModel`, which is plain data and can be saved. `update`
+carries a fitted model to a later origin cheaply. `predict` gives sample paths, quantiles or points, which shared code
+turns into the forecast table. A forecaster never sees anything but its arguments, so it cannot look past the origin.
+"""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol, Self, TypeVar
+
+import numpy as np
+import numpy.typing as npt
+import pandas as pd
+
+from epitide import tables
+from epitide.config.base import Settings
+from epitide.config.schema import ForecastSettings
+from epitide.panel import Dates, Floats, Panel, week_end_of, weekday_of
+from epitide.vocabulary import WEEKDAYS, Kind, Period
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The dates to forecast from one origin.
+
+    `days` starts at the origin, and is empty for a weekly panel. `weeks` holds last days, starting with the week that
+    contains the origin. `steps` is every period of the panel's calendar that those touch: in a daily panel it starts
+    with the first day of week 1, so up to six of its days come before the origin.
+    """
+
+    days: Dates
+    weeks: Dates
+    steps: Dates
+
+    @classmethod
+    def of(cls, panel: Panel, settings: ForecastSettings) -> Self:
+        origin = np.array([panel.origin], dtype="datetime64[D]")
+        daily = panel.period == "day"
+        last_weekday = WEEKDAYS.index(settings.week_ends) if daily else int(weekday_of(panel.dates[-1:])[0])
+        weeks = week_end_of(origin, last_weekday) + 7 * np.arange(settings.weeks)
+        if not daily:
+            return cls(days=weeks[:0], weeks=weeks, steps=weeks)
+        days = origin + np.arange(settings.days)
+        return cls(days=days, weeks=weeks, steps=np.arange(weeks[0] - 6, max(weeks[-1], days[-1]) + 1))
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Sample paths, [region, sample, step]. Shared code replaces the steps that are already observed."""
+
+    values: Floats
+    declined: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Points:
+    """One path, [region, step]. Its quantiles come from the model's own past out-of-sample errors."""
+
+    values: Floats
+    declined: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Quantiles:
+    """[region, day, level] and [region, week, level]. A week's are those of its total, observed days included."""
+
+    days: Floats
+    weeks: Floats
+    declined: Mapping[str, str] = field(default_factory=dict)
+
+
+# Rows follow `panel.regions`. A series that the model does not forecast is NaN, and `declined` gives the reason by
+# region code, as a phrase such as "needs 8 weeks of history, has 3".
+Prediction = Paths | Points | Quantiles
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """What a fit learned: JSON values and numeric arrays, never pickles.
+
+    Regions and signals can come and go between origins, so anything kept for one is keyed by its name.
+    """
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, npt.NDArray[Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the outcome of a job that raised."""
+
+    reason: str
+
+
+class Mapper(Protocol):
+    """Runs a module-level function on each job, perhaps in other processes, and keeps their order."""
+
+    def __call__(self, function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome | Failure]: ...
+
+
+def map_in_turn(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome | Failure]:
+    outcomes: list[Outcome | Failure] = []
+    for job in jobs:
+        try:
+            outcomes.append(function(job))
+        except Exception as error:  # One bad series must not stop the rest.
+            outcomes.append(Failure(f"{type(error).__name__}: {error}"))
+    return outcomes
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a forecaster may use besides the panel.
+
+    `track_record` has the forecast table's columns and `observed`: every model's forecasts from earlier origins, about
+    one origin a week, for targets whose value was known at this origin. It is often empty.
+    `members` is filled only for a forecaster that combines: this origin's forecasts by signal, then by model.
+    """
+
+    targets: Targets
+    seed: int = 0
+    map: Mapper = map_in_turn
+    track_record: pd.DataFrame = field(
+        default_factory=lambda: tables.empty({**tables.FORECASTS, "observed": "float64"})
+    )
+    members: Mapping[str, Mapping[str, Quantiles]] = field(default_factory=dict)
+
+    def seed_for(self, *names: object) -> int:
+        """A seed that depends only on the run's seed and `names`, so never on batching or on the order of work."""
+        digest = hashlib.sha256("\0".join(map(str, (self.seed, *names))).encode()).digest()
+        return int.from_bytes(digest[:7])
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """What a forecaster can do. It is never asked for anything else."""
+
+    periods: tuple[Period, ...] = ("day", "week")
+    kinds: tuple[Kind, ...] = ("count", "level", "rate")
+    required_signals: tuple[str, ...] = ()
+    """Signals that the panel must hold."""
+    uses_covariates: bool = False
+    longest_horizon_days: int | None = None
+    """Counted from the origin. Later targets are left to the other models."""
+    combines: bool = False
+    """It runs after the others, and is given their forecasts."""
+
+
+class Forecaster(Settings, ABC):
+    """A model's settings, which are the keys of `[models.NAME]` in the config, and its methods."""
+
+    name: ClassVar[str]
+    capabilities: ClassVar[Capabilities] = Capabilities()
+
+    def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
+        """Fit in full. `previous` is the last fit, if any, for what is too costly to learn again."""
+        return FittedModel()
+
+    def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
+        """Carry a model to a later origin. Return `model` itself when nothing changes."""
+        return model
+
+    @abstractmethod
+    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+        """Forecast each of `self.signals(panel)`, from each series' own last observation."""
+
+    def signals(self, panel: Panel) -> list[str]:
+        """The panel's forecast signals that this forecaster can handle."""
+        able = self.capabilities
+        if panel.period not in able.periods or not set(able.required_signals) <= set(panel.signals):
+            return []
+        return [name for name in panel.forecast_signals if panel.signals[name].kind in able.kinds]

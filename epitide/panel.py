@@ -1,0 +1,100 @@
+"""A panel: model-ready series for many regions on one calendar, as they were known at one origin."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import numpy.typing as npt
+
+from epitide.vocabulary import PERIOD_DAYS, WEEKDAYS, Kind, Period
+
+Floats = npt.NDArray[np.floating]
+Ints = npt.NDArray[np.integer]
+Flags = npt.NDArray[np.bool_]
+Dates = npt.NDArray[np.datetime64]
+
+
+def weekday_of(dates: Dates) -> Ints:
+    """Monday is 0 and Sunday is 6."""
+    return (dates.astype("datetime64[D]").astype(np.int64) + 3) % 7
+
+
+def week_end_of(dates: Dates, last_weekday: int) -> Dates:
+    """The last day of the week that contains each date."""
+    return dates.astype("datetime64[D]") + ((last_weekday - weekday_of(dates)) % 7).astype("timedelta64[D]")
+
+
+def last_observed(values: Floats) -> Ints:
+    """The position of each row's last value that is not NaN, or -1."""
+    return np.where(np.isnan(values), -1, np.arange(values.shape[-1])).max(axis=-1, initial=-1)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One signal of a panel. Arrays are [region, date], with NaN where nothing is known.
+
+    `values` is what models see: never negative, with the reported totals conserved. NaN can stand anywhere: before a
+    series starts, inside it, and after its last report. `reported` is the same series before any adjustment.
+    `forecast` is [region]: the series that are to be forecast. The rest only inform them.
+    """
+
+    kind: Kind
+    values: Floats
+    reported: Floats
+    forecast: Flags
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Series that share one calendar. Nothing in a panel is dated on or after its origin, except `events`.
+
+    `dates` is a regular run of days, or of weeks named by their last day, up to the last one before the origin.
+    `population` is NaN where unknown. `aggregate` marks regions that are sums of others.
+    `events` holds covariates known in advance: [region, date], from `dates[0]` to well beyond the origin.
+    """
+
+    origin: dt.date
+    period: Period
+    dates: Dates
+    regions: tuple[str, ...]
+    population: Floats
+    aggregate: Flags
+    signals: Mapping[str, Signal]
+    events: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: Mapping[str, npt.ArrayLike],
+        origin: dt.date,
+        period: Period = "day",
+        population: npt.ArrayLike | None = None,
+    ) -> Self:
+        """Build a panel from clean [region, date] counts that end the day before the origin; all are forecast."""
+        arrays = {name: np.atleast_2d(np.asarray(values, dtype=float)) for name, values in counts.items()}
+        rows, length = next(iter(arrays.values())).shape
+        days_back = 1 + PERIOD_DAYS[period] * np.arange(length)[::-1]
+        return cls(
+            origin=origin,
+            period=period,
+            dates=np.datetime64(origin, "D") - days_back.astype("timedelta64[D]"),
+            regions=tuple(f"R{row + 1}" for row in range(rows)),
+            population=np.full(rows, np.nan) if population is None else np.asarray(population, dtype=float),
+            aggregate=np.zeros(rows, dtype=bool),
+            signals={name: Signal("count", data, data, np.ones(rows, dtype=bool)) for name, data in arrays.items()},
+        )
+
+    @property
+    def calendar(self) -> str:
+        """Names the panel among a workspace's panels: `day`, or `week-` and the week's last day."""
+        return "day" if self.period == "day" else f"week-{WEEKDAYS[weekday_of(self.dates[-1:])[0]]}"
+
+    @property
+    def period_days(self) -> int:
+        return PERIOD_DAYS[self.period]
+
+    @property
+    def forecast_signals(self) -> list[str]:
+        return [name for name, signal in self.signals.items() if signal.forecast.any()]

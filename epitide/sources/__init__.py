@@ -1,0 +1,1 @@
+"""Fetching sources and reading their files. Presets are data files."""

@@ -1,0 +1,89 @@
+"""The columns of the tables that pass between layers. Dates are `datetime64`, codes and names are text."""
+
+from collections.abc import Iterable, Mapping
+from typing import Final
+
+import pandas as pd
+
+from epitide.vocabulary import QUANTILE_COLUMNS, Problem
+
+Schema = Mapping[str, str]
+
+DATE: Final = "datetime64[s]"
+
+# What a source delivered: running totals are still totals, and a blank cell is NaN.
+DELIVERED: Final[Schema] = {"region": "str", "signal": "str", "period": "str", "date": DATE, "value": "float64"}
+
+# `alias` is another code for the region, by which other sources join it. An `aggregate` is a sum of other regions.
+REGIONS: Final[Schema] = {
+    "region": "str",
+    "name": "str",
+    "population": "float64",
+    "parent": "str",
+    "alias": "str",
+    "aggregate": "bool",
+}
+
+TARGET_KEY: Final = ["region", "signal", "origin_date", "target_date", "period"]
+FORECAST_KEY: Final = ["model", *TARGET_KEY]
+_FORECAST_KEY_TYPES: Final[Schema] = {
+    "model": "str",
+    "region": "str",
+    "signal": "str",
+    "origin_date": DATE,
+    "target_date": DATE,
+    "period": "str",
+}
+
+# One row a target. `horizon` counts from 1: the origin day, or the week that contains it. `naive_mse` is the mean
+# squared one-period change in the series' recent history, which scales RMSSE; it is NaN where that is flat.
+FORECASTS: Final[Schema] = {
+    **_FORECAST_KEY_TYPES,
+    "horizon": "int16",
+    "naive_mse": "float32",
+    **dict.fromkeys(QUANTILE_COLUMNS, "float32"),
+}
+
+# NaN where a metric is undefined. Point errors are those of the median; `error` is median minus observed.
+METRICS: Final = [
+    "wis",
+    "wis_log",
+    "error",
+    "absolute_error",
+    "squared_error",
+    "absolute_error_pct",
+    "scaled_squared_error",
+    "covered_50",
+    "covered_95",
+]
+
+# `wave` numbers a series' waves from 1. The Richards columns are empty unless that fit can be trusted.
+WAVES: Final[Schema] = {
+    "region": "str",
+    "signal": "str",
+    "wave": "int32",
+    "start_date": DATE,
+    "first_detected": DATE,
+    "status": "str",
+    "peak_date": DATE,
+    "peak_height": "float64",
+    "final_size": "float64",
+    "end_date": DATE,
+    "fit_note": "str",
+}
+
+PROBLEMS: Final[Schema] = {"region": "str", "signal": "str", "date": DATE, "kind": "str", "detail": "str"}
+
+
+def empty(schema: Schema) -> pd.DataFrame:
+    return pd.DataFrame({column: pd.Series(dtype=dtype) for column, dtype in schema.items()})
+
+
+def conform(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """Return exactly the schema's columns, in its order and types; an absent column is empty."""
+    return table.reindex(columns=list(schema)).astype(dict(schema))
+
+
+def problem_table(problems: Iterable[Problem]) -> pd.DataFrame:
+    rows = [(problem.region, problem.signal, problem.date, problem.kind, problem.detail) for problem in problems]
+    return conform(pd.DataFrame(rows, columns=list(PROBLEMS), dtype=object), PROBLEMS)

@@ -1,0 +1,45 @@
+"""The words that every layer shares. Imports nothing heavy, so that the command line starts quickly."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Final, Literal, get_args
+
+Period = Literal["day", "week"]
+Kind = Literal["count", "level", "rate"]
+Mode = Literal["live", "replay"]
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+WEEKDAYS: Final[tuple[Weekday, ...]] = get_args(Weekday)
+PERIOD_DAYS: Final[dict[str, int]] = {"day": 1, "week": 7}
+
+QUANTILE_LEVELS: Final = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+QUANTILE_COLUMNS: Final = [f"q{round(level * 1000):03d}" for level in QUANTILE_LEVELS]
+MEDIAN: Final = QUANTILE_LEVELS.index(0.5)
+
+BASELINE: Final = "baseline"
+ENSEMBLE: Final = "ensemble"
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """One row of the `problems` table: a data fault, an adjustment, a fallback or a reason for no forecast.
+
+    `kind` is a short snake_case label to filter on; `detail` is a sentence that a person can read alone.
+    """
+
+    kind: str
+    detail: str
+    region: str | None = None
+    signal: str | None = None
+    date: dt.date | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Vantage:
+    """Where in time a run stands: it sees values dated before `origin`, as they were known on `known_on`.
+
+    The two days are the same, except when old data is forecast from its own last day.
+    """
+
+    origin: dt.date
+    known_on: dt.date
