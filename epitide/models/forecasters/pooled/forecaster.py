@@ -1,0 +1,143 @@
+"""The `pooled` forecaster. Torch takes seconds to import, so it is loaded only to train or to predict."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
+from epitide.models.windows import examples
+from epitide.models.windows.features import covariates_of, describe
+from epitide.models.windows.history import History
+from epitide.models.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
+from epitide.models.windows.trend import damped_trend
+from epitide.panel import Floats, Panel
+from epitide.vocabulary import MEDIAN
+
+FEWEST_EVIDENCE_WEEKS = 4
+EVEN_TRUST_WEEKS = 40
+STEPS_PER_EVIDENCE_WEEK = 4
+FIT_RATE = 4e-3
+UPDATE_RATE = 1e-3
+UPDATE_SHARE = 0.15
+WINDOWS_PER_STEP = 40
+WIDEN = 1.1
+
+Histories = dict[str, History]
+
+
+class Pooled(Forecaster):
+    """Learns from every region's past how a series departs from its damped trend, with networks for each signal.
+
+    The less there is to learn from, the closer the forecast stays to that trend.
+    """
+
+    name: ClassVar[str] = "pooled"
+    capabilities: ClassVar[Capabilities] = Capabilities(kinds=("count", "level"), uses_covariates=True)
+
+    networks: int = Field(4, ge=1, le=64)
+    """Networks whose forecasts are combined."""
+    width: int = Field(48, ge=1, le=1024)
+    """Units in each of the two hidden layers."""
+    steps: int = Field(700, ge=1, le=100_000)
+    """The most training steps in a full fit of one signal. Little data gets fewer."""
+    half_life_weeks: float = Field(26, ge=1)
+    """How quickly the preference for recent windows fades."""
+
+    def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
+        return self.update(FittedModel(), panel, context)
+
+    def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
+        """Train a little further, or from scratch for a signal whose covariates or leads have changed."""
+        histories = _histories(panel)
+        values: dict[str, Any] = {}
+        arrays: dict[str, Floats] = {}
+        for name in self.signals(panel):
+            evidence = examples.evidence_weeks(histories[name])
+            if evidence < FEWEST_EVIDENCE_WEEKS:
+                continue
+            layout = {
+                "covariates": covariates_of(panel, name),
+                "leads": examples.leads_for(panel, context.targets).tolist(),
+            }
+            before = model.values.get(name)
+            start = _weights(model, name) if before and before["layout"] == layout else None
+            weights = self._train(histories, name, layout, start, evidence, context)
+            values[name] = {"layout": layout, "evidence_weeks": evidence, "slot": len(values)}
+            arrays |= {f"signal{values[name]['slot']}_{key}": array for key, array in weights.items()}
+        return FittedModel(values, arrays)
+
+    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+        histories = _histories(panel)
+        return {name: _predict(model, histories, name, context) for name in self.signals(panel)}
+
+    def _train(
+        self,
+        histories: Histories,
+        name: str,
+        layout: dict[str, Any],
+        start: dict[str, Floats] | None,
+        evidence: float,
+        context: Context,
+    ) -> dict[str, Floats]:
+        from epitide.models.forecasters.pooled.network import Networks
+        from epitide.models.forecasters.pooled.training import train
+
+        history, leads = histories[name], np.array(layout["leads"])
+        seed = context.seed_for(self.name, name, history.panel.origin)
+        random = np.random.default_rng(seed)
+        steps = min(self.steps, STEPS_PER_EVIDENCE_WEEK * evidence) * (UPDATE_SHARE if start else 1)
+        steps = int(np.ceil(steps))
+        windows = examples.draw_windows(
+            history, WINDOWS_PER_STEP * min(steps + 100, 1000), self.half_life_weeks, random
+        )
+        features = describe(history, [histories[other] for other in layout["covariates"]], windows)
+        if start:
+            networks = Networks(start)
+        else:
+            networks = Networks.untrained(self.networks, len(features.groups), self.width, len(leads), random)
+        trend, changes = damped_trend(history, windows, leads), examples.changes_after(history, windows, leads)
+        train(networks, features, trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)
+        return networks.arrays()
+
+
+def _histories(panel: Panel) -> Histories:
+    return {name: History(panel, name) for name in panel.signals}
+
+
+def _weights(model: FittedModel, name: str) -> dict[str, Floats]:
+    """A signal's arrays. They are keyed by a number, as a signal's name may not suit a file."""
+    prefix = f"signal{model.values[name]['slot']}_"
+    return {key.removeprefix(prefix): array for key, array in model.arrays.items() if key.startswith(prefix)}
+
+
+def _predict(model: FittedModel, histories: Histories, name: str, context: Context) -> Quantiles:
+    from epitide.models.forecasters.pooled.network import Networks
+    from epitide.models.forecasters.pooled.training import run
+
+    history = histories[name]
+    panel = history.panel
+    declined = examples.reasons_to_decline(history)
+    if name not in model.values:
+        reason = f"needs {FEWEST_EVIDENCE_WEEKS} weeks of past changes to learn from, in series that are not all zero"
+        wanted = np.flatnonzero(panel.signals[name].forecast)
+        declined = {panel.regions[row]: reason for row in wanted} | declined
+    windows = forecast_windows(history, declined)
+    if not len(windows.rows):
+        return no_quantiles(history, context.targets, declined)
+
+    fitted = model.values[name]
+    leads = np.array(fitted["layout"]["leads"])
+    covariates = [histories.get(other) or history.blank() for other in fitted["layout"]["covariates"]]
+    trend = damped_trend(history, windows, leads)
+    learned = _combine(run(Networks(_weights(model, name)), describe(history, covariates, windows), trend))
+    trust = fitted["evidence_weeks"] / (fitted["evidence_weeks"] + EVEN_TRUST_WEEKS)
+    changes = trust * learned + (1 - trust) * trend.quantiles()
+    return to_quantiles(history, windows, changes, leads, context.targets, declined)
+
+
+def _combine(quantiles: Floats) -> Floats:
+    """Average the networks' quantiles, and widen them: errors on new weeks exceed those on the weeks trained on."""
+    mean = quantiles.mean(axis=0)
+    median = mean[..., [MEDIAN]]
+    return np.asarray(median + WIDEN * (mean - median))
