@@ -1,0 +1,108 @@
+"""What a series' own past says: the part of the targets already observed, and how much it tends to change."""
+
+from typing import Final
+
+import numpy as np
+
+from epitide.models.contract import Quantiles, Targets
+from epitide.panel import Dates, Floats, Panel, Signal, last_observed
+from epitide.vocabulary import QUANTILE_LEVELS, Kind, Period
+
+LEVELS: Final = np.array(QUANTILE_LEVELS)
+RECENT_WEEKS: Final = 26
+
+# A few changes cannot show how far a series may move, and a flat one may yet move. So every series is given one more
+# weekly change than it has shown, as a share of its forecast.
+_FEW_CHANGES: Final = 4
+_ASSUMED_CHANGE_WHEN_FEW: Final = 0.5
+_ASSUMED_CHANGE: Final = 0.01
+
+# Sums of more weekly changes than this are close enough to normal to grow with the square root of time.
+_SUMMED_WEEKS: Final = 4
+_DRAWS: Final = 1000
+
+
+def recent(values: Floats, length: int) -> Floats:
+    """[region, length]: each row's run of values that ends with its own last observation, padded with NaN."""
+    padded = np.pad(values.astype(float), ((0, 0), (length, 0)), constant_values=np.nan)
+    return np.take_along_axis(padded, last_observed(values)[:, None] + 1 + np.arange(length), axis=1)
+
+
+def days_ahead(panel: Panel, signal: Signal, dates: Dates) -> Floats:
+    """[region, date]: days since each series' last observation."""
+    last_dates = panel.dates[last_observed(signal.values)]
+    return np.asarray((dates - last_dates[:, None]) / np.timedelta64(1, "D"))
+
+
+def observed_steps(panel: Panel, signal: Signal, targets: Targets) -> Floats:
+    """[region, step]: the values of `targets.steps` that are already known, and NaN elsewhere."""
+    observed = np.full((len(panel.regions), len(targets.steps)), np.nan)
+    observed[:, np.isin(targets.steps, panel.dates)] = signal.values[:, np.isin(panel.dates, targets.steps)]
+    return observed
+
+
+def naive_mse(panel: Panel, signal: Signal, period: Period) -> Floats:
+    """[region]: the mean squared change from one `period` to the next, as reported; NaN where there is none."""
+    series, lag = _recent_series(signal.reported, signal.kind, panel, period)
+    lag = lag if period == "week" else 1
+    squares = (series[:, lag:] - series[:, :-lag]) ** 2
+    total = np.nansum(squares, axis=1)
+    return np.asarray(np.where(total > 0, total, np.nan) / np.isfinite(squares).sum(axis=1).clip(min=1))
+
+
+def spread_by_past_changes(days: Floats, weeks: Floats, panel: Panel, signal: Signal, targets: Targets) -> Quantiles:
+    """Quantiles around [region, target] medians, as if each series took a random walk from its last observation.
+
+    The walk's steps are the series' own recent week-on-week changes, each as likely to be a rise as a fall.
+    """
+    return Quantiles(
+        days=_spread(days, targets.days, "day", panel, signal),
+        weeks=_spread(weeks, targets.weeks, "week", panel, signal),
+    )
+
+
+def _spread(medians: Floats, dates: Dates, period: Period, panel: Panel, signal: Signal) -> Floats:
+    if not len(dates):
+        return np.empty((*medians.shape, len(LEVELS)))
+    series, lag = _recent_series(signal.values, signal.kind, panel, period)
+    changes = np.abs(series[:, lag:] - series[:, :-lag])
+    share = np.where(np.isfinite(changes).sum(axis=1) < _FEW_CHANGES, _ASSUMED_CHANGE_WHEN_FEW, _ASSUMED_CHANGE)
+    offsets = _walk_offsets(np.column_stack([changes, share * medians[:, :7].mean(axis=1)]))
+
+    weeks_ahead = days_ahead(panel, signal, dates).clip(min=1) / 7
+    if period == "day" and signal.kind == "count":
+        weeks_ahead = np.ceil(weeks_ahead)  # A day's count is compared with the same weekday.
+    summed = np.ceil(weeks_ahead).clip(max=_SUMMED_WEEKS).astype(int)
+    spread = np.take_along_axis(offsets, summed[..., None] - 1, axis=1) * np.sqrt(weeks_ahead / summed)[..., None]
+    return np.asarray(np.maximum(medians[..., None] + spread, 0))
+
+
+def _walk_offsets(sizes: Floats) -> Floats:
+    """[region, weeks - 1, level]: quantiles of a sum of changes, drawn from [region, change] sizes with either sign."""
+    ladder = np.sort(np.column_stack([np.zeros(len(sizes)), sizes]), axis=1)
+    top = np.isfinite(ladder).sum(axis=1, keepdims=True) - 1
+    # The draws are only a rule of integration: fixed, evenly spaced and shared, so a series depends on nothing else.
+    position = top * np.linspace(0, 1, _DRAWS // 2)
+    below, above = (np.take_along_axis(ladder, step(position).astype(int), axis=1) for step in (np.floor, np.ceil))
+    drawn = below + (above - below) * (position % 1)
+    changes = np.concatenate([drawn, -drawn], axis=1)
+
+    shuffler = np.random.default_rng(0)
+    ranks = np.round(np.abs(2 * LEVELS - 1) * (_DRAWS - 1)).astype(int)
+    walk, offsets = np.zeros_like(changes), []
+    for _ in range(_SUMMED_WEEKS):
+        walk += changes[:, shuffler.permutation(_DRAWS)]
+        offsets.append(np.sign(LEVELS - 0.5) * np.sort(np.abs(walk), axis=1)[:, ranks])
+    return np.stack(offsets, axis=1)
+
+
+def _recent_series(values: Floats, kind: Kind, panel: Panel, period: Period) -> tuple[Floats, int]:
+    """Recent values for `period` on the panel's calendar, and the number of steps in a week."""
+    lag = 7 // panel.period_days
+    series = recent(values, (RECENT_WEEKS + 1) * lag)
+    if kind != "count" or period == panel.period:
+        return series, lag
+    # Rolling weekly totals. A week with a few days missing is scaled up from the rest.
+    windows = np.lib.stride_tricks.sliding_window_view(series, 7, axis=1)
+    known = np.isfinite(windows).sum(axis=2)
+    return 7 * np.nansum(windows, axis=2) / np.where(known >= 4, known, np.nan), lag

@@ -1,0 +1,92 @@
+"""The one scoring path: a score for each forecast, and summaries of those scores."""
+
+import numpy as np
+import pandas as pd
+
+from epitide import tables
+from epitide.panel import Floats
+from epitide.vocabulary import BASELINE, MEDIAN, QUANTILE_COLUMNS, QUANTILE_LEVELS
+
+
+def weighted_interval_score(quantiles: Floats, observed: Floats) -> Floats:
+    """Twice the mean pinball loss of [forecast, level] quantiles. For a point forecast it is the absolute error."""
+    levels = np.array(QUANTILE_LEVELS)
+    shortfall = observed[:, None] - quantiles
+    return np.asarray(2 * np.maximum(levels * shortfall, (levels - 1) * shortfall).mean(axis=1))
+
+
+def score_forecasts(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add `tables.METRICS` to rows that have the columns of `tables.FORECASTS` and `observed`.
+
+    A metric is NaN where it is undefined: the percentage error of a zero, the scaled error after a flat history, the
+    log score of a negative observation, and everything when nothing was observed.
+    """
+    quantiles = rows[QUANTILE_COLUMNS].to_numpy(float)
+    observed = rows["observed"].to_numpy(float, na_value=np.nan)
+    naive_mse = rows["naive_mse"].to_numpy(float, na_value=np.nan)
+    error = quantiles[:, MEDIAN] - observed
+    return rows.assign(
+        wis=weighted_interval_score(quantiles, observed),
+        wis_log=weighted_interval_score(np.log1p(quantiles), np.log1p(np.where(observed >= 0, observed, np.nan))),
+        error=error,
+        absolute_error=np.abs(error),
+        squared_error=error**2,
+        absolute_error_pct=100 * np.abs(error / np.where(observed != 0, observed, np.nan)),
+        scaled_squared_error=error**2 / np.where(naive_mse > 0, naive_mse, np.nan),
+        covered_50=_covered(quantiles, observed, 0.25, 0.75),
+        covered_95=_covered(quantiles, observed, 0.025, 0.975),
+    )
+
+
+def summarise_scores(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """One row for each `by` group and model.
+
+    Relative WIS is a ratio of totals: the model's over the baseline's, on the targets that both forecast in the same
+    mode. Below 1 is better. `bias` is positive for forecasts that were too high. MAPE and RMSSE leave out the
+    forecasts for which they are undefined, and those are counted.
+    """
+    scored = _beside_baseline(scores[scores["wis"].notna()].astype(dict.fromkeys(tables.METRICS, float)))
+    groups = scored.groupby(list(dict.fromkeys([*by, "model"])), dropna=False, observed=True)
+    forecasts, means = groups.size(), groups[tables.METRICS].mean()
+
+    def relative(metric: str) -> "pd.Series[float]":
+        baseline = groups[f"baseline_{metric}"].sum()
+        return groups[f"shared_{metric}"].sum() / baseline.where(baseline > 0)
+
+    summary = {
+        "forecasts": forecasts,
+        "wis": means["wis"],
+        "wis_log": means["wis_log"],
+        "relative_wis": relative("wis"),
+        "relative_wis_log": relative("wis_log"),
+        "coverage_50": means["covered_50"],
+        "coverage_95": means["covered_95"],
+        "mae": means["absolute_error"],
+        "rmse": means["squared_error"] ** 0.5,
+        "mape_pct": means["absolute_error_pct"],
+        "bias": means["error"],
+        "rmsse": means["scaled_squared_error"] ** 0.5,
+        "mape_undefined": forecasts - groups["absolute_error_pct"].count(),
+        "rmsse_undefined": forecasts - groups["scaled_squared_error"].count(),
+    }
+    return pd.DataFrame(summary).reset_index()
+
+
+def _covered(quantiles: Floats, observed: Floats, lowest: float, highest: float) -> Floats:
+    lower, upper = (quantiles[:, QUANTILE_LEVELS.index(level)].astype(np.float32) for level in (lowest, highest))
+    # Compared at the precision that quantiles are stored in, so that a value on the interval's edge is inside it.
+    value = observed.astype(np.float32)
+    return np.where(np.isnan(observed), np.nan, (lower <= value) & (value <= upper))
+
+
+def _beside_baseline(scores: pd.DataFrame) -> pd.DataFrame:
+    """Add the baseline's scores for the same target, and the model's own where the baseline has one."""
+    key = [*tables.TARGET_KEY, "mode"]
+    baseline = scores.loc[scores["model"] == BASELINE, [*key, "wis", "wis_log"]].drop_duplicates(key)
+    paired = scores.merge(
+        baseline.rename(columns={"wis": "baseline_wis", "wis_log": "baseline_wis_log"}), on=key, how="left"
+    )
+    return paired.assign(
+        shared_wis=paired["wis"].where(paired["baseline_wis"].notna()),
+        shared_wis_log=paired["wis_log"].where(paired["baseline_wis_log"].notna()),
+    )
