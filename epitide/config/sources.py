@@ -1,9 +1,22 @@
 """How a source is declared: where its file is, and which columns mean what."""
 
-from pydantic import Field
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from epitide.config.base import Settings
 from epitide.vocabulary import Kind, Period
+
+
+def _as_texts(value: Any) -> Any:
+    """Let one item stand for a list of one, and a whole number for its digits."""
+    items = value if isinstance(value, list) else [value]
+    return [str(item) if type(item) is int else item for item in items]
+
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Texts = Annotated[list[Annotated[str, StringConstraints(strip_whitespace=True)]], BeforeValidator(_as_texts)]
 
 
 class SignalColumn(Settings):
@@ -13,12 +26,18 @@ class SignalColumn(Settings):
     """The column, or several to add up. Left out when the dates or the regions run across the columns."""
     cumulative: bool = False
     """The values are running totals of a count."""
+    where: dict[str, Texts] = Field(default_factory=dict)
+    """Picks this signal's rows, where several signals share a column. Written like the source's `where`."""
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column] if isinstance(self.column, str) else self.column or []
 
 
 class SourceSettings(Settings):
     """One file, URL or API."""
 
-    location: str
+    location: Name
     """A URL, or a path; a relative path starts at the workspace."""
     mirrors: list[str] = Field(default_factory=list)
     """Folders or base URLs that hold the file under its own name. When given, they replace `location`."""
@@ -30,13 +49,104 @@ class SourceSettings(Settings):
     """The data is simulated, and every page says so."""
     period: Period | None = None
     """Whether a row covers a day or a week. Worked out from the dates when left out."""
+    week_dated_by: Literal["last_day", "first_day"] = "last_day"
+    """Which day of its week a weekly row's date is."""
     date: str | None = None
     """The column of dates."""
+    dates_across: bool = False
+    """Each date is a column. Several signals then each need a `where`."""
+    date_format: str | None = None
+    """How the dates are written, in `strptime` codes such as `%d/%m/%Y`. Worked out when left out."""
     region: str | None = None
     """The column of region codes."""
+    region_name: Name | None = None
+    """The one region that the whole file is about."""
+    regions_across: Name | None = None
+    """Each column but the date is a region, and holds this signal."""
     as_of: str | None = None
     """The column that says when each value became known, in an archive of revisions."""
-    signals: dict[str, SignalColumn] = Field(default_factory=dict)
+    where: dict[str, Texts] = Field(default_factory=dict)
+    """Keeps only the rows in which each of these columns has the given value, or one of a list of values."""
+    sum_over: Texts = Field(default_factory=list)
+    """Columns that split a region's figure into parts, such as provinces or age bands. The parts are added up."""
+    name_column: str | None = None
+    """The column of names to show for the regions."""
+    population_column: str | None = None
+    """The column of the regions' populations."""
+    parent_column: str | None = None
+    """The column that holds the code of the region that each region lies in."""
+    alias_column: str | None = None
+    """The column that holds a second code for each region, by which other sources join it."""
+    aggregates: Texts = Field(default_factory=list)
+    """Codes of the regions that are sums of others, such as a national total."""
+    signals: dict[Name, SignalColumn] = Field(default_factory=dict)
+    """The signals by name. A source without any only describes regions."""
+
+    @property
+    def region_details(self) -> dict[str, str]:
+        """The columns that describe a region, by the detail that each holds."""
+        columns = {
+            "name": self.name_column,
+            "population": self.population_column,
+            "parent": self.parent_column,
+            "alias": self.alias_column,
+        }
+        return {detail: column for detail, column in columns.items() if column is not None}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _declare_the_signal_across(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and isinstance(data.get("regions_across"), str) and not data.get("signals"):
+            return {**data, "signals": {data["regions_across"]: {}}}
+        return data
+
+    @model_validator(mode="after")
+    def _check_regions(self) -> Self:
+        if sum(key is not None for key in (self.region, self.region_name, self.regions_across)) != 1:
+            raise ValueError(
+                "set exactly one of `region` (a column of codes), `region_name` (the file's only region) "
+                "and `regions_across` (each column is a region)."
+            )
+        if self.regions_across is None:
+            return self
+        if self.dates_across:
+            raise ValueError("dates and regions cannot both run across the columns; remove one of the two settings.")
+        if self.region_details:
+            raise ValueError("with `regions_across`, no column can describe the regions; give that its own source.")
+        if list(self.signals) != [self.regions_across]:
+            raise ValueError(f"with `regions_across`, the only signal is '{self.regions_across}'; remove the others.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_dates(self) -> Self:
+        if not self.signals:
+            if self.date is not None or self.dates_across or self.as_of is not None or not self.region_details:
+                raise ValueError(
+                    'declare a signal, such as `signals.cases.column = "new_cases"`. A source that only describes '
+                    "regions has no dates, and sets a key such as `population_column`."
+                )
+        elif (self.date is not None) == self.dates_across:
+            raise ValueError("set exactly one of `date` (a column of dates) and `dates_across = true`.")
+        if self.as_of is not None and self.sum_over:
+            raise ValueError(
+                "`sum_over` cannot go with `as_of`, because a revision of one part would pass for the whole; "
+                "pick a total with `where`."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_signals(self) -> Self:
+        across = self.dates_across or self.regions_across is not None
+        for name, signal in self.signals.items():
+            if across and signal.columns:
+                raise ValueError(f"signal '{name}' takes no `column`, because its values run across the columns.")
+            if not across and not signal.columns:
+                raise ValueError(f"signal '{name}' needs a `column`.")
+            if len(set(signal.columns)) < len(signal.columns):
+                raise ValueError(f"signal '{name}' lists a column twice, which would count it twice.")
+            if across and len(self.signals) > 1 and not signal.where:
+                raise ValueError(f"signal '{name}' needs a `where` that tells its rows from the other signals'.")
+        return self
 
 
 class SignalSettings(Settings):

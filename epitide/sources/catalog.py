@@ -1,0 +1,106 @@
+"""The sources and signals that a config declares, with its presets expanded and every default filled in."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Final
+
+from pydantic import Field
+
+from epitide.config.base import Settings, parse_settings
+from epitide.config.schema import Config
+from epitide.config.sources import SignalSettings, SourceSettings
+from epitide.errors import InputError, suggest
+
+_DEFAULT: Final = SignalSettings(kind="count", forecast=True)
+_DEFAULTS_BY_NAME: Final = {
+    "recovered": SignalSettings(kind="count", forecast=False),
+    "tests": SignalSettings(kind="count", forecast=False),
+    "vaccinated": SignalSettings(kind="level", forecast=False),
+    "active": SignalSettings(kind="level", forecast=False),
+}
+
+
+class Preset(Settings):
+    """One file in `presets/`, whose stem is the name."""
+
+    name: str
+    description: str
+    licence: str
+    still_updated: bool | None = None
+    """Whether the publisher still updates the data. Left out when that is not known."""
+    sources: dict[str, SourceSettings]
+    signals: dict[str, SignalSettings] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Catalog:
+    """Every signal has its `kind` and `forecast`, and only a count is ever `cumulative` in a source."""
+
+    sources: dict[str, SourceSettings]
+    signals: dict[str, SignalSettings]
+
+
+def list_presets() -> list[Preset]:
+    presets = []
+    for file in sorted(files(__package__).joinpath("presets").iterdir(), key=lambda file: file.name):
+        if file.name.endswith(".toml"):
+            name = file.name.removesuffix(".toml")
+            data = tomllib.loads(file.read_text(encoding="utf-8"))
+            presets.append(parse_settings(Preset, {"name": name, **data}, f"Preset '{name}'"))
+    return presets
+
+
+def load_catalog(config: Config) -> Catalog:
+    """The user's own sources come first, so they win where a preset gives the same series."""
+    presets = _chosen_presets(config)
+    sources = dict(config.sources)
+    for preset in presets:
+        for part, source in preset.sources.items():
+            name = f"{preset.name}-{part}"
+            if name in sources:
+                raise InputError(f"The preset '{preset.name}' has a source named '{name}' too. Rename your own.")
+            sources[name] = source.model_copy(update={"mirrors": config.presets[preset.name].mirrors})
+
+    layers = [*(preset.signals for preset in reversed(presets)), config.signals]
+    signals = {name: _settle_signal(name, layers) for source in sources.values() for name in source.signals}
+    for name, signal in config.signals.items():
+        _check_signal(name, signal, sources)
+    return Catalog({name: _totals_of_counts_only(source, signals) for name, source in sources.items()}, signals)
+
+
+def _chosen_presets(config: Config) -> list[Preset]:
+    known = {preset.name: preset for preset in list_presets()}
+    for name in config.presets:
+        if name not in known:
+            raise InputError(f"There is no preset '{name}'. {suggest(name, known)}")
+    return [known[name] for name in config.presets]
+
+
+def _settle_signal(name: str, layers: list[dict[str, SignalSettings]]) -> SignalSettings:
+    """Lay each layer's settings over the defaults; the last layer wins."""
+    settled = _DEFAULTS_BY_NAME.get(name, _DEFAULT)
+    for layer in layers:
+        if name in layer:
+            settled = settled.model_copy(update=layer[name].model_dump(exclude_none=True))
+    return settled
+
+
+def _check_signal(name: str, signal: SignalSettings, sources: Mapping[str, SourceSettings]) -> None:
+    givers = [giver for giver, source in sources.items() if name in source.signals]
+    if not givers:
+        given = [other for source in sources.values() for other in source.signals]
+        raise InputError(f"[signals.{name}]: no source gives a signal '{name}'. {suggest(name, given)}")
+    if signal.source is not None and signal.source not in givers:
+        fault = f"does not give '{name}'" if signal.source in sources else "does not exist"
+        raise InputError(f"[signals.{name}]: the source '{signal.source}' {fault}. {suggest(signal.source, givers)}")
+
+
+def _totals_of_counts_only(source: SourceSettings, signals: Mapping[str, SignalSettings]) -> SourceSettings:
+    """People vaccinated so far is fairly called cumulative, but it is a level and must not be differenced."""
+    columns = {
+        name: column if signals[name].kind == "count" else column.model_copy(update={"cumulative": False})
+        for name, column in source.signals.items()
+    }
+    return source.model_copy(update={"signals": columns})

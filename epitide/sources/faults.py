@@ -1,0 +1,28 @@
+"""Collecting a file's faults as problems, without letting a badly broken file produce millions of them."""
+
+from collections.abc import Callable
+from typing import Any, Final
+
+import pandas as pd
+
+from epitide.vocabulary import Problem
+
+LISTED: Final = 100
+
+
+class Faults:
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+
+    def report(self, kind: str, rows: pd.DataFrame, detail: Callable[[Any], str], signal: str | None = None) -> None:
+        """Add a problem for each of the first rows, and one that counts the rest.
+
+        `detail` gets a row as a named tuple whose `Index` is its number. A `region` or `date` column is carried over.
+        """
+        for row in rows.head(LISTED).itertuples():
+            date: Any = getattr(row, "date", None)
+            region = getattr(row, "region", None) or None
+            self.problems.append(Problem(kind, detail(row), region, signal, None if pd.isna(date) else date.date()))
+        if len(rows) > LISTED:
+            rest = f"{len(rows) - LISTED:,} more faults of the kind '{kind}' are not listed one by one."
+            self.problems.append(Problem(kind, rest, signal=signal))
