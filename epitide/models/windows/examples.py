@@ -26,7 +26,7 @@ def learnable(history: History) -> Flags:
     usable = np.zeros(history.logs.shape, dtype=bool)
     week = history.week
     usable[:, :-week] = ~np.isnan(history.growth[:, :-week] + history.growth[:, week:])
-    active = np.cumsum(history.logs > 0, axis=1)
+    active = np.cumsum(history.logs > 0, axis=1, dtype=np.int64)
     active[:, 8 * week :] -= active[:, : -8 * week].copy()
     return np.asarray(usable & (active > 0))
 

@@ -50,7 +50,7 @@ class Networks(nn.Module):
                 hidden = nn.functional.silu(hidden)
         shift, below, above = (0.5 * torch.baddbmm(hidden, features, self.weights["shortcut"])).chunk(3, dim=-1)
         terms = [centre + shift * spread.sqrt(), spread * below.clamp(-4, 3).exp(), spread * above.clamp(-4, 3).exp()]
-        return (torch.stack(terms, dim=-1).flatten(1, 2) @ self._shapes()).unflatten(1, centre.shape[1:])
+        return torch.bmm(torch.stack(terms, dim=-1).flatten(1, 2), self._shapes()).view(*centre.shape, -1)
 
     def _shapes(self) -> Tensor:
         """[network, 3, level]: what the centre, the lower spread and the upper spread each add to a quantile."""
