@@ -1,0 +1,182 @@
+// The table of regions. Only the rows in sight are drawn, so that thousands of regions stay quick.
+"use strict";
+
+const FIRST_ROWS = 20;
+const MORE_ROWS = 100;
+const WAVE_URGENCY = ["Over", "Past peak", "Provisional", "Confirmed"];
+const WAVE_WORDS = { Provisional: "Possible wave", Confirmed: "In a wave", Over: "Wave over" };
+
+const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").replaceAll("’", "'").toLowerCase();
+const linkTo = (view, region) => `#${new URLSearchParams({ signal: view.key, region })}`;
+
+function regionsOf({ columns }) {
+  return columns.region.map((region, row) => ({
+    ...Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[row]])),
+    row,
+    latest: columns.weeks[row].at(-1),
+    searchText: searchable(`${columns.name[row]} ${region}`),
+  }));
+}
+
+function sparkline(values) {
+  const top = Math.max(...present(values)) || 1;
+  const point = (value, at) => [3 + (at * 84) / (values.length - 1), 25 - (22 * value) / top];
+  const step = (value, at) => (value == null ? "" : `${values[at - 1] == null ? "M" : "L"}${point(value, at)}`);
+  const [cx, cy] = point(values.at(-1), values.length - 1);
+  return element(
+    "svg",
+    { class: "sparkline", viewBox: "0 0 90 28", "aria-hidden": true },
+    element("path", { d: values.map(step).join("") }),
+    values.at(-1) == null ? null : element("circle", { cx, cy, r: 2.4 }),
+  );
+}
+
+function change(pct) {
+  if (pct == null) return "–";
+  const size = `${WHOLE.format(Math.abs(pct))}%`;
+  if (size === "0%") return size;
+  return element("span", { class: pct > 0 ? "rising" : "falling" }, `${pct > 0 ? "+" : "−"}${size}`);
+}
+
+function forecastColumn(view, date, week) {
+  const format = (value) => formatForecast(value, view.kind);
+  return {
+    id: `week-${week}`,
+    title: "Forecast",
+    note: `${view.kind === "count" ? "week to " : ""}${shortDate(date)}`,
+    value: (region) => region.forecast[week][0],
+    cell: (region) => {
+      const [median, low, high] = region.forecast[week];
+      if (median == null) return [element("small", {}, "No forecast")];
+      return [format(median), element("small", {}, `${format(low)}–${format(high)}`)];
+    },
+  };
+}
+
+function columnsOf(view) {
+  const small = (text) => element("small", {}, text);
+  const tag = (text, tone) => element("span", { class: `tag ${tone}` }, text);
+  const daily = view.period === "day";
+  return present([
+    {
+      id: "name",
+      title: "Region",
+      value: (region) => region.name,
+      cell: (region) => [
+        element("a", { href: linkTo(view, region.region) }, region.name),
+        region.aggregate ? small("sum of regions") : null,
+        region.fallback ? small("fallback forecast") : null,
+      ],
+    },
+    { id: "trend", title: "Trend", cell: (region) => [sparkline(region.weeks)] },
+    {
+      id: "latest",
+      title: view.kind !== "count" ? "Latest" : daily ? "Last 7 days" : "Last week",
+      note: `to ${shortDate(view.lastDate)}`,
+      value: (region) => region.latest,
+      cell: ({ latest, latestDate }) => [
+        formatNumber(latest, view.kind),
+        latestDate && latestDate !== view.lastDate ? small(`to ${fullDate(latestDate)}`) : null,
+      ],
+    },
+    {
+      id: "change",
+      title: "Change",
+      note: "in a week",
+      value: (region) => region.changePct,
+      cell: (region) => [change(region.changePct)],
+    },
+    present(view.columns.per100k).length === 0 ? null : {
+      id: "rate",
+      title: "Rate",
+      note: "per 100,000",
+      value: (region) => region.per100k,
+      cell: (region) => [formatNumber(region.per100k)],
+    },
+    ...view.targets.map((date, week) => forecastColumn(view, date, week)),
+    {
+      id: "wave",
+      title: "Wave",
+      value: ({ wave }) => (wave ? WAVE_URGENCY.indexOf(wave) : null),
+      cell: ({ wave }) => [wave && tag(WAVE_WORDS[wave] ?? wave, wave.toLowerCase().replace(" ", "-"))],
+    },
+    {
+      id: "warnings",
+      title: "Data",
+      note: "warnings",
+      value: (region) => region.warnings,
+      cell: ({ warnings }) => [warnings ? tag(WHOLE.format(warnings), "warning") : null],
+    },
+  ]);
+}
+
+class RegionTable {
+  sort = { id: "latest", descending: true };
+  limit = FIRST_ROWS;
+
+  constructor() {
+    $("#search").addEventListener("input", () => {
+      this.limit = FIRST_ROWS;
+      this.drawRows();
+    });
+    $("#more").addEventListener("click", () => {
+      this.limit += MORE_ROWS;
+      this.drawRows();
+    });
+  }
+
+  show(view, selected) {
+    this.selected = selected;
+    if (view !== this.view) {
+      this.view = view;
+      this.columns = columnsOf(view);
+      if (!this.columns.some(({ id }) => id === this.sort.id)) this.sort = { id: "latest", descending: true };
+      $("#regions-title").textContent = `${view.label} by region`;
+      $("#region-table thead").replaceChildren(element("tr", {}, ...this.columns.map((column) => this.header(column))));
+    }
+    this.drawRows();
+  }
+
+  header({ id, title, note, value }) {
+    const text = [element("span", {}, title), note && element("small", {}, note)];
+    if (!value) return element("th", { scope: "col", class: id }, ...text);
+    const button = element("button", { type: "button" }, ...text);
+    button.addEventListener("click", () => {
+      this.sort = { id, descending: this.sort.id === id ? !this.sort.descending : id !== "name" };
+      this.drawRows();
+    });
+    return element("th", { scope: "col", class: id }, button);
+  }
+
+  matches() {
+    const words = searchable($("#search").value.trim());
+    const { value } = this.columns.find(({ id }) => id === this.sort.id);
+    const sign = this.sort.descending ? -1 : 1;
+    const compare = (a, b) => {
+      if (a == null || b == null) return (a == null) - (b == null);
+      return sign * (typeof a === "string" ? a.localeCompare(b) : a - b);
+    };
+    const found = this.view.regions.filter(({ searchText }) => searchText.includes(words));
+    return found.sort((a, b) => compare(value(a), value(b)));
+  }
+
+  drawRows() {
+    const matches = this.matches();
+    const shown = matches.slice(0, this.limit);
+    $("#region-table tbody").replaceChildren(...shown.map((region) => this.row(region)));
+    for (const header of document.querySelectorAll("#region-table thead th")) {
+      header.ariaSort = header.className !== this.sort.id ? null : this.sort.descending ? "descending" : "ascending";
+    }
+    $("#more").hidden = shown.length === matches.length;
+    $("#region-count").textContent = matches.length
+      ? `Showing ${WHOLE.format(shown.length)} of ${WHOLE.format(matches.length)}`
+      : "No region matches.";
+  }
+
+  row(region) {
+    const cells = this.columns.map(({ id, cell }) =>
+      element(id === "name" ? "th" : "td", { class: id, scope: id === "name" ? "row" : null }, ...cell(region)),
+    );
+    return element("tr", { class: region === this.selected ? "selected" : null }, ...cells);
+  }
+}
