@@ -22,7 +22,8 @@ def _delay(mean: float, sd: float, longest: int) -> Floats:
     """Gamma weights for delays of 1 to `longest` days."""
     lags = np.arange(1.0, longest + 1)
     weights: Floats = lags ** ((mean / sd) ** 2 - 1) * np.exp(-lags * mean / sd**2)
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 GENERATION_INTERVAL = _delay(mean=5, sd=2, longest=14)
@@ -101,7 +102,8 @@ def _variant(days_after_peak: Ints, rng: np.random.Generator) -> Floats:
     age = days_after_peak + infected.argmax(axis=0)[:, None]
     alive = (age >= 0) & (age < _VARIANT_LIFE_DAYS)
     cases_per_infection = rng.uniform(0.015, 0.045, (regions, 1))
-    return cases_per_infection * alive * np.take_along_axis(infected.T, np.where(alive, age, 0), axis=1)
+    cases: Floats = cases_per_infection * alive * np.take_along_axis(infected.T, np.where(alive, age, 0), axis=1)
+    return cases
 
 
 def _wander(regions: int, length: int, size: float, rng: np.random.Generator) -> Floats:
