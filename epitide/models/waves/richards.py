@@ -1,0 +1,150 @@
+"""The Richards growth curve, and its fit to one wave.
+
+The closed form is that of Zuhairoh and Ridwan, "Changepoints Detection of Pandemic Wave in Real-time":
+C(t) = N / (1 + exp(-r (t - t_m)))^(1/a), with t in days and t = 1 on the wave's first day.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import numpy.typing as npt
+from scipy.optimize import brentq, least_squares
+from scipy.special import expit
+
+from epitide.panel import Floats
+
+_PARAMETERS = ("size", "rate", "asymmetry", "peak day")
+_RATE_BOUNDS = (0.005, 2.0)
+_ASYMMETRY_BOUNDS = (0.01, 20.0)
+_STARTING_ASYMMETRIES = (0.25, 2.0)
+# The optimiser stays strictly inside its bounds, so a parameter this close to one, as a share of its range, is on it.
+_BOUND_MARGIN = 0.005
+_MAX_EVALUATIONS = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Richards:
+    """`size` is N, `rate` is r and `asymmetry` is a, which is 1 for the logistic curve.
+
+    `peak_day` is the inflection t_i = t_m - ln(a) / r. It stands in for t_m, which runs off as a nears 0.
+    """
+
+    size: float
+    rate: float
+    asymmetry: float
+    peak_day: float
+
+    @classmethod
+    def from_midpoint(cls, size: float, rate: float, asymmetry: float, midpoint: float) -> Self:
+        """Take the paper's parameters: `midpoint` is t_m."""
+        return cls(size, rate, asymmetry, midpoint - math.log(asymmetry) / rate)
+
+    @property
+    def midpoint(self) -> float:
+        return self.peak_day + math.log(self.asymmetry) / self.rate
+
+    def cumulative(self, days: npt.ArrayLike) -> Floats:
+        total: Floats = self.size * np.exp(-np.logaddexp(0, self._exponent(days)) / self.asymmetry)
+        return total
+
+    def incidence(self, days: npt.ArrayLike) -> Floats:
+        """The slope of the curve, in counts a day."""
+        slope: Floats = self.cumulative(days) * expit(self._exponent(days)) * self.rate / self.asymmetry
+        return slope
+
+    def day_fallen_to(self, share: float) -> float:
+        """The day after the peak on which incidence is `share` of its height, for a share between 0 and 1."""
+        level = share * self.incidence(self.peak_day)
+        long_after = self.peak_day + 1000 / self.rate
+        return float(brentq(lambda day: float(self.incidence(day) - level), self.peak_day, long_after))
+
+    def gradient(self, days: Floats) -> Floats:
+        """[day, parameter]: the derivatives of C by ln N, ln r, ln a and t_i."""
+        exponent = self._exponent(days)
+        share = expit(exponent)
+        growth = share * self.rate / self.asymmetry
+        by_asymmetry = (np.logaddexp(0, exponent) - share) / self.asymmetry
+        relative = np.array([np.ones(len(days)), growth * (days - self.peak_day), by_asymmetry, -growth])
+        derivatives: Floats = (relative * self.cumulative(days)).T
+        return derivatives
+
+    def _exponent(self, days: npt.ArrayLike) -> Floats:
+        exponent: Floats = self.rate * (self.midpoint - np.asarray(days, dtype=float))
+        return exponent
+
+
+@dataclass(frozen=True, slots=True)
+class RichardsFit:
+    """`on_bound` names the parameters that the data failed to pin down. `residuals` are on the scale of the fit."""
+
+    curve: Richards
+    converged: bool
+    on_bound: tuple[str, ...]
+    residuals: Floats
+
+
+def fit_cumulative(counts: Floats) -> RichardsFit:
+    """The paper's fit: least squares on the running total of a wave's daily counts, which must have no gap."""
+    days, totals = np.arange(1.0, len(counts) + 1), np.cumsum(counts)
+    return _best_fit(lambda curve: curve.cumulative(days) - totals, lambda curve: curve.gradient(days), days, counts)
+
+
+def fit_weekly_totals(days: Floats, totals: Floats) -> RichardsFit:
+    """Least squares on the square roots of the totals of the weeks that end on `days`.
+
+    Unlike the paper's fit, this allows gaps, gives the weeks errors of a similar size, and does not bend the curve
+    to pass through zero on a first day when the wave was already under way.
+    """
+
+    def root_total(curve: Richards) -> Floats:
+        return np.sqrt(curve.cumulative(days) - curve.cumulative(days - 7) + 1)
+
+    def jacobian(curve: Richards) -> Floats:
+        return (curve.gradient(days) - curve.gradient(days - 7)) / (2 * root_total(curve)[:, None])
+
+    observed = np.sqrt(totals + 1)
+    return _best_fit(lambda curve: root_total(curve) - observed, jacobian, days, totals / 7)
+
+
+def _best_fit(
+    residuals: Callable[[Richards], Floats], jacobian: Callable[[Richards], Floats], days: Floats, daily: Floats
+) -> RichardsFit:
+    """Search from each starting shape. `daily` is the rough incidence on `days`, which places starts and bounds."""
+    seen = max(float(np.trapezoid(daily, days)), 1.0)
+    lower = np.array([*np.log([seen / 2, _RATE_BOUNDS[0], _ASYMMETRY_BOUNDS[0]]), -days[-1]])
+    upper = np.array([*np.log([seen * 100, _RATE_BOUNDS[1], _ASYMMETRY_BOUNDS[1]]), 3 * days[-1]])
+
+    def residuals_at(point: Floats) -> Floats:
+        return residuals(_curve_at(point))
+
+    def jacobian_at(point: Floats) -> Floats:
+        return jacobian(_curve_at(point))
+
+    searches = [
+        least_squares(
+            residuals_at,
+            np.clip(_starting_point(days, daily, 1.3 * seen, asymmetry), lower, upper),
+            jacobian_at,
+            bounds=(lower, upper),
+            x_scale=np.array([1, 1, 1, days[-1]]),
+            max_nfev=_MAX_EVALUATIONS,
+        )
+        for asymmetry in _STARTING_ASYMMETRIES
+    ]
+    best = min(searches, key=lambda search: search.cost)
+    room = np.minimum(best.x - lower, upper - best.x) / (upper - lower)
+    on_bound = tuple(name for name, share in zip(_PARAMETERS, room, strict=True) if share < _BOUND_MARGIN)
+    return RichardsFit(_curve_at(best.x), bool(best.success), on_bound, best.fun)
+
+
+def _starting_point(days: Floats, daily: Floats, size: float, asymmetry: float) -> Floats:
+    """The curve of this size and shape whose peak is the highest observation."""
+    rate = max(daily.max() / size * (1 + asymmetry) ** (1 + 1 / asymmetry), _RATE_BOUNDS[0])
+    return np.array([*np.log([size, rate, asymmetry]), days[daily.argmax()]])
+
+
+def _curve_at(point: Floats) -> Richards:
+    return Richards(math.exp(point[0]), math.exp(point[1]), math.exp(point[2]), float(point[3]))
