@@ -50,10 +50,11 @@ def _collapse_repeats(readings: pd.DataFrame, key: list[str], signal: str, fault
     seconds = versions[later].drop_duplicates(key).reset_index(names="row")[[*key, "row", "value"]]
     pairs = firsts.merge(seconds, on=key, how="left", suffixes=("", "_other")).set_axis(firsts.index)
     conflicting = pairs["row"].notna().to_numpy()
-    if conflicting.all() and repeated.all():
+    if conflicting.sum() > (len(firsts) + (~repeated).sum()) / 2:
+        example = pairs[conflicting]["row"]
         raise BadDeliveryError(
-            f"Every region and date has several different values of '{signal}' (see rows {pairs.index[0]} and "
-            f"{pairs['row'].iloc[0]:.0f}). Pick one kind of row with `where`, or add them up with `sum_over`."
+            f"Most regions and dates have several different values of '{signal}' (see rows {example.index[0]} and "
+            f"{example.iloc[0]:.0f}). Pick one kind of row with `where`, or add them up with `sum_over`."
         )
     faults.report(
         "conflicting_rows",
@@ -79,7 +80,7 @@ def _sum_parts(readings: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 
 def _off_usual_weekday(readings: pd.DataFrame) -> np.ndarray:
     regions, codes = pd.factorize(readings["region"])
-    weekdays = readings["date"].dt.weekday.to_numpy()
+    weekdays = readings["date"].dt.day_of_week.to_numpy()
     counts = np.bincount(regions * 7 + weekdays, minlength=len(codes) * 7).reshape(-1, 7)
     return np.asarray(weekdays != counts.argmax(axis=1)[regions])
 
