@@ -37,7 +37,7 @@ def check(
     """
     values: Floats = np.concatenate([quantiles.days, quantiles.weeks], axis=1, dtype=float)
     due = _within(longest_horizon_days, panel, targets)
-    absent = np.isnan(values[:, due]).all(axis=(1, 2))
+    absent = np.asarray(np.isnan(values[:, due]).all(axis=(1, 2)))
     not_finite = ~absent & ~(np.abs(values[:, due]) <= _LARGEST_STORED).all(axis=(1, 2))
     values[not_finite] = np.nan
     values[:, ~due] = np.nan
@@ -47,7 +47,7 @@ def check(
     if signal.kind == "count":
         population = np.where(panel.population > 0, panel.population, np.inf)
         values = _with_counting_noise(values, _observed_part(panel, signal, targets))
-        too_large = (values[..., MEDIAN] > population[:, None]).any(axis=1)
+        too_large = np.asarray((values[..., MEDIAN] > population[:, None]).any(axis=1))
         values = np.minimum(values, population[:, None, None])
     values[too_large | ~signal.forecast] = np.nan
 

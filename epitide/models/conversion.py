@@ -75,7 +75,8 @@ def _sample_quantiles(samples: Floats) -> Floats:
     if not samples.size:
         return np.empty((len(samples), samples.shape[2], len(LEVELS)))
     ordered = np.sort(samples.transpose(0, 2, 1), axis=-1)
-    return np.moveaxis(np.quantile(ordered, LEVELS, axis=-1, overwrite_input=True), 0, -1)
+    by_level: Floats = np.quantile(ordered, LEVELS, axis=-1, overwrite_input=True)
+    return by_level.transpose(1, 2, 0)
 
 
 def _spread_by_errors(points: Floats, otherwise: Floats, record: pd.DataFrame, period: Period, kind: Kind) -> Floats:

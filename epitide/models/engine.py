@@ -119,7 +119,8 @@ def _problems(outcomes: Outcomes, signal: str, panel: Panel) -> Iterator[Problem
 
 def _covered(quantiles: Quantiles) -> Flags:
     """[region, target]."""
-    return np.isfinite(np.concatenate([quantiles.days[..., MEDIAN], quantiles.weeks[..., MEDIAN]], axis=1))
+    medians = np.concatenate([quantiles.days[..., MEDIAN], quantiles.weeks[..., MEDIAN]], axis=1)
+    return np.asarray(np.isfinite(medians))
 
 
 def _account(outcomes: Outcomes, region: str, answered: int, by_baseline_alone: int) -> Iterator[tuple[str, str]]:

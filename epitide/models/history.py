@@ -102,7 +102,8 @@ def _recent_series(values: Floats, kind: Kind, panel: Panel, period: Period) -> 
     series = recent(values, (RECENT_WEEKS + 1) * lag)
     if kind != "count" or period == panel.period:
         return series, lag
-    # Rolling weekly totals. A week with a few days missing is scaled up from the rest.
+    # Rolling weekly totals. Only a series that has no whole week uses its fullest ones, scaled up.
     windows = np.lib.stride_tricks.sliding_window_view(series, 7, axis=1)
     known = np.isfinite(windows).sum(axis=2)
-    return 7 * np.nansum(windows, axis=2) / np.where(known >= 4, known, np.nan), lag
+    fullest = known.max(axis=1, keepdims=True).clip(min=1)
+    return 7 * np.nansum(windows, axis=2) / np.where(known == fullest, known, np.nan), lag

@@ -31,20 +31,17 @@ class Ensemble(Forecaster):
         return weights
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
-        day_shape, week_shape = (
-            (len(panel.regions), len(dates), len(QUANTILE_LEVELS))
-            for dates in (context.targets.days, context.targets.weeks)
-        )
-        predictions: dict[str, Prediction] = {}
-        for signal in self.signals(panel):
-            members, kind = context.members.get(signal, {}), panel.signals[signal].kind
-            predictions[signal] = Quantiles(
-                days=_combine({name: member.days for name, member in members.items()}, self.weights, kind, day_shape),
-                weeks=_combine(
-                    {name: member.weeks for name, member in members.items()}, self.weights, kind, week_shape
-                ),
-            )
-        return predictions
+        return {signal: _forecast(signal, self.weights, panel, context) for signal in self.signals(panel)}
+
+
+def _forecast(signal: str, weights: Mapping[str, float], panel: Panel, context: Context) -> Quantiles:
+    members, targets = context.members.get(signal, {}), context.targets
+    values = {name: np.concatenate([member.days, member.weeks], axis=1) for name, member in members.items()}
+    shape = (len(panel.regions), len(targets.days) + len(targets.weeks), len(QUANTILE_LEVELS))
+    combined = _combine(values, weights, panel.signals[signal].kind, shape)
+    days, weeks = np.split(combined, [len(targets.days)], axis=1)
+    empty = np.flatnonzero(np.isnan(combined).all(axis=(1, 2)))
+    return Quantiles(days, weeks, {panel.regions[row]: "needs a member's forecast, has none" for row in empty})
 
 
 def _combine(members: Mapping[str, Floats], weights: Mapping[str, float], kind: Kind, shape: tuple[int, ...]) -> Floats:
