@@ -15,6 +15,7 @@ class Design:
     """The fixed order, with parameters for when none can be estimated."""
     candidates: tuple[Order, ...]
     """What a search tries. All are differenced like `start`, since AICs are only comparable on the same data."""
+    periods_per_week: int
     window: int
     """The recent history that is modelled."""
     recent: int
@@ -34,6 +35,7 @@ DESIGNS: dict[Period, Design] = {
     "day": Design(
         start=Process(Order(1, 0, 1, 0, 1, 1), (0.97, -0.7, -0.6)),
         candidates=tuple(Order(p, 0, q, seasonal_p, 1, 1) for p, q, seasonal_p in product((1, 2), (0, 1, 2), (0, 1))),
+        periods_per_week=7,
         window=112,
         recent=56,
         fewest_to_forecast=21,
@@ -44,6 +46,7 @@ DESIGNS: dict[Period, Design] = {
     "week": Design(
         start=Process(Order(1, 1, 1), (0.6, -0.5)),
         candidates=tuple(Order(p, 1, q) for p, q in product(range(3), range(3)) if p or q),
+        periods_per_week=1,
         window=104,
         recent=26,
         fewest_to_forecast=8,

@@ -4,12 +4,15 @@ import numpy as np
 
 from epitide.models.forecasters.arima.design import Design
 from epitide.models.forecasters.arima.process import SEASON, Process
-from epitide.models.forecasters.arima.series import Series
+from epitide.models.forecasters.arima.series import ROOT, Series
 from epitide.panel import Floats, Ints
 
-# The largest inverse roots. Trends must fade, and the filter must forget its arbitrary start within the window.
+# The largest inverse roots. Trends must fade, and the filter must keep learning from new values: on a noisy series,
+# maximum likelihood often freezes the level or the weekday pattern.
 AR_LIMIT = 0.98
-MA_LIMIT = 0.9
+MA_LIMIT = 0.8
+# Epidemics turn in ways that recent errors do not show. Each path gets its own extra growth a week, with this spread.
+GROWTH_SPREAD = 0.1
 # No path rises above this multiple of the highest value in the window.
 CEILING = 50
 # The weight of a series' own parameters against those typical of its signal.
@@ -34,8 +37,15 @@ def simulate(series: Series, process: Process, design: Design, steps: Ints, samp
     filled, errors = process.innovations(series.stabilised())
     observed = np.isfinite(series.values[-len(errors) :])
     recent = errors[observed][-design.recent :]
-    shocks = np.random.default_rng(seed).choice(recent, (samples // 2, int(steps.max())))
-    future = process.extend(filled, errors, np.concatenate([shocks, -shocks]))
+    random, horizon = np.random.default_rng(seed), int(steps.max())
+    shocks = _mirrored(random.choice(recent, (samples // 2, horizon)))
+    growth = _mirrored(random.normal(0, GROWTH_SPREAD, (samples // 2, 1)))
+    weeks_ahead = np.arange(1, horizon + 1) / design.periods_per_week
+    future = process.extend(filled, errors, shocks) * np.maximum(1 + growth * weeks_ahead / ROOT, 0)
     past = np.tile(filled[-SEASON:], (samples, 1))
     paths = np.hstack([past, future])[:, steps + SEASON - 1]
     return np.minimum(series.restore(paths), CEILING * np.nanmax(series.values))
+
+
+def _mirrored(draws: Floats) -> Floats:
+    return np.concatenate([draws, -draws])
