@@ -40,29 +40,32 @@ function tracesOf(series, kind) {
   const band = (name, low, high, fill) => {
     const edge = { x: series.targets, mode: "lines", line: { width: 0 } };
     const ranges = rounded(low).map((text, step) => `${text}–${formatForecast(high[step], kind)}`);
+    // A lone target has no area to fill, so its range is drawn as a bar.
+    const bar = { symmetric: false, array: [high[0] - low[0]], color: colour(fill), thickness: 16, width: 0 };
     return [
-      { ...edge, y: low, hoverinfo: "skip" },
+      { ...edge, y: low, hoverinfo: "skip", error_y: { ...bar, visible: low.length === 1 } },
       { ...edge, y: high, name, meta: fill, fill: "tonexty", fillcolor: colour(fill), ...hover(ranges) },
     ];
   };
   const line = (name, meta, width, dash) => ({ name, meta, mode: "lines", line: { color: colour(meta), width, dash } });
   const dots = (size) => ({ mode: "lines+markers", marker: { size } });
   const ahead = (y) => ({ x: series.targets, y, ...hover(rounded(y)) });
+  const ringSize = (value, step) => (value === series.adjusted[step] ? 0 : 6);
   const history = [
     series.reported && {
       ...observed(series.reported),
       name: "As reported",
       meta: "reported",
       mode: "markers",
-      marker: { color: colour("reported"), size: 6, symbol: "circle-open" },
+      marker: { color: colour("reported"), size: series.reported.map(ringSize), symbol: "circle-open" },
     },
     { ...observed(series.adjusted), ...line(series.reported ? "Adjusted" : "Reported", "ink", 1.75), ...dots(3) },
   ];
   if (!series.targets.length) return present(history);
   return present([
+    ...history,
     ...band("95% range", series.q025, series.q975, "band-95"),
     ...band("50% range", series.q250, series.q750, "band-50"),
-    ...history,
     ...series.members.map(({ name, values, place }) => ({
       ...ahead(values),
       ...line(name, `member-${place % MEMBER_COLOURS}`, 1.75, MEMBER_DASHES[place % MEMBER_DASHES.length]),
@@ -75,7 +78,9 @@ function waveMarksOf({ waves, dates, targets }) {
   const inSight = (date) => date && date >= dates[0] && date <= (targets.at(-1) ?? dates.at(-1));
   const marks = waves.flatMap((wave) => [
     { date: wave.start_date, symbol: "▲", meaning: "Wave start", name: `Wave ${wave.wave} start` },
-    { date: wave.peak_date, symbol: "◆", meaning: "Estimated peak", name: `Wave ${wave.wave} estimated peak` },
+    wave.status === "over"
+      ? { date: wave.peak_date, symbol: "◆", meaning: "Peak", name: `Wave ${wave.wave} peak` }
+      : { date: wave.peak_date, symbol: "◇", meaning: "Estimated peak", name: `Wave ${wave.wave} estimated peak` },
   ]);
   return marks.filter(({ date }) => inSight(date));
 }
@@ -97,6 +102,8 @@ function layoutOf(marks, period) {
       type: "date",
       showgrid: false,
       showline: true,
+      spikecolor: colour("reported"),
+      spikethickness: 1,
       ticks: "outside",
       tickcolor: colour("reported"),
       hoverformat: period === "week" ? "Week to %-d %b %Y" : "%a %-d %b %Y",
@@ -105,7 +112,7 @@ function layoutOf(marks, period) {
         { dtickrange: [27 * DAY_MS, null], value: "%b\n%Y" },
       ],
     },
-    yaxis: { ...axis, rangemode: "tozero", zeroline: false, separatethousands: true, exponentformat: "none" },
+    yaxis: { ...axis, rangemode: "tozero", showline: false, zeroline: false, tickformat: ",~f" },
     shapes: marks.map(({ date }) => ({ type: "line", x0: date, x1: date, yref: "paper", y0: 0, y1: 1, line })),
     annotations: marks.map(({ date, symbol, name }) => ({
       x: date,

@@ -26,10 +26,11 @@ function followAddress() {
 function summaryOf({ view, region, missing }, origin) {
   const format = (value) => formatForecast(value, view.kind);
   const when = (date) => `${view.kind === "count" ? "in the week to" : "on"} ${shortDate(date)}`;
+  const latest = formatNumber(region.latest, view.kind);
   const [median, low, high] = region.forecast.at(-1) ?? [];
   return present([
-    missing && `There is no such series for “${missing}”, so this is the largest region.`,
-    region.latest == null ? null : `${formatNumber(region.latest, view.kind)} ${when(region.latestDate)}.`,
+    missing && `This signal has no data for “${missing}”, so the largest region is shown.`,
+    region.latest == null ? null : `The latest figure is ${latest} ${when(region.latestDate)}.`,
     median == null
       ? "There is no current forecast."
       : `The forecast is about ${format(median)} ${when(view.targets.at(-1))}, ` +

@@ -5,6 +5,7 @@ const FIRST_ROWS = 20;
 const MORE_ROWS = 100;
 const WAVE_URGENCY = ["Over", "Past peak", "Provisional", "Confirmed"];
 const WAVE_WORDS = { Provisional: "Possible wave", Confirmed: "In a wave", Over: "Wave over" };
+const ONE_DECIMAL = new Intl.NumberFormat("en-GB", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
 
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").replaceAll("’", "'").toLowerCase();
 const linkTo = (view, region) => `#${new URLSearchParams({ signal: view.key, region })}`;
@@ -91,7 +92,7 @@ function columnsOf(view) {
       title: "Rate",
       note: "per 100,000",
       value: (region) => region.per100k,
-      cell: (region) => [formatNumber(region.per100k)],
+      cell: (region) => [region.per100k == null ? "–" : ONE_DECIMAL.format(region.per100k)],
     },
     ...view.targets.map((date, week) => forecastColumn(view, date, week)),
     {
