@@ -36,7 +36,10 @@ def to_observations(source: SourceSettings, signal: str, readings: pd.DataFrame,
         usable &= ~off_weekday
         if source.week_dated_by == "first_day":
             readings = readings.assign(date=readings["date"] + np.timedelta64(6, "D"))
-    return readings.loc[usable, [*key, "value"]].assign(signal=signal, period=period)
+    kept = readings.loc[usable, [*key, "value"]]
+    # Taking from the distinct texts avoids the Python string for each row that `astype` would make.
+    region = kept["region"].cat
+    return kept.assign(region=region.categories.array.take(region.codes.to_numpy()), signal=signal, period=period)
 
 
 def _collapse_repeats(readings: pd.DataFrame, key: list[str], signal: str, faults: Faults) -> pd.DataFrame:
