@@ -23,12 +23,13 @@ def weekday_of(dates: Dates) -> Ints:
 
 def week_end_of(dates: Dates, last_weekday: int) -> Dates:
     """The last day of the week that contains each date."""
-    return dates.astype("datetime64[D]") + ((last_weekday - weekday_of(dates)) % 7).astype("timedelta64[D]")
+    days_left = (last_weekday - weekday_of(dates)) % 7
+    return np.asarray(dates.astype("datetime64[D]") + days_left.astype("timedelta64[D]"))
 
 
 def last_observed(values: Floats) -> Ints:
     """The position of each row's last value that is not NaN, or -1."""
-    return np.where(np.isnan(values), -1, np.arange(values.shape[-1])).max(axis=-1, initial=-1)
+    return np.asarray(np.where(np.isnan(values), -1, np.arange(values.shape[-1])).max(axis=-1, initial=-1))
 
 
 @dataclass(frozen=True)

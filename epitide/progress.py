@@ -31,3 +31,11 @@ def track(items: Collection[Item], label: str) -> Iterator[Item]:
         report(label, done, len(items))
         yield item
     report(label, len(items), len(items))
+
+
+@contextmanager
+def step(label: str) -> Iterator[None]:
+    """Report a piece of work that has no parts to count."""
+    report(label, 0, 1)
+    yield
+    report(label, 1, 1)

@@ -1,0 +1,53 @@
+"""The `epitide` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from epitide import __version__
+from epitide.cli import reading, running, setting_up
+from epitide.cli.terminal import messages, show_warnings
+from epitide.errors import EpitideError
+
+app = typer.Typer(
+    name="epitide",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for panel, commands in {
+    "Set up": [setting_up.demo, setting_up.init, setting_up.add, setting_up.presets],
+    "Run": [running.run, running.backtest],
+    "Run one stage": [running.ingest, running.waves, running.retrain, running.forecast, running.score, running.publish],
+    "Read": [reading.status, reading.export],
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"epitide {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Epidemic forecasts from surveillance data, every morning. Try `epitide demo` first."""
+
+
+def main() -> None:
+    show_warnings()
+    try:
+        app()
+    except EpitideError as error:
+        messages.print(f"Error: {error}", style="red")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        messages.print(f"Error: {error}", style="red")
+        sys.exit(1)

@@ -15,7 +15,7 @@ SEASONS_COMPARED = 4
 
 @dataclass(frozen=True)
 class Features:
-    """`values` is [window, feature]. Features with one source share a number in `groups`; the series itself is 0."""
+    """`values` is [window, feature]. Related features share a number in `groups`; the recent course is 0."""
 
     values: Floats
     groups: Ints
@@ -29,6 +29,7 @@ def covariates_of(panel: Panel, name: str) -> list[str]:
 def describe(history: History, covariates: Sequence[History], windows: Windows) -> Features:
     blocks = [
         np.hstack([_own_course(history, windows), _size(history, windows), _newest_days(history, windows)]),
+        _standing(history, windows),
         _squash(read(history.shared_growth, windows, _weeks_back(history, 4))),
         _season(history, windows),
         *(_covariate(history, covariate, windows) for covariate in covariates),
@@ -47,26 +48,36 @@ def _squash(changes: Floats) -> Floats:
 
 
 def _own_course(history: History, windows: Windows) -> Floats:
-    logs = read(history.bridged, windows, _weeks_back(history, WEEKS_IN_YEAR))
-    now = logs[:, :1]
+    logs = read(history.bridged, windows, _weeks_back(history, 16))
     return np.column_stack(
         [
             _squash(logs[:, :6] - logs[:, 1:7]),
-            _squash((now - logs[:, [2, 4, 8, 12]]) / [2, 3, 4, 5]),
-            (now[:, 0] - known_mean(logs)) / 2,
-            (now[:, 0] - np.fmax.reduce(logs, axis=1)) / 2 + 1,
-            (now[:, 0] - np.fmin.reduce(logs[:, :26], axis=1)) / 2 - 1,
+            _squash((logs[:, :1] - logs[:, [2, 4, 8, 12]]) / [2, 3, 4, 5]),
             np.log(volatility(logs[:, :6]) / 0.2),
-            np.log(volatility(logs[:, :16]) / 0.2),
+            np.log(volatility(logs) / 0.2),
         ]
     )
 
 
 def _size(history: History, windows: Windows) -> Floats:
     now = history.logs[windows.rows, windows.anchors]
+    return np.column_stack([(now - 5) / 3, 2 * np.exp(-now / 2)])
+
+
+def _standing(history: History, windows: Windows) -> Floats:
+    """How high the series stands: against its past year's mean and peak, its recent trough, and per head."""
+    logs = read(history.bridged, windows, _weeks_back(history, WEEKS_IN_YEAR))
+    now = logs[:, 0]
     population = history.panel.population[windows.rows]
     per_head = now - np.log(np.where(population > 0, population, np.nan) / 1e5)
-    return np.column_stack([(now - 5) / 3, 2 * np.exp(-now / 2), (per_head - 2) / 3])
+    return np.column_stack(
+        [
+            (now - known_mean(logs)) / 2,
+            (now - np.fmax.reduce(logs, axis=1)) / 2 + 1,
+            (now - np.fmin.reduce(logs[:, : WEEKS_IN_YEAR // 2], axis=1)) / 2 - 1,
+            (per_head - 2) / 3,
+        ]
+    )
 
 
 def _newest_days(history: History, windows: Windows) -> Floats:
@@ -100,7 +111,7 @@ def _season(history: History, windows: Windows) -> Floats:
 
 
 def _covariate(history: History, covariate: History, windows: Windows) -> Floats:
-    """Its growth up to its own newest value, and how far the series stands from its usual ratio to it."""
+    """Its growth up to its last value, and how far the series is from its usual ratio to it, now and 2 weeks back."""
     newest = Windows(windows.rows, covariate.latest[windows.rows, windows.anchors])
     logs = read(covariate.bridged, newest, _weeks_back(history, 10))
     ratios = read(history.bridged, windows, _weeks_back(history, 8))[:, :, None] - np.stack(

@@ -17,11 +17,11 @@ from epitide.vocabulary import MEDIAN
 FEWEST_EVIDENCE_WEEKS = 4
 EVEN_TRUST_WEEKS = 40
 STEPS_PER_EVIDENCE_WEEK = 4
-FIT_RATE = 4e-3
-UPDATE_RATE = 1e-3
+FIT_RATE = 6e-3
+UPDATE_RATE = 2e-3
 UPDATE_SHARE = 0.15
 WINDOWS_PER_STEP = 40
-WIDEN = 1.1
+WIDENING = 1.1
 
 Histories = dict[str, History]
 
@@ -35,13 +35,13 @@ class Pooled(Forecaster):
     name: ClassVar[str] = "pooled"
     capabilities: ClassVar[Capabilities] = Capabilities(kinds=("count", "level"), uses_covariates=True)
 
-    networks: int = Field(4, ge=1, le=64)
+    networks: int = Field(8, ge=1, le=64)
     """Networks whose forecasts are combined."""
     width: int = Field(48, ge=1, le=1024)
     """Units in each of the two hidden layers."""
-    steps: int = Field(700, ge=1, le=100_000)
+    steps: int = Field(400, ge=1, le=100_000)
     """The most training steps in a full fit of one signal. Little data gets fewer."""
-    half_life_weeks: float = Field(26, ge=1)
+    half_life_weeks: float = Field(13, ge=1)
     """How quickly the preference for recent windows fades."""
 
     def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
@@ -95,7 +95,8 @@ class Pooled(Forecaster):
         if start:
             networks = Networks(start)
         else:
-            networks = Networks.untrained(self.networks, len(features.groups), self.width, len(leads), random)
+            seen = ~np.isnan(features.values).all(axis=0)
+            networks = Networks.untrained(self.networks, seen, self.width, len(leads), random)
         trend, changes = damped_trend(history, windows, leads), examples.changes_after(history, windows, leads)
         train(networks, features, trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)
         return networks.arrays()
@@ -140,4 +141,4 @@ def _combine(quantiles: Floats) -> Floats:
     """Average the networks' quantiles, and widen them: errors on new weeks exceed those on the weeks trained on."""
     mean = quantiles.mean(axis=0)
     median = mean[..., [MEDIAN]]
-    return np.asarray(median + WIDEN * (mean - median))
+    return np.asarray(median + WIDENING * (mean - median))

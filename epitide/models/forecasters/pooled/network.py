@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from epitide.models.windows.trend import STANDARD_QUANTILES
-from epitide.panel import Floats
+from epitide.panel import Flags, Floats
 from epitide.vocabulary import MEDIAN
 
 LAYERS = 3
@@ -26,13 +26,15 @@ class Networks(nn.Module):
         self.weights = nn.ParameterDict({name: nn.Parameter(torch.tensor(array)) for name, array in arrays.items()})
 
     @classmethod
-    def untrained(cls, count: int, features: int, width: int, leads: int, random: np.random.Generator) -> Self:
-        """Networks that return the trend unchanged."""
+    def untrained(cls, count: int, seen: Flags, width: int, leads: int, random: np.random.Generator) -> Self:
+        """Networks that return the trend unchanged. They ignore a feature that is not `seen` until they train on it."""
+        features = len(seen)
         arrays = {"shortcut": np.zeros((count, features, 3 * leads)), "spacing": np.zeros((count, 2, MEDIAN))}
         for layer, (inputs, outputs) in enumerate(pairwise([features, *[width] * (LAYERS - 1), 3 * leads])):
             scale = inputs**-0.5 if layer < LAYERS - 1 else 0.0
             arrays[f"weight{layer}"] = random.normal(0, scale, (count, inputs, outputs))
             arrays[f"bias{layer}"] = np.zeros((count, 1, outputs))
+        arrays["weight0"][:, ~seen] = 0
         return cls({name: array.astype(np.float32) for name, array in arrays.items()})
 
     def __len__(self) -> int:

@@ -13,10 +13,10 @@ from epitide.models.windows.trend import Trend
 from epitide.panel import Floats
 from epitide.vocabulary import QUANTILE_LEVELS
 
-BATCH = 96
-WEIGHT_DECAY = 0.1
+BATCH = 64
+WEIGHT_DECAY = 1.0
 GROUP_DROPOUT = 0.25
-SHARED_NOISE = 0.2
+JITTER = 0.35
 
 
 @contextmanager
@@ -64,12 +64,12 @@ def _tensor(values: Floats) -> Tensor:
 
 
 def _blur(inputs: Tensor, groups: Tensor, generator: torch.Generator) -> Tensor:
-    """Hide and jitter the features that are not the series' own.
+    """Hide and jitter the features beyond the series' recent course.
 
-    Those that regions share would otherwise give away the date, and with it the answer. Hiding also prepares the
-    networks for a covariate that stops.
+    They would otherwise give away which past wave a window is from, and with it the answer. Hiding also prepares
+    the networks for a covariate that stops.
     """
     kept = torch.rand((*inputs.shape[:2], int(groups.max()) + 1), generator=generator) >= GROUP_DROPOUT
     kept[..., 0] = True
-    noise = torch.randn(inputs.shape, generator=generator) * (SHARED_NOISE * (groups > 0))
+    noise = torch.randn(inputs.shape, generator=generator) * (JITTER * (groups > 0))
     return (inputs + noise * (inputs != 0)) * kept[..., groups]

@@ -1,0 +1,87 @@
+"""Replay a Forecast Hub league through Epitide, and write the forecasts in the league's submission layout.
+
+Only the league's vintages, tasks and locations are read. The tasks give the origins and the signals to forecast.
+"""
+
+import argparse
+import datetime as dt
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+from epitide.cli.terminal import messages, progress_bars
+from epitide.config.file import ConfigDraft
+from epitide.errors import EpitideError
+from epitide.reports.tables import long_forecasts
+from epitide.service.connection import prefect_server
+from epitide.storage.database import open_store
+from epitide.storage.forecasts import current_batches, read_forecasts
+from epitide.vocabulary import ENSEMBLE
+from epitide.workspace import Workspace
+
+TASK_KEY = ["origin", "location", "signal", "target_end_date"]
+LEAGUE_NAMES = {"origin_date": "origin", "region": "location", "target_date": "target_end_date"}
+
+
+def declare_league(league: Path, root: Path, forecast_signals: set[str]) -> None:
+    largest = pd.read_parquet(league / "vintages.parquet").groupby("signal", observed=True)["value"].max()
+    draft = ConfigDraft(root / "epitide.toml")
+    columns = {signal: {"column": "value", "where": {"signal": signal}} for signal in largest.index}
+    layout = {"date": "date", "region": "location", "as_of": "as_of", "signals": columns}
+    draft.declare("sources", "vintages", {"location": str(league / "vintages.parquet"), **layout})
+    details = {"region": "code", "name_column": "name", "population_column": "population"}
+    draft.declare("sources", "locations", {"location": str(league / "locations.csv"), **details})
+    for signal in largest.index.difference(list(forecast_signals)):
+        draft.declare("signals", signal, {"forecast": False, "kind": "rate" if largest[signal] <= 1 else "count"})
+    draft.save()
+
+
+def replay(workspace: Workspace, origins: list[dt.date], model: str) -> None:
+    with progress_bars(), prefect_server(workspace):
+        from epitide.flows import backtest, stages
+
+        stages.ingest(str(workspace.root))
+        backtest.backtest(str(workspace.root), origins=origins, models=[model])
+
+
+def submission(workspace: Workspace, origin: dt.date, model: str) -> pd.DataFrame:
+    with open_store(workspace) as db:
+        batches = current_batches(db, origin)
+        forecasts = read_forecasts(db, batches)
+    if any(batch.revised or batch.known_on > origin for batch in batches):
+        raise EpitideError(f"The league has no vintage from {origin} or earlier, so that origin cannot be replayed.")
+    weekly = forecasts[(forecasts["model"] == model) & (forecasts["period"] == "week")]
+    rows = long_forecasts(weekly).rename(columns=LEAGUE_NAMES)
+    return rows[[*TASK_KEY, "quantile", "value"]].astype({"origin": "M8[s]", "target_end_date": "M8[s]"})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("league", type=Path, metavar="LEAGUE_DIR")
+    parser.add_argument("out", type=Path, metavar="OUT.parquet")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="replay every Nth origin")
+    parser.add_argument("--model", default=ENSEMBLE, metavar="M", help="the model to run and write")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this folder and keep it, to resume or query")
+    arguments = parser.parse_args()
+    if arguments.every < 1:
+        parser.error("--every must be 1 or more")
+
+    started, league = time.monotonic(), arguments.league.resolve()
+    tasks = pd.read_parquet(league / "tasks.parquet", columns=["origin", "signal"])
+    origins = sorted(set(pd.to_datetime(tasks["origin"]).dt.date))[:: arguments.every]
+    with tempfile.TemporaryDirectory() as scratch:
+        workspace = Workspace(arguments.keep or scratch)
+        declare_league(league, workspace.root, set(tasks["signal"]))
+        replay(workspace, origins, arguments.model)
+        forecasts = pd.concat([submission(workspace, origin, arguments.model) for origin in origins])
+    forecasts.to_parquet(arguments.out, index=False)
+    messages.print(f"Replayed {len(origins)} origins in {time.monotonic() - started:.0f} s, and wrote {arguments.out}.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (EpitideError, OSError) as error:
+        raise SystemExit(f"Error: {error}") from None

@@ -1,0 +1,3 @@
+from epitide.cli import main
+
+main()

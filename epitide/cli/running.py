@@ -1,0 +1,164 @@
+"""Commands that run a flow."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epitide.cli.options import ModelsOption, OriginOption, RegionsOption, WorkspaceOption, date_option, open_workspace
+from epitide.cli.terminal import counted, messages, progress_bars, results, warn
+
+if TYPE_CHECKING:
+    from epitide.stages.ingest import IngestOutcome
+    from epitide.stages.publishing import Published
+
+
+def run(
+    workspace: WorkspaceOption = Path(),
+    origin: OriginOption = None,
+    regions: RegionsOption = None,
+    models: ModelsOption = None,
+) -> None:
+    """Run the daily job: ingest, detect waves, retrain when due, forecast, score and publish."""
+    with _connected(workspace, models) as root:
+        from epitide.flows.daily import daily
+
+        outcome = daily(root, origin, regions, models)
+    _warn_of_failures(outcome.ingested)
+    added = sum(source.added for source in outcome.ingested)
+    messages.print(f"Stored {counted(added, 'new or revised observation')}. {_describe_waves(outcome.waves)}")
+    messages.print(f"Scored {counted(outcome.scored, 'earlier forecast')}.")
+    _show_publication(outcome.published)
+
+
+def ingest(
+    workspace: WorkspaceOption = Path(),
+    as_of: Annotated[dt.date | None, date_option("--as-of", "The day the files became known. Default: today.")] = None,
+    sources: Annotated[
+        list[str] | None, typer.Option("--source", metavar="NAME", help="Fetch only this source. Repeatable.")
+    ] = None,
+) -> None:
+    """Fetch the sources, and store what is new or revised."""
+    with _connected(workspace) as root:
+        from epitide.flows import stages
+
+        outcomes = stages.ingest(root, as_of, sources)
+    _warn_of_failures(outcomes)
+    for outcome in outcomes:
+        results.print(f"{outcome.source}: {outcome.status}, {counted(outcome.added, 'new or revised observation')}")
+
+
+def waves(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> None:
+    """Detect waves in the stored data. `epitide export waves` lists them."""
+    with _connected(workspace) as root:
+        from epitide.flows import stages
+
+        found = stages.waves(root, origin)
+    results.print(_describe_waves(found))
+
+
+def retrain(workspace: WorkspaceOption = Path(), origin: OriginOption = None, models: ModelsOption = None) -> None:
+    """Fit the models in full now, whether or not it is due."""
+    with _connected(workspace, models) as root:
+        from epitide.flows import stages
+
+        trained = stages.retrain(root, origin, models)
+    for one in trained:
+        results.print(f"{one.model} ({one.calendar}): {one.action}, {one.saved.version if one.saved else one.failure}")
+    if any(one.failure for one in trained):
+        raise typer.Exit(1)
+
+
+def forecast(
+    workspace: WorkspaceOption = Path(),
+    origin: OriginOption = None,
+    regions: RegionsOption = None,
+    models: ModelsOption = None,
+) -> None:
+    """Forecast from the stored data, without publishing."""
+    with _connected(workspace, models) as root:
+        from epitide.flows import stages
+
+        used = stages.forecast(root, origin, regions, models)
+    results.print(f"Stored the forecasts from {used}.")
+
+
+def score(workspace: WorkspaceOption = Path()) -> None:
+    """Score the stored forecasts against the newest data."""
+    with _connected(workspace) as root:
+        from epitide.flows import stages
+
+        scored = stages.score(root)
+    results.print(f"Scored {counted(scored, 'forecast')}.")
+
+
+def publish(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> None:
+    """Publish the stored forecasts, waves and scores."""
+    with _connected(workspace) as root:
+        from epitide.flows import stages
+
+        published = stages.publish(root, origin)
+    _show_publication(published)
+
+
+def backtest(
+    workspace: WorkspaceOption = Path(),
+    start: Annotated[dt.date | None, date_option("--start", "The first origin. Default: 12 origins in all.")] = None,
+    end: Annotated[
+        dt.date | None, date_option("--end", "The last origin. Default: one step before the newest.")
+    ] = None,
+    every_days: Annotated[int, typer.Option("--every", min=1, metavar="DAYS", help="Days between origins.")] = 7,
+    models: ModelsOption = None,
+) -> None:
+    """Replay past origins with the data as it was known then, and score them."""
+    with _connected(workspace, models) as root:
+        from epitide.flows.backtest import backtest
+        from epitide.stages.scoring import replay_accuracy
+
+        origins = backtest(root, start, end, every_days, models=models)
+        accuracy = replay_accuracy(open_workspace(workspace), origins)
+    messages.print(f"Replayed {counted(len(origins), 'origin')}, {origins[0]} to {origins[-1]}. Scores of the weeks:")
+    shown = ["signal", "model", "forecasts", "wis", "relative_wis", "coverage_50", "coverage_95", "mae"]
+    if len(accuracy):
+        results.print(accuracy[shown].to_string(index=False, float_format="{:.2f}".format))
+
+
+@contextmanager
+def _connected(root: Path, models: Sequence[str] | None = None) -> Iterator[str]:
+    workspace = open_workspace(root)
+    with progress_bars():
+        from epitide.models.registry import load_forecasters
+        from epitide.service.connection import prefect_server
+
+        load_forecasters(workspace.config, models or ())
+        with prefect_server(workspace):
+            yield str(workspace.root)
+
+
+def _warn_of_failures(outcomes: Sequence[IngestOutcome]) -> None:
+    for outcome in outcomes:
+        if outcome.error:
+            warn(f"{outcome.error} The source is optional.")
+
+
+def _describe_waves(by_status: dict[str, int]) -> str:
+    counts = ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in by_status.items())
+    return f"Waves: {counts or 'none'}."
+
+
+def _show_publication(published: Published) -> None:
+    messages.print(f"Forecast {counted(published.regions_forecast, 'region')} from {published.origin}.")
+    if published.series_on_fallback or published.series_without_forecast:
+        messages.print(
+            f"Series on a fallback: {published.series_on_fallback:,}. Without a forecast: "
+            f"{published.series_without_forecast:,}. `epitide export problems` gives the reasons."
+        )
+    if not published.is_latest:
+        messages.print("A later origin is already published, and stays the latest.")
+    messages.print("Published:" if published.is_new else "Nothing has changed since this was published:")
+    results.print(str(published.page))

@@ -1,0 +1,138 @@
+"""Commands that make a workspace and declare its sources."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from epitide.cli.options import WorkspaceOption, workspace_option
+from epitide.cli.running import run
+from epitide.cli.terminal import counted, messages, progress_bars, results, warn
+from epitide.errors import InputError
+from epitide.workspace import Workspace
+
+PROBLEMS_SHOWN = 5
+
+
+def demo(
+    workspace: Annotated[Path, workspace_option("epitide-demo")] = Path("epitide-demo"),
+    seed: Annotated[int, typer.Option(min=0, help="Picks the simulated epidemic of a new demo.")] = 0,
+) -> None:
+    """Make a workspace with a simulated epidemic, and run the whole job on it, offline."""
+    from epitide.stages.demo import set_up_demo
+
+    set_up_demo(Workspace(workspace), seed)
+    run(workspace)
+
+
+def init(
+    workspace: WorkspaceOption = Path(),
+    preset: Annotated[str | None, typer.Option(metavar="NAME", help="One of `epitide presets`.")] = None,
+    mirrors: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--mirror",
+            metavar="DIR_OR_URL",
+            help="Read the preset's files from here, under the publisher's file names. Repeatable; tried in order.",
+        ),
+    ] = None,
+) -> None:
+    """Write a commented epitide.toml, or add a preset to the one that is there."""
+    from epitide.stages.declaring import initialise
+
+    space = Workspace(workspace)
+    initialise(space, preset, mirrors or ())
+    results.print(str(space.config_file))
+    messages.print(f"Next: {_command('run' if preset else 'add FILE', space)}")
+
+
+def presets() -> None:
+    """List the ready-made sources."""
+    from epitide.sources.catalog import list_presets
+
+    updates = {True: "Still updated.", False: "No longer updated.", None: "Not known to be updated."}
+    for preset in list_presets():
+        results.print(preset.name, style="bold")
+        results.print(f"  {preset.description}\n  Licence: {preset.licence}\n  {updates[preset.still_updated]}")
+
+
+def _column(help: str) -> Any:
+    return typer.Option(metavar="COL", help=help, show_default=False)
+
+
+def add(
+    location: Annotated[str, typer.Argument(metavar="FILE_OR_URL", help="The data file.", show_default=False)],
+    workspace: WorkspaceOption = Path(),
+    date: Annotated[str | None, _column("The column of dates.")] = None,
+    region: Annotated[str | None, _column("The column of region codes.")] = None,
+    region_name: Annotated[str | None, typer.Option(metavar="TEXT", help="The file's only region.")] = None,
+    signals: Annotated[
+        list[str] | None,
+        typer.Option("--signal", metavar="NAME=COL", help="A signal and its column, as cases=new_cases. Repeatable."),
+    ] = None,
+    cumulative: Annotated[bool, typer.Option("--cumulative", help="The counts are running totals.")] = False,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COL=VALUE", help="Keep only the matching rows. Repeatable.")
+    ] = None,
+    regions_across: Annotated[
+        str | None, typer.Option(metavar="SIGNAL", help="Each column but the date is a region, and holds this signal.")
+    ] = None,
+    dates_across: Annotated[
+        str | None, typer.Option(metavar="SIGNAL", help="Each date is a column, and holds this signal.")
+    ] = None,
+    date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y.")] = None,
+    as_of_column: Annotated[str | None, _column("The day each value became known, in an archive of revisions.")] = None,
+    population: Annotated[str | None, _column("The column of populations.")] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The source's name. Default: the file's.")] = None,
+) -> None:
+    """Declare a file or URL as a source, ingest it, and say what was understood."""
+    across = regions_across or dates_across
+    columns: dict[str, dict[str, Any]] = {across: {}} if across else {}
+    for signal, listed in _pairs("--signal", signals).items():
+        columns[signal] = {"column": listed[0] if len(listed) == 1 else listed}
+    settings = {
+        "location": location,
+        "date": date,
+        "dates_across": dates_across is not None,
+        "date_format": date_format,
+        "region": region,
+        "region_name": region_name,
+        "regions_across": regions_across,
+        "as_of": as_of_column,
+        "population_column": population,
+        "where": _pairs("--where", where),
+        "signals": {signal: {**column, "cumulative": cumulative} for signal, column in columns.items()},
+    }
+    _add_source(Workspace(workspace), name, {key: value for key, value in settings.items() if value})
+
+
+def _add_source(workspace: Workspace, name: str | None, settings: dict[str, Any]) -> None:
+    from epitide.stages.adding import add_source
+
+    with progress_bars():
+        outcome = add_source(workspace, name, settings)
+    results.print(f"Source '{outcome.source}': {counted(outcome.added, 'new or revised observation')}.")
+    for line in outcome.understood:
+        results.print(f"  {line}")
+    for problem in outcome.problems[:PROBLEMS_SHOWN]:
+        warn(problem.detail)
+    if len(outcome.problems) > PROBLEMS_SHOWN:
+        warn(f"`epitide export problems` lists all {len(outcome.problems):,} problems.")
+    messages.print(f"Next: {_command('run', workspace)}")
+
+
+def _pairs(option: str, given: list[str] | None) -> dict[str, list[str]]:
+    pairs: dict[str, list[str]] = {}
+    for text in given or ():
+        key, equals, value = text.partition("=")
+        if not (key.strip() and equals):
+            example = "cases=new_cases" if option == "--signal" else "age=all"
+            raise InputError(f"{option} takes a pair such as {example}, not '{text}'.")
+        pairs.setdefault(key.strip(), []).append(value.strip())
+    return pairs
+
+
+def _command(words: str, workspace: Workspace) -> str:
+    here = workspace.root == Path.cwd()
+    return f"epitide {words}" if here else f"epitide {words} -w {shlex.quote(str(workspace.root))}"

@@ -1,0 +1,75 @@
+"""Each stage of the daily job as a flow of its own."""
+
+import datetime as dt
+from typing import Annotated
+
+from prefect import flow
+from pydantic import Field
+
+from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath, running_in
+from epitide.models.registry import load_forecasters
+from epitide.stages.forecasting import check_regions
+from epitide.stages.ingest import IngestOutcome, reporting_failures
+from epitide.stages.origins import choose_vantage, day_or_today
+from epitide.stages.publishing import Published
+from epitide.stages.training import Contexts, Trained
+from epitide.tasks import origin as tasks
+from epitide.tasks.ingest import ingest_sources
+
+
+@flow(name="epitide-ingest", persist_result=False)
+def ingest(
+    workspace: WorkspacePath = None,
+    as_of: Annotated[dt.date | None, Field(description="The day the files became known. Left empty: today.")] = None,
+    sources: Annotated[list[str] | None, Field(description="Only these sources. Left empty: all.")] = None,
+) -> list[IngestOutcome]:
+    """Fetch the sources and store what is new. A repeated delivery adds nothing, and each is stored whole or not."""
+    with running_in(workspace, "ingest") as space:
+        outcomes = ingest_sources(space, day_or_today(space, as_of), sources or ())
+        with reporting_failures(outcomes):
+            return outcomes
+
+
+@flow(name="epitide-waves", persist_result=False)
+def waves(workspace: WorkspacePath = None, origin: Origin = None) -> dict[str, int]:
+    """Detect waves in the stored data. A second run replaces that origin's waves."""
+    with running_in(workspace, "waves") as space:
+        return tasks.detect_waves(tasks.load_data(space, choose_vantage(space, origin)))
+
+
+@flow(name="epitide-retrain", persist_result=False)
+def retrain(workspace: WorkspacePath = None, origin: Origin = None, models: Models = None) -> list[Trained]:
+    """Fit the models in full, due or not, for the next forecast to use. A second run on the same data reuses them."""
+    with running_in(workspace, "retrain") as space:
+        forecasters = load_forecasters(space.config, models or ())
+        data = tasks.load_data(space, choose_vantage(space, origin))
+        return tasks.train_models(data, Contexts(data), forecasters, retrain_after_days=0)
+
+
+@flow(name="epitide-forecast", persist_result=False)
+def forecast(
+    workspace: WorkspacePath = None, origin: Origin = None, regions: Regions = None, models: Models = None
+) -> dt.date:
+    """Forecast from the stored data without publishing, and return the origin. A second run stores nothing more."""
+    with running_in(workspace, "forecast") as space:
+        forecasters = load_forecasters(space.config, models or ())
+        data = tasks.load_data(space, choose_vantage(space, origin))
+        check_regions(data, regions or ())
+        contexts = Contexts(data)
+        trained = tasks.train_models(data, contexts, forecasters, space.config.training.retrain_every_days)
+        tasks.forecast(data, contexts, forecasters, trained, regions or ())
+        return data.vantage.origin
+
+
+@flow(name="epitide-score", persist_result=False)
+def score(workspace: WorkspacePath = None) -> int:
+    """Score the forecasts whose truth is new or revised, and return how many. A second run finds none."""
+    with running_in(workspace, "score") as space:
+        return tasks.score(space)
+
+
+@flow(name="epitide-publish", persist_result=False)
+def publish(workspace: WorkspacePath = None, origin: Origin = None) -> Published:
+    """Publish an origin's stored forecasts. Equal content is published once, and a crash leaves the last in place."""
+    with running_in(workspace, "publish") as space:
+        return tasks.publish(tasks.load_data(space, choose_vantage(space, origin)))

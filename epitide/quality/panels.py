@@ -1,0 +1,89 @@
+"""Assembling cleaned series into panels, and deciding which of them can be forecast."""
+
+import datetime as dt
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from epitide.panel import Dates, Flags, Floats, Panel, Signal, last_observed
+from epitide.quality.cleaning import Cleaned
+from epitide.quality.reported import Reported
+from epitide.vocabulary import PERIOD_DAYS, Period, Problem
+
+FEWEST_OBSERVATIONS = {"day": 7, "week": 2}
+LONGEST_SILENCE_DAYS = 56
+
+
+def build_panels(
+    blocks: Sequence[Cleaned], regions: pd.DataFrame, forecast_signals: Collection[str], origin: dt.date
+) -> tuple[list[Panel], list[Problem]]:
+    """One panel for each calendar that has a forecast signal. Other calendars' series join it as covariates."""
+    calendars: dict[tuple[Period, dt.date], list[Cleaned]] = {}
+    for block in blocks:
+        if block.reported.signal in forecast_signals:
+            calendars.setdefault((block.reported.period, block.reported.date_at(-1)), []).append(block)
+    problems: list[Problem] = []
+    panels = [_panel(own, blocks, regions, origin, problems) for _, own in sorted(calendars.items())]
+    return panels, problems
+
+
+def _panel(
+    own: list[Cleaned], blocks: Sequence[Cleaned], regions: pd.DataFrame, origin: dt.date, problems: list[Problem]
+) -> Panel:
+    codes = pd.Index(sorted({region for block in own for region in block.reported.regions}))
+    dates = max((block.reported.dates for block in own), key=len)
+    period = own[0].reported.period
+    signals: dict[str, Signal] = {}
+    for block in blocks:
+        rows = codes.get_indexer(pd.Index(block.reported.regions))
+        inside = rows >= 0
+        if not inside.any():
+            continue
+        blank = np.full((len(codes), len(dates)), np.nan)
+        signal = signals.setdefault(
+            block.reported.signal, Signal(block.reported.kind, blank, blank.copy(), np.zeros(len(codes), dtype=bool))
+        )
+        signal.values[rows[inside]] = _on_calendar(block.values[inside], block.reported, dates, period)
+        signal.reported[rows[inside]] = _on_calendar(block.reported.values[inside], block.reported, dates, period)
+        if any(block is candidate for candidate in own):
+            signal.forecast[rows] = _can_forecast(block, origin, problems)
+    details = regions.set_index("region").reindex(codes)
+    return Panel(
+        origin=origin,
+        period=period,
+        dates=dates,
+        regions=tuple(codes),
+        population=details["population"].to_numpy(dtype=float),
+        aggregate=details["aggregate"].fillna(False).to_numpy(dtype=bool),
+        signals=signals,
+    )
+
+
+def _on_calendar(values: Floats, source: Reported, dates: Dates, period: Period) -> Floats:
+    """Re-date values. Across calendars a count is shared out over its days and summed again; a level is carried."""
+    padded = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
+    step = PERIOD_DAYS[source.period]
+
+    def period_containing(days: Dates) -> Floats:
+        positions = -((source.dates[0] - days).astype(int) // step)
+        return np.asarray(padded[:, np.where((positions >= 0) & (positions < len(source.dates)), positions, -1)])
+
+    if source.kind != "count" or (source.period == period and source.dates[-1] == dates[-1]):
+        return period_containing(dates)
+    return np.asarray(np.sum([period_containing(dates - back) for back in range(PERIOD_DAYS[period])], axis=0) / step)
+
+
+def _can_forecast(block: Cleaned, origin: dt.date, problems: list[Problem]) -> Flags:
+    reported = block.reported
+    observations, needed = (~np.isnan(block.values)).sum(axis=1), FEWEST_OBSERVATIONS[reported.period]
+    last_dates = reported.dates[last_observed(block.values)]
+    too_short = observations < needed
+    silent = (np.datetime64(origin) - last_dates).astype(int) > LONGEST_SILENCE_DAYS
+    for row in np.flatnonzero(too_short | silent):
+        if silent[row]:
+            reason = f"Not reporting since {last_dates[row]}."
+        else:
+            reason = f"Too little history: {observations[row]} of the {needed} {reported.period}s that are needed."
+        problems.append(Problem("no_forecast", reason, reported.regions[row], reported.signal, origin))
+    return np.asarray(~(too_short | silent))

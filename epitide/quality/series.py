@@ -1,0 +1,85 @@
+"""From stored observations to one unadjusted series for each region and signal."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from epitide.config.sources import SignalSettings, SourceSettings
+from epitide.panel import Flags, weekday_of
+from epitide.vocabulary import Problem
+
+SERIES_KEY = ["signal", "region"]
+DAILY = -1
+
+
+def unadjusted_series(
+    observations: pd.DataFrame, sources: Mapping[str, SourceSettings], signals: Mapping[str, SignalSettings]
+) -> tuple[pd.DataFrame, list[Problem]]:
+    """Pick each series' source, and turn running totals into counts per period.
+
+    Returns the observations in series and date order, with `reported_value` as it was delivered, `value` per period,
+    `span`, the number of periods that the value covers, and `week_end`, a weekday or DAILY.
+    """
+    declared = [(name, signal) for name, source in sources.items() for signal in source.signals]
+    rows = observations[_is_any_of(observations, declared)]
+    week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY)
+    rows, problems = _keep_one_variant(rows.assign(week_end=week_end), list(sources), signals)
+    rows = rows.sort_values([*SERIES_KEY, "date", "as_of"]).drop_duplicates([*SERIES_KEY, "date"], keep="last")
+    totals = [
+        (name, signal)
+        for name, signal in declared
+        if sources[name].signals[signal].cumulative and signals[signal].kind == "count"
+    ]
+    return _difference(rows.reset_index(drop=True), _is_any_of(rows, totals)), problems
+
+
+def _is_any_of(rows: pd.DataFrame, source_signals: list[tuple[str, str]]) -> Flags:
+    found = np.zeros(len(rows), dtype=bool)
+    for source, signal in source_signals:
+        found |= ((rows["source"] == source) & (rows["signal"] == signal)).to_numpy()
+    return found
+
+
+def _keep_one_variant(
+    rows: pd.DataFrame, source_order: list[str], signals: Mapping[str, SignalSettings]
+) -> tuple[pd.DataFrame, list[Problem]]:
+    """Two sources, or two calendars, of one series are never spliced: keep the preferred, then the most recent."""
+    grouped = rows.groupby([*SERIES_KEY, "source", "week_end"])
+    variants = grouped["date"].max().reset_index()
+    variants["rank"] = [
+        -1 if signals[signal].source == source else source_order.index(source)
+        for signal, source in zip(variants["signal"], variants["source"], strict=True)
+    ]
+    ranked = variants.sort_values(["rank", "date"], ascending=[True, False])
+    unused = ranked.duplicated(SERIES_KEY)
+    clashes = ranked[unused].merge(ranked[~unused], on=SERIES_KEY, suffixes=("", "_used"))
+    problems = [
+        _describe_clash(*clash)
+        for clash in clashes[["region", "signal", "source", "source_used", "rank_used"]].itertuples(index=False)
+        if clash[2] == clash[3] or clash[4] >= 0
+    ]
+    return rows[~unused.sort_index().to_numpy()[grouped.ngroup().to_numpy()]], problems
+
+
+def _describe_clash(region: str, signal: str, unused: str, used: str, _rank: int) -> Problem:
+    if unused == used:
+        detail = f"Source '{used}' has changed its period or its week's end. Only the newest calendar is used."
+        return Problem("calendar_changed", detail, region, signal)
+    detail = (
+        f"Sources '{used}' and '{unused}' both give this series, and '{used}' is used. "
+        f"Set `source` under [signals.{signal}] to choose."
+    )
+    return Problem("two_sources", detail, region, signal)
+
+
+def _difference(rows: pd.DataFrame, is_total: Flags) -> pd.DataFrame:
+    """A series' first total is an opening balance, and a difference across a gap covers the gap."""
+    before = rows.groupby(SERIES_KEY, sort=False)[["value", "date", "as_of"]].shift()
+    periods_since = (rows["date"] - before["date"]).dt.days / np.where(rows["week_end"] == DAILY, 1, 7)
+    return rows.assign(
+        reported_value=rows["value"],
+        value=rows["value"].mask(is_total, rows["value"] - before["value"]),
+        span=periods_since.where(is_total).fillna(1).astype("int32"),
+        as_of=rows["as_of"].mask(is_total & (before["as_of"] > rows["as_of"]), before["as_of"]),
+    )

@@ -1,0 +1,69 @@
+"""The tables that `epitide export` gives."""
+
+import datetime as dt
+from collections.abc import Callable
+
+import pandas as pd
+
+from epitide.errors import InputError
+from epitide.reports.tables import long_forecasts
+from epitide.stages.known_data import KnownData, load_series
+from epitide.stages.origins import choose_vantage
+from epitide.stages.problems import current_problems
+from epitide.storage.database import open_store
+from epitide.storage.forecasts import current_batches, read_forecasts
+from epitide.storage.observations import all_versions
+from epitide.storage.publications import latest_origin
+from epitide.storage.scores import read_scores
+from epitide.storage.waves import read_waves
+from epitide.vocabulary import Vantage
+from epitide.workspace import Workspace
+
+
+def _observations(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    day = as_of or workspace.today()
+    series, _, _ = load_series(workspace, Vantage(day + dt.timedelta(days=1), day))
+    return series[["region", "signal", "date", "value", "reported_value", "period", "source", "as_of"]]
+
+
+def _versions(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    with open_store(workspace) as db:
+        return all_versions(db, as_of or dt.date.max)
+
+
+def _forecasts(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    if not as_of and latest_origin(workspace):
+        return pd.read_parquet(workspace.latest / "forecasts.parquet")
+    with open_store(workspace) as db:
+        batches = current_batches(db, as_of) if as_of else []
+        if not batches:
+            raise InputError(
+                f"There is no forecast {f'up to {as_of}' if as_of else 'yet'}. Make one with `epitide run`."
+            )
+        return long_forecasts(read_forecasts(db, batches))
+
+
+def _waves(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    with open_store(workspace) as db:
+        return read_waves(db, as_of or dt.date.max)
+
+
+def _scores(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    with open_store(workspace) as db:
+        return read_scores(db, before=as_of or dt.date.max)
+
+
+def _problems(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    data = KnownData(workspace, choose_vantage(workspace, as_of))
+    with open_store(workspace) as db:
+        return current_problems(db, data)
+
+
+EXPORTS: dict[str, Callable[[Workspace, dt.date | None], pd.DataFrame]] = {
+    "observations": _observations,
+    "versions": _versions,
+    "forecasts": _forecasts,
+    "waves": _waves,
+    "scores": _scores,
+    "problems": _problems,
+}

@@ -1,0 +1,84 @@
+"""Forecasting from one origin with the saved models, and storing the result."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from epitide import tables
+from epitide.errors import InputError, suggest
+from epitide.models.contract import Forecaster
+from epitide.models.engine import forecast_panel
+from epitide.stages.known_data import KnownData
+from epitide.stages.origins import mode_of
+from epitide.stages.training import Contexts, Trained, load_model
+from epitide.storage.database import open_store
+from epitide.storage.files import digest
+from epitide.storage.forecasts import Batch, add_batch, current_batches, next_batch_number
+from epitide.storage.problems import replace_problems
+from epitide.vocabulary import Problem
+
+
+def check_regions(data: KnownData, regions: Sequence[str]) -> None:
+    known = data.regions["region"].tolist()
+    for region in regions:
+        if region not in known:
+            raise InputError(f"There is no region '{region}'. {suggest(region, known)}")
+
+
+def forecast(
+    data: KnownData,
+    contexts: Contexts,
+    forecasters: Sequence[Forecaster],
+    trained: Sequence[Trained],
+    regions: Sequence[str] = (),
+) -> Batch:
+    """Store a batch of forecasts, for all regions or only `regions`, unless the current one has the same inputs."""
+    workspace, vantage = data.workspace, data.vantage
+    models = [(one.saved.settings, one.saved.version) if one.saved else one.failure for one in trained]
+    inputs = digest(data.digests, [one.model for one in trained], models, sorted(regions))
+    with open_store(workspace) as db:
+        current = current_batches(db, vantage.origin)
+    if current and current[-1].inputs == inputs:
+        return current[-1]
+    # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
+    forecasts, problems = _predict(data, contexts, forecasters, trained)
+    if regions:
+        forecasts = forecasts[forecasts["region"].isin(regions)]
+        problems = [problem for problem in problems if problem.region is None or problem.region in regions]
+    with open_store(workspace) as db:
+        batch = Batch(
+            batch=next_batch_number(db),
+            origin_date=vantage.origin,
+            known_on=vantage.known_on,
+            mode=mode_of(workspace, vantage),
+            revised=data.revised,
+            regions=sorted(regions),
+            inputs=inputs,
+            model_versions={f"{one.model}/{one.calendar}": one.saved.version for one in trained if one.saved},
+        )
+        add_batch(db, batch, forecasts)
+        replace_problems(db, "forecast", batch.batch, problems)
+    return batch
+
+
+def _predict(
+    data: KnownData, contexts: Contexts, forecasters: Sequence[Forecaster], trained: Sequence[Trained]
+) -> tuple[pd.DataFrame, list[Problem]]:
+    by_name = {forecaster.name: forecaster for forecaster in forecasters}
+    parts = [tables.empty(tables.FORECASTS)]
+    problems = [
+        Problem("model_failed", f"Model '{one.model}' could not be fitted. {one.failure}", date=data.vantage.origin)
+        for one in trained
+        if one.failure
+    ]
+    for panel in data.panels:
+        models = [
+            (by_name[one.model], load_model(data.workspace, one.saved))
+            for one in trained
+            if one.saved and one.calendar == panel.calendar
+        ]
+        if models:
+            made = forecast_panel(models, panel, contexts.of(panel))
+            parts.append(made.table)
+            problems.extend(made.problems)
+    return pd.concat(parts, ignore_index=True), problems

@@ -1,0 +1,105 @@
+"""Fetching one source and storing what is new in it."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from epitide.config.sources import SourceSettings
+from epitide.errors import BadDeliveryError, EpitideError, InputError, suggest
+from epitide.sources.catalog import load_catalog
+from epitide.sources.describe import describe
+from epitide.sources.fetch import fetch
+from epitide.sources.parse import Parsed, parse
+from epitide.storage import deliveries
+from epitide.storage.database import open_store, utc_now
+from epitide.storage.deliveries import Delivery
+from epitide.storage.files import digest, scratch_folder
+from epitide.storage.observations import add_observations
+from epitide.storage.problems import replace_problems
+from epitide.storage.regions import update_regions
+from epitide.vocabulary import Problem
+from epitide.workspace import Workspace
+
+_NOT_ABOUT_READING = {"location", "mirrors", "optional", "credit", "simulated"}
+
+
+@dataclass(frozen=True)
+class IngestOutcome:
+    source: str
+    optional: bool
+    status: Literal["accepted", "unchanged", "quarantined", "unavailable"]
+    added: int = 0
+    understood: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    error: EpitideError | None = None
+
+
+def choose_sources(workspace: Workspace, only: Sequence[str] = ()) -> list[str]:
+    declared = load_catalog(workspace.config).sources
+    if not declared:
+        raise InputError("This workspace has no source. Declare one with `epitide add` or `epitide init --preset`.")
+    for name in only:
+        if name not in declared:
+            raise InputError(f"There is no source '{name}'. {suggest(name, declared)}")
+    return [name for name in declared if name in only or not only]
+
+
+def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutcome:
+    """A source that fails is recorded as a problem and changes no observation; the outcome carries its error."""
+    source = load_catalog(workspace.config).sources[name]
+    try:
+        outcome = _ingest(workspace, name, source, as_of)
+        problems = []
+    except EpitideError as error:
+        status: Literal["quarantined", "unavailable"]
+        status = "quarantined" if isinstance(error, BadDeliveryError) else "unavailable"
+        named = type(error)(f"Source '{name}': {error}")
+        outcome = IngestOutcome(name, source.optional, status, error=named)
+        problems = [Problem(f"source_{status}", str(named))]
+    with open_store(workspace) as db:
+        replace_problems(db, "fetch", name, problems)
+    return outcome
+
+
+@contextmanager
+def reporting_failures(outcomes: Sequence[IngestOutcome]) -> Iterator[None]:
+    """Let the block work on the stored data, then raise one error for all the required sources that failed."""
+    errors = [outcome.error for outcome in outcomes if outcome.error and not outcome.optional]
+    try:
+        yield
+    except EpitideError as later:
+        errors.append(later)
+    if errors:
+        raise type(errors[0])("\n".join(map(str, errors)))
+
+
+def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.date) -> IngestOutcome:
+    with scratch_folder(workspace) as scratch:
+        fetched = fetch(source, workspace.root, scratch)
+        settings = digest(source.model_dump_json(exclude=_NOT_ABOUT_READING, exclude_defaults=True))
+        with open_store(workspace) as db:
+            last = deliveries.last_delivery(db, name, as_of)
+            number = deliveries.next_delivery_number(db)
+        if last and (last.sha256, last.settings) == (fetched.sha256, settings):
+            return IngestOutcome(name, source.optional, "unchanged")
+        path = deliveries.keep_file(workspace, name, fetched.path, fetched.file_name, fetched.sha256)
+    delivery = Delivery(number, name, utc_now(), as_of, fetched.location, path, fetched.sha256, settings)
+    try:
+        parsed = parse(source, workspace.root / path)
+    except BadDeliveryError as error:
+        with open_store(workspace) as db:
+            deliveries.record_delivery(db, replace(delivery, status="quarantined", reason=str(error)))
+        raise
+    added = _store(workspace, delivery, parsed)
+    return IngestOutcome(name, source.optional, "accepted", added, describe(parsed), list(parsed.problems))
+
+
+def _store(workspace: Workspace, delivery: Delivery, parsed: Parsed) -> int:
+    with open_store(workspace) as db:
+        added = add_observations(db, delivery.source, delivery.delivery, delivery.as_of, parsed.observations)
+        update_regions(db, delivery.source, parsed.regions)
+        replace_problems(db, "delivery", delivery.source, parsed.problems)
+        deliveries.record_delivery(db, replace(delivery, row_count=parsed.row_count, added=added))
+    return added

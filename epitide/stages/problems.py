@@ -1,0 +1,21 @@
+"""Gathering the problems that bear on one origin."""
+
+import pandas as pd
+
+from epitide.stages.known_data import KnownData
+from epitide.storage.database import Database
+from epitide.storage.forecasts import current_batches
+from epitide.storage.problems import read_problems
+from epitide.tables import problem_table
+from epitide.vocabulary import Problem
+
+
+def current_problems(db: Database, data: KnownData) -> pd.DataFrame:
+    """Those of the sources and the current forecasts, which are stored, and the adjustments, which follow the data."""
+    of_forecasts: list[Problem] = []
+    for batch in current_batches(db, data.vantage.origin):
+        carried = [problem for problem in of_forecasts if problem.region not in (None, *batch.regions)]
+        of_forecasts = carried + read_problems(db, "forecast", [batch.batch])
+    sources = data.catalog.sources
+    of_sources = read_problems(db, "fetch", sources) + read_problems(db, "delivery", sources)
+    return problem_table([*of_sources, *data.problems, *of_forecasts])

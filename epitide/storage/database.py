@@ -1,0 +1,104 @@
+"""Short, locked, all-or-nothing connections to the workspace's private database."""
+
+from __future__ import annotations
+
+import datetime as dt
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from epitide.errors import EpitideError
+from epitide.storage.locks import hold
+from epitide.storage.migrate import migrate
+from epitide.workspace import Workspace
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WAIT_SECONDS = 60.0
+OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+
+
+def utc_now() -> dt.datetime:
+    """Without a zone, as the store keeps timestamps."""
+    return dt.datetime.now(dt.UTC).replace(tzinfo=None)
+
+
+class Database:
+    """One transaction. Values reach SQL only as `$name` parameters."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+
+    def rows(self, sql: str, **parameters: Any) -> list[tuple[Any, ...]]:
+        return self._connection.execute(sql, parameters or None).fetchall()
+
+    def execute(self, sql: str, **parameters: Any) -> None:
+        self.rows(sql, **parameters)
+
+    def value(self, sql: str, **parameters: Any) -> Any:
+        rows = self.rows(sql, **parameters)
+        return rows[0][0] if rows else None
+
+    def records(self, sql: str, **parameters: Any) -> list[dict[str, Any]]:
+        rows = self.rows(sql, **parameters)
+        names = [column[0] for column in self._connection.description]
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def table(self, sql: str, **parameters: Any) -> pd.DataFrame:
+        result = self._connection.execute(sql, parameters or None).to_arrow_table()
+        table: pd.DataFrame = result.to_pandas(date_as_object=False)
+        return table.astype(dict.fromkeys(table.select_dtypes("datetime").columns, "datetime64[s]"))
+
+    @contextmanager
+    def view(self, name: str, table: pd.DataFrame) -> Iterator[None]:
+        """Let SQL read a DataFrame under `name`. NaN arrives as null."""
+        import pyarrow
+
+        self._connection.register(name, pyarrow.Table.from_pandas(table, preserve_index=False))
+        yield
+        self._connection.unregister(name)
+
+    def append(self, name: str, table: pd.DataFrame) -> None:
+        if len(table):
+            with self.view("appended", table):
+                self.execute(f"INSERT INTO {name} BY NAME FROM appended")
+
+    def insert(self, name: str, **values: Any) -> None:
+        placeholders = ", ".join(f"${column}" for column in values)
+        self.execute(f"INSERT INTO {name} ({', '.join(values)}) VALUES ({placeholders})", **values)
+
+    def next_number(self, name: str, column: str) -> int:
+        return int(self.value(f"SELECT coalesce(max({column}), 0) + 1 FROM {name}"))
+
+
+@contextmanager
+def open_store(workspace: Workspace) -> Iterator[Database]:
+    """Open the store, creating or migrating it if needed. The block commits as a whole, or not at all."""
+    with (
+        hold(workspace.private / "store.lock", WAIT_SECONDS, "another Epitide process is using the store"),
+        _connect(workspace) as connection,
+    ):
+        migrate(connection)
+        connection.begin()
+        yield Database(connection)
+        connection.commit()
+
+
+def _connect(workspace: Workspace) -> duckdb.DuckDBPyConnection:
+    deadline = time.monotonic() + WAIT_SECONDS
+    while True:
+        try:
+            return duckdb.connect(workspace.database, config=OFFLINE)
+        except duckdb.IOException as error:
+            if "lock" not in str(error).lower():
+                raise EpitideError(f"The store cannot be opened. {error}") from None
+            if time.monotonic() > deadline:
+                raise EpitideError(
+                    "Another program holds the store open. Close it, and query "
+                    f"{workspace.latest / 'epitide.duckdb'} instead. {error}"
+                ) from None
+            time.sleep(0.25)

@@ -1,0 +1,58 @@
+"""Deliveries: each fetched file, kept byte for byte, and the ledger of them."""
+
+import datetime as dt
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal
+
+from epitide.storage.database import Database
+from epitide.storage.files import move_into_place, safe_name
+from epitide.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Delivery:
+    delivery: int
+    source: str
+    fetched_at: dt.datetime
+    as_of: dt.date
+    location: str
+    path: str
+    sha256: str
+    settings: str
+    status: Literal["accepted", "quarantined"] = "accepted"
+    reason: str | None = None
+    row_count: int | None = None
+    added: int = 0
+
+
+def keep_file(workspace: Workspace, source: str, fetched: Path, file_name: str, sha256: str) -> str:
+    """Move a fetched file into the workspace, and return its path from there. Equal files are kept once."""
+    destination = workspace.deliveries / safe_name(source) / f"{sha256[:16]}-{safe_name(file_name)}"
+    move_into_place(fetched, destination)
+    return destination.relative_to(workspace.root).as_posix()
+
+
+def next_delivery_number(db: Database) -> int:
+    return db.next_number("deliveries", "delivery")
+
+
+def record_delivery(db: Database, delivery: Delivery) -> None:
+    db.insert("deliveries", **asdict(delivery))
+
+
+def last_delivery(db: Database, source: str, known_on: dt.date, status: str = "accepted") -> Delivery | None:
+    records = db.records(
+        """
+        FROM deliveries WHERE source = $source AND status = $status AND as_of <= $known_on
+        ORDER BY as_of DESC, delivery DESC LIMIT 1
+        """,
+        source=source,
+        status=status,
+        known_on=known_on,
+    )
+    return Delivery(**records[0]) if records else None
+
+
+def list_deliveries(db: Database) -> list[Delivery]:
+    return [Delivery(**record) for record in db.records("FROM deliveries ORDER BY delivery")]

@@ -1,0 +1,56 @@
+"""Writing files so that a crash leaves either the whole file or none."""
+
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from epitide.workspace import Workspace
+
+
+def digest(*parts: object) -> str:
+    """A short, stable name for a content."""
+    hasher = hashlib.sha256()
+    for part in parts:
+        hasher.update(hashlib.sha256(part if isinstance(part, bytes) else str(part).encode()).digest())
+    return hasher.hexdigest()[:16]
+
+
+def safe_name(text: str) -> str:
+    """A file name that resembles `text` and cannot leave its folder."""
+    return re.sub(r"[^A-Za-z0-9._-]+", "_", text)[-80:].lstrip(".") or "_"
+
+
+@contextmanager
+def scratch_folder(workspace: Workspace) -> Iterator[Path]:
+    """An empty folder on the workspace's own disk, so that moving a file out of it is atomic."""
+    parent = workspace.private / "scratch"
+    parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=parent) as folder:
+        yield Path(folder)
+
+
+def clear_scratch(workspace: Workspace) -> None:
+    """Remove what a killed run left. Call it only under the run lock."""
+    shutil.rmtree(workspace.private / "scratch", ignore_errors=True)
+
+
+def flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def move_into_place(finished: Path, destination: Path) -> None:
+    """Rename a finished file or folder, once all of it is on disk."""
+    for path in [*finished.rglob("*"), finished]:
+        flush(path)
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    finished.replace(destination)
+    flush(destination.parent)

@@ -1,0 +1,53 @@
+"""Operating-system file locks. They die with their process, so a crash never blocks a later run."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from epitide.errors import EpitideError
+from epitide.workspace import Workspace
+
+logger = logging.getLogger(__name__)
+
+RUN_WAIT_SECONDS = 4 * 3600
+
+
+def _lock(path: Path) -> FileLock:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return FileLock(path, is_singleton=True)  # One object a path lets a thread take a lock that it already holds.
+
+
+@contextmanager
+def hold(path: Path, wait_seconds: float, activity: str) -> Iterator[None]:
+    lock = _lock(path)
+    try:
+        try:
+            lock.acquire(timeout=min(2, wait_seconds))
+        except Timeout:
+            logger.warning("Waiting: %s.", activity)
+            lock.acquire(timeout=wait_seconds)
+    except Timeout:
+        raise EpitideError(f"Gave up after {wait_seconds:g} s: {activity}. Try again when it has finished.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def run_lock(workspace: Workspace) -> Iterator[None]:
+    """Be the only run that changes this workspace; others wait their turn."""
+    with hold(workspace.private / "run.lock", RUN_WAIT_SECONDS, "another run is using this workspace"):
+        yield
+
+
+def run_in_progress(workspace: Workspace) -> bool:
+    lock = _lock(workspace.private / "run.lock")
+    try:
+        with lock.acquire(timeout=0):
+            return False
+    except Timeout:
+        return True

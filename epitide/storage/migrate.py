@@ -1,0 +1,29 @@
+"""The store's format version: the number of the last script in `migrations/` that it has run."""
+
+from importlib.resources import files
+
+import duckdb
+
+from epitide.errors import EpitideError
+
+
+def migration_scripts() -> list[str]:
+    folder = files("epitide.storage") / "migrations"
+    return [script.read_text(encoding="utf-8") for script in sorted(folder.iterdir(), key=lambda script: script.name)]
+
+
+def migrate(connection: duckdb.DuckDBPyConnection) -> None:
+    """Run the scripts that the store lacks, each with its version number in one transaction."""
+    connection.execute("CREATE TABLE IF NOT EXISTS format_versions (version INTEGER NOT NULL)").fetchall()
+    [(stored,)] = connection.execute("SELECT coalesce(max(version), 0) FROM format_versions").fetchall()
+    scripts = migration_scripts()
+    if stored > len(scripts):
+        raise EpitideError(
+            f"This workspace has format version {stored}, but this Epitide reads only up to {len(scripts)}. "
+            "Upgrade Epitide; the workspace has not been changed."
+        )
+    for version, script in enumerate(scripts[stored:], start=stored + 1):
+        connection.begin()
+        connection.execute(script).fetchall()
+        connection.execute("INSERT INTO format_versions VALUES (?)", [version]).fetchall()
+        connection.commit()

@@ -1,0 +1,155 @@
+-- No table has a primary key: on tables this long an index costs many times the data. Writers keep keys unique.
+
+CREATE TABLE deliveries (
+    delivery INTEGER NOT NULL,
+    source VARCHAR NOT NULL,
+    fetched_at TIMESTAMP NOT NULL,  -- UTC, like every timestamp here
+    as_of DATE NOT NULL,
+    location VARCHAR NOT NULL,
+    path VARCHAR NOT NULL,          -- the unchanged file, relative to the workspace
+    sha256 VARCHAR NOT NULL,
+    settings VARCHAR NOT NULL,      -- a digest of the source's settings, which decide how the file was read
+    status VARCHAR NOT NULL,        -- accepted or quarantined
+    reason VARCHAR,
+    row_count BIGINT,
+    added BIGINT NOT NULL
+);
+
+-- Append-only. A revision is a new row, and a withdrawal is a row whose value is null.
+CREATE TABLE observations (
+    source VARCHAR NOT NULL,
+    region VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    period VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    value DOUBLE,
+    as_of DATE NOT NULL,
+    delivery INTEGER NOT NULL
+);
+
+CREATE TABLE regions (
+    source VARCHAR NOT NULL,
+    region VARCHAR NOT NULL,
+    name VARCHAR,
+    population DOUBLE,
+    parent VARCHAR,
+    alias VARCHAR,
+    aggregate BOOLEAN NOT NULL
+);
+
+CREATE TABLE runs (
+    run INTEGER NOT NULL,
+    flow VARCHAR NOT NULL,
+    started_at TIMESTAMP NOT NULL,
+    finished_at TIMESTAMP,
+    status VARCHAR NOT NULL,        -- running, completed, failed or crashed
+    detail VARCHAR
+);
+
+CREATE TABLE models (
+    saved INTEGER NOT NULL,
+    model VARCHAR NOT NULL,
+    calendar VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    known_on DATE NOT NULL,
+    trained_on DATE NOT NULL,       -- the origin of its last full fit
+    settings VARCHAR NOT NULL,      -- digests of the forecaster's settings and of the panel
+    data VARCHAR NOT NULL,
+    version VARCHAR NOT NULL        -- a digest of the saved file, and its name
+);
+
+-- The forecasts that one run made from one origin.
+CREATE TABLE batches (
+    batch INTEGER NOT NULL,
+    origin_date DATE NOT NULL,
+    known_on DATE NOT NULL,
+    mode VARCHAR NOT NULL,
+    revised BOOLEAN NOT NULL,
+    regions VARCHAR[] NOT NULL,     -- the regions that were asked for; empty for all
+    inputs VARCHAR NOT NULL,        -- a digest of everything that decided the forecasts
+    model_versions JSON NOT NULL,
+    scored BOOLEAN NOT NULL
+);
+
+CREATE TABLE forecasts (
+    batch INTEGER NOT NULL,
+    counted BOOLEAN NOT NULL,       -- false for a live forecast that is not the first of its origin
+    model VARCHAR NOT NULL,
+    region VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    target_date DATE NOT NULL,
+    period VARCHAR NOT NULL,
+    horizon SMALLINT NOT NULL,
+    naive_mse FLOAT,
+    q010 FLOAT, q025 FLOAT, q050 FLOAT, q100 FLOAT, q150 FLOAT, q200 FLOAT, q250 FLOAT, q300 FLOAT,
+    q350 FLOAT, q400 FLOAT, q450 FLOAT, q500 FLOAT, q550 FLOAT, q600 FLOAT, q650 FLOAT, q700 FLOAT,
+    q750 FLOAT, q800 FLOAT, q850 FLOAT, q900 FLOAT, q950 FLOAT, q975 FLOAT, q990 FLOAT
+);
+
+-- The values that the scores were last computed against, to find the ones that a revision changes.
+CREATE TABLE truths (
+    region VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    period VARCHAR NOT NULL,
+    target_date DATE NOT NULL,
+    observed DOUBLE NOT NULL,
+    truth_as_of DATE NOT NULL
+);
+
+CREATE TABLE scores (
+    batch INTEGER NOT NULL,
+    model VARCHAR NOT NULL,
+    region VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    target_date DATE NOT NULL,
+    period VARCHAR NOT NULL,
+    horizon SMALLINT NOT NULL,
+    mode VARCHAR NOT NULL,
+    revised BOOLEAN NOT NULL,
+    observed DOUBLE NOT NULL,
+    truth_as_of DATE NOT NULL,
+    wis FLOAT,
+    wis_log FLOAT,
+    error FLOAT,
+    absolute_error FLOAT,
+    squared_error FLOAT,
+    absolute_error_pct FLOAT,
+    scaled_squared_error FLOAT,
+    covered_50 FLOAT,
+    covered_95 FLOAT
+);
+
+-- Each origin's view of every wave.
+CREATE TABLE waves (
+    origin_date DATE NOT NULL,
+    known_on DATE NOT NULL,
+    region VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    wave INTEGER NOT NULL,
+    start_date DATE,
+    first_detected DATE,
+    status VARCHAR NOT NULL,
+    peak_date DATE,
+    peak_height DOUBLE,
+    final_size DOUBLE,
+    end_date DATE,
+    fit_note VARCHAR
+);
+
+CREATE TABLE problems (
+    stage VARCHAR NOT NULL,
+    scope VARCHAR NOT NULL,         -- what the rows belong to within the stage: a source, or a batch
+    region VARCHAR,
+    signal VARCHAR,
+    date DATE,
+    kind VARCHAR NOT NULL,
+    detail VARCHAR NOT NULL
+);
+
+CREATE TABLE publications (
+    publication VARCHAR NOT NULL,   -- the name of its folder
+    origin_date DATE NOT NULL,
+    published_at TIMESTAMP NOT NULL
+);

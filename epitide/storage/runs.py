@@ -1,0 +1,43 @@
+"""The ledger of runs. It is our own, so it holds with or without Prefect's history."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from epitide.storage.database import Database, open_store, utc_now
+from epitide.storage.files import clear_scratch
+from epitide.storage.locks import run_lock
+from epitide.workspace import Workspace
+
+
+@contextmanager
+def recorded_run(workspace: Workspace, flow: str) -> Iterator[None]:
+    """Wait for the workspace, then run the block and record how it ended."""
+    with run_lock(workspace):
+        clear_scratch(workspace)
+        with open_store(workspace) as db:
+            # We hold the lock, so a run that still counts as running has died.
+            db.execute("UPDATE runs SET status = 'crashed' WHERE status = 'running'")
+            run = db.next_number("runs", "run")
+            db.insert("runs", run=run, flow=flow, started_at=utc_now(), status="running")
+        try:
+            yield
+        except BaseException as error:
+            _finish(workspace, run, "failed", str(error) or type(error).__name__)
+            raise
+        _finish(workspace, run, "completed", None)
+
+
+def _finish(workspace: Workspace, run: int, status: str, detail: str | None) -> None:
+    with open_store(workspace) as db:
+        db.execute(
+            "UPDATE runs SET finished_at = $now, status = $status, detail = $detail WHERE run = $run",
+            now=utc_now(),
+            status=status,
+            detail=detail,
+            run=run,
+        )
+
+
+def recent_runs(db: Database, count: int) -> list[dict[str, Any]]:
+    return db.records("FROM runs ORDER BY run DESC LIMIT $count", count=count)

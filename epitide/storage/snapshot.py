@@ -1,0 +1,34 @@
+"""The read-only DuckDB file in a publication, for analysts."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from epitide import tables
+from epitide.storage.database import OFFLINE, Database
+from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
+
+SNAPSHOT_NAME = "epitide.duckdb"
+
+_LONG_FORECASTS = f"""
+CREATE VIEW forecasts AS
+SELECT {", ".join(tables.FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
+       unnest([{", ".join(QUANTILE_COLUMNS)}]) AS value
+FROM forecast_quantiles
+"""
+
+
+def write_snapshot(path: Path, named_tables: Mapping[str, pd.DataFrame]) -> None:
+    """`named_tables` must hold `forecast_quantiles`, whose long form becomes the view `forecasts`."""
+    # The 1.0 file format opens in every DuckDB that an analyst is likely to have.
+    with duckdb.connect(path, config={**OFFLINE, "storage_compatibility_version": "v1.0.0"}) as connection:
+        db = Database(connection)
+        for name, table in named_tables.items():
+            dates = table.select_dtypes("datetime").columns
+            columns = ", ".join(f'"{name}"::DATE AS "{name}"' if name in dates else f'"{name}"' for name in table)
+            with db.view("published", table):
+                db.execute(f"CREATE TABLE {name} AS SELECT {columns} FROM published")
+        db.execute(_LONG_FORECASTS)
+    path.chmod(0o444)

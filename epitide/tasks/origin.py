@@ -1,0 +1,92 @@
+"""Tasks that work from one origin, in the order that a run calls them."""
+
+from collections.abc import Sequence
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from epitide import progress
+from epitide.models.contract import Forecaster
+from epitide.stages import forecasting, publishing, scoring, training, waves
+from epitide.stages.known_data import KnownData
+from epitide.stages.publishing import Published
+from epitide.stages.training import Contexts, Trained
+from epitide.vocabulary import Vantage
+from epitide.workspace import Workspace
+
+
+@task(name="load", task_run_name="load the data for {vantage.origin}", cache_policy=NO_CACHE)
+def load_data(workspace: Workspace, vantage: Vantage) -> KnownData:
+    with progress.step("Preparing the series"):
+        data = KnownData(workspace, vantage)
+    get_run_logger().info(
+        "%d regions, observed up to %s; %d problems.", len(data.regions), data.newest_observation, len(data.problems)
+    )
+    return data
+
+
+@task(name="waves", task_run_name="detect waves for {data.vantage.origin}", cache_policy=NO_CACHE)
+def detect_waves(data: KnownData) -> dict[str, int]:
+    """Return the number of waves by status."""
+    with progress.step("Detecting waves"):
+        statuses = waves.detect_waves(data)["status"].value_counts()
+    counts = {str(status): int(count) for status, count in statuses.items()}
+    get_run_logger().info("Waves by status: %s.", counts)
+    return counts
+
+
+@task(name="train", task_run_name="train {forecaster.name} for {data.vantage.origin}", cache_policy=NO_CACHE)
+def train_model(data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int) -> list[Trained]:
+    with progress.step(f"Training {forecaster.name}"):
+        trained = training.train(data, contexts, forecaster, retrain_after_days)
+    for one in trained:
+        if one.saved:
+            get_run_logger().info("%s version %s (%s).", one.action.capitalize(), one.saved.version, one.calendar)
+        else:
+            get_run_logger().warning("Could not be fitted, and is left out: %s", one.failure)
+    return trained
+
+
+def train_models(
+    data: KnownData, contexts: Contexts, forecasters: Sequence[Forecaster], retrain_after_days: int
+) -> list[Trained]:
+    return [one for forecaster in forecasters for one in train_model(data, contexts, forecaster, retrain_after_days)]
+
+
+@task(name="forecast", task_run_name="forecast from {data.vantage.origin}", cache_policy=NO_CACHE)
+def forecast(
+    data: KnownData,
+    contexts: Contexts,
+    forecasters: Sequence[Forecaster],
+    trained: Sequence[Trained],
+    regions: Sequence[str] = (),
+) -> None:
+    with progress.step("Forecasting"):
+        batch = forecasting.forecast(data, contexts, forecasters, trained, regions)
+    get_run_logger().info("The current forecasts are batch %d (%s).", batch.batch, batch.mode)
+
+
+@task(name="score", task_run_name="score earlier forecasts", cache_policy=NO_CACHE)
+def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
+    with progress.step("Scoring"):
+        scored = scoring.score(workspace, loaded)
+    get_run_logger().info("Scored %d forecasts.", scored)
+    return scored
+
+
+@task(name="publish", task_run_name="publish {data.vantage.origin}", cache_policy=NO_CACHE)
+def publish(data: KnownData) -> Published:
+    with progress.step("Publishing"):
+        published = publishing.publish(data)
+    get_run_logger().info("%s: %s", "Published" if published.is_new else "Already published", published.page)
+    return published
+
+
+def replay(workspace: Workspace, vantages: Sequence[Vantage], forecasters: Sequence[Forecaster]) -> None:
+    """Forecast from each vantage in turn, with the tasks of a daily run."""
+    for vantage in progress.track(vantages, "Replaying earlier origins"):
+        data = load_data(workspace, vantage)
+        contexts = Contexts(data)
+        detect_waves(data)
+        trained = train_models(data, contexts, forecasters, workspace.config.training.replay_retrain_every_days)
+        forecast(data, contexts, forecasters, trained)

@@ -1,0 +1,38 @@
+"""A workspace: one folder with its config, and the place of everything in it."""
+
+import datetime as dt
+import os
+from functools import cached_property
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from epitide.config.file import CONFIG_NAME, read_config
+from epitide.config.schema import Config
+
+WORKSPACE_VARIABLE = "EPITIDE_WORKSPACE"
+
+
+def default_root() -> Path:
+    return Path(os.environ.get(WORKSPACE_VARIABLE, ""))
+
+
+class Workspace:
+    def __init__(self, root: str | Path, config: Config | None = None) -> None:
+        """`config` stands in for the workspace's own file."""
+        self.root = Path(root).expanduser().resolve()
+        self.config_file = self.root / CONFIG_NAME
+        self.private = self.root / "store"
+        self.database = self.private / "store.duckdb"
+        self.deliveries = self.root / "deliveries"
+        self.models = self.root / "models"
+        self.prefect_home = self.root / "prefect"
+        self.published = self.root / "published"
+        self.latest = self.published / "latest"
+        self._config = config
+
+    @cached_property
+    def config(self) -> Config:
+        return self._config or read_config(self.config_file)
+
+    def today(self) -> dt.date:
+        return dt.datetime.now(ZoneInfo(self.config.timezone)).date()
