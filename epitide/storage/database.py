@@ -49,7 +49,7 @@ class Database:
         return [dict(zip(names, row, strict=True)) for row in rows]
 
     def table(self, sql: str, **parameters: Any) -> pd.DataFrame:
-        result = self._connection.execute(sql, parameters or None).to_arrow_table()
+        result = self._connection.sql(sql, params=parameters or None).to_arrow_table()
         table: pd.DataFrame = result.to_pandas(date_as_object=False)
         return table.astype(dict.fromkeys(table.select_dtypes("datetime").columns, "datetime64[s]"))
 
