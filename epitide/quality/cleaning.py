@@ -1,8 +1,10 @@
 """Making reported series fit for models: never negative, with the totals conserved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from epitide.panel import Flags, Floats
 from epitide.quality.reported import Reported
@@ -17,6 +19,10 @@ class Cleaned:
     values: Floats
     spread: Flags
     problems: list[Problem]
+
+
+def clean_all(blocks: Sequence[Reported], regions: pd.DataFrame) -> list[Cleaned]:
+    return [clean(block) for block in blocks]
 
 
 def clean(reported: Reported) -> Cleaned:

@@ -79,7 +79,7 @@ def _history(view: SignalView, period: Period, targets: Dates) -> tuple[Dates, F
 def _part_of(chart: _Chart, view: SignalView, rows: slice) -> dict[str, Any]:
     """A region's `reported` is None where no adjustment was made."""
     adjusted, reported = chart.adjusted[rows], chart.reported[rows]
-    untouched = np.isclose(adjusted, reported, rtol=1e-6, equal_nan=True).all(axis=1)
+    untouched = np.asarray(np.isclose(adjusted, reported, rtol=1e-6, equal_nan=True).all(axis=1))
     return {
         "dates": chart.dates.astype(str).tolist(),
         "adjusted": view.plain(adjusted),

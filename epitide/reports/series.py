@@ -119,7 +119,7 @@ def _rows_of(table: pd.DataFrame, signal: str, regions: Sequence[str]) -> pd.Dat
     """A row that names no signal concerns all of its region's."""
     table = table[(table["signal"] == signal) | table["signal"].isna()]
     codes, distinct = pd.factorize(table["region"], use_na_sentinel=False)
-    rows = pd.Index(regions, dtype="str").get_indexer(pd.Index(distinct))[codes]
+    rows = pd.Index(list(regions), dtype="str").get_indexer(pd.Index(distinct))[codes]
     return table.assign(row=rows)[rows >= 0]
 
 
@@ -127,7 +127,7 @@ def _on_calendar(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     if panel.period == "day":
         return forecasts
     same_weekday = weekday_of(forecasts["target_date"].to_numpy()) == weekday_of(panel.dates[-1:])
-    return forecasts[(forecasts["period"] == "week") & same_weekday]
+    return forecasts.loc[(forecasts["period"] == "week").to_numpy() & np.asarray(same_weekday, dtype=bool), :]
 
 
 def _recent_problems(content: Content) -> pd.DataFrame:

@@ -71,5 +71,6 @@ def _server_settings(home: Path, origin: str) -> dict[str, str]:
         "PREFECT_HOME": str(home),
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
         "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": origin,
     }

@@ -23,9 +23,9 @@ class Arima(Forecaster):
 
     name: ClassVar[str] = "arima"
 
-    budget_seconds: float = Field(20, ge=0)
+    budget_seconds: float = Field(6, ge=0)
     """The work of one fit on one calendar, in seconds of one typical core. It is estimated, never timed."""
-    search_share: float = Field(0.15, ge=0, le=1)
+    search_share: float = Field(0.5, ge=0, le=1)
     """The share of the budget that order searches may take."""
     samples: int = Field(400, ge=20, multiple_of=2)
     """Sample paths for each series."""

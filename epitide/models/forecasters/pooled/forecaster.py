@@ -95,7 +95,7 @@ class Pooled(Forecaster):
         if start:
             networks = Networks(start)
         else:
-            seen = ~np.isnan(features.values).all(axis=0)
+            seen = np.asarray(~np.isnan(features.values).all(axis=0))
             networks = Networks.untrained(self.networks, seen, self.width, len(leads), random)
         trend, changes = damped_trend(history, windows, leads), examples.changes_after(history, windows, leads)
         train(networks, features, trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from epitide.models.forecasters.pooled.network import Networks
+from epitide.models.optimiser import AdamW
 from epitide.models.windows.features import Features
 from epitide.models.windows.trend import Trend
 from epitide.panel import Floats
@@ -39,16 +40,14 @@ def train(
         _tensor, (features.values, trend.centre, trend.spread, changes, ~np.isnan(changes))
     )
     groups, levels = torch.tensor(features.groups), torch.tensor(QUANTILE_LEVELS)
-    optimiser = torch.optim.AdamW(networks.parameters(), lr=rate, weight_decay=WEIGHT_DECAY, fused=True)
+    optimiser = AdamW(networks.parameters(), WEIGHT_DECAY)
     for step in range(steps):
-        optimiser.param_groups[0]["lr"] = rate * min(1, (step + 1) / 10, 2 * (1 - step / steps))
         batch = torch.randint(len(inputs), (len(networks), BATCH), generator=generator)
         quantiles = networks(_blur(inputs[batch], groups, generator), centre[batch], spread[batch])
         # The pinball loss's gradient, written out, saves most of a step's time.
         above = (quantiles.detach() - observed[batch][..., None]).sign_().add_(1).mul_(0.5)
-        optimiser.zero_grad()
         quantiles.backward(above.sub_(levels).mul_(known[batch][..., None] / BATCH))
-        optimiser.step()
+        optimiser.step(rate * min(1, (step + 1) / 10, 2 * (1 - step / steps)))
 
 
 @one_thread()
