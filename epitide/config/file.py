@@ -1,5 +1,6 @@
 """Reading `epitide.toml`, and editing it without losing the user's comments."""
 
+import shutil
 import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
@@ -59,9 +60,13 @@ class ConfigDraft:
     def save(self) -> None:
         self.config()
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        partial = self.path.with_suffix(".partial")
+        target = self.path.resolve()
+        partial = target.with_suffix(".partial")
+        partial.touch()
+        if target.exists():
+            shutil.copymode(target, partial)  # An address can hold a token, so a private file must stay private.
         partial.write_text(self.text, encoding="utf-8")
-        partial.replace(self.path)
+        partial.replace(target)
 
     def _document(self) -> tomlkit.TOMLDocument:
         self.config()  # A broken file gets our message, not the editor's exception.

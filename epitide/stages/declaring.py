@@ -9,12 +9,9 @@ from epitide.config.file import ConfigDraft
 from epitide.config.sources import SourceSettings
 from epitide.errors import InputError
 from epitide.sources.catalog import load_catalog
+from epitide.sources.fetch import is_url
 from epitide.storage.files import safe_name
 from epitide.workspace import Workspace
-
-
-def is_url(location: str) -> bool:
-    return "://" in location
 
 
 def stored_location(workspace: Workspace, location: str) -> str:

@@ -7,15 +7,17 @@ import pandas as pd
 
 from epitide.errors import InputError
 from epitide.reports.tables import long_forecasts
+from epitide.sources.catalog import load_catalog
 from epitide.stages.known_data import KnownData, load_series
-from epitide.stages.origins import choose_vantage
-from epitide.stages.problems import current_problems
+from epitide.stages.origins import choose_vantage, day_or_today, has_data
+from epitide.stages.problems import current_problems, source_problems
 from epitide.storage.database import open_store
 from epitide.storage.forecasts import current_batches, read_forecasts
 from epitide.storage.observations import all_versions
 from epitide.storage.publications import latest_origin
 from epitide.storage.scores import read_scores
 from epitide.storage.waves import read_waves
+from epitide.tables import problem_table
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
 
@@ -54,6 +56,9 @@ def _scores(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
 
 
 def _problems(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    if not has_data(workspace, day_or_today(workspace, as_of)):
+        with open_store(workspace) as db:
+            return problem_table(source_problems(db, load_catalog(workspace.config).sources))
     data = KnownData(workspace, choose_vantage(workspace, as_of))
     with open_store(workspace) as db:
         return current_problems(db, data)

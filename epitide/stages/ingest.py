@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal
 
 from epitide.config.sources import SourceSettings
@@ -82,24 +83,40 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
         with open_store(workspace) as db:
             last = deliveries.last_delivery(db, name, as_of)
             number = deliveries.next_delivery_number(db)
-        if last and (last.sha256, last.settings) == (fetched.sha256, settings):
+        repeated = last is not None and (last.sha256, last.settings) == (fetched.sha256, settings)
+        # The same file on a later day is still read: it confirms its values against any back-dated delivery to come.
+        if last and repeated and (last.as_of == as_of or source.as_of is not None):
             return IngestOutcome(name, source.optional, "unchanged")
         path = deliveries.keep_file(workspace, name, fetched.path, fetched.file_name, fetched.sha256)
     delivery = Delivery(number, name, utc_now(), as_of, fetched.location, path, fetched.sha256, settings)
     try:
-        parsed = parse(source, workspace.root / path)
+        parsed = _read(source, workspace.root / path)
     except BadDeliveryError as error:
         with open_store(workspace) as db:
             deliveries.record_delivery(db, replace(delivery, status="quarantined", reason=str(error)))
         raise
     added = _store(workspace, delivery, parsed)
+    if repeated:
+        return IngestOutcome(name, source.optional, "unchanged")
     return IngestOutcome(name, source.optional, "accepted", added, describe(parsed), list(parsed.problems))
+
+
+def _read(source: SourceSettings, path: Path) -> Parsed:
+    try:
+        return parse(source, path)
+    except (EpitideError, OSError):
+        raise
+    except Exception as error:  # A file that trips the reader must not stop the other sources.
+        raise BadDeliveryError(f"The file could not be read ({type(error).__name__}: {error}). See {path}.") from error
 
 
 def _store(workspace: Workspace, delivery: Delivery, parsed: Parsed) -> int:
     with open_store(workspace) as db:
         added = add_observations(db, delivery.source, delivery.delivery, delivery.as_of, parsed.observations)
-        update_regions(db, delivery.source, parsed.regions)
-        replace_problems(db, "delivery", delivery.source, parsed.problems)
+        newest = deliveries.last_delivery(db, delivery.source, dt.date.max)
+        back_dated = newest is not None and newest.as_of > delivery.as_of
+        update_regions(db, delivery.source, parsed.regions, back_dated=back_dated)
+        if not back_dated:
+            replace_problems(db, "delivery", delivery.source, parsed.problems)
         deliveries.record_delivery(db, replace(delivery, row_count=parsed.row_count, added=added))
     return added

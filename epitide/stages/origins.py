@@ -27,6 +27,10 @@ def mode_of(workspace: Workspace, vantage: Vantage) -> Mode:
     return "live" if vantage.origin == workspace.today() else "replay"
 
 
+def has_data(workspace: Workspace, day: dt.date) -> bool:
+    return bool(_newest_observations(workspace, Vantage(day, day)))
+
+
 def choose_vantage(workspace: Workspace, origin: dt.date | None = None) -> Vantage:
     """The given origin; else today, or the day after the newest observation if the data is old."""
     day = day_or_today(workspace, origin)
@@ -47,12 +51,18 @@ def _earlier_vantages(workspace: Workspace, last: Vantage, origins: list[dt.date
     """Vantages for replaying `origins` on the way to `last`, leaving out those with no data.
 
     Each sees the data as it was known then. Only where no version of that time is stored, and `last` itself looks back
-    on old data, does it share that hindsight.
+    on old data, does it share that hindsight. An archive holds every version, so a pause in it is replayed as a pause.
     """
+    catalog = load_catalog(workspace.config)
+    may_lack_versions = last.known_on > last.origin and any(
+        source.as_of is None and catalog.signals[signal].forecast
+        for source in catalog.sources.values()
+        for signal in source.signals
+    )
     vantages = []
     for origin in origins:
         vantage = Vantage(origin, origin)
-        if last.known_on > last.origin and not _is_fresh(_newest_observations(workspace, vantage), origin):
+        if may_lack_versions and not _is_fresh(_newest_observations(workspace, vantage), origin):
             vantage = Vantage(origin, last.known_on)
         if _newest_observations(workspace, vantage):
             vantages.append(vantage)

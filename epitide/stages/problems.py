@@ -1,5 +1,7 @@
 """Gathering the problems that bear on one origin."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from epitide.stages.known_data import KnownData
@@ -16,6 +18,8 @@ def current_problems(db: Database, data: KnownData) -> pd.DataFrame:
     for batch in current_batches(db, data.vantage.origin):
         carried = [problem for problem in of_forecasts if problem.region not in (None, *batch.regions)]
         of_forecasts = carried + read_problems(db, "forecast", [batch.batch])
-    sources = data.catalog.sources
-    of_sources = read_problems(db, "fetch", sources) + read_problems(db, "delivery", sources)
-    return problem_table([*of_sources, *data.problems, *of_forecasts])
+    return problem_table([*source_problems(db, data.catalog.sources), *data.problems, *of_forecasts])
+
+
+def source_problems(db: Database, sources: Collection[str]) -> list[Problem]:
+    return read_problems(db, "fetch", sources) + read_problems(db, "delivery", sources)

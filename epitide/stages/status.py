@@ -35,7 +35,7 @@ def read_status(workspace: Workspace) -> Status:
         faults = [problem.detail for problem in read_problems(db, "fetch", required)]
         warnings = [problem.detail for problem in read_problems(db, "fetch", catalog.sources.keys() - required)]
         warnings += [problem.detail for problem in read_problems(db, "delivery", catalog.sources)]
-    freshness = [
+    freshness: list[dict[str, Any]] = [
         {"source": source, "signal": signal, "period": period, "newest": date, "age_days": (today - date).days}
         for source, signal, period, date in newest
         if signal in catalog.sources[source].signals
@@ -47,8 +47,10 @@ def read_status(workspace: Workspace) -> Status:
     ]
     if runs and runs[0]["status"] == "running" and not run_in_progress(workspace):
         runs[0]["status"] = "crashed"
-    if runs and runs[0]["status"] in ("failed", "crashed"):
-        faults.append(f"The last run ({runs[0]['flow']}) {runs[0]['status']}.")
+    last_daily = [run for run in runs if run["flow"] == "daily"][:1]
+    # A later ad hoc run that went well does not mend a daily one that failed.
+    watched = {run["flow"]: run["status"] for run in runs[:1] + last_daily}
+    faults += [f"The last {flow} run {ending}." for flow, ending in watched.items() if ending in ("failed", "crashed")]
     publication = None
     if manifest := read_manifest(workspace.latest):
         publication = {key: manifest[key] for key in ("publication", "origin_date", "mode", "published_at")}

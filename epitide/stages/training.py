@@ -61,20 +61,8 @@ class Contexts:
 
 def train(data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int) -> list[Trained]:
     """Save the model for each panel that it can forecast. With `retrain_after_days` 0, every one is fitted in full."""
-    trained = []
-    for panel in data.panels:
-        if not forecaster.signals(panel):
-            continue
-        try:
-            trained.append(_train_on(panel, data, contexts, forecaster, retrain_after_days))
-        except OSError:
-            raise  # A full disk is not the model's fault, and must not be published as a fallback.
-        except Exception as error:  # One bad model must not stop the rest.
-            logger.info("Model '%s' could not be fitted.", forecaster.name, exc_info=True)
-            trained.append(
-                Trained(forecaster.name, panel.calendar, "failed", failure=f"{type(error).__name__}: {error}")
-            )
-    return trained
+    panels = [panel for panel in data.panels if forecaster.signals(panel)]
+    return [_train_on(panel, data, contexts, forecaster, retrain_after_days) for panel in panels]
 
 
 def load_model(workspace: Workspace, saved: SavedModel) -> FittedModel:
@@ -88,20 +76,22 @@ def _train_on(
     horizon_and_seed = workspace.config.forecast.model_dump_json(exclude={"models"})
     settings = digest(__version__, forecaster.model_dump_json(), horizon_and_seed)
     with open_store(workspace) as db:
-        same = _if_present(workspace, saved_models.model_for_origin(db, name, settings, data.digests[panel.calendar]))
-        earlier = _if_present(
-            workspace, saved_models.model_before_origin(db, name, settings, panel.calendar, data.vantage)
-        )
+        same = saved_models.model_for_origin(db, name, settings, data.digests[panel.calendar], data.vantage.known_on)
+        earlier = saved_models.model_before_origin(db, name, settings, panel.calendar, data.vantage)
+    same, earlier = _if_intact(workspace, same), _if_intact(workspace, earlier)
     if same and (retrain_after_days or same.trained_on == origin):
         return Trained(name, panel.calendar, "reused", same)
-    if earlier and (origin - earlier.trained_on).days < retrain_after_days:
-        model, trained_on = (
-            forecaster.update(load_model(workspace, earlier), panel, contexts.of(panel)),
-            earlier.trained_on,
-        )
-    else:
-        previous = load_model(workspace, earlier) if earlier else None
-        model, trained_on = forecaster.fit(panel, contexts.of(panel), previous), origin
+    trained_on = earlier.trained_on if earlier and (origin - earlier.trained_on).days < retrain_after_days else origin
+    # The store's own failures stay outside the `try`: a full disk must not be published as a model's fallback.
+    context, previous = contexts.of(panel), load_model(workspace, earlier) if earlier else None
+    try:
+        if previous is not None and trained_on < origin:
+            content = to_bytes(forecaster.update(previous, panel, context))
+        else:
+            content = to_bytes(forecaster.fit(panel, context, previous))
+    except Exception as error:  # One bad model must not stop the rest.
+        logger.info("Model '%s' could not be fitted.", name, exc_info=True)
+        return Trained(name, panel.calendar, "failed", failure=f"{type(error).__name__}: {error}")
     saved = SavedModel(
         model=name,
         calendar=panel.calendar,
@@ -110,13 +100,13 @@ def _train_on(
         trained_on=trained_on,
         settings=settings,
         data=data.digests[panel.calendar],
-        version=saved_models.write_model_file(workspace, name, to_bytes(model)),
+        version=saved_models.write_model_file(workspace, name, content),
     )
     with open_store(workspace) as db:
         saved_models.record_model(db, saved)
     return Trained(name, panel.calendar, "fitted" if trained_on == origin else "updated", saved)
 
 
-def _if_present(workspace: Workspace, saved: SavedModel | None) -> SavedModel | None:
-    """A model whose file has been deleted is simply fitted again."""
-    return saved if saved and saved_models.model_file(workspace, saved.model, saved.version).is_file() else None
+def _if_intact(workspace: Workspace, saved: SavedModel | None) -> SavedModel | None:
+    """A model whose file has been deleted or damaged is simply fitted again."""
+    return saved if saved and saved_models.is_intact(workspace, saved) else None

@@ -9,7 +9,8 @@ from epitide.errors import EpitideError
 
 def migration_scripts() -> list[str]:
     folder = files("epitide.storage") / "migrations"
-    return [script.read_text(encoding="utf-8") for script in sorted(folder.iterdir(), key=lambda script: script.name)]
+    names = sorted(script.name for script in folder.iterdir() if script.name.endswith(".sql"))
+    return [(folder / name).read_text(encoding="utf-8") for name in names]
 
 
 def migrate(connection: duckdb.DuckDBPyConnection) -> None:
@@ -24,6 +25,13 @@ def migrate(connection: duckdb.DuckDBPyConnection) -> None:
         )
     for version, script in enumerate(scripts[stored:], start=stored + 1):
         connection.begin()
-        connection.execute(script).fetchall()
+        try:
+            connection.execute(script).fetchall()
+        except duckdb.Error as error:
+            connection.rollback()
+            raise EpitideError(
+                f"The store could not be upgraded to format version {version}, and stays at {version - 1}. "
+                f"Use the earlier Epitide until the cause is fixed: {error}"
+            ) from error
         connection.execute("INSERT INTO format_versions VALUES (?)", [version]).fetchall()
         connection.commit()

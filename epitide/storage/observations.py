@@ -14,75 +14,74 @@ if TYPE_CHECKING:
 
 _KEY = "region, signal, period, date"
 
-# Each delivered row follows the stored versions of its key in time; it is news only if it differs from the one before.
+_DELIVERED = "(SELECT region, signal, period, date::DATE AS date, value, as_of::DATE AS as_of FROM delivered)"
+
+# A delivered row is news only if it differs from the version before it in time. A back-dated row may also come before
+# a value that a later delivery only confirmed; that value is then news again, and is stored under the later delivery.
 _INSERT_CHANGES = f"""
 INSERT INTO observations BY NAME
-WITH versions AS (
+WITH stored AS (
     SELECT {_KEY}, value, as_of, delivery FROM observations WHERE source = $source
-    UNION ALL BY NAME
-    SELECT region, signal, period, date::DATE AS date, value, as_of::DATE AS as_of, $delivery AS delivery FROM delivered
+), later AS (
+    FROM confirmations WHERE source = $source AND as_of > (SELECT min(as_of) FROM {_DELIVERED})
+), confirmed AS (
+    SELECT DISTINCT {_KEY}, min(later.as_of) AS as_of, arg_min(delivery, (later.as_of, delivery)) AS delivery
+    FROM {_DELIVERED} AS given JOIN later USING (region, signal, period)
+    WHERE date BETWEEN first_date AND last_date AND later.as_of > given.as_of
+    GROUP BY {_KEY}, given.as_of
+), restated AS (
+    SELECT {_KEY}, confirmed.as_of, confirmed.delivery,
+           arg_max_null(value, (stored.as_of, stored.delivery)) FILTER (stored.as_of <= confirmed.as_of) AS value
+    FROM confirmed LEFT JOIN stored USING ({_KEY})
+    GROUP BY {_KEY}, confirmed.as_of, confirmed.delivery
+), versions AS (
+    SELECT *, 0 AS turn FROM stored
+    UNION ALL BY NAME SELECT *, 1 AS turn FROM restated
+    UNION ALL BY NAME SELECT *, $delivery AS delivery, 2 AS turn FROM {_DELIVERED}
 )
-SELECT $source AS source, * FROM (
-    FROM versions QUALIFY value IS DISTINCT FROM lag(value) OVER (PARTITION BY {_KEY} ORDER BY as_of, delivery)
-)
-WHERE delivery = $delivery
+SELECT $source AS source, * EXCLUDE (turn) FROM versions
+QUALIFY turn > 0 AND value IS DISTINCT FROM lag(value) OVER (PARTITION BY {_KEY} ORDER BY as_of, turn, delivery)
 ORDER BY as_of, signal, region, date
 """
 
-# Unchanged values are not stored, so a back-dated change would otherwise outlive the later delivery that lacked it.
-_RESTATE_LATER_DELIVERY = f"""
-INSERT INTO observations BY NAME
-SELECT $source AS source, {_KEY}, arg_max_null(value, (as_of, delivery)) AS value,
-       $later_as_of AS as_of, $later_delivery AS delivery
-FROM observations SEMI JOIN (FROM observations WHERE delivery = $delivery) USING ({_KEY})
-WHERE source = $source AND delivery != $delivery AND as_of <= $later_as_of
-GROUP BY {_KEY}
-HAVING max(as_of) <= $as_of
+_INSERT_CONFIRMATIONS = f"""
+INSERT INTO confirmations BY NAME
+WITH unchanged AS (
+    SELECT *, date - (if(period = 'week', 7, 1) * row_number() OVER (
+        PARTITION BY region, signal, period, as_of ORDER BY date
+    ))::INTEGER AS run
+    FROM {_DELIVERED} ANTI JOIN (FROM observations WHERE source = $source) USING ({_KEY}, as_of)
+), runs AS (
+    SELECT $source AS source, region, signal, period, min(date) AS first_date, max(date) AS last_date, as_of
+    FROM unchanged GROUP BY region, signal, period, as_of, run
+)
+SELECT *, $delivery AS delivery FROM runs
+ANTI JOIN confirmations USING (source, region, signal, period, first_date, last_date, as_of)
 """
 
 # Before a source's first delivery there is no true version, so that delivery stands in.
-_VISIBLE = """
+_KNOWN = f"""
+SELECT source, {_KEY}, arg_max_null(value, (as_of, delivery)) AS value, max(as_of) AS as_of
 FROM observations
 JOIN (SELECT source, greatest(min(as_of), $known_on) AS cutoff FROM observations GROUP BY source) USING (source)
 WHERE list_contains($sources, source) AND as_of <= cutoff AND date < $origin
+GROUP BY source, {_KEY}
+HAVING arg_max_null(value, (as_of, delivery)) IS NOT NULL
 """
 
 
 def add_observations(db: Database, source: str, delivery: int, as_of: dt.date, delivered: pd.DataFrame) -> int:
     """Store the delivered values that are new or changed, and return how many. A column `as_of` overrides `as_of`."""
-    is_archive = "as_of" in delivered.columns
-    with db.view("delivered", delivered if is_archive else delivered.assign(as_of=as_of.isoformat())):
-        added = int(db.value(_INSERT_CHANGES, source=source, delivery=delivery))
-    later = db.rows(
-        """
-        SELECT as_of, delivery FROM deliveries WHERE source = $source AND status = 'accepted' AND as_of > $as_of
-        ORDER BY as_of, delivery LIMIT 1
-        """,
-        source=source,
-        as_of=as_of,
-    )
-    if later and not is_archive:
-        db.execute(
-            _RESTATE_LATER_DELIVERY,
-            source=source,
-            delivery=delivery,
-            as_of=as_of,
-            later_as_of=later[0][0],
-            later_delivery=later[0][1],
-        )
-    return added
+    with db.view("delivered", delivered if "as_of" in delivered else delivered.assign(as_of=as_of.isoformat())):
+        db.execute(_INSERT_CHANGES, source=source, delivery=delivery)
+        db.execute(_INSERT_CONFIRMATIONS, source=source, delivery=delivery)
+    return int(db.value("SELECT count(*) FROM observations WHERE delivery = $delivery", delivery=delivery))
 
 
 def known_observations(db: Database, sources: Collection[str], vantage: Vantage) -> pd.DataFrame:
     """The newest version of each value seen from `vantage`, in series and date order. Withdrawn ones are left out."""
     return db.table(
-        f"""
-        SELECT source, {_KEY}, arg_max_null(value, (as_of, delivery)) AS value, max(as_of) AS as_of
-        {_VISIBLE}
-        GROUP BY source, {_KEY}
-        HAVING arg_max_null(value, (as_of, delivery)) IS NOT NULL
-        ORDER BY source, signal, region, period, date
-        """,
+        f"{_KNOWN} ORDER BY source, signal, region, period, date",
         sources=list(sources),
         origin=vantage.origin,
         known_on=vantage.known_on,
@@ -92,7 +91,7 @@ def known_observations(db: Database, sources: Collection[str], vantage: Vantage)
 def newest_dates(db: Database, sources: Collection[str], vantage: Vantage) -> list[tuple[str, str, str, dt.date]]:
     """The date of the newest value seen from `vantage`, by source, signal and period."""
     return db.rows(
-        f"SELECT source, signal, period, max(date) {_VISIBLE} AND value IS NOT NULL GROUP BY ALL ORDER BY ALL",
+        f"SELECT source, signal, period, max(date) FROM ({_KNOWN}) GROUP BY ALL ORDER BY ALL",
         sources=list(sources),
         origin=vantage.origin,
         known_on=vantage.known_on,

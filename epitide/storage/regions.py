@@ -8,13 +8,17 @@ from epitide import tables
 from epitide.storage.database import Database
 
 
-def update_regions(db: Database, source: str, regions: pd.DataFrame) -> None:
-    """Replace the source's rows for these regions. A region that a delivery leaves out keeps its row."""
+def update_regions(db: Database, source: str, regions: pd.DataFrame, *, back_dated: bool) -> None:
+    """Replace the source's rows for these regions, or only add the new ones from a back-dated delivery.
+
+    A region that a delivery leaves out keeps its row.
+    """
     if regions.empty:
         return
-    with db.view("delivered", regions[["region"]]):
-        db.execute("DELETE FROM regions WHERE source = $source AND region IN (FROM delivered)", source=source)
-    db.append("regions", regions.assign(source=source))
+    with db.view("delivered", regions.assign(source=source)):
+        if not back_dated:
+            db.execute("DELETE FROM regions WHERE (source, region) IN (SELECT source, region FROM delivered)")
+        db.execute("INSERT INTO regions BY NAME FROM delivered ANTI JOIN regions USING (source, region)")
 
 
 def read_regions(db: Database, sources: Sequence[str]) -> pd.DataFrame:

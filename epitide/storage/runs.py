@@ -40,4 +40,11 @@ def _finish(workspace: Workspace, run: int, status: str, detail: str | None) -> 
 
 
 def recent_runs(db: Database, count: int) -> list[dict[str, Any]]:
-    return db.records("FROM runs ORDER BY run DESC LIMIT $count", count=count)
+    """The last `count` runs and the last daily one, newest first."""
+    return db.records(
+        """
+        FROM runs QUALIFY row_number() OVER (ORDER BY run DESC) <= $count
+        OR run = max(run) FILTER (flow = 'daily') OVER () ORDER BY run DESC
+        """,
+        count=count,
+    )

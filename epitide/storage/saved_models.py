@@ -35,13 +35,23 @@ def write_model_file(workspace: Workspace, model: str, content: bytes) -> str:
     return version
 
 
+def is_intact(workspace: Workspace, saved: SavedModel) -> bool:
+    path = model_file(workspace, saved.model, saved.version)
+    return path.is_file() and digest(path.read_bytes()) == saved.version
+
+
 def record_model(db: Database, saved: SavedModel) -> None:
     db.insert("models", saved=db.next_number("models", "saved"), **asdict(saved))
 
 
-def model_for_origin(db: Database, model: str, settings: str, data: str) -> SavedModel | None:
-    """The model already made from exactly this panel, whose digest covers its origin and calendar."""
-    return _newest(db, "data = $data", model=model, settings=settings, data=data)
+def model_for_origin(db: Database, model: str, settings: str, data: str, known_on: dt.date) -> SavedModel | None:
+    """The model already made from exactly this panel, whose digest covers its origin and calendar.
+
+    One made with more hindsight is left out, because it may have started from models that saw later revisions.
+    """
+    return _newest(
+        db, "data = $data AND known_on <= $known_on", model=model, settings=settings, data=data, known_on=known_on
+    )
 
 
 def model_before_origin(db: Database, model: str, settings: str, calendar: str, vantage: Vantage) -> SavedModel | None:

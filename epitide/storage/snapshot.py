@@ -27,7 +27,7 @@ def write_snapshot(path: Path, named_tables: Mapping[str, pd.DataFrame]) -> None
         db = Database(connection)
         for name, table in named_tables.items():
             dates = table.select_dtypes("datetime").columns
-            columns = ", ".join(f'"{name}"::DATE AS "{name}"' if name in dates else f'"{name}"' for name in table)
+            columns = ", ".join(f'"{key}"::DATE AS "{key}"' if key in dates else f'"{key}"' for key in table)
             with db.view("published", table):
                 db.execute(f"CREATE TABLE {name} AS SELECT {columns} FROM published")
         db.execute(_LONG_FORECASTS)

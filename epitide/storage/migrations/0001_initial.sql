@@ -27,6 +27,18 @@ CREATE TABLE observations (
     delivery INTEGER NOT NULL
 );
 
+-- Unbroken runs of dates that a delivery gave without changing them. They keep a back-dated change from outliving them.
+CREATE TABLE confirmations (
+    source VARCHAR NOT NULL,
+    region VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    period VARCHAR NOT NULL,
+    first_date DATE NOT NULL,
+    last_date DATE NOT NULL,
+    as_of DATE NOT NULL,
+    delivery INTEGER NOT NULL
+);
+
 CREATE TABLE regions (
     source VARCHAR NOT NULL,
     region VARCHAR NOT NULL,
