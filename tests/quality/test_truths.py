@@ -1,0 +1,37 @@
+import numpy as np
+
+from epitide.quality.cleaning import clean
+from epitide.quality.reported import Reported
+from epitide.quality.truths import truth_table
+from tests.helpers import day
+
+
+def truths(values, period, kind="count", span=None, week_ends="saturday", since=0):
+    dates = np.datetime64(day(0)) + np.arange(len(values))
+    spans = np.array([span or [1] * len(values)])
+    reported = Reported("cases", kind, "day", ("A",), dates, np.array([values], dtype=float), spans, dates[None] + 1)
+    table = truth_table([clean(reported)], week_ends, day(since))
+    table = table[table["period"] == period]
+    return {(row.target_date.date() - day(0)).days: row.observed for row in table.itertuples()}
+
+
+def test_a_week_is_the_sum_of_counts_or_the_last_level():
+    assert truths(range(14), "week") == {6: 21, 13: 70}
+    assert truths(range(14), "week", since=13) == {13: 70}
+    assert truths(range(14), "week", week_ends="sunday") == {7: 28}
+    assert truths(range(14), "week", kind="level") == {6: 6, 13: 13}
+
+
+def test_a_week_with_a_missing_day_has_no_truth():
+    assert truths([1, np.nan, *[1] * 12], "week") == {13: 7}
+    assert truths([1, 1], "week") == {}
+
+
+def test_truth_is_what_was_reported_not_what_was_adjusted():
+    assert truths([10, -4], "day") == {0: 10, 1: -4}
+
+
+def test_days_reported_as_one_batch_count_only_in_their_week():
+    values, span = [1, np.nan, np.nan, 9, 1, 1, 1], [1, 1, 1, 3, 1, 1, 1]
+    assert truths(values, "day", span=span) == {0: 1, 4: 1, 5: 1, 6: 1}
+    assert truths(values, "week", span=span) == {6: 13}

@@ -1,0 +1,51 @@
+import csv
+import datetime as dt
+import io
+
+import pandas as pd
+import pyarrow.parquet
+import pytest
+
+from epitide import tables
+from epitide.reports.tables import long_forecasts, write_csv, write_parquet
+from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
+
+
+def written(write, table):
+    file = io.BytesIO()
+    write(table, file)
+    return io.BytesIO(file.getvalue())
+
+
+def csv_rows(table):
+    return list(csv.reader(io.TextIOWrapper(written(write_csv, table), encoding="utf-8", newline="")))
+
+
+@pytest.mark.parametrize("dtype", ["str", "category"])
+@pytest.mark.parametrize(
+    ("text", "cell"),
+    [(text, text) for text in ["NA", "01001", "a=b", 'Côte, "d"\n=1']]
+    + [(text, f"'{text}") for text in ["=1+1", "==1", " +1", "-A1", "@x", "\tx"]],
+)
+def test_text_stays_text(text, cell, dtype):
+    table = pd.DataFrame({"region": pd.Series([text, None], dtype=dtype), "value": [-1.5, None]})
+    assert csv_rows(table) == [["region", "value"], [cell, "-1.5"], ["", ""]]
+    assert pyarrow.parquet.read_table(written(write_parquet, table))["region"].to_pylist() == [text, None]
+
+
+def test_dates_have_no_time():
+    table = pd.DataFrame({"date": pd.to_datetime(["2024-01-07"])})
+    assert csv_rows(table)[1] == ["2024-01-07"]
+    assert pyarrow.parquet.read_table(written(write_parquet, table))["date"].to_pylist() == [dt.date(2024, 1, 7)]
+
+
+def test_the_long_form_pairs_each_quantile_with_its_value():
+    wide = pd.DataFrame([range(23), range(100, 123)], columns=QUANTILE_COLUMNS).assign(region=["A", "B"], horizon=1)
+    long = long_forecasts(tables.conform(wide, tables.FORECASTS)).query("region == 'B'")
+    assert list(zip(long["quantile"], long["value"], strict=True)) == list(
+        zip(QUANTILE_LEVELS, range(100, 123), strict=True)
+    )
+
+
+def test_an_empty_table_keeps_its_header():
+    assert csv_rows(long_forecasts(tables.empty(tables.FORECASTS))) == [[*tables.FORECAST_KEY, "quantile", "value"]]

@@ -1,0 +1,49 @@
+import pytest
+
+from epitide.errors import InputError
+from epitide.stages.origins import backtest_vantages, choose_vantage, first_run_vantages
+from epitide.vocabulary import Vantage
+from tests.helpers import day, flat
+
+
+def vantage(origin, known_on):
+    return Vantage(day(origin), day(known_on))
+
+
+@pytest.mark.parametrize(("step", "oldest_fresh"), [(1, 14), (7, 21)])
+def test_the_origin_is_today_until_the_data_is_old(space, step, oldest_fresh):
+    space.deliver(flat(5, range(6, 21, step)))
+    space.now = 20 + oldest_fresh
+    assert choose_vantage(space) == vantage(space.now, space.now)
+    space.now += 1
+    assert choose_vantage(space) == vantage(21, space.now)
+    assert choose_vantage(space, day(15)) == vantage(15, 15)
+
+
+def test_impossible_origins_are_refused(space):
+    with pytest.raises(InputError, match="nothing to forecast"):
+        choose_vantage(space)
+    space.deliver(flat(5, range(21)))
+    with pytest.raises(InputError, match="in the future"):
+        choose_vantage(space, day(22))
+    with pytest.raises(InputError, match="must end before today"):
+        backtest_vantages(space, None, day(21), 7, ())
+
+
+def test_replays_step_by_weeks_and_skip_origins_without_data(space):
+    space.deliver(flat(5, range(21)))
+    assert first_run_vantages(space, choose_vantage(space)) == [vantage(7, 7), vantage(14, 14)]
+    assert backtest_vantages(space, day(10), day(18), 5, ()) == [vantage(10, 10), vantage(15, 15)]
+
+
+def test_a_pause_in_an_archive_is_replayed_without_hindsight(space):
+    space.now = 200
+    space.deliver([("A", date, 5, date + 1 if date < 10 else 60) for date in range(60)])
+    assert backtest_vantages(space, None, None, 7, [day(40)]) == [vantage(40, 40)]
+
+
+def test_old_files_with_no_version_from_the_time_are_replayed_with_hindsight(space):
+    space.now = 200
+    space.deliver(flat(5, range(10)), as_of=10)
+    space.deliver(flat(5, range(60)))
+    assert backtest_vantages(space, None, None, 7, [day(11), day(40)]) == [vantage(11, 11), vantage(40, 200)]

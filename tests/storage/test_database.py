@@ -1,0 +1,69 @@
+import subprocess
+import sys
+
+import pytest
+from filelock import FileLock
+
+from epitide.errors import EpitideError
+from epitide.storage import database, migrate
+from epitide.storage.database import open_store
+from epitide.workspace import Workspace
+
+HOLD_OPEN = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
+SCRIPTS = migrate.migration_scripts()
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    workspace = Workspace(tmp_path)
+    run_sql(workspace, "CREATE TABLE notes AS SELECT 'kept' AS note")
+    return workspace
+
+
+def run_sql(workspace, *statements):
+    with open_store(workspace) as db:
+        return [db.rows(statement) for statement in statements][-1]
+
+
+def test_a_new_script_runs_once(workspace, monkeypatch):
+    monkeypatch.setattr(migrate, "migration_scripts", lambda: [*SCRIPTS, "UPDATE notes SET note = note || '!'"])
+    assert run_sql(workspace, "FROM notes") == run_sql(workspace, "FROM notes") == [("kept!",)]
+
+
+def test_a_newer_format_is_refused(workspace):
+    run_sql(workspace, "INSERT INTO format_versions VALUES (99)")
+    with pytest.raises(EpitideError, match=r"format version 99.*Upgrade Epitide"):
+        run_sql(workspace, "FROM notes")
+
+
+@pytest.mark.parametrize("fault", ["FROM absent", "not sql", "SELECT error('stop')"])
+def test_a_failed_script_rolls_back(workspace, monkeypatch, fault):
+    with monkeypatch.context() as patch:
+        patch.setattr(migrate, "migration_scripts", lambda: [*SCRIPTS, f"DELETE FROM notes; {fault}"])
+        with pytest.raises(EpitideError, match=f"stays at {len(SCRIPTS)}"):
+            run_sql(workspace, "FROM notes")
+    assert run_sql(workspace, "SELECT note, max(version) FROM notes, format_versions GROUP BY ALL") == [
+        ("kept", len(SCRIPTS))
+    ]
+
+
+def test_a_block_that_fails_changes_nothing(workspace):
+    with pytest.raises(Exception, match="absent"):
+        run_sql(workspace, "DELETE FROM notes", "FROM absent")
+    assert run_sql(workspace, "FROM notes") == [("kept",)]
+
+
+def test_the_wait_for_another_epitide_ends(workspace, monkeypatch):
+    monkeypatch.setattr(database, "WAIT_SECONDS", 0.05)
+    with FileLock(workspace.private / "store.lock"), pytest.raises(EpitideError, match=r"Gave up after 0\.05 s"):
+        run_sql(workspace, "FROM notes")
+    assert run_sql(workspace, "FROM notes") == [("kept",)]
+
+
+def test_another_program_holding_the_store_is_pointed_to_the_snapshot(workspace, monkeypatch):
+    monkeypatch.setattr(database, "WAIT_SECONDS", 0.05)
+    command = [sys.executable, "-c", HOLD_OPEN, workspace.database]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        with pytest.raises(EpitideError, match=r"Another program holds the store open.*epitide\.duckdb"):
+            run_sql(workspace, "FROM notes")
