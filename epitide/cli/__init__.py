@@ -1,6 +1,7 @@
 """The `epitide` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -18,12 +19,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for panel, commands in {
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Set up": [setting_up.demo, setting_up.init, setting_up.add, setting_up.presets],
     "Run": [running.run, running.backtest],
     "Run one stage": [running.ingest, running.waves, running.retrain, running.forecast, running.score, running.publish],
     "Read": [reading.status, reading.export],
-}.items():
+}
+for panel, commands in _COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 

@@ -16,6 +16,7 @@ from epitide.cli.terminal import counted, messages, progress_bars, results, warn
 if TYPE_CHECKING:
     from epitide.stages.ingest import IngestOutcome
     from epitide.stages.publishing import Published
+    from epitide.workspace import Workspace
 
 
 def run(
@@ -132,12 +133,16 @@ def backtest(
 def _connected(root: Path, models: Sequence[str] | None = None) -> Iterator[str]:
     workspace = open_workspace(root)
     with progress_bars():
-        from epitide.models.registry import load_forecasters
         from epitide.service.connection import prefect_server
 
-        load_forecasters(workspace.config, models or ())
-        with prefect_server(workspace):
+        with prefect_server(workspace, meanwhile=lambda: _load_models(workspace, models)):
             yield str(workspace.root)
+
+
+def _load_models(workspace: Workspace, models: Sequence[str] | None) -> None:
+    from epitide.models.registry import load_forecasters
+
+    load_forecasters(workspace.config, models or ())
 
 
 def _warn_of_failures(outcomes: Sequence[IngestOutcome]) -> None:

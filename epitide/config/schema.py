@@ -28,7 +28,7 @@ class ForecastSettings(Settings):
 class TrainingSettings(Settings):
     retrain_every_days: int = Field(7, ge=1)
     """Days between full fits. In between, models are only updated."""
-    replay_retrain_every_days: int = Field(28, ge=1)
+    replay_retrain_every_days: int = Field(56, ge=1)
     """The same, while past origins are replayed."""
     first_run_replays: int = Field(6, ge=0)
     """Weekly origins that a first run replays, so that there are scores on day one."""

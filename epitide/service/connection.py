@@ -2,12 +2,12 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from epitide import progress
 from epitide.errors import EpitideError
-from epitide.service.server import running_server
+from epitide.service.server import already_serving, running_server
 from epitide.storage.locks import run_lock
 from epitide.workspace import Workspace
 
@@ -22,31 +22,51 @@ _CLIENT_SETTINGS = {
 
 
 @contextmanager
-def prefect_server(workspace: Workspace) -> Iterator[None]:
-    """Use the server that Prefect is configured with; without one, run the workspace's own for the block.
+def prefect_server(workspace: Workspace, meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Use the server that Prefect is configured with, or the one that serves this workspace, or else start that one.
 
-    Prefect's temporary server is no substitute: it loses the history of tasks when it stops.
+    `meanwhile` is called while a server starts. Prefect's temporary server is no substitute for the workspace's own:
+    it loses the history of tasks when it stops.
     """
     for name, value in _CLIENT_SETTINGS.items():
         os.environ.setdefault(name, value)
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
-
-    if url := get_current_settings().api.url:
+    if url := _configured_url():
+        meanwhile()
         _check_configured_server(url)
         yield
+        return
+    if url := already_serving(workspace.prefect_home):
+        meanwhile()
+        with _using(url):
+            yield
         return
     # Under the run lock, two commands never start two servers on one history.
     with run_lock(workspace), running_server(workspace.prefect_home) as server:
         with progress.step("Starting Prefect"):
-            import epitide.flows.daily  # noqa: F401  (slow, so done while the server starts)
+            meanwhile()
+            import epitide.flows.daily  # noqa: F401
 
             server.wait_until_ready()
-        os.environ["no_proxy"] = ",".join(filter(None, [os.getenv("no_proxy") or os.getenv("NO_PROXY"), "127.0.0.1"]))
-        with temporary_settings({PREFECT_API_URL: server.api_url}):
+        with _using(server.api_url):
             try:
                 yield
             finally:
                 _wait_for_history()
+
+
+def _configured_url() -> str | None:
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().api.url
+
+
+@contextmanager
+def _using(api_url: str) -> Iterator[None]:
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    os.environ["no_proxy"] = ",".join(filter(None, [os.getenv("no_proxy") or os.getenv("NO_PROXY"), "127.0.0.1"]))
+    with temporary_settings({PREFECT_API_URL: api_url}):
+        yield
 
 
 def _check_configured_server(url: str) -> None:

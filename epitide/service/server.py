@@ -13,9 +13,12 @@ from pathlib import Path
 import httpx
 
 from epitide.errors import EpitideError
+from epitide.storage.locks import is_held
 
 START_SECONDS = 180
 STOP_SECONDS = 20
+SERVING_LOCK = "serving.lock"
+ADDRESS_FILE = "api-url"
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,13 @@ def answers(api_url: str) -> bool:
         return httpx.get(f"{api_url}/health", timeout=2, trust_env=False).is_success
     except httpx.TransportError:
         return False
+
+
+def already_serving(home: Path) -> str | None:
+    """The API address of a long-lived server on this history. Its lock dies with it, so a stale address is ignored."""
+    if is_held(home / SERVING_LOCK) and (home / ADDRESS_FILE).is_file():
+        return (home / ADDRESS_FILE).read_text(encoding="utf-8")
+    return None
 
 
 @contextmanager

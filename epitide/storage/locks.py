@@ -45,9 +45,13 @@ def run_lock(workspace: Workspace) -> Iterator[None]:
 
 
 def run_in_progress(workspace: Workspace) -> bool:
-    lock = _lock(workspace.private / "run.lock")
+    return is_held(workspace.private / "run.lock")
+
+
+def is_held(path: Path) -> bool:
+    """Whether another process, or thread, holds the lock."""
     try:
-        with lock.acquire(timeout=0):
+        with _lock(path).acquire(timeout=0):
             return False
     except Timeout:
         return True

@@ -40,8 +40,8 @@ DESIGNS: dict[Period, Design] = {
         recent=56,
         fewest_to_forecast=21,
         fewest_to_estimate=42,
-        seconds_per_estimate=0.03,
-        seconds_per_value=0.00015,
+        seconds_per_estimate=0.08,
+        seconds_per_value=0.0004,
     ),
     "week": Design(
         start=Process(Order(1, 1, 1), (0.6, -0.5)),
@@ -51,7 +51,7 @@ DESIGNS: dict[Period, Design] = {
         recent=26,
         fewest_to_forecast=8,
         fewest_to_estimate=26,
-        seconds_per_estimate=0.012,
-        seconds_per_value=0.00004,
+        seconds_per_estimate=0.03,
+        seconds_per_value=0.0001,
     ),
 }

@@ -24,7 +24,7 @@ class Arima(Forecaster):
     name: ClassVar[str] = "arima"
 
     budget_seconds: float = Field(6, ge=0)
-    """The work of one fit on one calendar, in seconds of one typical core. It is estimated, never timed."""
+    """The work of one fit on one calendar, in seconds of one slow core. It is estimated, never timed."""
     search_share: float = Field(0.5, ge=0, le=1)
     """The share of the budget that order searches may take."""
     samples: int = Field(400, ge=20, multiple_of=2)

@@ -1,0 +1,50 @@
+"""`epitide run` as a whole process, with the workspace's own Prefect server."""
+
+import datetime as dt
+import json
+import socket
+import sqlite3
+from contextlib import closing
+
+import pandas as pd
+import psutil
+
+
+def declare(root):
+    days = pd.date_range(end=dt.datetime.now(dt.UTC).date() - dt.timedelta(days=1), periods=60)
+    rows = [f"{day:%Y-%m-%d},{region},{size + day.weekday()}" for day in days for region, size in (("A", 9), ("B", 90))]
+    (root / "cases.csv").write_text("\n".join(["date,region,cases", *rows]) + "\n")
+    (root / "epitide.toml").write_text(
+        '[forecast]\nmodels = []\n[training]\nfirst_run_replays = 1\n[sources.cases]\nlocation = "cases.csv"\n'
+        'date = "date"\nregion = "region"\nsignals.cases.column = "cases"\n'
+    )
+
+
+def processes_of(root):
+    homes = ((process, process.info["environ"] or {}) for process in psutil.process_iter(["environ"]))
+    return [process for process, environ in homes if environ.get("PREFECT_HOME") == str(root / "prefect")]
+
+
+def test_a_run_publishes_keeps_its_history_and_leaves_no_process(epitide, tmp_path):
+    declare(tmp_path)
+    done = epitide("run", "-w", tmp_path)
+
+    latest = tmp_path / "published" / "latest"
+    assert done.stdout == f"{latest / 'index.html'}\n"
+    assert json.loads((latest / "manifest.json").read_text())["mode"] == "live"
+    assert set(pd.read_parquet(latest / "scores.parquet")["mode"]) <= {"replay"}
+    assert processes_of(tmp_path) == []
+    with closing(sqlite3.connect(tmp_path / "prefect" / "prefect.db")) as history:
+        assert history.execute("SELECT state_type FROM flow_run").fetchall() == [("COMPLETED",)]
+        tasks = history.execute("SELECT name, state_type FROM task_run").fetchall()
+    assert {state for _, state in tasks} == {"COMPLETED"}
+    assert {name.split()[0] for name, _ in tasks} >= {"ingest", "detect", "train", "forecast", "score", "publish"}
+
+
+def test_a_configured_server_that_is_down_is_named(epitide, tmp_path):
+    declare(tmp_path)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{unused.getsockname()[1]}/api"
+        done = epitide("run", "-w", tmp_path, expect=1, env={"PREFECT_API_URL": url})
+    assert f"The Prefect server at {url} does not answer" in done.stderr
