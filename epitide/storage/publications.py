@@ -31,5 +31,7 @@ def point_latest_at(workspace: Workspace, name: str) -> None:
     link = workspace.published / ".latest"
     link.unlink(missing_ok=True)
     link.symlink_to(name, target_is_directory=True)
+    if workspace.latest.is_dir() and not workspace.latest.is_symlink():  # Some ways of copying a folder follow links.
+        workspace.latest.rename(workspace.published / f"latest-copy-{utc_now():%Y%m%dT%H%M%S}")
     link.replace(workspace.latest)
     flush(workspace.published)

@@ -1,5 +1,6 @@
 import csv
 import io
+import shutil
 import stat
 
 import duckdb
@@ -91,3 +92,15 @@ def test_nothing_is_published_when_no_region_can_be_forecast(space):
     with pytest.raises(InputError, match=r"nothing was published\. Too little history"):
         space.run()
     assert latest_origin(space) is None
+
+
+def test_a_copy_that_turned_latest_into_a_folder_can_still_publish(space):
+    space.deliver(flat(5, range(21)))
+    space.run()
+    published = space.latest.resolve()
+    space.latest.unlink()
+    shutil.copytree(published, space.latest)
+    space.now = 22
+    space.deliver(flat(5, range(22)))
+    space.run()
+    assert latest_origin(space) == day(22)
