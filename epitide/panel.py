@@ -39,12 +39,15 @@ class Signal:
     `values` is what models see: never negative, with the reported totals conserved. NaN can stand anywhere: before a
     series starts, inside it, and after its last report. `reported` is the same series before any adjustment.
     `forecast` is [region]: the series that are to be forecast. The rest only inform them.
+    `nowcast_sd` is the log-scale standard deviation of a value that is an estimate of what late reports will bring. It
+    is 0 where a value is complete, and None when all are.
     """
 
     kind: Kind
     values: Floats
     reported: Floats
     forecast: Flags
+    nowcast_sd: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator
 
 from epitide.config.base import Settings
+from epitide.config.quality import QualitySettings
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
 from epitide.config.waves import WaveSettings
 from epitide.errors import suggest
@@ -44,6 +45,7 @@ class Config(Settings):
     presets: dict[str, PresetSettings] = Field(default_factory=dict)
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     signals: dict[str, SignalSettings] = Field(default_factory=dict)
+    quality: QualitySettings = QualitySettings()
     forecast: ForecastSettings = ForecastSettings()
     training: TrainingSettings = TrainingSettings()
     waves: WaveSettings = WaveSettings()
