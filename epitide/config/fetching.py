@@ -20,6 +20,12 @@ class LimitSettings(Settings):
     """The most megabytes that a gzip or zip file may unpack to."""
     pages: int = Field(2000, ge=1)
     """The most pages to fetch."""
+    silence_seconds: float = Field(60, gt=0)
+    """The longest wait for a connection, or for the next bytes of an answer."""
+    minutes: float = Field(60, gt=0)
+    """The longest that a download may take, over all pages and attempts."""
+    attempts: int = Field(4, ge=1, le=10)
+    """The most tries of one request."""
     shrink: float = Field(0.2, ge=0, le=1)
     """The share of the last delivery's values or regions that a delivery may lose. 1 accepts any loss."""
 
@@ -61,12 +67,15 @@ class FetchSettings(Settings):
     limits: LimitSettings = LimitSettings()
     paging: PagingSettings | None = None
 
-    @field_validator("headers")
+    @field_validator("headers", mode="before")
     @classmethod
-    def _valid_headers(cls, headers: dict[str, str]) -> dict[str, str]:
+    def _valid_headers(cls, headers: object) -> dict[str, str]:
+        """Checked by hand, because the usual message would quote the value."""
+        if not isinstance(headers, dict):
+            raise ValueError('give a table, such as `{ Accept = "text/csv" }`.')
         for name, value in headers.items():
             cls._valid_header_name(name)
-            if not (value.isascii() and value.isprintable()):
+            if not (isinstance(value, str) and value.isascii() and value.isprintable()):
                 raise ValueError(f"the value of '{name}' must be one line of ASCII text.")
         return {name: value.strip() for name, value in headers.items()}
 

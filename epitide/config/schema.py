@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator
 
 from epitide.config.base import Settings
+from epitide.config.calendar import CalendarSettings
+from epitide.config.overrides import Override, new_codes
 from epitide.config.quality import QualitySettings
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
 from epitide.config.waves import WaveSettings
@@ -49,8 +51,16 @@ class Config(Settings):
     forecast: ForecastSettings = ForecastSettings()
     training: TrainingSettings = TrainingSettings()
     waves: WaveSettings = WaveSettings()
+    calendar: CalendarSettings = CalendarSettings()
+    overrides: list[Override] = Field(default_factory=list)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Settings by model name; each forecaster validates its own."""
+
+    @field_validator("overrides")
+    @classmethod
+    def _consistent_aliases(cls, overrides: list[Override]) -> list[Override]:
+        new_codes(overrides)
+        return overrides
 
     @field_validator("timezone")
     @classmethod

@@ -1,13 +1,14 @@
 """Assembling cleaned series into panels, and deciding which of them can be forecast."""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from epitide.panel import Dates, Flags, Floats, Panel, Signal, last_observed
+from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, last_observed
 from epitide.quality.cleaning import Cleaned
+from epitide.quality.inheritance import Inherited, plan_inheritance
 from epitide.quality.reported import Reported
 from epitide.vocabulary import PERIOD_DAYS, Period, Problem
 
@@ -23,13 +24,18 @@ def build_panels(
     for block in blocks:
         if block.reported.signal in forecast_signals:
             calendars.setdefault((block.reported.period, block.reported.date_at(-1)), []).append(block)
-    problems: list[Problem] = []
-    panels = [_panel(own, blocks, regions, origin, problems) for _, own in sorted(calendars.items())]
+    inherited, problems = plan_inheritance(blocks, regions, forecast_signals)
+    panels = [_panel(own, blocks, inherited, regions, origin, problems) for _, own in sorted(calendars.items())]
     return panels, problems
 
 
 def _panel(
-    own: list[Cleaned], blocks: Sequence[Cleaned], regions: pd.DataFrame, origin: dt.date, problems: list[Problem]
+    own: list[Cleaned],
+    blocks: Sequence[Cleaned],
+    inherited: Mapping[str, list[Inherited]],
+    regions: pd.DataFrame,
+    origin: dt.date,
+    problems: list[Problem],
 ) -> Panel:
     codes = pd.Index(sorted({region for block in own for region in block.reported.regions}))
     dates = max((block.reported.dates for block in own), key=len)
@@ -38,7 +44,8 @@ def _panel(
     for block in blocks:
         rows = codes.get_indexer(pd.Index(block.reported.regions))
         inside = rows >= 0
-        if not inside.any():
+        heirs, shares = _inherited_values(block, inherited.get(block.reported.signal, []), codes)
+        if not inside.any() and not len(heirs):
             continue
         blank = np.full((len(codes), len(dates)), np.nan)
         signal = signals.setdefault(
@@ -46,6 +53,7 @@ def _panel(
         )
         signal.values[rows[inside]] = _on_calendar(block.values[inside], block.reported, dates, period)
         signal.reported[rows[inside]] = _on_calendar(block.reported.values[inside], block.reported, dates, period)
+        signal.values[heirs] = _on_calendar(shares, block.reported, dates, period)
         if any(block is candidate for candidate in own):
             signal.forecast[rows] = _can_forecast(block, origin, problems)
     details = regions.set_index("region").reindex(codes)
@@ -58,6 +66,15 @@ def _panel(
         aggregate=details["aggregate"].fillna(False).to_numpy(dtype=bool),
         signals=signals,
     )
+
+
+def _inherited_values(block: Cleaned, inherited: Sequence[Inherited], codes: pd.Index) -> tuple[Ints, Floats]:
+    """The panel's rows that take a share of one of the block's series, and those shares, [row, date]."""
+    row_of = {region: row for row, region in enumerate(block.reported.regions)}
+    heirs = [heir for heir in inherited if heir.ancestor in row_of and heir.region in codes]
+    shares = np.array([heir.share for heir in heirs])[:, None]
+    rows = codes.get_indexer(pd.Index([heir.region for heir in heirs]))
+    return rows, block.values[[row_of[heir.ancestor] for heir in heirs]] * shares
 
 
 def _on_calendar(values: Floats, source: Reported, dates: Dates, period: Period) -> Floats:

@@ -34,6 +34,8 @@ def forecast(
 ) -> Batch:
     """Store a batch of forecasts, for all regions or only `regions`, unless the current one has the same inputs."""
     workspace, vantage = data.workspace, data.vantage
+    dropped = {override.model for override in data.overrides}
+    trained = [one for one in trained if one.model not in dropped]
     models = [(one.saved.settings, one.saved.version) if one.saved else one.failure for one in trained]
     inputs = digest(data.digests, [one.model for one in trained], models, sorted(regions))
     with open_store(workspace) as db:

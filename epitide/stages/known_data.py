@@ -1,17 +1,26 @@
 """The data as it was known from one vantage. Every later stage sees the store only through this."""
 
 import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
+from epitide.config.overrides import Override, new_codes
+from epitide.errors import InputError, suggest
+from epitide.models.registry import available
 from epitide.panel import Panel
-from epitide.quality.aliases import apply_aliases, find_aliases, merge_regions
-from epitide.quality.cleaning import clean
+from epitide.quality.aliases import apply_aliases, find_aliases, join_renamed, merge_regions
+from epitide.quality.cleaning import clean_all
+from epitide.quality.events import with_events
+from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
 from epitide.quality.panels import build_panels
 from epitide.quality.reported import reported_blocks
 from epitide.quality.series import unadjusted_series
 from epitide.quality.truths import truth_table
 from epitide.sources.catalog import Catalog, load_catalog
+from epitide.stages.calendar import load_calendar
 from epitide.storage.database import open_store
 from epitide.storage.files import digest
 from epitide.storage.observations import known_observations
@@ -27,33 +36,86 @@ class KnownData:
         self.workspace = workspace
         self.vantage = vantage
         self.catalog = load_catalog(workspace.config)
+        self.overrides = overrides_in_force(workspace.config.overrides, vantage)
+        _check_overrides(self.overrides, self.catalog)
         forecast_signals = _forecast_signals(self.catalog)
-        series, regions, source_problems = load_series(workspace, vantage)
-        self.blocks = [clean(block) for block in reported_blocks(series, self.catalog.signals, vantage.origin)]
-        self.panels, reasons = build_panels(self.blocks, regions, forecast_signals, vantage.origin)
+        stored = _load(workspace, self.catalog, vantage)
+        series, regions = stored.series, stored.regions
+        overrides = [_under_current_code(override, stored.aliases) for override in self.overrides]
+        reported = reported_blocks(series, self.catalog.signals, vantage.origin)
+        cleaned = clean_all([edit_points(block, overrides) for block in reported], regions)
+        self.blocks = [replace(block, reported=unedited) for block, unedited in zip(cleaned, reported, strict=True)]
+        panels, reasons = build_panels(self.blocks, regions, forecast_signals, vantage.origin)
+        panels, holds = hold_regions(panels, overrides)
+        calendar = load_calendar(workspace, self.catalog, vantage, regions, stored.aliases)
+        self.panels = [with_events(panel, calendar.events, calendar.places, calendar.lineages) for panel in panels]
         self.regions = regions[regions["region"].isin({code for panel in self.panels for code in panel.regions})]
         shown = set(self.regions["region"])
-        adjustments = [problem for block in self.blocks for problem in block.problems if problem.region in shown]
-        self.problems = [*source_problems, *adjustments, *reasons]
+        self.problems = [
+            *stored.problems,
+            *describe_overrides(overrides, reported, stored.codes, vantage.origin),
+            *(problem for block in self.blocks for problem in block.problems if problem.region in shown),
+            *calendar.problems,
+            *reasons,
+            *holds,
+        ]
         self.revised = bool((series["as_of"] > pd.Timestamp(vantage.origin)).any())
         self.newest_observation: dt.date = series["date"][series["signal"].isin(forecast_signals)].max().date()
         self.digests = {panel.calendar: _digest_panel(panel) for panel in self.panels}
 
     def truths(self, since: dt.date) -> pd.DataFrame:
         blocks = [block for block in self.blocks if self.catalog.signals[block.reported.signal].forecast]
-        return truth_table(blocks, self.workspace.config.forecast.week_ends, since)
+        truths = truth_table(blocks, self.workspace.config.forecast.week_ends, since)
+        # Forecasts that were made before a region was renamed are stored under its old code.
+        renamed = [truths[truths["region"] == new].assign(region=old) for old, new in new_codes(self.overrides).items()]
+        return pd.concat([truths, *renamed], ignore_index=True)
+
+
+class _Stored(NamedTuple):
+    """`aliases` maps other codes to a region's own, and `codes` holds both kinds."""
+
+    series: pd.DataFrame
+    regions: pd.DataFrame
+    problems: list[Problem]
+    aliases: dict[str, str]
+    codes: set[str]
 
 
 def load_series(workspace: Workspace, vantage: Vantage) -> tuple[pd.DataFrame, pd.DataFrame, list[Problem]]:
     """The unadjusted series, their regions, and the problems met in choosing between sources."""
-    catalog = load_catalog(workspace.config)
+    return _load(workspace, load_catalog(workspace.config), vantage)[:3]
+
+
+def _load(workspace: Workspace, catalog: Catalog, vantage: Vantage) -> _Stored:
     with open_store(workspace) as db:
         observations = known_observations(db, catalog.sources, vantage)
-        regions = read_regions(db, list(catalog.sources))
+        delivered = read_regions(db, list(catalog.sources))
+    overrides = overrides_in_force(workspace.config.overrides, vantage)
+    renamed = new_codes(overrides)
+    observations = apply_aliases(join_renamed(observations, overrides), renamed)
+    regions = merge_regions(delivered, renamed) if renamed else delivered
     forecast_regions = set(observations["region"][observations["signal"].isin(_forecast_signals(catalog))].unique())
-    aliases = find_aliases(regions, forecast_regions)
-    series, problems = unadjusted_series(apply_aliases(observations, aliases), catalog.sources, catalog.signals)
-    return series, merge_regions(regions, aliases), problems
+    joined = find_aliases(regions, forecast_regions)
+    series, problems = unadjusted_series(apply_aliases(observations, joined), catalog.sources, catalog.signals)
+    aliases = {old: joined.get(new, new) for old, new in renamed.items()} | joined
+    codes = {*delivered["region"].tolist(), *regions["region"].tolist()}
+    return _Stored(series, merge_regions(regions, joined), problems, aliases, codes)
+
+
+def _check_overrides(overrides: Iterable[Override], catalog: Catalog) -> None:
+    """Regions are not checked here, because they come and go with the data."""
+    for override in overrides:
+        models = available() if override.model else []
+        choices = {"signal": list(catalog.signals), "source": list(catalog.sources), "model": models}
+        for key, known in choices.items():
+            if (name := getattr(override, key)) and name not in known:
+                raise InputError(f"[[overrides]]: there is no {key} '{name}'. {suggest(name, known)}")
+
+
+def _under_current_code(override: Override, aliases: Mapping[str, str]) -> Override:
+    key = "to" if override.action == "alias" else "region"
+    code = getattr(override, key)
+    return override.model_copy(update={key: aliases.get(code, code)})
 
 
 def _forecast_signals(catalog: Catalog) -> list[str]:

@@ -108,17 +108,22 @@ def _manifest(db: Database, data: KnownData, batches: list[Batch]) -> dict[str, 
             {"origin_date": batch.origin_date, "regions": batch.regions or "all", "versions": batch.model_versions}
             for batch in batches
         ],
-        # Addresses stay out, because they can hold tokens and a publication is passed around.
+        "overrides": [override.model_dump(mode="json", exclude_none=True) for override in data.overrides],
+        # Addresses and headers stay out, because they can hold tokens and a publication is passed around.
         "config": data.workspace.config.model_dump(
             mode="json",
-            exclude={"sources": {"__all__": {"location", "mirrors"}}, "presets": {"__all__": {"mirrors"}}},
+            exclude={
+                "sources": {"__all__": {"location", "mirrors", "headers"}},
+                "presets": {"__all__": {"mirrors"}},
+                "overrides": True,
+            },
         ),
     }
 
 
 def _digest_content(data: KnownData, stored: dict[str, pd.DataFrame], manifest: dict[str, Any]) -> str:
     rows = (pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes() for table in stored.values())
-    return digest(data.digests, manifest["config"], __version__, *rows)[:8]
+    return digest(data.digests, manifest["config"], manifest["overrides"], __version__, *rows)[:8]
 
 
 def _write(

@@ -1,7 +1,7 @@
 """Deliveries: each fetched file, kept byte for byte, and the ledger of them."""
 
 import datetime as dt
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -24,6 +24,13 @@ class Delivery:
     reason: str | None = None
     row_count: int | None = None
     added: int = 0
+    value_count: int = 0
+    region_count: int = 0
+    first_date: dt.date | None = None
+    last_date: dt.date | None = None
+    request: str | None = None
+    etag: str | None = None
+    last_modified: str | None = None
 
 
 def keep_file(workspace: Workspace, source: str, fetched: Path, file_name: str, sha256: str) -> str:
@@ -39,6 +46,30 @@ def next_delivery_number(db: Database) -> int:
 
 def record_delivery(db: Database, delivery: Delivery) -> None:
     db.insert("deliveries", **asdict(delivery))
+
+
+def record_quarantine(db: Database, delivery: Delivery, reason: str) -> None:
+    """A file that has already been refused, under the same settings, is not listed again."""
+    is_listed = db.rows(
+        "FROM deliveries WHERE status = 'quarantined' AND (source, sha256, settings) = ($source, $sha256, $settings)",
+        source=delivery.source,
+        sha256=delivery.sha256,
+        settings=delivery.settings,
+    )
+    if not is_listed:
+        record_delivery(db, replace(delivery, status="quarantined", reason=reason))
+
+
+def update_validators(db: Database, delivery: int, **validators: str | None) -> None:
+    """A server can give new marks to the same content."""
+    db.execute(
+        """
+        UPDATE deliveries SET request = $request, etag = $etag, last_modified = $last_modified
+        WHERE delivery = $delivery
+        """,
+        delivery=delivery,
+        **validators,
+    )
 
 
 def last_delivery(db: Database, source: str, known_on: dt.date, status: str = "accepted") -> Delivery | None:

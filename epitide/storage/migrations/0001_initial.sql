@@ -12,7 +12,14 @@ CREATE TABLE deliveries (
     status VARCHAR NOT NULL,        -- accepted or quarantined
     reason VARCHAR,
     row_count BIGINT,
-    added BIGINT NOT NULL
+    added BIGINT NOT NULL,
+    value_count BIGINT NOT NULL,    -- what it held, to notice a later one that is much smaller
+    region_count BIGINT NOT NULL,
+    first_date DATE,
+    last_date DATE,
+    request VARCHAR,                -- a digest of the request, and the server's marks for a conditional repeat of it
+    etag VARCHAR,
+    last_modified VARCHAR
 );
 
 -- Append-only. A revision is a new row, and a withdrawal is a row whose value is null.
@@ -47,6 +54,18 @@ CREATE TABLE regions (
     parent VARCHAR,
     alias VARCHAR,
     aggregate BOOLEAN NOT NULL
+);
+
+-- Each distinct file's whole list of events. The deliveries of that file say when the list held.
+CREATE TABLE events (
+    source VARCHAR NOT NULL,
+    sha256 VARCHAR NOT NULL,
+    settings VARCHAR NOT NULL,
+    event VARCHAR NOT NULL,
+    region VARCHAR,                 -- null for every region
+    start_date DATE NOT NULL,
+    end_date DATE,
+    value DOUBLE NOT NULL
 );
 
 CREATE TABLE runs (
