@@ -3,64 +3,65 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from epitide.panel import Flags, Floats
+from epitide.quality.backlogs import redate_backlogs
+from epitide.quality.collapses import handle_collapses
+from epitide.quality.corrections import absorb_corrections
+from epitide.quality.draft import Draft
+from epitide.quality.levels import clean_levels
+from epitide.quality.plausibility import drop_too_few_tests, warn_above_population
+from epitide.quality.region_changes import report_region_changes
 from epitide.quality.reported import Reported
+from epitide.quality.rhythm import Rhythm, describe_rhythms
+from epitide.quality.silences import mark_silences, share_batches
 from epitide.vocabulary import Problem
 
 
 @dataclass(frozen=True)
 class Cleaned:
-    """`values` is [region, date]. `spread` marks the periods that hold a share of a report that covered several."""
+    """`values` is [region, date]. `spread` marks the periods that hold a share of a report that covered several.
+
+    `rhythms` is each series' present rhythm. `nowcast_sd` is as in a panel's `Signal`.
+    """
 
     reported: Reported
     values: Floats
     spread: Flags
     problems: list[Problem]
+    rhythms: tuple[Rhythm, ...] = ()
+    nowcast_sd: Floats | None = None
 
 
 def clean_all(blocks: Sequence[Reported], regions: pd.DataFrame) -> list[Cleaned]:
-    return [clean(block) for block in blocks]
-
-
-def clean(reported: Reported) -> Cleaned:
-    cleaned = Cleaned(reported, reported.values.copy(), np.zeros(reported.values.shape, dtype=bool), [])
-    if reported.kind == "count":
-        _absorb_corrections(cleaned)
-        _spread_over_gaps(cleaned)
-    else:
-        _drop_negative_levels(cleaned)
+    """Clean each block, and check it against the other signals and the regions' populations."""
+    cleaned = []
+    for block in blocks:
+        draft = Draft(block)
+        if (block.signal, block.kind) == ("tests", "count"):
+            drop_too_few_tests(draft, blocks)
+        if block.kind == "level":
+            warn_above_population(draft, regions)
+        report_region_changes(draft)
+        cleaned.append(_finish(draft))
     return cleaned
 
 
-def _record(cleaned: Cleaned, kind: str, detail: str, row: int, position: int) -> None:
-    reported = cleaned.reported
-    cleaned.problems.append(Problem(kind, detail, reported.regions[row], reported.signal, reported.date_at(position)))
+def clean(reported: Reported) -> Cleaned:
+    """Clean each series from its own numbers alone."""
+    return _finish(Draft(reported))
 
 
-def _absorb_corrections(cleaned: Cleaned) -> None:
-    for row, position in np.argwhere(cleaned.values < 0):
-        correction, earlier = -cleaned.values[row, position], cleaned.values[row, :position]
-        earlier *= 1 - correction / max(np.nansum(earlier), correction)
-        cleaned.values[row, position] = 0
-        detail = f"A correction of -{correction:,.0f} was taken from the earlier counts, in proportion."
-        _record(cleaned, "correction", detail, row, position)
-
-
-def _spread_over_gaps(cleaned: Cleaned) -> None:
-    for row, position in np.argwhere(cleaned.reported.span > 1):
-        span, total = cleaned.reported.span[row, position], cleaned.values[row, position]
-        covered = slice(max(position - span + 1, 0), position + 1)
-        cleaned.values[row, covered] = total / span
-        cleaned.spread[row, covered] = True
-        detail = f"The running total rose by {total:,.0f} over {span} {cleaned.reported.period}s, which share it."
-        _record(cleaned, "gap", detail, row, position)
-
-
-def _drop_negative_levels(cleaned: Cleaned) -> None:
-    for row, position in np.argwhere(cleaned.values < 0):
-        detail = f"A {cleaned.reported.kind} of {cleaned.values[row, position]:g} is impossible, and counts as missing."
-        cleaned.values[row, position] = np.nan
-        _record(cleaned, "negative_value", detail, row, position)
+def _finish(draft: Draft) -> Cleaned:
+    if draft.reported.kind == "count":
+        handle_collapses(draft)
+        mark_silences(draft)
+        share_batches(draft)
+        rhythms = describe_rhythms(draft)
+        absorb_corrections(draft)
+        redate_backlogs(draft)
+    else:
+        clean_levels(draft)
+        rhythms = describe_rhythms(draft)
+    return Cleaned(draft.reported, draft.values, draft.spread, draft.problems, rhythms)

@@ -22,6 +22,7 @@ class Reported:
 
     `values` is per period and NaN where nothing was reported. `span` is the number of periods that a value covers,
     which is over 1 after a gap in running totals. `as_of` is when it became known.
+    By region, `opening` is the running total before the first count, and `sources` names where the series comes from.
     """
 
     signal: str
@@ -32,6 +33,8 @@ class Reported:
     values: Floats
     span: Ints
     as_of: Dates
+    opening: Floats | None = None
+    sources: tuple[str, ...] = ()
 
     def date_at(self, position: int) -> dt.date:
         date: dt.date = self.dates[position].item()
@@ -56,6 +59,7 @@ def _block(rows: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt
     as_of = np.full(shape, np.datetime64("NaT", "D"))
     for array, column in ((values, "value"), (span, "span"), (as_of, "as_of")):
         array[cells] = rows[column].to_numpy()[kept]
+    first = rows.iloc[np.unique(row_of, return_index=True)[1]]
     return Reported(
         signal=signal,
         kind=signals[signal].kind or "count",
@@ -65,4 +69,6 @@ def _block(rows: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt
         values=values,
         span=span,
         as_of=as_of,
+        opening=first["reported_value"].where(first["value"].isna()).fillna(0).to_numpy(dtype=float),
+        sources=tuple(first["source"]),
     )
