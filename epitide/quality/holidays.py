@@ -31,8 +31,7 @@ def choose_places(regions: pd.DataFrame, calendar: CalendarSettings) -> dict[str
     aliases = _by_region(regions, "alias")
     stated = {}
     if calendar.iso_codes:
-        codes = {code for lineage in lineages.values() for code in lineage}
-        countries = {code: _countries().get(aliases.get(code, "")) or _countries().get(code) for code in codes}
+        countries = {code: _countries().get(aliases.get(code, "")) or _countries().get(code) for code in lineages}
         stated = {code: Place(country) for code, country in countries.items() if country}
     stated |= {code: _place(text) for code, text in calendar.regions.items()}
     default = _place(calendar.country) if calendar.country else None

@@ -3,19 +3,24 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
+from epitide.config.fetching import FetchSettings
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError, EpitideError, InputError, suggest
 from epitide.sources.catalog import load_catalog
 from epitide.sources.describe import describe
 from epitide.sources.fetch import fetch
+from epitide.sources.fetching.conditions import Kept, Validators
+from epitide.sources.fetching.credentials import without_secrets
+from epitide.sources.fetching.shrinkage import Extent, describe_loss, extent_of
 from epitide.sources.parse import Parsed, parse
 from epitide.storage import deliveries
 from epitide.storage.database import open_store, utc_now
 from epitide.storage.deliveries import Delivery
+from epitide.storage.events import add_events
 from epitide.storage.files import digest, scratch_folder
 from epitide.storage.observations import add_observations
 from epitide.storage.problems import replace_problems
@@ -23,7 +28,7 @@ from epitide.storage.regions import update_regions
 from epitide.vocabulary import Problem
 from epitide.workspace import Workspace
 
-_NOT_ABOUT_READING = {"location", "mirrors", "optional", "credit", "simulated"}
+_NOT_ABOUT_READING = {"optional", "credit", "simulated", *FetchSettings.model_fields} - {"records"}
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutc
     except EpitideError as error:
         status: Literal["quarantined", "unavailable"]
         status = "quarantined" if isinstance(error, BadDeliveryError) else "unavailable"
-        named = type(error)(f"Source '{name}': {error}")
+        named = type(error)(f"Source '{name}': {without_secrets(str(error), source)}")
         outcome = IngestOutcome(name, source.optional, status, error=named)
         problems = [Problem(f"source_{status}", str(named))]
     with open_store(workspace) as db:
@@ -77,28 +82,55 @@ def reporting_failures(outcomes: Sequence[IngestOutcome]) -> Iterator[None]:
 
 
 def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.date) -> IngestOutcome:
+    settings = digest(source.model_dump_json(exclude=_NOT_ABOUT_READING, exclude_defaults=True))
+    with open_store(workspace) as db:
+        last = deliveries.last_delivery(db, name, as_of)
     with scratch_folder(workspace) as scratch:
-        fetched = fetch(source, workspace.root, scratch)
-        settings = digest(source.model_dump_json(exclude=_NOT_ABOUT_READING, exclude_defaults=True))
-        with open_store(workspace) as db:
-            last = deliveries.last_delivery(db, name, as_of)
-            number = deliveries.next_delivery_number(db)
+        fetched = fetch(source, workspace.root, scratch, _kept(workspace, last) if last else None)
+        validators = asdict(fetched.validators)
         repeated = last is not None and (last.sha256, last.settings) == (fetched.sha256, settings)
         # The same file on a later day is still read: it confirms its values against any back-dated delivery to come.
-        if last and repeated and (last.as_of == as_of or source.as_of is not None):
-            return IngestOutcome(name, source.optional, "unchanged")
+        with open_store(workspace) as db:
+            if last and repeated and (last.as_of == as_of or source.as_of is not None):
+                deliveries.update_validators(db, last.delivery, **validators)
+                return IngestOutcome(name, source.optional, "unchanged")
+            number = deliveries.next_delivery_number(db)
         path = deliveries.keep_file(workspace, name, fetched.path, fetched.file_name, fetched.sha256)
-    delivery = Delivery(number, name, utc_now(), as_of, fetched.location, path, fetched.sha256, settings)
+    delivery = Delivery(number, name, utc_now(), as_of, fetched.location, path, fetched.sha256, settings, **validators)
     try:
+        if fetched.fault:
+            raise BadDeliveryError(f"{fetched.fault} The pages are in {path}.")
         parsed = _read(source, workspace.root / path)
+        extent = extent_of(parsed)
+        # Other settings, such as a narrower `where`, are meant to give other amounts.
+        if last and last.settings == settings and not _accepts_smaller(workspace, name, as_of):
+            _refuse_if_shrunken(last, extent, source.limits.shrink, as_of)
     except BadDeliveryError as error:
         with open_store(workspace) as db:
-            deliveries.record_delivery(db, replace(delivery, status="quarantined", reason=str(error)))
+            deliveries.record_quarantine(db, delivery, without_secrets(str(error), source))
         raise
-    added = _store(workspace, delivery, parsed)
+    problems = [replace(problem, detail=without_secrets(problem.detail, source)) for problem in parsed.problems]
+    added = _store(workspace, replace(delivery, **asdict(extent)), replace(parsed, problems=problems))
     if repeated:
         return IngestOutcome(name, source.optional, "unchanged")
-    return IngestOutcome(name, source.optional, "accepted", added, describe(parsed), list(parsed.problems))
+    return IngestOutcome(name, source.optional, "accepted", added, describe(parsed), problems)
+
+
+def _kept(workspace: Workspace, last: Delivery) -> Kept:
+    return Kept(workspace.root / last.path, last.sha256, Validators(last.request, last.etag, last.last_modified))
+
+
+def _accepts_smaller(workspace: Workspace, name: str, as_of: dt.date) -> bool:
+    return any(override.source == name and override.covers(as_of) for override in workspace.config.overrides)
+
+
+def _refuse_if_shrunken(last: Delivery, extent: Extent, allowed_share: float, as_of: dt.date) -> None:
+    before = Extent(last.value_count, last.region_count, last.first_date, last.last_date)
+    if loss := describe_loss(before, extent, allowed_share):
+        raise BadDeliveryError(
+            f"The file is much smaller than the one of {last.as_of}: {loss}. If that is right, add an entry under "
+            f'[[overrides]] with action = "accept_smaller", source = "{last.source}", date = {as_of} and a reason.'
+        )
 
 
 def _read(source: SourceSettings, path: Path) -> Parsed:
@@ -113,6 +145,7 @@ def _read(source: SourceSettings, path: Path) -> Parsed:
 def _store(workspace: Workspace, delivery: Delivery, parsed: Parsed) -> int:
     with open_store(workspace) as db:
         added = add_observations(db, delivery.source, delivery.delivery, delivery.as_of, parsed.observations)
+        added += add_events(db, delivery, parsed.events)
         newest = deliveries.last_delivery(db, delivery.source, dt.date.max)
         back_dated = newest is not None and newest.as_of > delivery.as_of
         update_regions(db, delivery.source, parsed.regions, back_dated=back_dated)

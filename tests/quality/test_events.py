@@ -49,7 +49,9 @@ def test_holidays_follow_the_subdivision_and_a_users_own_are_added():
 
 
 def test_a_code_is_read_as_a_country_only_when_the_config_says_so():
-    table = regions(("CA", None, None, None), ("Peru", None, None, "PER"), ("Lima", None, "Peru", None), ("XX", None, None, None))
+    table = regions(
+        ("CA", None, None, None), ("Peru", None, None, "PER"), ("Lima", None, "Peru", None), ("XX", None, None, None)
+    )
     assert choose_places(table, CalendarSettings()) == {}
     assert set(choose_places(table, CalendarSettings(country="US")).values()) == {Place("US")}
     assert choose_places(table, CalendarSettings(iso_codes=True)) == {

@@ -65,3 +65,17 @@ def test_a_national_covariate_serves_the_regions_under_it(space):
     assert panel.signals["vaccinated"].values[:, -1] / panel.population == pytest.approx([0.5, 0.5])
     assert np.isnan(panel.signals["tests"].reported).all()
     assert space.export("problems")["kind"].tolist().count("inherited") == 2
+
+
+def test_a_replay_sees_the_file_of_events_as_it_stood_then(space):
+    space.deliver(flat(5, range(21), "AB"))
+    columns = {"name": "rules", "start": "from", "end": "to"}
+    space.declare("sources", "rules", location="rules.csv", region="region", events=columns)
+    first, second = [(4, 5), (9, 9), (25, 26)], [(4, 5), (30, 30)]
+    for as_of, periods in [(10, first), (14, second), (18, first)]:
+        rows = "".join(f"A,{day(start)},{day(end)}\n" for start, end in periods)
+        (space.root / "rules.csv").write_text("region,from,to\n" + rows)
+        assert ingest_source(space, "rules", day(as_of)).status == "accepted"
+    seen = [marked(panel_at(space, origin), "rules", "A") for origin in (8, 13, 14, 18)]
+    assert seen == [[4, 5], [4, 5, 9, 25, 26], [4, 5, 30], [4, 5, 9, 25, 26]]
+    assert marked(panel_at(space, 18), "rules", "B") == []

@@ -1,0 +1,1 @@
+"""The parts behind `sources.fetch`: addresses, credentials, HTTP, paging, and the comparison with the last delivery."""

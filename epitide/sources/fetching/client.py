@@ -1,0 +1,151 @@
+"""HTTP requests for one fetch: redirects, retries, and the limits on size and time."""
+
+import datetime as dt
+import logging
+from collections.abc import Mapping
+from contextlib import closing
+from email.utils import parsedate_to_datetime
+from time import monotonic, sleep
+from typing import IO, Final
+
+import httpx
+import tenacity
+
+from epitide import __version__
+from epitide.config.fetching import FetchSettings, LimitSettings
+from epitide.errors import InputError, SourceUnavailableError
+from epitide.sources.fetching.addresses import safe_location
+from epitide.sources.fetching.credentials import advice_on_refusal, credentials_for
+
+MOST_REDIRECTS: Final = 10
+LONGEST_PAUSE_SECONDS: Final = 120
+_BACK_OFF: Final = tenacity.wait_exponential(max=60) + tenacity.wait_random(0, 0.5)
+
+
+class AbsentError(SourceUnavailableError):
+    """The place was reached, and has no such file."""
+
+
+class _TransientError(SourceUnavailableError):
+    """A failure that may pass. `pause` is the number of seconds for which the server asked to be left alone."""
+
+    pause = 0.0
+
+
+def _hide_secrets(record: logging.LogRecord) -> bool:
+    if isinstance(record.args, tuple):
+        record.args = tuple(safe_location(str(arg)) if isinstance(arg, httpx.URL) else arg for arg in record.args)
+    return True
+
+
+# httpx logs the whole address of every request, query included.
+logging.getLogger("httpx").addFilter(_hide_secrets)
+
+
+def check_size(size: int, limits: LimitSettings, shown: str) -> None:
+    if size > limits.download_mb * 1e6:
+        raise InputError(f"{shown} is over {limits.download_mb:,g} MB. If that is right, raise `limits.download_mb`.")
+
+
+def http_date(text: str) -> dt.datetime | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except ValueError:
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=dt.UTC)
+
+
+class Client:
+    """The limits count over all of its requests. Messages name only `place`, never where a server led from there."""
+
+    def __init__(self, source: FetchSettings, place: str) -> None:
+        self.shown = safe_location(place)
+        self._source = source
+        self._received = 0
+        self._deadline = monotonic() + 60 * source.limits.minutes
+        self._http = httpx.Client(
+            headers={"User-Agent": f"epitide/{__version__}"}, timeout=source.limits.silence_seconds
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def download(self, url: httpx.URL, into: IO[bytes], conditions: Mapping[str, str] | None = None) -> httpx.Response:
+        """Write the body to `into`, and return the final response: a success, or a 304 to `conditions`."""
+        retrying = tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type(_TransientError),
+            stop=tenacity.stop_after_attempt(self._source.limits.attempts),
+            wait=_pause,
+            sleep=sleep,
+            reraise=True,
+        )
+        response = retrying(self._attempt, url, into, conditions or {})
+        self._received += into.tell()
+        return response
+
+    def _attempt(self, url: httpx.URL, into: IO[bytes], conditions: Mapping[str, str]) -> httpx.Response:
+        into.seek(0)
+        into.truncate()
+        try:
+            # httpx would hand every header but Authorization to whichever host a redirect names.
+            for _ in range(MOST_REDIRECTS + 1):
+                self._check_time()
+                request = self._http.build_request("GET", url, headers=credentials_for(url, self._source))
+                request.headers.update(conditions)
+                with closing(self._http.send(request, stream=True)) as response:
+                    if response.next_request is None:
+                        if not (conditions and response.status_code == httpx.codes.NOT_MODIFIED):
+                            self._check_status(response)
+                            self._receive(response, into)
+                        return response
+                    url = response.next_request.url
+        except httpx.TimeoutException:
+            seconds = self._source.limits.silence_seconds
+            raise _TransientError(f"{self.shown} was silent for {seconds:g} s (`limits.silence_seconds`)") from None
+        except (httpx.UnsupportedProtocol, httpx.InvalidURL):
+            raise SourceUnavailableError(f"{self.shown} leads to an address that is not HTTP") from None
+        except httpx.HTTPError as error:
+            raise _TransientError(f"the request to {self.shown} failed ({error})") from None
+        raise SourceUnavailableError(f"{self.shown} redirects more than {MOST_REDIRECTS} times")
+
+    def _check_status(self, response: httpx.Response) -> None:
+        status = response.status_code
+        if response.is_success and status != httpx.codes.PARTIAL_CONTENT:
+            return
+        answer = f"{self.shown} answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
+        if status in (408, 429) or response.is_server_error:
+            error = _TransientError(answer)
+            error.pause = _seconds_asked(response.headers)
+            if error.pause > LONGEST_PAUSE_SECONDS:
+                raise SourceUnavailableError(f"{answer}, and asks for a pause of {error.pause:,.0f} s")
+            raise error
+        if status in (401, 403):
+            raise SourceUnavailableError(f"{answer}; {advice_on_refusal(self._source)}")
+        raise AbsentError(answer) if status in (404, 410) else SourceUnavailableError(answer)
+
+    def _receive(self, response: httpx.Response, into: IO[bytes]) -> None:
+        announced = response.headers.get("Content-Length", "")
+        check_size(self._received + (int(announced) if announced.isdecimal() else 0), self._source.limits, self.shown)
+        for chunk in response.iter_bytes():
+            check_size(self._received + into.tell() + len(chunk), self._source.limits, self.shown)
+            self._check_time()
+            into.write(chunk)
+
+    def _check_time(self) -> None:
+        if monotonic() > self._deadline:
+            minutes = self._source.limits.minutes
+            raise SourceUnavailableError(f"{self.shown} took more than {minutes:g} minutes (`limits.minutes`)")
+
+
+def _pause(state: tenacity.RetryCallState) -> float:
+    error = state.outcome.exception() if state.outcome else None
+    return max(_BACK_OFF(state), error.pause if isinstance(error, _TransientError) else 0)
+
+
+def _seconds_asked(headers: httpx.Headers) -> float:
+    """`Retry-After` is a number of seconds, or a time on the server's clock."""
+    asked = headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    now = http_date(headers.get("Date", "")) or dt.datetime.now(dt.UTC)
+    return ((http_date(asked) or now) - now).total_seconds()

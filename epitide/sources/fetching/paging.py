@@ -1,0 +1,148 @@
+"""Following a paged feed to its end, and packing its pages into one zip file."""
+
+import csv
+import hashlib
+import io
+import itertools
+import json
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any, Final
+
+import httpx
+
+from epitide.config.fetching import FetchSettings, PagingSettings
+from epitide.errors import InputError
+from epitide.sources.fetching.client import Client
+
+_LIKE_A_NEXT_LINK: Final = re.compile(rb'"([\w@.]*next[\w]*)"\s*:\s*"(?:http|/|\?)', re.IGNORECASE)
+
+
+class _BadPageError(Exception):
+    """Its message completes the sentence "Page 3 ..."."""
+
+
+@dataclass(frozen=True)
+class _Page:
+    body: bytes
+    url: httpx.URL
+
+    @property
+    def suffix(self) -> str:
+        return "json" if re.match(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*[\[{]", self.body) else "csv"
+
+
+def download_pages(client: Client, source: FetchSettings, paging: PagingSettings, into: IO[bytes]) -> str | None:
+    """Write the pages, byte for byte, as a zip file that depends on nothing else.
+
+    Returns the fault of a page that could not be followed, which is then the last member, or None.
+    """
+    url = httpx.URL(source.location)
+    if paging.limit:
+        url = url.copy_set_param(paging.limit, paging.size)
+    follow = _by_offset if paging.offset else _by_link
+    seen: set[bytes] = set()
+    with zipfile.ZipFile(into, "w") as archive:
+        try:
+            for number, page in enumerate(follow(client, url, source.records, paging), 1):
+                if number > source.limits.pages:
+                    raise InputError(
+                        f"{client.shown} has more than {source.limits.pages:,} pages. "
+                        "Ask for larger pages with `paging.size`, or raise `limits.pages`."
+                    )
+                member = zipfile.ZipInfo(f"page-{number:05d}.{page.suffix}")
+                member.external_attr = 0o644 << 16
+                archive.writestr(member, page.body, zipfile.ZIP_DEFLATED)
+                if (content := hashlib.sha256(page.body).digest()) in seen:
+                    raise _BadPageError("repeats an earlier one, so the feed would never end. Check `paging`.")
+                seen.add(content)
+        except _BadPageError as fault:
+            return f"Page {len(archive.filelist)} {fault}"
+    return None
+
+
+def _by_link(client: Client, url: httpx.URL, records: str | None, paging: PagingSettings) -> Iterator[_Page]:
+    for number in itertools.count(1):
+        yield (page := _get(client, url))
+        document = _document(page)
+        _count_json_records(document, records)
+        link = _value_at(document, paging.next_link)
+        if not link:
+            if number == 1 and (other := _LIKE_A_NEXT_LINK.search(page.body)):
+                raise _BadPageError(
+                    f"has no link at '{paging.next_link}', but has one named '{other[1].decode()}'. "
+                    "Correct `paging.next_link`."
+                )
+            return
+        try:
+            url = page.url.join(link)
+        except (httpx.InvalidURL, TypeError, ValueError):
+            raise _BadPageError(f"has no address at '{paging.next_link}'. Correct `paging.next_link`.") from None
+
+
+def _by_offset(client: Client, url: httpx.URL, records: str | None, paging: PagingSettings) -> Iterator[_Page]:
+    """Only an empty page ends the feed, because a server may cap its pages below the size that was asked for."""
+    offset, count, first = 0, paging.size, None
+    while True:
+        page = _get(client, url.copy_set_param(str(paging.offset), offset))
+        if count < paging.size and not page.body.strip():
+            return
+        first = first or page
+        try:
+            is_json = first.suffix == "json"
+            count = _count_json_records(_document(page), records) if is_json else _count_csv_records(page, first)
+        except _BadPageError:
+            yield page
+            raise
+        if count or page is first:
+            yield page
+        if not count:
+            return
+        offset += count
+
+
+def _get(client: Client, url: httpx.URL) -> _Page:
+    body = io.BytesIO()
+    response = client.download(url, body)
+    return _Page(body.getvalue(), response.url)
+
+
+def _document(page: _Page) -> Any:
+    try:
+        return json.loads(page.body)
+    except (ValueError, RecursionError):
+        raise _BadPageError("is not complete JSON: it may be an error page, or cut short. Try again later.") from None
+
+
+def _value_at(document: Any, path: str | None) -> Any:
+    """A key may itself hold dots, as `@odata.nextLink` does."""
+    if not path:
+        return document
+    if not isinstance(document, dict):
+        return None
+    key, _, rest = path.partition(".")
+    return document[path] if path in document else _value_at(document.get(key), rest)
+
+
+def _count_json_records(document: Any, records: str | None) -> int:
+    found = _value_at(document, records)
+    if not records and isinstance(found, dict):
+        lists = [value for key, value in found.items() if isinstance(value, list) and "error" not in key.lower()]
+        found = lists[0] if len(lists) == 1 else None
+    if not isinstance(found, list):
+        where = f" at '{records}'" if records else ""
+        raise _BadPageError(f"has no list of records{where}. Check `records`, or try again later.")
+    return len(found)
+
+
+def _count_csv_records(page: _Page, first: _Page) -> int:
+    header = first.body.partition(b"\n")[0].strip()
+    if not header or header.startswith(b"<") or page.body.partition(b"\n")[0].strip() != header:
+        raise _BadPageError("does not start with the feed's columns: it may be an error page. Try again later.")
+    separator = max(",;\t|", key=header.decode("latin-1").count)
+    try:
+        return sum(map(bool, csv.reader(io.StringIO(page.body.decode("latin-1"), newline=""), delimiter=separator))) - 1
+    except csv.Error:
+        raise _BadPageError("is not valid CSV. Try again later.") from None
