@@ -84,15 +84,54 @@ def add(
     date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y.")] = None,
     as_of_column: Annotated[str | None, _column("The day each value became known, in an archive of revisions.")] = None,
     population: Annotated[str | None, _column("The column of populations.")] = None,
+    count: Annotated[
+        str | None, typer.Option(metavar="SIGNAL", help="Each row is one case: count the rows as this signal.")
+    ] = None,
+    sum_over: Annotated[list[str] | None, _column("Add up the parts that this column names. Repeatable.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    records: Annotated[str | None, typer.Option(metavar="PATH", help="The dotted path to JSON records.")] = None,
+    table: Annotated[int | None, typer.Option(min=1, metavar="N", help="Which table of a web page.")] = None,
+    member: Annotated[str | None, typer.Option(metavar="NAME", help="The file in a zip.")] = None,
+    date_after: Annotated[
+        str | None, typer.Option(metavar="WORDS", help="The words before the date in a page's text.")
+    ] = None,
+    week_system: Annotated[str | None, typer.Option(metavar="iso|mmwr", help="How weeks are numbered.")] = None,
+    year_column: Annotated[str | None, _column("The column of years, where --date holds week numbers.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: a point or a comma.")] = None,
+    separator: Annotated[str | None, typer.Option(metavar="MARK", help="The character between cells.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="The source's name. Default: the file's.")] = None,
 ) -> None:
-    """Declare a file or URL as a source, ingest it, and say what was understood."""
+    """Declare a file or URL as a source, ingest it, and say what was understood.
+
+    Without options, show the file's columns and propose a command.
+    """
+    file = {
+        "sheet": sheet,
+        "records": records,
+        "table": table,
+        "member": member,
+        "separator": separator,
+        "encoding": encoding,
+    }
+    file = {key: value for key, value in file.items() if value}
+    if not any((date, date_after, dates_across, region, region_name, regions_across, signals, count)):
+        _propose(Workspace(workspace), location, file)
+        return
     across = regions_across or dates_across
     columns: dict[str, dict[str, Any]] = {across: {}} if across else {}
     for signal, listed in _pairs("--signal", signals).items():
         columns[signal] = {"column": listed[0] if len(listed) == 1 else listed}
+    if count:
+        columns[count] = {"count_rows": True}
     settings = {
         "location": location,
+        **file,
+        "date_after": date_after,
+        "week_system": week_system,
+        "year_column": year_column,
+        "decimal": decimal,
+        "sum_over": sum_over,
         "date": date,
         "dates_across": dates_across is not None,
         "date_format": date_format,
@@ -105,6 +144,21 @@ def add(
         "signals": {signal: {**column, "cumulative": cumulative} for signal, column in columns.items()},
     }
     _add_source(Workspace(workspace), name, {key: value for key, value in settings.items() if value})
+
+
+def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
+    from epitide.stages.adding import look_at
+
+    proposal = look_at(workspace, {"location": location, **file})
+    width = max(len(name) for name, _ in proposal.columns)
+    results.print("Columns, with their first values:")
+    for name, examples in proposal.columns:
+        results.print(f"  {name:{min(width, 40)}}  {' | '.join(text[:30] for text in examples)}")
+    if proposal.more_columns:
+        results.print(f"  and {counted(proposal.more_columns, 'more column')}")
+    given = [word for key, value in file.items() for word in (f"--{key}", str(value))]
+    results.print("Nothing was added. This command is a guess, so check it before you run it:")
+    results.print(f"  {_command(shlex.join(['add', location, *given, *proposal.options]), workspace)}")
 
 
 def _add_source(workspace: Workspace, name: str | None, settings: dict[str, Any]) -> None:

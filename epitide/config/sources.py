@@ -1,11 +1,15 @@
 """How a source is declared: where its file is, and which columns mean what."""
 
+import codecs
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
 
 from epitide.config.base import Settings
+from epitide.config.fetching import FetchSettings
 from epitide.vocabulary import Kind, Period
 
 
@@ -26,6 +30,10 @@ class SignalColumn(Settings):
     """The column, or several to add up. Left out when the dates or the regions run across the columns."""
     cumulative: bool = False
     """The values are running totals of a count."""
+    count_rows: bool = False
+    """The file is a line list: each row is one case, and the rows are counted by region and date."""
+    optional: bool = False
+    """A file without the column is accepted, with a problem."""
     where: dict[str, Texts] = Field(default_factory=dict)
     """Picks this signal's rows, where several signals share a column. Written like the source's `where`."""
 
@@ -34,13 +42,66 @@ class SignalColumn(Settings):
         return [self.column] if isinstance(self.column, str) else self.column or []
 
 
-class SourceSettings(Settings):
+class EventColumns(Settings):
+    """Where a file of dated periods holds them."""
+
+    name: Name
+    """The event's name as a covariate."""
+    start: str
+    """The column of first days."""
+    end: str | None = None
+    """The column of last days. Left out when each event lasts one day."""
+    value: str | None = None
+    """The column that says how strong each period is. Otherwise 1."""
+
+
+class FileSettings(FetchSettings):
+    """How to find the table in a file. Each is worked out when left out."""
+
+    sheet: str | None = None
+    """The sheet of a workbook."""
+    table: int | None = Field(None, ge=1)
+    """Which table of a web page, counting from 1."""
+    member: str | None = None
+    """The file in a zip, or a pattern such as `*.csv`."""
+    encoding: str | None = None
+    """The encoding of a text file, such as `cp1250`."""
+    separator: str | None = Field(None, pattern=r"^[\t !#-~]$")
+    """The character between the cells of a text file."""
+    other_names: dict[str, Texts] = Field(default_factory=dict)
+    """Names that a column has in other versions of the file."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"there is no encoding '{name}'; try one such as `cp1252`.") from None
+
+
+class DateSettings(Settings):
+    """How a file writes its dates."""
+
+    date_format: str | None = None
+    """In `strptime` codes such as `%d/%m/%Y`, or `mixed` to undo swapped days and months. Worked out when left out."""
+    week_system: Literal["iso", "mmwr"] | None = None
+    """How weeks are numbered. 2024-W05 is an ISO week unless this says otherwise; 202405 needs the setting."""
+    time_zone: str = "UTC"
+    """The zone in which an epoch number is turned into a day."""
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"there is no time zone '{name}'; try one such as `Asia/Jakarta`.") from None
+
+
+class SourceSettings(FileSettings, DateSettings):
     """One file, URL or API."""
 
-    location: Name
-    """A URL, or a path; a relative path starts at the workspace."""
-    mirrors: list[str] = Field(default_factory=list)
-    """Folders or base URLs that hold the file under its own name. When given, they replace `location`."""
     optional: bool = False
     """A failure of this source is a warning, not a failure of the run."""
     credit: str = ""
@@ -55,10 +116,18 @@ class SourceSettings(Settings):
     """The column of dates."""
     dates_across: bool = False
     """Each date is a column. Several signals then each need a `where`."""
-    date_format: str | None = None
-    """How the dates are written, in `strptime` codes such as `%d/%m/%Y`. Worked out when left out."""
+    date_after: Name | None = None
+    """The words before the date in a page's text, such as `as on`, where the table itself has no date."""
+    year_column: str | None = None
+    """The column of years, where `date` holds only week numbers."""
+    decimal: Literal[".", ","] | None = None
+    """The mark before a number's decimals. Worked out when left out."""
     region: str | None = None
     """The column of region codes."""
+    region_pattern: re.Pattern[str] | None = None
+    """A regular expression whose first group picks the code out of a longer text. Other texts stay whole."""
+    recode: dict[str, Name] = Field(default_factory=dict)
+    """Replaces the file's region codes with those that other sources use."""
     region_name: Name | None = None
     """The one region that the whole file is about."""
     regions_across: Name | None = None
@@ -69,10 +138,16 @@ class SourceSettings(Settings):
     """Keeps only the rows in which each of these columns has the given value, or one of a list of values."""
     sum_over: Texts = Field(default_factory=list)
     """Columns that split a region's figure into parts, such as provinces or age bands. The parts are added up."""
+    series_column: str | None = None
+    """The column that tells rival series of one region apart. Only the one with the most values is kept."""
     name_column: str | None = None
     """The column of names to show for the regions."""
     population_column: str | None = None
     """The column of the regions' populations."""
+    population: float | None = Field(None, gt=0)
+    """The population of `region_name`."""
+    parent: Name | None = None
+    """The code of the region that all the file's regions lie in, aggregates apart."""
     parent_column: str | None = None
     """The column that holds the code of the region that each region lies in."""
     alias_column: str | None = None
@@ -81,6 +156,12 @@ class SourceSettings(Settings):
     """Codes of the regions that are sums of others, such as a national total."""
     signals: dict[Name, SignalColumn] = Field(default_factory=dict)
     """The signals by name. A source without any only describes regions."""
+    events: EventColumns | None = None
+    """The file lists dated periods, in place of signals. A period without a region holds everywhere."""
+
+    @property
+    def is_line_list(self) -> bool:
+        return any(signal.count_rows for signal in self.signals.values())
 
     @property
     def region_details(self) -> dict[str, str]:
@@ -101,7 +182,19 @@ class SourceSettings(Settings):
         return data
 
     @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        if self.events is not None and (self.signals or self.date or self.dates_across or self.region_details):
+            raise ValueError("a source of `events` has no `date`, signals or region details; give those their own.")
+        return self
+
+    @model_validator(mode="after")
     def _check_regions(self) -> Self:
+        if self.region_pattern is not None and not self.region_pattern.groups:
+            raise ValueError("`region_pattern` needs brackets round the part that is the code.")
+        if self.population is not None and (self.region_name is None or self.population_column):
+            raise ValueError("`population` goes with `region_name`; for several regions use `population_column` alone.")
+        if self.events is not None and None in (self.region, self.region_name):
+            return self
         if sum(key is not None for key in (self.region, self.region_name, self.regions_across)) != 1:
             raise ValueError(
                 "set exactly one of `region` (a column of codes), `region_name` (the file's only region) "
@@ -119,14 +212,20 @@ class SourceSettings(Settings):
 
     @model_validator(mode="after")
     def _check_dates(self) -> Self:
+        if self.events is not None:
+            return self
         if not self.signals:
             if self.date is not None or self.dates_across or self.as_of is not None or not self.region_details:
                 raise ValueError(
                     'declare a signal, such as `signals.cases.column = "new_cases"`. A source that only describes '
                     "regions has no dates, and sets a key such as `population_column`."
                 )
-        elif (self.date is not None) == self.dates_across:
-            raise ValueError("set exactly one of `date` (a column of dates) and `dates_across = true`.")
+        elif (self.date is not None) + self.dates_across + (self.date_after is not None) != 1:
+            raise ValueError("set exactly one of `date` (a column of dates), `dates_across = true` and `date_after`.")
+        if self.year_column is not None and not (self.date and self.week_system):
+            raise ValueError(
+                '`year_column` needs `date`, the column of week numbers, and `week_system`, "iso" or "mmwr".'
+            )
         if self.as_of is not None and self.sum_over:
             raise ValueError(
                 "`sum_over` cannot go with `as_of`, because a revision of one part would pass for the whole; "
@@ -138,10 +237,14 @@ class SourceSettings(Settings):
     def _check_signals(self) -> Self:
         across = self.dates_across or self.regions_across is not None
         for name, signal in self.signals.items():
+            if signal.count_rows:
+                if across or signal.columns or signal.cumulative or self.as_of or self.sum_over or self.series_column:
+                    raise ValueError(f"signal '{name}' counts rows, so it needs only a date, a region and any `where`.")
+                continue
             if across and signal.columns:
                 raise ValueError(f"signal '{name}' takes no `column`, because its values run across the columns.")
             if not across and not signal.columns:
-                raise ValueError(f"signal '{name}' needs a `column`.")
+                raise ValueError(f"signal '{name}' needs a `column`, or `count_rows = true` for a line list.")
             if len(set(signal.columns)) < len(signal.columns):
                 raise ValueError(f"signal '{name}' lists a column twice, which would count it twice.")
             if across and len(self.signals) > 1 and not signal.where:

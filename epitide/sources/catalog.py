@@ -1,10 +1,10 @@
 """The sources and signals that a config declares, with its presets expanded and every default filled in."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import Final
+from typing import Any, Final
 
 from pydantic import Field
 
@@ -48,8 +48,21 @@ def list_presets() -> list[Preset]:
         if file.name.endswith(".toml"):
             name = file.name.removesuffix(".toml")
             data = tomllib.loads(file.read_text(encoding="utf-8"))
+            data["sources"] = dict(_written_out(data["sources"], data.pop("shared", {})))
             presets.append(parse_settings(Preset, {"name": name, **data}, f"Preset '{name}'"))
     return presets
+
+
+def _written_out(sources: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Give every source the `shared` keys. One with `each` stands for a file a region, named at `{}` in its address."""
+    for name, own in sources.items():
+        source = {**shared, **own}
+        if (regions := source.pop("each", None)) is None:
+            yield name, source
+            continue
+        for code, keys in regions.items():
+            place = {"location": source["location"].replace("{}", code), "region_name": code.replace("_", " ")}
+            yield code.lower().replace("_", "-"), {**source, **place, **keys}
 
 
 def load_catalog(config: Config) -> Catalog:
@@ -65,6 +78,9 @@ def load_catalog(config: Config) -> Catalog:
 
     layers = [*(preset.signals for preset in reversed(presets)), config.signals]
     signals = {name: _settle_signal(name, layers) for source in sources.values() for name in source.signals}
+    for name in {name for source in config.sources.values() for name in source.signals}:
+        # A preset's choice among its own sources must not outrank the user's.
+        signals[name] = signals[name].model_copy(update={"source": config.signals.get(name, _DEFAULT).source})
     for name, signal in config.signals.items():
         _check_signal(name, signal, sources)
     return Catalog({name: _totals_of_counts_only(source, signals) for name, source in sources.items()}, signals)

@@ -14,7 +14,8 @@ _ADJECTIVES: Final = {"day": "daily", "week": "weekly"}
 def describe(parsed: Parsed) -> list[str]:
     """The lines quote the file's own text, so print them without markup."""
     observations = parsed.observations
-    lines = [f"Read {_counted(parsed.row_count, 'row')}.", _regions(parsed.regions)]
+    lines = [f"Read {_counted(parsed.row_count, 'row')}."]
+    lines.append(_regions(parsed.regions) if parsed.events.empty else _events(parsed.events))
     lines += [_signal(str(signal), rows) for signal, rows in observations.groupby("signal", sort=False)]
     if "as_of" in observations and not observations.empty:
         lines.append(f"{_counted(observations['as_of'].nunique(), 'version')}, known {_span(observations['as_of'])}.")
@@ -33,6 +34,12 @@ def _regions(regions: pd.DataFrame) -> str:
     if populated := regions["population"].count():
         line += f"; {populated:,} with a population"
     return f"{line}."
+
+
+def _events(events: pd.DataFrame) -> str:
+    place = "everywhere" if events["region"].isna().any() else f"in {_counted(events['region'].nunique(), 'region')}"
+    span = _span(pd.concat([events["start"], events["end"]]))
+    return f"{events['event'].iloc[0]}: {_counted(len(events), 'period')} {span}, {place}."
 
 
 def _signal(signal: str, rows: pd.DataFrame) -> str:

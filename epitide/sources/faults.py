@@ -14,6 +14,11 @@ class Faults:
     def __init__(self) -> None:
         self.problems: list[Problem] = []
 
+    def note(self, kind: str, detail: str) -> None:
+        """Add a problem of the file as a whole, once."""
+        if (problem := Problem(kind, detail)) not in self.problems:
+            self.problems.append(problem)
+
     def report(self, kind: str, rows: pd.DataFrame, detail: Callable[[Any], str], signal: str | None = None) -> None:
         """Add a problem for each of the first rows, and one that counts the rest.
 

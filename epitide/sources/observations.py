@@ -1,6 +1,7 @@
 """From one signal's readings to its observations: one value for each region and date, with a period."""
 
-from typing import Final
+from collections.abc import Sequence
+from typing import Final, get_args
 
 import numpy as np
 import pandas as pd
@@ -8,19 +9,26 @@ import pandas as pd
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.faults import Faults
+from epitide.tables import DATE
 from epitide.vocabulary import WEEKDAYS, Period
 
 # A few mistyped dates must not turn a weekly file into a daily one.
 _WEEKLY_SHARE: Final = 0.9
 _MONTH_DAYS: Final = 28
+_REGION_STRIDE: Final = 1_000_000
 
 
 def to_observations(source: SourceSettings, signal: str, readings: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     key = [column for column in ("region", "date", "as_of") if column in readings]
-    readings = _collapse_repeats(readings, [*key, "part"] if source.sum_over else key, signal, faults)
+    part_key = [*key, "part"] if source.sum_over else key
+    if "series" in readings:
+        readings = _fullest_series(readings, signal, faults)
+    if "as_of_time" in readings:
+        readings = readings[readings["as_of_time"] == readings.groupby(key)["as_of_time"].transform("max")]
+    readings = _collapse_repeats(readings, part_key, signal, faults)
     if source.sum_over:
         readings = _sum_parts(readings, key)
-    off_weekday = _off_usual_weekday(readings)
+    off_weekday = _off_calendar(readings)
     period = _period(source, signal, readings, off_weekday)
     usable = ~readings["unusable"].to_numpy()
     if period == "week":
@@ -36,14 +44,39 @@ def to_observations(source: SourceSettings, signal: str, readings: pd.DataFrame,
         usable &= ~off_weekday
         if source.week_dated_by == "first_day":
             readings = readings.assign(date=readings["date"] + np.timedelta64(6, "D"))
-    kept = readings.loc[usable, [*key, "value"]]
-    # Taking from the distinct texts avoids the Python string for each row that `astype` would make.
-    region = kept["region"].cat
-    return kept.assign(region=region.categories.array.take(region.codes.to_numpy()), signal=signal, period=period)
+    kept = readings if usable.all() else readings[usable]
+    columns = {
+        "region": kept["region"].array,
+        "signal": _repeated(signal, list(source.signals), len(kept)),
+        "period": _repeated(period, get_args(Period), len(kept)),
+        "date": kept["date"].astype(DATE).array,
+        **{column: kept[column].array for column in ("value", "as_of") if column in kept},
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _repeated(text: str, choices: Sequence[str], count: int) -> pd.Categorical:
+    return pd.Categorical([text], pd.Index(choices, dtype="str")).repeat(count)
+
+
+def _fullest_series(readings: pd.DataFrame, signal: str, faults: Faults) -> pd.DataFrame:
+    """Rival series, such as people tested and samples tested, must be neither added nor spliced."""
+    sizes = readings.groupby(["region", "series"])["value"].count().sort_values(ascending=False, kind="stable")
+    series = sizes.index.to_frame(index=False)
+    unused = series["region"].duplicated()
+    faults.report(
+        "rival_series",
+        series[unused],
+        lambda row: f"The series '{row.series}' was left out: the region has another with at least as many values.",
+        signal,
+    )
+    return readings[pd.MultiIndex.from_frame(readings[["region", "series"]]).isin(sizes.index[~unused])]
 
 
 def _collapse_repeats(readings: pd.DataFrame, key: list[str], signal: str, faults: Faults) -> pd.DataFrame:
     """Keep one reading for each key, and mark it unusable where the file gives that key different values."""
+    if not _may_repeat(readings):
+        return readings
     repeated = readings.duplicated(key, keep=False).to_numpy()
     if not repeated.any():
         return readings
@@ -57,7 +90,8 @@ def _collapse_repeats(readings: pd.DataFrame, key: list[str], signal: str, fault
         example = pairs[conflicting]["row"]
         raise BadDeliveryError(
             f"Most regions and dates have several different values of '{signal}' (see rows {example.index[0]} and "
-            f"{example.iloc[0]:.0f}). Pick one kind of row with `where`, or add them up with `sum_over`."
+            f"{example.iloc[0]:.0f}). Pick one kind of row with `where`, or add them up with `sum_over`. "
+            "If each row is one case, use `count_rows`."
         )
     faults.report(
         "conflicting_rows",
@@ -71,6 +105,18 @@ def _collapse_repeats(readings: pd.DataFrame, key: list[str], signal: str, fault
     return pd.concat([readings[~repeated], firsts.assign(unusable=firsts["unusable"].to_numpy() | conflicting)])
 
 
+def _region_days(readings: pd.DataFrame) -> np.ndarray:
+    """Number each region and date so that one region's days are consecutive, and far from any other's."""
+    days = readings["date"].to_numpy().astype("datetime64[D]").view(np.int64)
+    return np.asarray(readings["region"].cat.codes.to_numpy(np.int64) * _REGION_STRIDE + days)
+
+
+def _may_repeat(readings: pd.DataFrame) -> bool:
+    """Sorting needs a fraction of the memory of pandas' search for duplicates, which a clean file can skip."""
+    numbers = np.sort(_region_days(readings))
+    return bool((numbers[1:] == numbers[:-1]).any())
+
+
 def _shown(value: float) -> str:
     return "no number" if np.isnan(value) else f"{value:.15g}"
 
@@ -81,11 +127,19 @@ def _sum_parts(readings: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     return pd.DataFrame({"value": parts["value"].sum(skipna=False), "unusable": parts["unusable"].any()}).reset_index()
 
 
-def _off_usual_weekday(readings: pd.DataFrame) -> np.ndarray:
-    regions, codes = pd.factorize(readings["region"])
+def _off_calendar(readings: pd.DataFrame) -> np.ndarray:
+    """Mark the dates that are neither on their region's usual weekday nor a week from the date before or after.
+
+    A publisher that moves to another weekday thus stays weekly.
+    """
+    regions = readings["region"].cat.codes.to_numpy(np.int32)
     weekdays = readings["date"].dt.day_of_week.to_numpy()
-    counts = np.bincount(regions * 7 + weekdays, minlength=len(codes) * 7).reshape(-1, 7)
-    return np.asarray(weekdays != counts.argmax(axis=1)[regions])
+    counts = np.bincount(regions * 7 + weekdays, minlength=(regions.max() + 1) * 7).reshape(-1, 7)
+    off = np.asarray(weekdays != counts.argmax(axis=1)[regions])
+    numbers = _region_days(readings)
+    ordered = np.sort(numbers)
+    week_starts = ordered[:-1][np.diff(ordered) == 7]
+    return off & ~np.isin(numbers, [week_starts, week_starts + 7], kind="sort") if len(week_starts) else off
 
 
 def _period(source: SourceSettings, signal: str, readings: pd.DataFrame, off_weekday: np.ndarray) -> Period:
@@ -99,8 +153,8 @@ def _period(source: SourceSettings, signal: str, readings: pd.DataFrame, off_wee
                 "If each row does cover a day or a week, check `date_format` or set `period`."
             )
     # A region with one date says nothing about the spacing.
-    dates = readings.groupby("region", sort=False)["date"]
-    telling = (dates.transform("min") < dates.transform("max")).to_numpy()
+    spans = readings.groupby("region", sort=False)["date"].agg(["min", "max"])
+    telling = readings["region"].isin(spans.index[spans["min"] < spans["max"]]).to_numpy()
     if not telling.any():
         return source.period or "day"
     if 1 - off_weekday[telling].mean() >= _WEEKLY_SHARE:

@@ -1,18 +1,25 @@
-"""Reading a delivery: from a file and its source's settings to observations, regions and problems."""
+"""Reading a delivery: from a file and its source's settings to observations, regions, events and problems."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources import layouts
+from epitide.sources.dates import are_weeks, date_after
+from epitide.sources.events import EVENTS, to_events
 from epitide.sources.faults import Faults
+from epitide.sources.formats.headings import is_note
+from epitide.sources.formats.opening import open_table
+from epitide.sources.formats.table import Table
+from epitide.sources.keys import date_cells, row_keys
+from epitide.sources.line_lists import without_stray_dates
 from epitide.sources.observations import to_observations
 from epitide.sources.regions import to_regions
-from epitide.sources.table import open_table
-from epitide.tables import DATE, DELIVERED, conform, empty
+from epitide.tables import DATE, DELIVERED, REGIONS, empty
 from epitide.vocabulary import Problem
 
 
@@ -20,9 +27,9 @@ from epitide.vocabulary import Problem
 class Parsed:
     """What one delivery holds.
 
-    `observations` has the columns of `tables.DELIVERED`, and `as_of` if the source has it; no two rows share a
-    region, signal, date and `as_of`. A blank cell gives NaN, while an unreadable or conflicting one gives no row and
-    a problem. `row_count` and `columns` describe the whole file, before `where`.
+    `observations` has the columns of `tables.DELIVERED`, with its text categorical to save memory, and `as_of` if the
+    source has it; no two rows share a region, signal, date and `as_of`. A blank cell gives NaN, while an unreadable
+    or conflicting one gives no row and a problem. `row_count` and `columns` describe the whole file, before `where`.
     """
 
     observations: pd.DataFrame
@@ -30,36 +37,74 @@ class Parsed:
     problems: list[Problem]
     row_count: int
     columns: list[str]
+    events: pd.DataFrame = field(default_factory=lambda: empty(EVENTS))
 
 
 def parse(source: SourceSettings, path: Path) -> Parsed:
     """Raise `BadDeliveryError` if the file as a whole is unusable. Faults in single rows become problems."""
-    faults = Faults()
-    table = open_table(path)
-    named = layouts.named_columns(source)
-    table.require(named)
-    across = layouts.columns_across(source, table)
-    if source.dates_across:
-        layouts.report_undated_columns(source, table, across, faults)
+    parsed = _parse(source, path)
+    pa.default_memory_pool().release_unused()  # Arrow would hold on to the cells' memory while the store needs it.
+    return parsed
 
-    cells = _without_blank_rows(table.cells([*named, *across.index]))
+
+def _parse(source: SourceSettings, path: Path) -> Parsed:
+    faults = Faults()
+    with open_table(path, source, layouts.named_columns(source), faults) as table:
+        source = _without_absent_signals(source, table, faults)
+        table.positions(layouts.named_columns(source))
+        across = layouts.columns_across(source, table, faults)
+        labels = layouts.label_columns(source)
+        if source.is_line_list:
+            # A case with neither date nor region must not pass for a blank row.
+            labels += [column for column in table.others(labels)[:1] if table.columns.count(column) == 1]
+        cells = _data_rows(table.cells(labels, [*layouts.value_columns(source), *across.index]))
     row_count = len(cells)
     cells = layouts.select_rows(cells, source.where)
-    keys = layouts.row_keys(source, cells, faults)
-    cells = cells.reindex(keys.index)
+    if source.events is not None:
+        events = to_events(source, source.events, cells, faults)
+        return Parsed(empty(DELIVERED), empty(REGIONS), faults.problems, row_count, table.columns, events)
 
-    regions = to_regions(source, cells, keys, across, faults)
-    schema = DELIVERED if source.as_of is None else {**DELIVERED, "as_of": DATE}
-    by_signal = []
-    for signal in source.signals:
-        readings = layouts.signal_readings(source, signal, cells, keys, across, faults)
-        by_signal.append(conform(to_observations(source, signal, readings, faults), schema))
-    observations = pd.concat(by_signal, ignore_index=True) if by_signal else empty(schema)
+    keys = row_keys(source, cells, faults)
+    if source.date_after is not None:
+        keys["date"] = pd.Series(date_after(source.date_after, table.text, source), keys.index, dtype=DATE)
+    if source.is_line_list:
+        keys = without_stray_dates(keys, faults)
+    if len(keys) < len(cells):
+        cells = cells.reindex(keys.index)
+    if are_weeks(date_cells(source, cells) if source.date else across.index.to_series(), source):
+        source = source.model_copy(update={"period": "week", "week_dated_by": "last_day"})
+
+    regions = to_regions(source, cells, keys, across, table.separator, faults)
+    by_signal = [
+        to_observations(
+            source,
+            signal,
+            layouts.signal_readings(source, signal, cells, keys, across, table.separator, faults),
+            faults,
+        )
+        for signal in source.signals
+    ]
+    observations = pd.concat(by_signal, ignore_index=True) if by_signal else empty(DELIVERED)
     return Parsed(observations, regions, faults.problems, row_count, table.columns)
 
 
-def _without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
-    filled = (cells != "").any(axis="columns")
-    if not filled.any():
+def _without_absent_signals(source: SourceSettings, table: Table, faults: Faults) -> SourceSettings:
+    absent = [name for name, one in source.signals.items() if one.optional and not all(map(table.has, one.columns))]
+    if len(absent) == len(source.signals):
+        return source
+    for name in absent:
+        faults.note("missing_column", f"The file has no column for the optional signal '{name}'.")
+    return source.model_copy(update={"signals": {k: v for k, v in source.signals.items() if k not in absent}})
+
+
+def _data_rows(cells: pd.DataFrame) -> pd.DataFrame:
+    """Leave out blank rows, and footnotes: lone remarks below the last row of data."""
+    filled = sum((cells[column] != "").to_numpy().astype("int32") for column in cells.columns)
+    counts = pd.Series(filled, cells.index)
+    kept = counts > 0
+    if (counts > 1).any():
+        below = cells[(counts == 1) & (cells.index > counts.index[counts > 1][-1])]
+        kept[[row for row, *texts in below.itertuples() if is_note("".join(texts))]] = False
+    if not kept.any():
         raise BadDeliveryError("The file names its columns but has no rows of data. Check the export that made it.")
-    return cells[filled]
+    return cells if kept.all() else cells[kept]

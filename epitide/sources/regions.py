@@ -1,15 +1,38 @@
 """What a file says about its regions."""
 
+from collections import defaultdict
+
 import pandas as pd
 
 from epitide.config.sources import SourceSettings
 from epitide.sources.faults import Faults
-from epitide.sources.values import read_numbers
+from epitide.sources.formats.headings import is_total
+from epitide.sources.numbers import read_numbers
 from epitide.tables import REGIONS, conform
 
 
+def region_codes(source: SourceSettings, cells: pd.Series, faults: Faults) -> pd.Series:
+    """Return categorical codes. Those that differ only in letter case take the commonest spelling."""
+    spellings = defaultdict(list)
+    counts = cells.value_counts(sort=False)
+    for text in counts[counts > 0].sort_values(ascending=False, kind="stable").index:
+        match = source.region_pattern and source.region_pattern.search(text)
+        code = match[1] or "" if match else text
+        code = source.recode.get(code, code)
+        spellings[code.casefold()].append((text, code))
+    codes = {}
+    for (first, usual), *others in spellings.values():
+        codes[first] = usual
+        for text, code in others:
+            codes[text] = usual
+            if code != usual:
+                faults.note("region_spelling", f"'{code}' was read as '{usual}', which differs only in letter case.")
+    by_category = pd.Categorical(pd.array([codes.get(text) for text in cells.cat.categories], dtype="str"))
+    return pd.Series(by_category.take(cells.cat.codes.to_numpy()), cells.index)
+
+
 def to_regions(
-    source: SourceSettings, cells: pd.DataFrame, keys: pd.DataFrame, across: pd.Series, faults: Faults
+    source: SourceSettings, cells: pd.DataFrame, keys: pd.DataFrame, across: pd.Series, separator: str, faults: Faults
 ) -> pd.DataFrame:
     """Return one row for each region. Where rows differ on a detail, the newest that states it wins."""
     codes = across if source.regions_across is not None else keys["region"]
@@ -19,15 +42,25 @@ def to_regions(
     for detail, column in source.region_details.items():
         texts = cells[column].reindex(keys.index)
         if detail == "population":
-            stated = _populations(keys, texts, faults)
+            stated = _populations(keys, texts, *read_numbers(texts, source.decimal, separator), faults)
         else:
             stated = _last_stated(texts.where(texts != ""), keys, ["region"], detail, faults)
+            stated = stated.astype("str")
         regions[detail] = stated.set_axis(stated.index.astype("str"))
-    return conform(regions.assign(aggregate=regions.index.isin(source.aggregates)).reset_index(), REGIONS)
+    aggregate = regions.index.isin([*source.aggregates, *filter(is_total, regions.index)])
+    regions = conform(regions.assign(aggregate=aggregate).reset_index(), REGIONS)
+    if source.population is not None:
+        regions["population"] = source.population
+    if source.parent is not None:
+        regions.loc[regions["parent"].isna() & ~aggregate & (regions["region"] != source.parent), "parent"] = (
+            source.parent
+        )
+    return regions
 
 
-def _populations(keys: pd.DataFrame, texts: pd.Series, faults: Faults) -> pd.Series:
-    numbers, unreadable = read_numbers(texts)
+def _populations(
+    keys: pd.DataFrame, texts: pd.Series, numbers: pd.Series, unreadable: pd.Series, faults: Faults
+) -> pd.Series:
     unusable = unreadable | (numbers <= 0)
     faults.report(
         "unreadable_value",

@@ -1,0 +1,143 @@
+"""From text cells to dates."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Final
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from epiweeks import Week
+
+from epitide.config.sources import DateSettings
+from epitide.errors import BadDeliveryError
+from epitide.sources import date_order
+from epitide.tables import DATE
+
+ADVICE: Final = "Write them like 2024-03-31, or set the source's `date_format` (or `week_system`, for week numbers)."
+
+_PLAUSIBLE_YEARS: Final = range(1800, 2200)
+_MONTHS: Final = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH: Final = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_DAY: Final = r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?"
+_SPELLINGS: Final = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?P<year>\d{4})[-/.年] ?(?P<month>\d{1,2})[-/.月] ?(?P<day>\d{1,2})日?",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?:T\d{4,6}Z?)?",
+        rf"{_DAY}(?: of)?[-/ ]?{_MONTH},?[-/ ]?(?P<year>\d{{4}}|\d\d)",
+        rf"{_MONTH}[-/ ]{_DAY},?[-/ ](?P<year>\d{{4}}|\d\d)",
+        rf"(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ]{_DAY}",
+    )
+]
+_WEEK_WORD: Final = r"(?:week|wk|kw|ew|w)[- ]?"
+_WEEKS: Final = [
+    re.compile(rf"(?P<year>\d{{4}})[-/, ]*{_WEEK_WORD}(?P<week>\d{{1,2}})", re.IGNORECASE),
+    re.compile(rf"{_WEEK_WORD}(?P<week>\d{{1,2}})[-/, ]+(?P<year>\d{{4}})", re.IGNORECASE),
+]
+_BARE_WEEK: Final = re.compile(r"(?P<year>\d{4})[-/ _]?(?P<week>\d{1,2})")
+_TIME: Final = re.compile(r"(?:T|,? (?:at )?)(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m)?.*", re.IGNORECASE)
+_WEEKDAY: Final = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_NUMBER: Final = re.compile(r"\d+(?:\.\d+)?(?:e\+?\d\d?)?", re.IGNORECASE)
+_SPREADSHEET_DAY_ZERO: Final = dt.date(1899, 12, 30)
+
+
+def read_dates(cells: pd.Series, settings: DateSettings) -> pd.Series:
+    """Return the dates as written, whatever their time and zone, and NaT for any other cell.
+
+    A numbered week gives its last day.
+    """
+    codes, distinct = pd.factorize(cells)
+    stated = settings.date_format if settings.date_format != date_order.MIXED else None
+    keep_time = stated is not None and ("%H" in stated or "%I" in stated)
+    days, texts = pd.factorize(np.array([text if keep_time else _day_part(text) for text in distinct], dtype=object))
+    dates = [_as_stated(text, stated) for text in texts] if stated else _detected(list(texts), settings)
+    plausible = [date if date and date.year in _PLAUSIBLE_YEARS else None for date in dates]
+    return pd.Series(np.array(plausible, dtype=DATE)[days][codes], index=cells.index, copy=False)
+
+
+def are_weeks(cells: pd.Series, settings: DateSettings) -> bool:
+    texts = cells.unique()
+    return not settings.date_format and sum(_week(text, settings) is not None for text in texts) > len(texts) / 2
+
+
+def times_of_day(cells: pd.Series) -> pd.Series:
+    """Return numbers that put one day's stamps in order."""
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(np.array([_time_of_day(text) for text in distinct])[codes], index=cells.index)
+
+
+def date_after(words: str, text: str, settings: DateSettings) -> pd.Timestamp:
+    """Return the date that follows some words, such as "as on", in a page's text."""
+    found = set()
+    for match in re.finditer(r"\s*".join(map(re.escape, words.split())), text, re.IGNORECASE):
+        following = text[match.end() : match.end() + 80].lstrip(" :-–,").split()
+        for count in range(1, 6):
+            date = read_dates(pd.Series([" ".join(following[:count]).strip(".,;()")]), settings).iloc[0]
+            if pd.notna(date):
+                found.add(date)
+                break
+    if len(found) != 1:
+        fault = "Different dates follow" if found else "No date follows"
+        raise BadDeliveryError(f"{fault} '{words}' in the text. Set `date_after` to the words just before the date.")
+    return pd.Timestamp(found.pop())
+
+
+def _day_part(text: str) -> str:
+    return _WEEKDAY.sub("", _TIME.sub("", unicodedata.normalize("NFKC", text))).strip("' ")
+
+
+def _time_of_day(text: str) -> float:
+    if not (time := _TIME.search(text)):
+        return float(text) if _NUMBER.fullmatch(text) else 0.0
+    hour = int(time[1]) % 12 + 12 * (time[4].lower() == "p") if time[4] else int(time[1])
+    return hour * 3600 + int(time[2]) * 60 + float(time[3] or 0)
+
+
+def _as_stated(text: str, date_format: str) -> dt.date | None:
+    with suppress(ValueError, re.error):
+        return dt.datetime.strptime(text, date_format).date()  # noqa: DTZ007 (only the calendar day is kept)
+    # A spreadsheet's date cells and an archive's own stamps are ISO dates, whatever the publisher's look like.
+    return None if date_format.startswith("%Y-%d") or not re.match(r"\d{4}-", text) else _spelt(_day_part(text))
+
+
+def _detected(texts: Sequence[str], settings: DateSettings) -> list[dt.date | None]:
+    dates = [_spelt(text) or _week(text, settings) for text in texts]
+    counted = [None if date else _counted(text, settings.time_zone) for text, date in zip(texts, dates, strict=True)]
+    # A stray figure among written dates is no date.
+    if counted.count(None) < len(texts) / 2:
+        dates = [date or number for date, number in zip(dates, counted, strict=True)]
+    return date_order.settle(texts, dates, mixed=settings.date_format == date_order.MIXED)
+
+
+def _spelt(text: str) -> dt.date | None:
+    for spelling in _SPELLINGS:
+        if parts := spelling.fullmatch(text):
+            month = int(parts["month"]) if parts["month"].isdigit() else _MONTHS.index(parts["month"].lower()) + 1
+            return date_order.calendar_date(parts["year"], month, int(parts["day"]))
+    return None
+
+
+def _week(text: str, settings: DateSettings) -> dt.date | None:
+    # Without `week_system`, 2024-03 is more likely a month.
+    for spelling in [*_WEEKS, _BARE_WEEK] if settings.week_system else _WEEKS:
+        if parts := spelling.fullmatch(text):
+            with suppress(ValueError):
+                system = "cdc" if settings.week_system == "mmwr" else "iso"
+                last_day: dt.date = Week(int(parts["year"]), int(parts["week"]), system).enddate()
+                return last_day
+    return None
+
+
+def _counted(text: str, time_zone: str) -> dt.date | None:
+    """Read a spreadsheet's day number, or the seconds, milli-, micro- or nanoseconds since 1970."""
+    number = float(text) if _NUMBER.fullmatch(text) else 0
+    if 20_000 <= number < 80_000:
+        return _SPREADSHEET_DAY_ZERO + dt.timedelta(int(number))
+    for unit in (1, 1e3, 1e6, 1e9):
+        if 1e8 <= number / unit < 5e9:
+            return dt.datetime.fromtimestamp(number / unit, ZoneInfo(time_zone)).date()
+    return None
