@@ -1,18 +1,16 @@
 """What every published forecast must be: finite, ordered, non-negative and, for a count, possible."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from statistics import NormalDist
+from dataclasses import dataclass, replace
 from typing import Final
 
 import numpy as np
 
 from epitide.models.contract import Quantiles, Targets
-from epitide.models.history import observed_steps
+from epitide.models.history import NORMAL_QUANTILES, observed_steps
 from epitide.panel import Flags, Floats, Panel, Signal
-from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
+from epitide.vocabulary import MEDIAN
 
-_NORMAL_QUANTILES: Final = np.array([NormalDist().inv_cdf(level) for level in QUANTILE_LEVELS])
 _LARGEST_STORED: Final = float(np.finfo(np.float32).max)
 # Even after a long run of zeros, a single case is no surprise.
 _SMALLEST_MEAN: Final = 0.05
@@ -77,6 +75,10 @@ def _within(longest_horizon_days: int | None, panel: Panel, targets: Targets) ->
 
 def _observed_part(panel: Panel, signal: Signal, targets: Targets) -> Floats:
     """[region, target, 1]. Only the first week can have begun."""
+    if signal.nowcast_sd is not None:  # What a nowcast adds has not been seen yet.
+        signal = replace(
+            signal, values=np.where(signal.nowcast_sd > 0, np.fmin(signal.values, signal.reported), signal.values)
+        )
     part = np.zeros((len(panel.regions), len(targets.days) + len(targets.weeks), 1))
     part[:, len(targets.days), 0] = np.nansum(observed_steps(panel, signal, targets), axis=1)
     return part
@@ -86,7 +88,7 @@ def _with_counting_noise(values: Floats, observed: Floats) -> Floats:
     """Widen quantiles to those of a Poisson count of what is still to come, by the Cornish-Fisher approximation."""
     values = np.maximum(values, observed)
     median = values[..., [MEDIAN]]
-    z = _NORMAL_QUANTILES
+    z = NORMAL_QUANTILES
     poisson = median + np.round(z * np.sqrt(np.maximum(median - observed, _SMALLEST_MEAN)) + (z**2 - 1) / 6)
     widened = np.where(z > 0, np.maximum(values, poisson), np.minimum(values, poisson))
     return np.sort(np.maximum(widened, observed), axis=-1)

@@ -12,6 +12,7 @@ from epitide.models.checks import Checked, check
 from epitide.models.contract import Context, Failure, FittedModel, Forecaster, Quantiles, Targets
 from epitide.models.conversion import quantiles_of
 from epitide.models.history import naive_mse
+from epitide.models.nowcast_spread import widen_by_nowcast
 from epitide.panel import Flags, Panel
 from epitide.vocabulary import BASELINE, ENSEMBLE, MEDIAN, QUANTILE_COLUMNS, Period, Problem
 
@@ -63,6 +64,8 @@ def _run(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Cont
         try:
             with np.errstate(invalid="ignore", over="ignore"):  # The check names what is not finite.
                 quantiles = quantiles_of(predictions[signal], forecaster.name, signal, panel, context)
+                if not forecaster.capabilities.combines:
+                    quantiles = widen_by_nowcast(quantiles, panel, panel.signals[signal])
                 outcomes[signal] = check(quantiles, panel, panel.signals[signal], context.targets, longest)
         except Exception as error:
             outcomes[signal] = _failure(forecaster, error)

@@ -1,5 +1,6 @@
 """What a series' own past says: the part of the targets already observed, and how much it tends to change."""
 
+from statistics import NormalDist
 from typing import Final
 
 import numpy as np
@@ -9,6 +10,7 @@ from epitide.panel import Dates, Floats, Panel, Signal, last_observed
 from epitide.vocabulary import QUANTILE_LEVELS, Kind, Period
 
 LEVELS: Final = np.array(QUANTILE_LEVELS)
+NORMAL_QUANTILES: Final = np.array([NormalDist().inv_cdf(level) for level in QUANTILE_LEVELS])
 RECENT_WEEKS: Final = 26
 
 # A few changes cannot show how far a series may move, and a flat one may yet move. So every series is given one more

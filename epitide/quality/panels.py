@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,10 @@ def _panel(
         signal.values[heirs] = _on_calendar(shares, block.reported, dates, period)
         if any(block is candidate for candidate in own):
             signal.forecast[rows] = _can_forecast(block, origin, problems)
+            if block.nowcast_sd is not None:
+                nowcast_sd = np.zeros(blank.shape)
+                nowcast_sd[rows, -len(block.reported.dates) :] = block.nowcast_sd
+                signals[block.reported.signal] = replace(signal, nowcast_sd=nowcast_sd)
     details = regions.set_index("region").reindex(codes)
     return Panel(
         origin=origin,

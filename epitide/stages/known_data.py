@@ -12,15 +12,16 @@ from epitide.errors import InputError, suggest
 from epitide.models.registry import available
 from epitide.panel import Panel
 from epitide.quality.aliases import apply_aliases, find_aliases, join_renamed, merge_regions
-from epitide.quality.cleaning import clean_all
+from epitide.quality.cleaning import Cleaned, clean_all
 from epitide.quality.events import with_events
 from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
 from epitide.quality.panels import build_panels
-from epitide.quality.reported import reported_blocks
+from epitide.quality.reported import Reported, reported_blocks
 from epitide.quality.series import unadjusted_series
 from epitide.quality.truths import truth_table
 from epitide.sources.catalog import Catalog, load_catalog
 from epitide.stages.calendar import load_calendar
+from epitide.stages.nowcasting import nowcast_blocks
 from epitide.storage.database import open_store
 from epitide.storage.files import digest
 from epitide.storage.observations import known_observations
@@ -44,8 +45,9 @@ class KnownData:
         overrides = [_under_current_code(override, stored.aliases) for override in self.overrides]
         reported = reported_blocks(series, self.catalog.signals, vantage.origin)
         cleaned = clean_all([edit_points(block, overrides) for block in reported], regions)
-        self.blocks = [replace(block, reported=unedited) for block, unedited in zip(cleaned, reported, strict=True)]
-        panels, reasons = build_panels(self.blocks, regions, forecast_signals, vantage.origin)
+        self.blocks = _beside_reports(cleaned, reported)
+        nowcast = _beside_reports(nowcast_blocks(workspace, vantage, stored.aliases, cleaned), reported)
+        panels, reasons = build_panels(nowcast, regions, forecast_signals, vantage.origin)
         panels, holds = hold_regions(panels, overrides)
         calendar = load_calendar(workspace, self.catalog, vantage, regions, stored.aliases)
         self.panels = [with_events(panel, calendar.events, calendar.places, calendar.lineages) for panel in panels]
@@ -54,7 +56,7 @@ class KnownData:
         self.problems = [
             *stored.problems,
             *describe_overrides(overrides, reported, stored.codes, vantage.origin),
-            *(problem for block in self.blocks for problem in block.problems if problem.region in shown),
+            *(problem for block in nowcast for problem in block.problems if problem.region in shown),
             *calendar.problems,
             *reasons,
             *holds,
@@ -102,6 +104,11 @@ def _load(workspace: Workspace, catalog: Catalog, vantage: Vantage) -> _Stored:
     return _Stored(series, merge_regions(regions, joined), problems, aliases, codes)
 
 
+def _beside_reports(blocks: Iterable[Cleaned], reported: Iterable[Reported]) -> list[Cleaned]:
+    """An override changes what models see, never what is shown or scored as reported."""
+    return [replace(block, reported=unedited) for block, unedited in zip(blocks, reported, strict=True)]
+
+
 def _check_overrides(overrides: Iterable[Override], catalog: Catalog) -> None:
     """Regions are not checked here, because they come and go with the data."""
     for override in overrides:
@@ -126,5 +133,6 @@ def _digest_panel(panel: Panel) -> str:
     arrays = [panel.dates, panel.population, panel.aggregate, *panel.events.values()]
     for signal in panel.signals.values():
         arrays += [signal.values, signal.reported, signal.forecast]
+        arrays += [] if signal.nowcast_sd is None else [signal.nowcast_sd]
     names = [(name, signal.kind) for name, signal in panel.signals.items()], list(panel.events)
     return digest(panel.origin, panel.period, panel.regions, names, *(array.tobytes() for array in arrays))
