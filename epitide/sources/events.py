@@ -1,5 +1,6 @@
 """Reading a file of dated periods, such as restrictions or school holidays."""
 
+from itertools import pairwise
 from typing import Final
 
 import numpy as np
@@ -51,7 +52,7 @@ def _without_overlaps(periods: pd.DataFrame) -> list[tuple[np.datetime64, np.dat
     starts, stops, values = periods["start"].to_numpy(), periods["end"].to_numpy() + day, periods["value"].to_numpy()
     edges = np.union1d(starts, stops)
     pieces: list[tuple[np.datetime64, np.datetime64, float]] = []
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start, stop in pairwise(edges):
         if (covering := (starts <= start) & (start < stops)).any():
             value = values[covering].max()
             continues = bool(pieces) and pieces[-1][1:] == (start - day, value)

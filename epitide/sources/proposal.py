@@ -33,7 +33,7 @@ _DATE_LEADS: Final = ("as on", "as of", "as at", "last updated", "updated on", "
 
 @dataclass(frozen=True, slots=True)
 class Proposal:
-    """`columns` pairs each name with a few of its values. A word in capitals among `options` is for the user to fill."""
+    """`columns` pairs each name with a few of its values. The user fills in any option in capitals."""
 
     columns: list[tuple[str, list[str]]]
     more_columns: int

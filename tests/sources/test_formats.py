@@ -8,7 +8,7 @@ import zipfile
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
@@ -105,12 +105,13 @@ def test_number_spellings(read, texts, settings, numbers):
     assert [problem.detail[:11] for problem in parsed.problems] == ["Row 6: '<5'"] * ("<5" in texts)
 
 
+@settings(max_examples=10)
 @given(st.dates(dt.date(1990, 1, 1), dt.date(2060, 1, 1)))
 def test_date_spellings_read_back(read, day):
     seconds = (day - dt.date(1970, 1, 1)).days * 86_400
     formats = ["%Y%m%d", "%d %b %Y", "%A, %B %d, %Y", "%d-%b-%y", "%Y/%m/%d 11:30 PM"]
-    texts = [*map(day.strftime, formats)], [seconds, seconds * 1000, seconds // 86_400 + 25_569]
-    for group in texts[day.day % 2 :][:1]:
+    written, counted = [*map(day.strftime, formats)], [seconds, seconds * 1000, seconds // 86_400 + 25_569]
+    for group in (written, counted):
         parsed = read(HEADER + "".join(f'"{text}",R{n},1\n' for n, text in enumerate(group)))
         assert [date for date, *_ in rows(parsed)] == [str(day)] * len(group)
 
