@@ -72,6 +72,24 @@ WAVES: Final[Schema] = {
     "fit_note": "str",
 }
 
+# `growth_rate` is the change in the log count per day, around `date`. `_low` and `_high` bound a 90% interval. A row
+# has a doubling or a halving time, whose `_high` is empty when the interval allows no change at all. A row whose
+# verdict is `not estimable` has a `reason` and no figures.
+TRENDS: Final[Schema] = {
+    "region": "str",
+    "signal": "str",
+    "date": DATE,
+    "verdict": "str",
+    "reason": "str",
+    "growth_probability": "float64",
+    **{
+        f"{measure}{bound}": "float64"
+        for measure in ("growth_rate", "doubling_days", "halving_days", "rt")
+        for bound in ("", "_low", "_high")
+    },
+    "rt_date": DATE,
+}
+
 PROBLEMS: Final[Schema] = {"region": "str", "signal": "str", "date": DATE, "kind": "str", "detail": "str"}
 
 

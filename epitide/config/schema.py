@@ -10,6 +10,7 @@ from epitide.config.calendar import CalendarSettings
 from epitide.config.overrides import Override, new_codes
 from epitide.config.quality import QualitySettings
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
+from epitide.config.trend import TrendSettings
 from epitide.config.waves import WaveSettings
 from epitide.errors import suggest
 from epitide.vocabulary import Weekday
@@ -50,6 +51,7 @@ class Config(Settings):
     quality: QualitySettings = QualitySettings()
     forecast: ForecastSettings = ForecastSettings()
     training: TrainingSettings = TrainingSettings()
+    trend: TrendSettings = TrendSettings()
     waves: WaveSettings = WaveSettings()
     calendar: CalendarSettings = CalendarSettings()
     overrides: list[Override] = Field(default_factory=list)
