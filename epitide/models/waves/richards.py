@@ -114,8 +114,7 @@ def _best_fit(
 ) -> RichardsFit:
     """Search from each starting shape. `daily` is the rough incidence on `days`, which places starts and bounds."""
     seen = max(float(np.trapezoid(daily, days)), 1.0)
-    lower = np.array([*np.log([seen / 2, _RATE_BOUNDS[0], _ASYMMETRY_BOUNDS[0]]), -days[-1]])
-    upper = np.array([*np.log([seen * 100, _RATE_BOUNDS[1], _ASYMMETRY_BOUNDS[1]]), 3 * days[-1]])
+    lower, upper = _bounds(seen, days[-1])
 
     def residuals_at(point: Floats) -> Floats:
         return residuals(_curve_at(point))
@@ -135,9 +134,20 @@ def _best_fit(
         for asymmetry in _STARTING_ASYMMETRIES
     ]
     best = min(searches, key=lambda search: search.cost)
-    room = np.minimum(best.x - lower, upper - best.x) / (upper - lower)
-    on_bound = tuple(name for name, share in zip(_PARAMETERS, room, strict=True) if share < _BOUND_MARGIN)
-    return RichardsFit(_curve_at(best.x), bool(best.success), on_bound, best.fun)
+    return RichardsFit(_curve_at(best.x), bool(best.success), parameters_on_bound(best.x, seen, days[-1]), best.fun)
+
+
+def parameters_on_bound(point: Floats, seen: float, days: float) -> tuple[str, ...]:
+    """Which of ln N, ln r, ln a and t_i are at or past the limit of belief for `seen` counts in `days`."""
+    lower, upper = _bounds(seen, days)
+    room = np.minimum(point - lower, upper - point) / (upper - lower)
+    return tuple(name for name, share in zip(_PARAMETERS, room, strict=True) if share < _BOUND_MARGIN)
+
+
+def _bounds(seen: float, days: float) -> tuple[Floats, Floats]:
+    lower = np.array([*np.log([seen / 20, _RATE_BOUNDS[0], _ASYMMETRY_BOUNDS[0]]), -days])
+    upper = np.array([*np.log([seen * 100, _RATE_BOUNDS[1], _ASYMMETRY_BOUNDS[1]]), 3 * days])
+    return lower, upper
 
 
 def _starting_point(days: Floats, daily: Floats, size: float, asymmetry: float) -> Floats:
