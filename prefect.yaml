@@ -36,3 +36,6 @@ deployments:
   - name: backtest
     entrypoint: epitide.flows.backtest:backtest
     <<: *shared
+  - name: study
+    entrypoint: epitide.flows.study:study
+    <<: *shared
