@@ -22,7 +22,7 @@ from epitide.storage.database import open_store, utc_now
 from epitide.storage.deliveries import Delivery
 from epitide.storage.events import add_events
 from epitide.storage.files import digest, scratch_folder
-from epitide.storage.observations import add_observations
+from epitide.storage.observations import add_observations, withdraw_misreadings
 from epitide.storage.problems import replace_problems
 from epitide.storage.regions import update_regions
 from epitide.vocabulary import Problem
@@ -145,6 +145,9 @@ def _read(source: SourceSettings, path: Path) -> Parsed:
 def _store(workspace: Workspace, delivery: Delivery, parsed: Parsed) -> int:
     with open_store(workspace) as db:
         added = add_observations(db, delivery.source, delivery.delivery, delivery.as_of, parsed.observations)
+        last = deliveries.last_delivery(db, delivery.source, delivery.as_of)
+        if last and last.sha256 == delivery.sha256 and last.settings != delivery.settings:
+            withdraw_misreadings(db, delivery.source, delivery.delivery, delivery.sha256, parsed.observations)
         added += add_events(db, delivery, parsed.events)
         newest = deliveries.last_delivery(db, delivery.source, dt.date.max)
         back_dated = newest is not None and newest.as_of > delivery.as_of

@@ -78,6 +78,23 @@ def add_observations(db: Database, source: str, delivery: int, as_of: dt.date, d
     return int(db.value("SELECT count(*) FROM observations WHERE delivery = $delivery", delivery=delivery))
 
 
+def withdraw_misreadings(db: Database, source: str, delivery: int, sha256: str, delivered: pd.DataFrame) -> None:
+    """Withdraw each value that an earlier reading of this same file stored, and that this reading does not give."""
+    with db.view("delivered", delivered):
+        db.execute(
+            f"""
+            INSERT INTO observations BY NAME
+            SELECT DISTINCT source, {_KEY}, NULL AS value, as_of, $delivery AS delivery FROM observations
+            ANTI JOIN (SELECT region, signal, period, date::DATE AS date FROM delivered) USING ({_KEY})
+            WHERE source = $source AND value IS NOT NULL
+              AND delivery IN (SELECT delivery FROM deliveries WHERE source = $source AND sha256 = $sha256)
+            """,
+            source=source,
+            delivery=delivery,
+            sha256=sha256,
+        )
+
+
 def known_observations(db: Database, sources: Collection[str], vantage: Vantage) -> pd.DataFrame:
     """The newest version of each value seen from `vantage`, in series and date order. Withdrawn ones are left out."""
     return db.table(

@@ -64,3 +64,10 @@ def test_a_source_is_declared_only_if_it_can_be_read(space):
     assert "counts" not in space.config_file.read_text()
     assert add_source(space, None, {**settings, "signals": {"cases": {"column": "n"}}}).added == 1
     assert space.config.sources["counts"].location == "counts.csv"
+
+
+def test_correcting_a_declaration_withdraws_what_the_mistake_had_read(space):
+    space.deliver(flat(5, range(3), regions=("A", "Total")))
+    space.declare_source("main", where={"region": "A"})
+    ingest_source(space, "main", space.today())
+    assert space.export("observations")["region"].tolist() == ["A"] * 3
