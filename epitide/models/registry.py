@@ -17,6 +17,8 @@ BUILT_IN: Final = {
     BASELINE: "epitide.models.forecasters.baseline:Baseline",
     "arima": "epitide.models.forecasters.arima:Arima",
     "pooled": "epitide.models.forecasters.pooled:Pooled",
+    "renewal": "epitide.models.forecasters.renewal:Renewal",
+    "richards": "epitide.models.forecasters.richards:RichardsForecaster",
     ENSEMBLE: "epitide.models.forecasters.ensemble:Ensemble",
 }
 
