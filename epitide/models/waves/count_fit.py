@@ -5,7 +5,9 @@ space is (ln N, ln r, ln a, t_i, ln background).
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import leastsq
@@ -26,6 +28,8 @@ _FIRST_EXCESS = 0.03
 _EXCESSES = np.geomspace(1e-4, 3, 80)
 _MAX_EVALUATIONS = 60
 _CURVE_PARAMETERS = 4
+_PEAK = 3
+_STILL_RISING_DAYS = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +43,8 @@ class CountFit:
     degrees_of_freedom: int
     converged: bool
     on_bound: tuple[str, ...]
+    bend_evidence: float
+    """The deviance by which this fit beats the best curve that rises for ten more days. It is 0 if this one does."""
 
     def trend(self, periods: Floats) -> tuple[Floats, Floats]:
         """The mean of each period without weekday effects, and its derivatives, [period, parameter]."""
@@ -48,7 +54,7 @@ class CountFit:
 def curve_at(point: Floats) -> tuple[Richards, float]:
     """The curve, and the background in counts a day."""
     size, rate, asymmetry, _, background = np.exp(np.clip(point, -40, 40))
-    return Richards(size, rate, asymmetry, float(point[3])), float(background)
+    return Richards(size, rate, asymmetry, float(point[_PEAK])), float(background)
 
 
 def weekly_means(counts: Floats, period_days: int) -> Floats:
@@ -95,7 +101,28 @@ def fit_counts(counts: Floats, period_days: int, logistic: bool = False) -> Coun
     slopes = jacobian(point, variance)
     on_bound = parameters_on_bound(point[:_CURVE_PARAMETERS], float(np.nansum(smooth)), days)
     covariance = np.linalg.pinv(slopes.T @ slopes, hermitian=True)
-    return CountFit(point, covariance, period_days, factors, excess, freedom, status in (1, 2, 3, 4), on_bound)
+    evidence = _bend_evidence(partial(residuals, variance=variance), partial(jacobian, variance=variance), point, days)
+    converged = status in (1, 2, 3, 4)
+    return CountFit(point, covariance, period_days, factors, excess, freedom, converged, on_bound, evidence)
+
+
+def _bend_evidence(
+    residuals: Callable[[Floats], Floats], jacobian: Callable[[Floats], Floats], best: Floats, days: int
+) -> float:
+    """By profile likelihood: on a rise it is flat towards later peaks, which its curvature does not show."""
+    later_peak = days + _STILL_RISING_DAYS
+    if best[_PEAK] >= later_peak:
+        return 0.0
+    *_, details, _, _ = leastsq(
+        lambda others: residuals(np.insert(others, _PEAK, later_peak)),
+        np.delete(best, _PEAK),
+        Dfun=lambda others: np.delete(jacobian(np.insert(others, _PEAK, later_peak)), _PEAK, axis=1),
+        full_output=True,
+        ftol=1e-2,
+        maxfev=_MAX_EVALUATIONS,
+        factor=0.1,
+    )
+    return float(np.sum(details["fvec"] ** 2) - np.sum(residuals(best) ** 2))
 
 
 def _mean(point: Floats, periods: Floats, period_days: int) -> Floats:

@@ -23,7 +23,10 @@ _DIP_SHARE = 0.7
 _CLEAR_ROOT_GAP = 2.5
 # The largest root-mean-square gap between the weeks and the curve, as a share of the peak, on a square-root scale.
 _LARGEST_MISFIT = 0.1
-_FURTHEST_PEAK_DAYS = 3
+# The deviance by which a bend must beat a continued rise: a one-sided likelihood ratio test at 1%.
+_CLEAR_BEND = 5.4
+# Waves that pass that test early are those whose noise flatters the bend, so plain intervals cover about 85%.
+_WIDENING = 1.15
 _WIDEST_PEAK_DAYS = 28
 _STEP = 1e-4
 
@@ -60,17 +63,15 @@ def project_wave(counts: Floats, period_days: int, logistic: bool = False) -> Ou
     fit = fit_wave(counts, period_days, logistic)
     if isinstance(fit, Refusal):
         return fit
-    last_day = (np.flatnonzero(np.isfinite(counts))[-1] + 1) * period_days
-    peak_day = curve_at(fit.point)[0].peak_day
-    if peak_day > last_day + _FURTHEST_PEAK_DAYS:
-        return Refusal("the wave is still rising, with no clear bend yet")
+    if fit.bend_evidence < _CLEAR_BEND:
+        return Refusal("the wave may still be rising, as it has no clear bend yet")
     if fit.on_bound:
         return Refusal(f"the data do not pin down the curve's {' or '.join(fit.on_bound)}")
-    if peak_day < 0:
+    if curve_at(fit.point)[0].peak_day < 0:
         return Refusal("the counts fall from the start")
     outlook = _outlook(fit)
     if outlook.peak_day.high - outlook.peak_day.low > _WIDEST_PEAK_DAYS:
-        return Refusal("the wave has no clear bend yet, so its peak cannot be dated to within four weeks")
+        return Refusal("the peak cannot be dated to within four weeks")
     return outlook
 
 
@@ -114,7 +115,7 @@ def _outlook(fit: CountFit) -> Outlook:
     estimates = _landmarks(fit.point)
     slopes = np.array([_landmarks(fit.point + step) - estimates for step in _STEP * np.eye(len(fit.point))]) / _STEP
     errors = np.sqrt(np.maximum(np.diag(slopes.T @ fit.covariance @ slopes), 0))
-    margins = stdtrit(fit.degrees_of_freedom, (1 + COVERAGE) / 2) * errors
+    margins = _WIDENING * stdtrit(fit.degrees_of_freedom, (1 + COVERAGE) / 2) * errors
     peak, *logs = (estimates + np.array([[-1], [0], [1]]) * margins).T
     height, size, end = np.exp(np.minimum(logs, 50))
     return Outlook(*(Interval(*map(float, values)) for values in (peak, height * fit.period_days, size, end)))

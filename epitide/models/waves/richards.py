@@ -86,10 +86,35 @@ class RichardsFit:
     residuals: Floats
 
 
-def fit_cumulative(counts: Floats) -> RichardsFit:
-    """The paper's fit: least squares on the running total of a wave's daily counts, which must have no gap."""
+def fit_cumulative(counts: Floats, logistic: bool = False) -> RichardsFit:
+    """The paper's fit: least squares on the running total of a wave's daily counts, which must have no gap.
+
+    `logistic` holds the asymmetry at 1.
+    """
     days, totals = np.arange(1.0, len(counts) + 1), np.cumsum(counts)
-    return _best_fit(lambda curve: curve.cumulative(days) - totals, lambda curve: curve.gradient(days), days, counts)
+    seen = max(float(totals[-1]), 1.0)
+    lower, upper = _bounds(seen, days[-1])
+    free = np.array([True, True, not logistic, True])
+
+    def whole(values: Floats) -> Floats:
+        point = np.zeros(len(free))
+        point[free] = values
+        return point
+
+    searches = [
+        least_squares(
+            lambda values: _curve_at(whole(values)).cumulative(days) - totals,
+            np.clip(_starting_point(days, counts, 1.3 * seen, asymmetry), lower, upper)[free],
+            lambda values: _curve_at(whole(values)).gradient(days)[:, free],
+            bounds=(lower[free], upper[free]),
+            x_scale=np.array([1, 1, 1, days[-1]])[free],
+            max_nfev=_MAX_EVALUATIONS,
+        )
+        for asymmetry in ((1.0,) if logistic else _STARTING_ASYMMETRIES)
+    ]
+    best = min(searches, key=lambda search: search.cost)
+    point = whole(best.x)
+    return RichardsFit(_curve_at(point), bool(best.success), parameters_on_bound(point, seen, days[-1]), best.fun)
 
 
 def fit_weekly_totals(days: Floats, totals: Floats) -> RichardsFit:
