@@ -57,7 +57,10 @@ METRICS: Final = [
     "covered_95",
 ]
 
-# `wave` numbers a series' waves from 1. The Richards columns are empty unless that fit can be trusted.
+WAVE_KEY: Final = ["region", "signal", "wave"]
+
+# `wave` numbers a series' waves from 1, withdrawn ones too. `rise_date` ends the week that opened the wave. The Richards
+# columns are empty unless that fit can be trusted; `_low` and `_high` bound their 90% intervals.
 WAVES: Final[Schema] = {
     "region": "str",
     "signal": "str",
@@ -70,6 +73,27 @@ WAVES: Final[Schema] = {
     "final_size": "float64",
     "end_date": DATE,
     "fit_note": "str",
+    "rise_date": DATE,
+    "peak_date_low": DATE,
+    "peak_date_high": DATE,
+    "peak_height_low": "float64",
+    "peak_height_high": "float64",
+    "final_size_low": "float64",
+    "final_size_high": "float64",
+    "end_date_low": DATE,
+    "end_date_high": DATE,
+}
+
+# One change of a wave's status. `previous_status` is empty at its first detection. Only news is worth a notification.
+WAVE_EVENTS: Final[Schema] = {
+    "origin_date": DATE,
+    "region": "str",
+    "signal": "str",
+    "wave": "int32",
+    "status": "str",
+    "previous_status": "str",
+    "start_date": DATE,
+    "is_news": "bool",
 }
 
 # `growth_rate` is the change in the log count per day, around `date`. `_low` and `_high` bound a 90% interval. A row

@@ -1,34 +1,44 @@
 """Weekly totals: the one scale on which daily and weekly series are searched for waves."""
 
+from typing import Final
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from epitide.panel import Floats
+from epitide.panel import Floats, last_observed
 
-_SPIKE_FACTOR = 3
+OFFSET: Final = 5
+"""Added to weekly totals before logs and ratios, so that going from one case to three is not a tripling."""
+
+
+def lagged(values: Floats, periods: int) -> Floats:
+    """Each position's value `periods` earlier along the last axis, or NaN."""
+    earlier = np.full(values.shape, np.nan)
+    earlier[..., periods:] = values[..., :-periods]
+    return earlier
+
+
+def fill_weekdays(counts: Floats, period_days: int) -> Floats:
+    """Let a missing day repeat the week before. Scaling up the other days would turn a weekday effect into a trend."""
+    return np.where(np.isnan(counts), lagged(counts, 7 // period_days), counts)
 
 
 def weekly_totals(counts: Floats, period_days: int) -> Floats:
-    """The total of the week centred on each position, without lone spikes.
+    """[region, date]: the total of the week that ends on each date.
 
-    A week with most of its days is scaled up to seven. It is NaN with fewer, or if it overhangs either end.
+    It is held level across a gap, and is NaN before a series' first full week and after its last count.
     """
-    periods = 7 // period_days
-    totals = np.full(len(counts), np.nan)
-    if len(counts) < periods:
-        return totals
-    weeks = sliding_window_view(_without_spikes(counts, reach=periods), periods)
-    known = np.isfinite(weeks).sum(axis=1)
-    centres = totals[periods // 2 :][: len(weeks)]
-    np.divide(periods * np.nansum(weeks, axis=1), known, out=centres, where=2 * known > periods)
-    return totals
+    filled, positions = fill_weekdays(counts, period_days), np.arange(counts.shape[1])
+    totals = filled.copy()
+    for back in range(1, 7 // period_days):
+        totals += lagged(filled, back)
+    newest_known = np.maximum.accumulate(np.where(np.isnan(totals), 0, positions), axis=1)
+    held = np.take_along_axis(totals, newest_known, axis=1)
+    return np.where(positions <= last_observed(counts)[:, None], held, np.nan)
 
 
-def _without_spikes(counts: Floats, reach: int) -> Floats:
-    """Lower a count that dwarfs all others within a week of it: it is a backlog, whose cases belong elsewhere.
-
-    The reach is a full week so that a source which reports everything on one weekday is left alone.
-    """
-    around = sliding_window_view(np.pad(counts, reach, constant_values=np.nan), 2 * reach + 1)
-    highest = np.fmax.reduce(np.delete(around, reach, axis=1), axis=1)
-    return np.where(counts > _SPIKE_FACTOR * (highest + 1), highest, counts)
+def three_week_means(totals: Floats, period_days: int) -> Floats:
+    """Of the weeks up to each date, or of as many as are known. A holiday week hardly moves it."""
+    week = 7 // period_days
+    one_back, two_back = lagged(totals, week), lagged(totals, 2 * week)
+    one_back = np.where(np.isnan(one_back), totals, one_back)
+    return np.asarray((totals + one_back + np.where(np.isnan(two_back), one_back, two_back)) / 3)

@@ -166,7 +166,32 @@ CREATE TABLE waves (
     peak_height DOUBLE,
     final_size DOUBLE,
     end_date DATE,
-    fit_note VARCHAR
+    fit_note VARCHAR,
+    rise_date DATE,
+    peak_date_low DATE,
+    peak_date_high DATE,
+    peak_height_low DOUBLE,
+    peak_height_high DOUBLE,
+    final_size_low DOUBLE,
+    final_size_high DOUBLE,
+    end_date_low DATE,
+    end_date_high DATE
+);
+
+-- The newest view of each series' waves, which the next run carries forward. A replay never changes it.
+CREATE TABLE followed_waves AS FROM waves LIMIT 0;
+
+-- Each change of status in followed_waves, once.
+CREATE TABLE wave_events (
+    event BIGINT NOT NULL,          -- rises in the order of storing
+    origin_date DATE NOT NULL,
+    region VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    wave INTEGER NOT NULL,
+    status VARCHAR NOT NULL,
+    previous_status VARCHAR,
+    start_date DATE NOT NULL,
+    is_news BOOLEAN NOT NULL
 );
 
 CREATE TABLE problems (

@@ -1,0 +1,71 @@
+"""Replay daily counts through the product's cleaning and wave detector, and write each wave's first announcement.
+
+COUNTS has the columns region, date and value. ALERTS gets region and raised_on: the date of the newest count that the
+detector had seen. Each day's whole history is cleaned afresh, and the day before's waves are carried forward. Every new
+wave is an alert, those that are later withdrawn too.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epitide.config.waves import WaveSettings
+from epitide.models.waves.detection import follow_waves
+from epitide.models.waves.status import Wave
+from epitide.quality.cleaning import clean
+from epitide.quality.reported import Reported
+
+
+def read_counts(path: Path) -> pd.DataFrame:
+    """One row a region and one column a day."""
+    rows = pd.read_csv(
+        path,
+        usecols=["region", "date", "value"],
+        dtype={"region": str, "value": float},
+        keep_default_na=False,
+        na_values={"value": ""},
+    )
+    rows["date"] = pd.to_datetime(rows["date"], format="ISO8601")
+    if rows.empty or rows.duplicated(["region", "date"]).any():
+        raise ValueError(f"{path} must have rows, and only one for each region and date.")
+    return rows.set_index(["date", "region"])["value"].unstack().asfreq("D").T
+
+
+def as_reported(counts: pd.DataFrame) -> Reported:
+    dates, values = counts.columns.to_numpy().astype("datetime64[D]"), counts.to_numpy(dtype=float)
+    spans, as_of = np.ones(values.shape, dtype=np.int32), np.broadcast_to(dates + 1, values.shape)
+    return Reported("cases", "count", "day", tuple(counts.index), dates, values, spans, as_of)
+
+
+def replay(counts: pd.DataFrame, settings: WaveSettings) -> Iterator[tuple[str, pd.Timestamp]]:
+    known: dict[str, list[Wave]] = {region: [] for region in counts.index}
+    for days, date in enumerate(counts.columns, start=1):
+        seen = counts.iloc[:, :days][counts[date].notna()]
+        if seen.empty:
+            continue
+        followed = follow_waves(clean(as_reported(seen)).values, [known[region] for region in seen.index], 1, settings)
+        for region, waves in zip(seen.index, followed, strict=True):
+            if len(waves) > len(known[region]):
+                yield region, date
+            known[region] = waves
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("counts", type=Path, metavar="COUNTS")
+    parser.add_argument("alerts", type=Path, metavar="ALERTS")
+    arguments = parser.parse_args()
+    counts = read_counts(arguments.counts)
+    alerts = pd.DataFrame(replay(counts, WaveSettings()), columns=["region", "raised_on"])
+    alerts.to_csv(arguments.alerts, index=False)
+    print(f"{len(alerts):,} alerts for {len(counts):,} regions over {counts.shape[1]:,} days.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (OSError, ValueError) as error:
+        raise SystemExit(f"Error: {error}") from None
