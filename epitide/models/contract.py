@@ -7,7 +7,7 @@ turns into the forecast table. A forecaster never sees anything but its argument
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, Self, TypeVar
 
@@ -17,7 +17,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.config.base import Settings
-from epitide.config.schema import ForecastSettings
+from epitide.config.schema import Config, ForecastSettings
 from epitide.panel import Dates, Floats, Panel, week_end_of, weekday_of
 from epitide.vocabulary import WEEKDAYS, Kind, Period
 
@@ -56,6 +56,7 @@ class Paths:
 
     values: Floats
     declined: Mapping[str, str] = field(default_factory=dict)
+    notes: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Points:
 
     values: Floats
     declined: Mapping[str, str] = field(default_factory=dict)
+    notes: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,12 @@ class Quantiles:
     days: Floats
     weeks: Floats
     declined: Mapping[str, str] = field(default_factory=dict)
+    notes: Mapping[str, str] = field(default_factory=dict)
 
 
 # Rows follow `panel.regions`. A series that the model does not forecast is NaN, and `declined` gives the reason by
-# region code, as a phrase such as "needs 8 weeks of history, has 3".
+# region code, as a phrase such as "needs 8 weeks of history, has 3". `notes` gives, in the same way, what a reader
+# should know of a forecast that was made; each becomes a `model_note` problem.
 Prediction = Paths | Points | Quantiles
 
 
@@ -169,6 +173,17 @@ class Forecaster(Settings, ABC):
     @abstractmethod
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
         """Forecast each of `self.signals(panel)`, from each series' own last observation."""
+
+    def member_weights(
+        self, model: FittedModel, signal: str, members: Collection[str], targets: Targets
+    ) -> dict[str, Floats]:
+        """For a forecaster that combines: each member's share in each of the target weeks, to be published."""
+        return {}
+
+    @classmethod
+    def defaults_from(cls, config: Config) -> Mapping[str, Any]:
+        """Settings taken from elsewhere in the config, unless `[models.NAME]` has its own."""
+        return {}
 
     def signals(self, panel: Panel) -> list[str]:
         """The panel's forecast signals that this forecaster can handle."""
