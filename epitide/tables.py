@@ -114,6 +114,16 @@ TRENDS: Final[Schema] = {
     "rt_date": DATE,
 }
 
+# The members' shares of the ensemble, by week ahead, in a series that all of them forecast.
+WEIGHTS: Final[Schema] = {
+    "origin_date": DATE,
+    "calendar": "str",
+    "signal": "str",
+    "model": "str",
+    "horizon": "int16",
+    "weight": "float64",
+}
+
 PROBLEMS: Final[Schema] = {"region": "str", "signal": "str", "date": DATE, "kind": "str", "detail": "str"}
 
 

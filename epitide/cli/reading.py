@@ -49,7 +49,7 @@ def export(
     table: Annotated[
         str,
         typer.Argument(
-            help="observations, versions (every stored revision), forecasts, waves, scores or problems.",
+            help="observations, versions (all revisions), forecasts, waves, trends, weights, scores or problems.",
             show_default=False,
         ),
     ],

@@ -24,7 +24,7 @@ Outcomes = Mapping[str, Checked | Failure]
 
 @dataclass(frozen=True)
 class PanelForecast:
-    """`table` has the columns of `tables.FORECASTS`.
+    """`table` has the columns of `tables.FORECASTS`, and `weights` those of `tables.WEIGHTS`.
 
     A problem's kind is `model_failed` (for a whole signal), or for one series `model_declined`, `model_dropped`,
     `fallback` or `no_forecast`.
@@ -32,6 +32,7 @@ class PanelForecast:
 
     table: pd.DataFrame
     problems: list[Problem]
+    weights: pd.DataFrame
 
 
 def forecast_panel(models: Sequence[tuple[Forecaster, FittedModel]], panel: Panel, context: Context) -> PanelForecast:
@@ -47,7 +48,26 @@ def forecast_panel(models: Sequence[tuple[Forecaster, FittedModel]], panel: Pane
     for signal, by_model in outcomes.items():
         parts.extend(_rows(_forecasts(by_model), signal, panel, context.targets))
         problems.extend(_problems(by_model, signal, panel))
-    return PanelForecast(pd.concat(parts, ignore_index=True), problems)
+    return PanelForecast(pd.concat(parts, ignore_index=True), problems, _weights(models, outcomes, panel, context))
+
+
+def _weights(
+    models: Sequence[tuple[Forecaster, FittedModel]], outcomes: Mapping[str, Outcomes], panel: Panel, context: Context
+) -> pd.DataFrame:
+    rows = [
+        (pd.Timestamp(panel.origin), panel.calendar, signal, member, week, share)
+        for forecaster, model in models
+        if forecaster.name == ENSEMBLE
+        for signal, by_model in outcomes.items()
+        for member, shares in forecaster.member_weights(model, signal, _members(by_model), context.targets).items()
+        for week, share in enumerate(shares, start=1)
+    ]
+    return tables.conform(pd.DataFrame(rows, columns=list(tables.WEIGHTS)), tables.WEIGHTS)
+
+
+def _members(outcomes: Outcomes) -> list[str]:
+    """Those that forecast at least one series."""
+    return [name for name, quantiles in _forecasts(outcomes).items() if name != ENSEMBLE and _covered(quantiles).any()]
 
 
 def _run(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Context) -> Outcomes:

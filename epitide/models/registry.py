@@ -37,11 +37,13 @@ def load_forecasters(config: Config, only: Sequence[str] = ()) -> list[Forecaste
     members = [name for name in asked if name not in (BASELINE, ENSEMBLE)]
     running = dict.fromkeys([BASELINE, *members, ENSEMBLE])
     # Idle models are checked too, so that a mistake in the config does not wait for the day they are used.
-    forecasters = {
-        name: parse_settings(forecaster_class(name), config.models.get(name, {}), f"[models.{name}]")
-        for name in dict.fromkeys([*running, *configured, *config.models])
-    }
+    forecasters = {name: _configure(name, config) for name in dict.fromkeys([*running, *configured, *config.models])}
     return [forecasters[name] for name in running]
+
+
+def _configure(name: str, config: Config) -> Forecaster:
+    kind = forecaster_class(name)
+    return parse_settings(kind, {**kind.defaults_from(config), **config.models.get(name, {})}, f"[models.{name}]")
 
 
 def forecaster_class(name: str) -> type[Forecaster]:

@@ -11,12 +11,14 @@ from epitide.sources.catalog import load_catalog
 from epitide.stages.known_data import KnownData, load_series
 from epitide.stages.origins import choose_vantage, day_or_today, has_data
 from epitide.stages.problems import current_problems, source_problems
+from epitide.stages.trends import current_trends
 from epitide.storage.database import open_store
 from epitide.storage.forecasts import current_batches, read_forecasts
 from epitide.storage.observations import all_versions
 from epitide.storage.publications import latest_origin
 from epitide.storage.scores import read_scores
 from epitide.storage.waves import read_waves
+from epitide.storage.weights import read_weights
 from epitide.tables import problem_table
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
@@ -55,6 +57,15 @@ def _scores(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
         return read_scores(db, before=as_of or dt.date.max)
 
 
+def _trends(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    return current_trends(KnownData(workspace, choose_vantage(workspace, as_of)))
+
+
+def _weights(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    with open_store(workspace) as db:
+        return read_weights(db, dt.date.min, as_of or dt.date.max)
+
+
 def _problems(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
     if not has_data(workspace, day_or_today(workspace, as_of)):
         with open_store(workspace) as db:
@@ -69,6 +80,8 @@ EXPORTS: dict[str, Callable[[Workspace, dt.date | None], pd.DataFrame]] = {
     "versions": _versions,
     "forecasts": _forecasts,
     "waves": _waves,
+    "trends": _trends,
+    "weights": _weights,
     "scores": _scores,
     "problems": _problems,
 }

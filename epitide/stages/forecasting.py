@@ -7,7 +7,7 @@ import pandas as pd
 from epitide import tables
 from epitide.errors import InputError, suggest
 from epitide.models.contract import Forecaster
-from epitide.models.engine import forecast_panel
+from epitide.models.engine import PanelForecast, forecast_panel
 from epitide.stages.known_data import KnownData
 from epitide.stages.origins import mode_of
 from epitide.stages.training import Contexts, Trained, load_model
@@ -15,6 +15,7 @@ from epitide.storage.database import open_store
 from epitide.storage.files import digest
 from epitide.storage.forecasts import Batch, add_batch, current_batches, next_batch_number
 from epitide.storage.problems import replace_problems
+from epitide.storage.weights import replace_weights
 from epitide.vocabulary import Problem
 
 
@@ -43,7 +44,8 @@ def forecast(
     if current and current[-1].inputs == inputs and current[-1].known_on <= vantage.known_on:
         return current[-1]
     # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
-    forecasts, problems = _predict(data, contexts, forecasters, trained)
+    made = _predict(data, contexts, forecasters, trained)
+    forecasts, problems = made.table, made.problems
     if regions:
         forecasts = forecasts[forecasts["region"].isin(regions)]
         problems = [problem for problem in problems if problem.region is None or problem.region in regions]
@@ -59,15 +61,16 @@ def forecast(
             model_versions={f"{one.model}/{one.calendar}": one.saved.version for one in trained if one.saved},
         )
         add_batch(db, batch, forecasts)
+        replace_weights(db, vantage.origin, made.weights)
         replace_problems(db, "forecast", batch.batch, problems)
     return batch
 
 
 def _predict(
     data: KnownData, contexts: Contexts, forecasters: Sequence[Forecaster], trained: Sequence[Trained]
-) -> tuple[pd.DataFrame, list[Problem]]:
+) -> PanelForecast:
     by_name = {forecaster.name: forecaster for forecaster in forecasters}
-    parts = [tables.empty(tables.FORECASTS)]
+    parts, weights = [tables.empty(tables.FORECASTS)], [tables.empty(tables.WEIGHTS)]
     problems = [
         Problem("model_failed", f"Model '{one.model}' could not be fitted. {one.failure}", date=data.vantage.origin)
         for one in trained
@@ -82,5 +85,6 @@ def _predict(
         if models:
             made = forecast_panel(models, panel, contexts.of(panel))
             parts.append(made.table)
+            weights.append(made.weights)
             problems.extend(made.problems)
-    return pd.concat(parts, ignore_index=True), problems
+    return PanelForecast(pd.concat(parts, ignore_index=True), problems, pd.concat(weights, ignore_index=True))

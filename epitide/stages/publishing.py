@@ -16,6 +16,7 @@ from epitide.reports.site import write_site
 from epitide.reports.tables import long_forecasts, write_csv, write_parquet
 from epitide.stages.known_data import KnownData
 from epitide.stages.problems import current_problems
+from epitide.stages.trends import current_trends
 from epitide.storage import publications
 from epitide.storage.database import Database, open_store
 from epitide.storage.deliveries import last_delivery
@@ -24,6 +25,7 @@ from epitide.storage.forecasts import Batch, current_batches, read_forecasts
 from epitide.storage.scores import read_scores
 from epitide.storage.snapshot import SNAPSHOT_NAME, write_snapshot
 from epitide.storage.waves import read_waves
+from epitide.storage.weights import read_weights
 from epitide.vocabulary import ENSEMBLE
 
 ACCURACY_DAYS = 84
@@ -80,6 +82,8 @@ def _read_tables(db: Database, data: KnownData, batches: list[Batch]) -> dict[st
     return {
         "forecasts": read_forecasts(db, batches),
         "waves": read_waves(db, origin),
+        "trends": current_trends(data),
+        "weights": read_weights(db, origin - dt.timedelta(days=ACCURACY_DAYS), origin),
         "accuracy": summarise_scores(scores, ["signal", "period", "mode", "revised"]),
         "scores": scores[scores["period"] == "week"],
         "problems": current_problems(db, data),

@@ -1,12 +1,14 @@
 """Runs the renewal equation forward while Rt wanders and fades towards 1."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Final
+from typing import Any, ClassVar, Final
 
 import numpy as np
 from pydantic import Field
 
+from epitide.config.schema import Config
 from epitide.config.trend import TrendSettings
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Paths, Prediction
 from epitide.models.history import days_ahead, recent
@@ -55,6 +57,11 @@ class Renewal(Forecaster, TrendSettings):
     """The share of Rt's distance from 1, as a growth rate, that is left after a week."""
     samples: int = Field(default=300, ge=50, le=10_000)
     """Paths for each series."""
+
+    @classmethod
+    def defaults_from(cls, config: Config) -> Mapping[str, Any]:
+        own = config.models.get(cls.name, {}).keys() & TrendSettings.model_fields.keys()
+        return {} if own else config.trend.model_dump()
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
         return {name: self._paths(panel, name, context) for name in self.signals(panel)}

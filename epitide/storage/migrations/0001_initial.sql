@@ -118,6 +118,15 @@ CREATE TABLE forecasts (
     q750 FLOAT, q800 FLOAT, q850 FLOAT, q900 FLOAT, q950 FLOAT, q975 FLOAT, q990 FLOAT
 );
 
+CREATE TABLE weights (
+    origin_date DATE NOT NULL,
+    calendar VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    horizon SMALLINT NOT NULL,
+    weight DOUBLE NOT NULL
+);
+
 -- The values that the scores were last computed against, to find the ones that a revision changes.
 CREATE TABLE truths (
     region VARCHAR NOT NULL,

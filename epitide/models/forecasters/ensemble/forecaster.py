@@ -1,0 +1,83 @@
+"""The `ensemble` forecaster."""
+
+from collections.abc import Collection
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveFloat, field_validator
+
+from epitide.errors import suggest
+from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
+from epitide.models.forecasters.ensemble.combination import from_scale, to_scale, weighted_mean
+from epitide.models.forecasters.ensemble.record import Record
+from epitide.models.forecasters.ensemble.weights import earned_weights
+from epitide.models.registry import available
+from epitide.panel import Floats, Ints, Panel
+from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_LEVELS
+
+
+class Ensemble(Forecaster):
+    """Weights are shared out among the members present for each target. Where none is, the baseline stands in."""
+
+    name: ClassVar[str] = ENSEMBLE
+    capabilities: ClassVar[Capabilities] = Capabilities(combines=True)
+
+    weights: dict[str, PositiveFloat] = Field(default_factory=dict)
+    """Multiplies the weight that a member earns. One that is not named has a factor of 1."""
+    earn_weights: bool = True
+    """Weight the members by their recent scores. Otherwise they start from equal weights."""
+
+    @field_validator("weights")
+    @classmethod
+    def _known_members(cls, weights: dict[str, float]) -> dict[str, float]:
+        members = [name for name in available() if name not in (BASELINE, ENSEMBLE)]
+        if unknown := [name for name in weights if name not in members]:
+            raise ValueError(f"'{unknown[0]}' cannot be a member. {suggest(unknown[0], members)}")
+        return weights
+
+    def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
+        earned = {}
+        for signal in self.signals(panel) if self.earn_weights else ():
+            record = Record.of_weeks(context.track_record, panel, signal)
+            if len(record.members) > 1:
+                weights = earned_weights(record, len(context.targets.weeks))
+                earned[signal] = dict(zip(record.members, weights.tolist(), strict=True))
+        return FittedModel({"earned": earned})
+
+    def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
+        return self.fit(panel, context)
+
+    def member_weights(
+        self, model: FittedModel, signal: str, members: Collection[str], targets: Targets
+    ) -> dict[str, Floats]:
+        earned = model.values.get("earned", {}).get(signal, {})
+        weights = {
+            name: self.weights.get(name, 1.0) * np.array(earned.get(name, [1.0] * len(targets.weeks)))
+            for name in sorted(set(members) - {BASELINE})
+        }
+        return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+        return {signal: self._forecast(model, signal, panel, context) for signal in self.signals(panel)}
+
+    def _forecast(self, model: FittedModel, signal: str, panel: Panel, context: Context) -> Quantiles:
+        targets, kind = context.targets, panel.signals[signal].kind
+        members = {
+            name: np.concatenate([member.days, member.weeks], axis=1)
+            for name, member in context.members.get(signal, {}).items()
+        }
+        combined = np.full((len(panel.regions), len(targets.days) + len(targets.weeks), len(QUANTILE_LEVELS)), np.nan)
+        if weights := self.member_weights(model, signal, members, targets):
+            by_target = np.stack(list(weights.values()))[:, None, _week_of_targets(targets)]
+            scaled = to_scale(np.stack([members[name] for name in weights]), kind)
+            combined = from_scale(weighted_mean(scaled, by_target), kind)
+        combined = np.where(np.isnan(combined), members.get(BASELINE, np.nan), combined)
+        days, weeks = np.split(combined, [len(targets.days)], axis=1)
+        empty = np.flatnonzero(np.isnan(combined).all(axis=(1, 2)))
+        return Quantiles(days, weeks, {panel.regions[row]: "needs a member's forecast, has none" for row in empty})
+
+
+def _week_of_targets(targets: Targets) -> Ints:
+    """[target], days then weeks: the position of its week. Days beyond the last week count as in it."""
+    dates = np.concatenate([targets.days, targets.weeks])
+    return np.searchsorted(targets.weeks, dates).clip(max=len(targets.weeks) - 1)
