@@ -157,7 +157,9 @@ def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
     if proposal.more_columns:
         results.print(f"  and {counted(proposal.more_columns, 'more column')}")
     given = [word for key, value in file.items() for word in (f"--{key}", str(value))]
-    results.print("Nothing was added. This command is a guess, so check it before you run it:")
+    blanks = [word for word in ("NAME", "COLUMN") if any(option.endswith(word) for option in proposal.options)]
+    task = f"check it and fill in {' and '.join(blanks)}" if blanks else "check it"
+    results.print(f"Nothing was added. This command is a guess, so {task} before you run it:")
     results.print(f"  {_command(shlex.join(['add', location, *given, *proposal.options]), workspace)}")
 
 

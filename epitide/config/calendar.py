@@ -1,7 +1,7 @@
 """Settings of the covariates that are known in advance: public holidays and dated events."""
 
 import datetime as dt
-from typing import Annotated, Final, Self
+from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
@@ -63,21 +63,3 @@ class CalendarSettings(Settings):
     regions: dict[str, Place] = Field(default_factory=dict)
     """The country or subdivision of particular regions, and of those under them."""
     events: list[EventSettings] = Field(default_factory=list)
-
-
-# Each applies only to the regions of that preset's sources.
-PRESET_CALENDARS: Final = {
-    "east-java": CalendarSettings(country="ID"),
-    "indonesia": CalendarSettings(country="ID"),
-    "italy": CalendarSettings(country="IT"),
-    "jhu": CalendarSettings(iso_codes=True),
-    "jhu-us": CalendarSettings(country="US"),
-    "malaysia": CalendarSettings(
-        country="MY", regions={"W.P. Kuala Lumpur": "MY-14", "W.P. Labuan": "MY-15", "W.P. Putrajaya": "MY-16"}
-    ),
-    "nhsn": CalendarSettings(country="US"),
-    "owid": CalendarSettings(iso_codes=True),
-    "rki": CalendarSettings(country="DE"),
-    "ukhsa": CalendarSettings(country="GB-ENG"),
-    "who": CalendarSettings(iso_codes=True),
-}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epitide.config.sources import SignalSettings, SourceSettings
 from epitide.panel import Flags, weekday_of
-from epitide.vocabulary import Problem
+from epitide.vocabulary import WEEKDAYS, Problem
 
 SERIES_KEY = ["signal", "region"]
 DAILY = -1
@@ -24,14 +24,15 @@ def unadjusted_series(
     declared = [(name, signal) for name, source in sources.items() for signal in source.signals]
     rows = observations[_is_any_of(observations, declared)]
     week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY)
-    rows, problems = _keep_one_variant(rows.assign(week_end=week_end), list(sources), signals)
+    rows, moves = _onto_newest_weekday(rows.assign(week_end=week_end))
+    rows, problems = _keep_one_variant(rows, list(sources), signals)
     rows = rows.sort_values([*SERIES_KEY, "date", "as_of"]).drop_duplicates([*SERIES_KEY, "date"], keep="last")
     totals = [
         (name, signal)
         for name, signal in declared
         if sources[name].signals[signal].cumulative and signals[signal].kind == "count"
     ]
-    return _difference(rows.reset_index(drop=True), _is_any_of(rows, totals)), problems
+    return _difference(rows.reset_index(drop=True), _is_any_of(rows, totals)), [*moves, *problems]
 
 
 def _is_any_of(rows: pd.DataFrame, source_signals: list[tuple[str, str]]) -> Flags:
@@ -41,10 +42,37 @@ def _is_any_of(rows: pd.DataFrame, source_signals: list[tuple[str, str]]) -> Fla
     return found
 
 
+def _onto_newest_weekday(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Problem]]:
+    """When a source's weeks come to end on another weekday, move each older week to the nearest such day.
+
+    A week that the source has itself given on that day takes precedence.
+    """
+    key = [*SERIES_KEY, "source"]
+    weekly = rows[rows["week_end"] != DAILY]
+    if weekly["week_end"].nunique() < 2:
+        return rows, []
+    newest = weekly.groupby(key)["date"].transform("max").dt.day_of_week
+    shift = (newest - weekly["week_end"] + 3) % 7 - 3
+    problems = [
+        Problem(
+            "calendar_changed",
+            f"The weeks of source '{source}' now end on a {WEEKDAYS[newest[old.index[0]]].title()}. "
+            "Those up to this date that ended on another day count as the nearest such week.",
+            str(region),
+            str(signal),
+            old["date"].max().date(),
+        )
+        for (signal, region, source), old in weekly[shift != 0].groupby(key)
+    ]
+    moved = weekly.assign(date=weekly["date"] + shift.to_numpy().astype("timedelta64[D]"), week_end=newest)
+    moved = moved.loc[shift.abs().sort_values(kind="stable").index].drop_duplicates([*key, "date"])
+    return pd.concat([rows[rows["week_end"] == DAILY], moved]), problems
+
+
 def _keep_one_variant(
     rows: pd.DataFrame, source_order: list[str], signals: Mapping[str, SignalSettings]
 ) -> tuple[pd.DataFrame, list[Problem]]:
-    """Two sources, or two calendars, of one series are never spliced: keep the preferred, then the most recent."""
+    """Two sources, or two periods, of one series are never spliced: keep the preferred, then the most recent."""
     grouped = rows.groupby([*SERIES_KEY, "source", "week_end"])
     variants = grouped["date"].max().reset_index()
     variants["rank"] = [
@@ -64,7 +92,7 @@ def _keep_one_variant(
 
 def _describe_clash(region: str, signal: str, unused: str, used: str, _rank: int) -> Problem:
     if unused == used:
-        detail = f"Source '{used}' has changed its period or its week's end. Only the newest calendar is used."
+        detail = f"Source '{used}' has changed between daily and weekly values. Only the newer kind is used."
         return Problem("calendar_changed", detail, region, signal)
     detail = (
         f"Sources '{used}' and '{unused}' both give this series, and '{used}' is used. "

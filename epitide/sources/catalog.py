@@ -1,14 +1,16 @@
 """The sources and signals that a config declares, with its presets expanded and every default filled in."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from typing import Any, Final
 
 from pydantic import Field
 
 from epitide.config.base import Settings, parse_settings
+from epitide.config.calendar import CalendarSettings
 from epitide.config.schema import Config
 from epitide.config.sources import SignalSettings, SourceSettings
 from epitide.errors import InputError, suggest
@@ -32,6 +34,13 @@ class Preset(Settings):
     """Whether the publisher still updates the data. Left out when that is not known."""
     sources: dict[str, SourceSettings]
     signals: dict[str, SignalSettings] = Field(default_factory=dict)
+    calendar: CalendarSettings = CalendarSettings()
+    """Whose public holidays apply. It reaches only the regions of this preset's sources."""
+    regional: list[str] = Field(default_factory=list)
+    """The sources that `each` stands for, one a region."""
+
+    def source_names(self, parts: Iterable[str]) -> list[str]:
+        return [f"{self.name}-{part}" for part in parts]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,17 +49,25 @@ class Catalog:
 
     sources: dict[str, SourceSettings]
     signals: dict[str, SignalSettings]
+    presets: tuple[Preset, ...] = ()
+
+    @property
+    def regional_sources(self) -> list[str]:
+        """Those that are one file of many alike, of which a mirror may well hold only a few."""
+        return [name for preset in self.presets for name in preset.source_names(preset.regional)]
 
 
-def list_presets() -> list[Preset]:
+@cache
+def list_presets() -> tuple[Preset, ...]:
     presets = []
     for file in sorted(files(__package__).joinpath("presets").iterdir(), key=lambda file: file.name):
         if file.name.endswith(".toml"):
             name = file.name.removesuffix(".toml")
             data = tomllib.loads(file.read_text(encoding="utf-8"))
-            data["sources"] = dict(_written_out(data["sources"], data.pop("shared", {})))
+            sources = dict(_written_out(data["sources"], data.pop("shared", {})))
+            data |= {"sources": sources, "regional": [part for part in sources if part not in data["sources"]]}
             presets.append(parse_settings(Preset, {"name": name, **data}, f"Preset '{name}'"))
-    return presets
+    return tuple(presets)
 
 
 def _written_out(sources: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -70,8 +87,7 @@ def load_catalog(config: Config) -> Catalog:
     presets = _chosen_presets(config)
     sources = dict(config.sources)
     for preset in presets:
-        for part, source in preset.sources.items():
-            name = f"{preset.name}-{part}"
+        for name, source in zip(preset.source_names(preset.sources), preset.sources.values(), strict=True):
             if name in sources:
                 raise InputError(f"The preset '{preset.name}' has a source named '{name}' too. Rename your own.")
             sources[name] = source.model_copy(update={"mirrors": config.presets[preset.name].mirrors})
@@ -83,11 +99,12 @@ def load_catalog(config: Config) -> Catalog:
         signals[name] = signals[name].model_copy(update={"source": config.signals.get(name, _DEFAULT).source})
     for name, signal in config.signals.items():
         _check_signal(name, signal, sources)
-    return Catalog({name: _totals_of_counts_only(source, signals) for name, source in sources.items()}, signals)
+    sources = {name: _totals_of_counts_only(source, signals) for name, source in sources.items()}
+    return Catalog(sources, signals, tuple(presets))
 
 
 def _chosen_presets(config: Config) -> list[Preset]:
-    known = {preset.name: preset for preset in list_presets()}
+    known = {preset.name: preset for preset in list_presets()} if config.presets else {}
     for name in config.presets:
         if name not in known:
             raise InputError(f"There is no preset '{name}'. {suggest(name, known)}")

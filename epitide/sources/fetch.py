@@ -15,9 +15,13 @@ from epitide.sources.fetching.client import AbsentError, Client, check_size
 from epitide.sources.fetching.conditions import Kept, Validators, conditions_for, sha256_of, validators_of
 from epitide.sources.fetching.paging import download_pages
 
-__all__ = ["Fetched", "fetch", "is_url", "safe_location"]
+__all__ = ["Fetched", "NotInMirrorError", "fetch", "is_url", "safe_location"]
 
 _CHUNK_BYTES: Final = 1 << 20
+
+
+class NotInMirrorError(InputError):
+    """Every mirror answered, and none has the file."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +59,9 @@ def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, kept: 
     reasons = "; ".join(map(str, failures))
     if all(isinstance(failure, AbsentError) for failure in failures):
         if source.mirrors:
-            raise InputError(f"No mirror holds {file_name}: {reasons}. Add the file to one, or correct `mirrors`.")
+            raise NotInMirrorError(
+                f"No mirror holds {file_name}: {reasons}. Add the file to one, or correct `mirrors`."
+            )
         if not is_url(source.location):
             raise InputError(f"{reasons}. Check the path; in the config, a relative one starts at the workspace.")
     raise SourceUnavailableError(f"Could not fetch {file_name}: {reasons}. Check the address, or try again later.")

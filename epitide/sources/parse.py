@@ -47,6 +47,11 @@ def parse(source: SourceSettings, path: Path) -> Parsed:
     return parsed
 
 
+def columns_of(source: SourceSettings, path: Path) -> list[str]:
+    with open_table(path, source, layouts.named_columns(source), Faults()) as table:
+        return table.columns
+
+
 def _parse(source: SourceSettings, path: Path) -> Parsed:
     faults = Faults()
     with open_table(path, source, layouts.named_columns(source), faults) as table:

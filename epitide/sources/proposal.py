@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Final
 
 import pandas as pd
@@ -11,22 +11,31 @@ from epitide.config.sources import DateSettings, FileSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.dates import date_after, read_dates
 from epitide.sources.faults import Faults
+from epitide.sources.formats.headings import is_total
 from epitide.sources.formats.opening import open_table
 from epitide.sources.numbers import read_numbers
 
 _COLUMNS_SHOWN: Final = 70
 _ROWS_SAMPLED: Final = 20_000
 _MOST: Final = 0.8
+_FALLS: Final = 0.05
 _REGION: Final = re.compile(
-    r"region|state|provin|count(r)?y|district|location|area|jurisdiction|geo|fips|iso|land|kab|city|entity", re.I
+    r"region|state|provin|count(r)?y|district|location|area|jurisdiction|geo|fips|iso|land|kab|kreis|city|entity", re.I
 )
-_NOT_A_COUNT: Final = re.compile(r"per[_ ]|rate|smooth|average|%|^(s\. ?)?no\.?$|id$|^lat|^long|year|week$|age$", re.I)
+_STRATUM: Final = re.compile(r"(?<![a-z])(age|sex|gender)|alter|geschlecht|strat|type$", re.I)
+_MEASURE: Final = re.compile("target|metric|measure|indicator|variable|signal|disease|pathogen", re.I)
+_VERSION: Final = re.compile(r"^(as.?of|issue|vintage)", re.I)
+_NOT_A_COUNT: Final = re.compile(
+    r"per[_ ]|rate|smooth|average|%|^(s\. ?)?no\.?$|id$|^lat|^long|year|month|week$|age$|popul|^(day|lag|issue)$", re.I
+)
+_VALUE: Final = re.compile(r"value$|count$|observation|number|total|anzahl|jumlah|^n$", re.I)
+_WHOLE: Final = re.compile(r"all( ages)?|both|0+\+", re.I)
 _SIGNALS: Final = {
     "deaths": "death|dead|deced|meninggal|todes",
     "recovered": "recover|cured|guariti|sembuh",
     "admissions": "admi|newadm",
     "tests": "test|tamponi",
-    "cases": "case|confirm|infected|positi|casi|kasus|faelle",
+    "cases": "case|confirm|infected|positi|casi|caso|kasus|f(ae|ä)lle",
 }
 _DATE_LEADS: Final = ("as on", "as of", "as at", "last updated", "updated on", "updated")
 
@@ -49,38 +58,92 @@ def propose(settings: FileSettings, path: Path) -> Proposal:
     filled = {name: cells[name][cells[name] != ""] for name in cells.columns}
     shown = [(name, list(texts.unique()[:3])) for name, texts in filled.items()]
     filled = {name: texts for name, texts in filled.items() if not texts.empty}
-    return Proposal(shown, len(names) - len(shown), _options(cells, filled, names, table.text))
+    named = next(iter(_signals([PurePosixPath(settings.location).name])), "cases")
+    return Proposal(shown, len(names) - len(shown), _options(cells, filled, names, table.text, named))
 
 
-def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str], text: str) -> list[str]:
+def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str], text: str, named: str) -> list[str]:
+    """`named` is the signal that the file's own name suggests."""
     dated = [name for name, texts in filled.items() if _are_dates(texts, name)]
-    date = min(dated, key=lambda name: "date" not in name.lower(), default=None)
+    version = next((name for name in dated if _VERSION.search(name) and len(dated) > 1), None)
+    date = min(dated, key=lambda name: (name == version, "date" not in name.lower()), default=None)
     numeric = [name for name, texts in filled.items() if name not in dated and _are_numbers(texts)]
     labels = [name for name in filled if name not in dated and (name not in numeric or _is_code(name, filled[name]))]
-    region = min(
-        (name for name in labels if _REGION.search(name) or 1 < filled[name].nunique() < len(cells) / 2),
-        key=lambda name: (not _REGION.search(name), len(filled[name]) < _MOST * len(cells), filled[name].nunique() < 2),
-        default=None,
-    )
+    region = _region(cells, filled, labels)
     place = ["--region", region] if region else ["--region-name", "NAME"]
     if _are_dates(pd.Series(names[len(names) // 2 :]), "date") and len(names) > 2:
-        return [*place, "--dates-across", "cases"]
+        cumulative = ["--cumulative"] if _rise_across(cells[[name for name in numeric if name[0].isdigit()]]) else []
+        return [*place, "--dates-across", named, *_one_row_each(cells, [region], labels)[0], *cumulative]
 
-    when = ["--date", date] if date else _date_in_text(text)
-    counts = [name for name in numeric if name not in labels and not _NOT_A_COUNT.search(name)]
+    when = ["--date", date] if date else _numbered_weeks(filled, numeric) or _date_in_text(text)
+    counts = [name for name in numeric if name not in [*labels, *when] and not _NOT_A_COUNT.search(name)]
     signals = _signals(counts)
-    if not signals and date and not region and len(counts) > 2:
-        return [*when, "--regions-across", "cases"]
-    if not signals and date and (not counts or cells.duplicated([date, region or date]).mean() > 0.5):
-        return [*when, *place, "--count", "cases"]
-    signals = signals or {"cases": counts[0] if counts else "COLUMN"}
-    totals = {signal for signal, name in signals.items() if name in filled and _is_total(cells, name, date, region)}
+    values = [name for name in counts if _VALUE.search(name)]
+    if not signals and not values and date:
+        if not region and len(counts) > 2:
+            return [*when, "--regions-across", named]
+        if not counts or cells.duplicated([date, region or date]).mean() > 0.5:
+            return [*when, *place, "--count", named]
+    signals = signals or {named: next(iter(values), counts[0] if len(counts) == 1 else "COLUMN")}
+    key = [region, version, *(word for word in when if word in filled)]
+    choices, cells = _one_row_each(cells, key, labels)
+    place += [*choices, *(["--as-of-column", version] if version else [])]
+    # A table of one day's figures usually gives totals.
+    totals = {
+        signal
+        for signal, name in signals.items()
+        if name in filled and ("--date-after" in when or _is_total(cells, name, date, region))
+    }
     if "cases" in signals:  # One command declares one kind, so keep the signals that are of the main one's.
         signals = {signal: name for signal, name in signals.items() if (signal in totals) == ("cases" in totals)}
     # A heading with a figure in brackets changes from day to day.
     pairs = [f"{signal}=" + re.sub(r" ?\(.*\d.*\)$", "*", name) for signal, name in signals.items()]
     cumulative = ["--cumulative"] if totals >= signals.keys() else []
     return [*when, *place, *(word for pair in pairs for word in ("--signal", pair)), *cumulative]
+
+
+def _region(cells: pd.DataFrame, filled: dict[str, pd.Series], labels: list[str]) -> str | None:
+    places = [name for name in labels if not _STRATUM.search(name) and not _MEASURE.search(name)]
+    return min(
+        (name for name in places if _REGION.search(name) or 1 < filled[name].nunique() < len(cells) / 2),
+        key=lambda name: (not _REGION.search(name), len(filled[name]) < _MOST * len(cells), filled[name].nunique() < 2),
+        default=None,
+    )
+
+
+def _one_row_each(cells: pd.DataFrame, key: list[str | None], labels: list[str]) -> tuple[list[str], pd.DataFrame]:
+    """The options that settle the columns which split a region's figure, and the rows that they keep.
+
+    A stated total is better than a sum of parts, and different measures must never be added.
+    """
+    columns, options = [name for name in key if name], []
+    for name in sorted(labels, key=lambda name: not _MEASURE.search(name)):
+        if (
+            not columns
+            or name in columns
+            or cells.duplicated(columns).sum() == cells.duplicated([*columns, name]).sum()
+        ):
+            continue
+        texts = cells[name].unique().tolist()
+        wholes = [text for text in texts if is_total(text) or _WHOLE.fullmatch(text)]
+        if kept := texts[:1] if _MEASURE.search(name) else wholes[:1]:
+            options += ["--where", f"{name}={kept[0]}"]
+            cells = cells[cells[name] == kept[0]]
+        else:
+            options += ["--sum-over", name]
+            columns.append(name)
+    return options, cells
+
+
+def _numbered_weeks(filled: dict[str, pd.Series], numeric: list[str]) -> list[str]:
+    week = next((name for name in filled if re.search("week|woche|^kw$", name, re.I)), None)
+    year = next((name for name in numeric if re.search("year|jahr", name, re.I) and name != week), None)
+    if week is None:
+        return []
+    options = ["--date", week, "--week-system", "mmwr" if re.search("mmwr|epi", week, re.I) else "iso"]
+    if filled[week].str.fullmatch(r"\d{4}\D?\d\d").mean() > _MOST:
+        return options
+    return [*options, "--year-column", year] if year and filled[week].str.fullmatch(r"\d\d?").mean() > _MOST else []
 
 
 def _signals(columns: list[str]) -> dict[str, str]:
@@ -92,7 +155,7 @@ def _signals(columns: list[str]) -> dict[str, str]:
 
 
 def _are_dates(texts: pd.Series, name: str) -> bool:
-    if _are_numbers(texts) and not re.search("dat|day|time|tanggal|^key$", name, re.I):
+    if _are_numbers(texts) and not re.search("dat|day|time|tanggal|^key$|^issue$", name, re.I):
         return False
     try:
         return bool(read_dates(texts.head(500), DateSettings()).notna().mean() > _MOST)
@@ -109,18 +172,22 @@ def _is_code(name: str, texts: pd.Series) -> bool:
 
 
 def _is_total(cells: pd.DataFrame, column: str, date: str | None, region: str | None) -> bool:
-    """Running totals hardly ever fall. A table of one day's figures usually gives totals too."""
-    if date is None:
-        return True
+    """Running totals hardly ever fall. Without readable dates, the file's order stands in."""
     try:
-        rows = pd.DataFrame({"date": read_dates(cells[date], DateSettings()), "value": read_numbers(cells[column])[0]})
+        dates = read_dates(cells[date], DateSettings()) if date else cells.index
+        rows = pd.DataFrame({"date": dates, "value": read_numbers(cells[column])[0]})
     except BadDeliveryError:
         rows = pd.DataFrame({"date": cells.index, "value": read_numbers(cells[column], ".")[0]})
     rows = rows.assign(region=cells[region] if region else "").dropna().sort_values("date")
     steps = rows.groupby("region")["value"].diff()
     if (steps.abs() > 0).sum() < 20:
         return re.search("total|cum|kum|gesamt", column, re.I) is not None
-    return bool((steps < 0).sum() < 0.05 * (steps > 0).sum())
+    return bool((steps < 0).sum() < _FALLS * (steps > 0).sum())
+
+
+def _rise_across(cells: pd.DataFrame) -> bool:
+    steps = cells.apply(pd.to_numeric, errors="coerce").astype(float).diff(axis="columns").to_numpy()
+    return bool((steps < 0).sum() < _FALLS * (steps > 0).sum())
 
 
 def _date_in_text(text: str) -> list[str]:

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from epitide.config.calendar import PRESET_CALENDARS
-from epitide.config.schema import Config
 from epitide.quality.events import Event, configured_events, delivered_events, unknown_regions
 from epitide.quality.holidays import Place, choose_places
 from epitide.quality.inheritance import Lineages, lineages_of
@@ -34,20 +32,13 @@ def load_calendar(
     places: dict[str, Place] = {}
     with open_store(workspace) as db:
         events = delivered_events(known_events(db, catalog.sources, vantage.known_on), vantage.origin)
-        for preset in config.presets:
-            if config.calendar.holidays and preset in PRESET_CALENDARS:
-                sources = [name for name in catalog.sources if _preset_of(name, config) == preset]
-                codes = {aliases.get(code, code) for code in read_regions(db, sources)["region"].tolist()}
-                places = choose_places(regions[regions["region"].isin(codes)], PRESET_CALENDARS[preset]) | places
+        for preset in catalog.presets if config.calendar.holidays else ():
+            own = read_regions(db, preset.source_names(preset.sources))["region"].tolist()
+            codes = {aliases.get(code, code) for code in own}
+            places = choose_places(regions[regions["region"].isin(codes)], preset.calendar) | places
     if config.calendar.holidays:
         places |= choose_places(regions, config.calendar.model_copy(update={"regions": chosen}))
     events += configured_events(config.calendar.events, vantage.origin, live=mode_of(workspace, vantage) == "live")
     events = [event._replace(region=aliases.get(event.region or "", event.region)) for event in events]
     lineages = lineages_of(regions)
     return Calendar(events, places, lineages, unknown_regions(events, chosen, lineages))
-
-
-def _preset_of(source: str, config: Config) -> str | None:
-    """A preset's sources start with its name. The longest name decides, as between `jhu` and `jhu-us`."""
-    presets = [preset for preset in config.presets if source.startswith(f"{preset}-") and source not in config.sources]
-    return max(presets, key=len, default=None)

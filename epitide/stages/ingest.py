@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -12,17 +12,17 @@ from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError, EpitideError, InputError, suggest
 from epitide.sources.catalog import load_catalog
 from epitide.sources.describe import describe
-from epitide.sources.fetch import fetch
+from epitide.sources.fetch import NotInMirrorError, fetch
 from epitide.sources.fetching.conditions import Kept, Validators
 from epitide.sources.fetching.credentials import without_secrets
 from epitide.sources.fetching.shrinkage import Extent, describe_loss, extent_of
-from epitide.sources.parse import Parsed, parse
+from epitide.sources.parse import Parsed, columns_of, parse
 from epitide.storage import deliveries
 from epitide.storage.database import open_store, utc_now
 from epitide.storage.deliveries import Delivery
 from epitide.storage.events import add_events
 from epitide.storage.files import digest, scratch_folder
-from epitide.storage.observations import add_observations, withdraw_misreadings
+from epitide.storage.observations import add_observations, confirm_again, withdraw_misreadings
 from epitide.storage.problems import replace_problems
 from epitide.storage.regions import update_regions
 from epitide.vocabulary import Problem
@@ -35,7 +35,8 @@ _NOT_ABOUT_READING = {"optional", "credit", "simulated", *FetchSettings.model_fi
 class IngestOutcome:
     source: str
     optional: bool
-    status: Literal["accepted", "unchanged", "quarantined", "unavailable"]
+    status: Literal["accepted", "unchanged", "quarantined", "unavailable", "absent"]
+    """`absent` is a preset's file for one region that the mirrors have never held."""
     added: int = 0
     understood: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
@@ -54,17 +55,20 @@ def choose_sources(workspace: Workspace, only: Sequence[str] = ()) -> list[str]:
 
 def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutcome:
     """A source that fails is recorded as a problem and changes no observation; the outcome carries its error."""
-    source = load_catalog(workspace.config).sources[name]
+    catalog = load_catalog(workspace.config)
+    source, missing = catalog.sources[name], False
     try:
         outcome = _ingest(workspace, name, source, as_of)
-        problems = []
     except EpitideError as error:
         status: Literal["quarantined", "unavailable"]
         status = "quarantined" if isinstance(error, BadDeliveryError) else "unavailable"
         named = type(error)(f"Source '{name}': {without_secrets(str(error), source)}")
         outcome = IngestOutcome(name, source.optional, status, error=named)
-        problems = [Problem(f"source_{status}", str(named))]
+        missing = isinstance(error, NotInMirrorError)
     with open_store(workspace) as db:
+        if missing and name in catalog.regional_sources and not deliveries.last_delivery(db, name, dt.date.max):
+            outcome = IngestOutcome(name, source.optional, "absent")
+        problems = [Problem(f"source_{outcome.status}", str(outcome.error))] if outcome.error else []
         replace_problems(db, "fetch", name, problems)
     return outcome
 
@@ -89,7 +93,6 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
         fetched = fetch(source, workspace.root, scratch, _kept(workspace, last) if last else None)
         validators = asdict(fetched.validators)
         repeated = last is not None and (last.sha256, last.settings) == (fetched.sha256, settings)
-        # The same file on a later day is still read: it confirms its values against any back-dated delivery to come.
         with open_store(workspace) as db:
             if last and repeated and (last.as_of == as_of or source.as_of is not None):
                 deliveries.update_validators(db, last.delivery, **validators)
@@ -97,10 +100,12 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
             number = deliveries.next_delivery_number(db)
         path = deliveries.keep_file(workspace, name, fetched.path, fetched.file_name, fetched.sha256)
     delivery = Delivery(number, name, utc_now(), as_of, fetched.location, path, fetched.sha256, settings, **validators)
+    if last and repeated and not fetched.fault and _store_repeat(workspace, delivery, last):
+        return IngestOutcome(name, source.optional, "unchanged")
     try:
         if fetched.fault:
             raise BadDeliveryError(f"{fetched.fault} The pages are in {path}.")
-        parsed = _read(source, workspace.root / path)
+        parsed = _read(source, workspace.root / path, workspace.root / last.path if last else None)
         extent = extent_of(parsed)
         # Other settings, such as a narrower `where`, are meant to give other amounts.
         if last and last.settings == settings and not _accepts_smaller(workspace, name, as_of):
@@ -120,26 +125,56 @@ def _kept(workspace: Workspace, last: Delivery) -> Kept:
     return Kept(workspace.root / last.path, last.sha256, Validators(last.request, last.etag, last.last_modified))
 
 
+def _extent(delivery: Delivery) -> Extent:
+    return Extent(delivery.value_count, delivery.region_count, delivery.first_date, delivery.last_date)
+
+
 def _accepts_smaller(workspace: Workspace, name: str, as_of: dt.date) -> bool:
     return any(override.source == name and override.covers(as_of) for override in workspace.config.overrides)
 
 
 def _refuse_if_shrunken(last: Delivery, extent: Extent, allowed_share: float, as_of: dt.date) -> None:
-    before = Extent(last.value_count, last.region_count, last.first_date, last.last_date)
-    if loss := describe_loss(before, extent, allowed_share):
+    if loss := describe_loss(_extent(last), extent, allowed_share):
         raise BadDeliveryError(
             f"The file is much smaller than the one of {last.as_of}: {loss}. If that is right, add an entry under "
             f'[[overrides]] with action = "accept_smaller", source = "{last.source}", date = {as_of} and a reason.'
         )
 
 
-def _read(source: SourceSettings, path: Path) -> Parsed:
+def _read(source: SourceSettings, path: Path, last_path: Path | None) -> Parsed:
     try:
         return parse(source, path)
+    except BadDeliveryError as error:
+        if last_path and (new := _replacing_columns(source, path, last_path)):
+            raise BadDeliveryError(f"{error} New since the last accepted file: {new}.") from None
+        raise
     except (EpitideError, OSError):
         raise
     except Exception as error:  # A file that trips the reader must not stop the other sources.
         raise BadDeliveryError(f"The file could not be read ({type(error).__name__}: {error}). See {path}.") from error
+
+
+def _replacing_columns(source: SourceSettings, path: Path, last_path: Path) -> str:
+    """Name the first few new columns, if others have gone."""
+    with suppress(Exception):  # This only adds to a refusal, whose own cause must get through.
+        before, now = columns_of(source, last_path), columns_of(source, path)
+        if set(before) - set(now):
+            return ", ".join([f"'{column[:60]}'" for column in now if column and column not in before][:10])
+    return ""
+
+
+def _store_repeat(workspace: Workspace, delivery: Delivery, last: Delivery) -> bool:
+    """The same file on a later day confirms its values against any back-dated delivery to come.
+
+    That needs no reading, unless the store cannot tell its values from those of another file of the same day.
+    """
+    with open_store(workspace) as db:
+        ledger = deliveries.list_deliveries(db)
+        if sum((one.source, one.as_of, one.status) == (last.source, last.as_of, "accepted") for one in ledger) > 1:
+            return False
+        confirm_again(db, delivery.source, delivery.delivery, delivery.as_of, last.as_of)
+        deliveries.record_delivery(db, replace(delivery, row_count=last.row_count, **asdict(_extent(last))))
+    return True
 
 
 def _store(workspace: Workspace, delivery: Delivery, parsed: Parsed) -> int:

@@ -100,8 +100,18 @@ def _load(workspace: Workspace, catalog: Catalog, vantage: Vantage) -> _Stored:
     joined = find_aliases(regions, forecast_regions)
     series, problems = unadjusted_series(apply_aliases(observations, joined), catalog.sources, catalog.signals)
     aliases = {old: joined.get(new, new) for old, new in renamed.items()} | joined
+    problems += _absent_regions(catalog, set(delivered["region"]))
     codes = {*delivered["region"].tolist(), *regions["region"].tolist()}
     return _Stored(series, merge_regions(regions, joined), problems, aliases, codes)
+
+
+def _absent_regions(catalog: Catalog, delivered: set[str]) -> list[Problem]:
+    """One row for all the regions of a preset whose files have never arrived."""
+    expected = {catalog.sources[name].region_name or name for name in catalog.regional_sources}
+    if not (absent := sorted(expected - delivered)):
+        return []
+    detail = f"No file has arrived for {len(absent)} of the preset's {len(expected)} regions: {', '.join(absent)}."
+    return [Problem("regions_absent", detail)]
 
 
 def _beside_reports(blocks: Iterable[Cleaned], reported: Iterable[Reported]) -> list[Cleaned]:

@@ -44,19 +44,58 @@ QUALIFY turn > 0 AND value IS DISTINCT FROM lag(value) OVER (PARTITION BY {_KEY}
 ORDER BY as_of, signal, region, date
 """
 
-_INSERT_CONFIRMATIONS = f"""
-INSERT INTO confirmations BY NAME
-WITH unchanged AS (
-    SELECT *, date - (if(period = 'week', 7, 1) * row_number() OVER (
-        PARTITION BY region, signal, period, as_of ORDER BY date
-    ))::INTEGER AS run
-    FROM {_DELIVERED} ANTI JOIN (FROM observations WHERE source = $source) USING ({_KEY}, as_of)
-), runs AS (
-    SELECT $source AS source, region, signal, period, min(date) AS first_date, max(date) AS last_date, as_of
-    FROM unchanged GROUP BY region, signal, period, as_of, run
+# Without back-dating, only the newest version matters, and nothing needs sorting.
+_INSERT_NEWEST = f"""
+INSERT INTO observations BY NAME
+WITH newest AS (
+    SELECT {_KEY}, arg_max_null(value, (as_of, delivery)) AS stored FROM observations
+    WHERE source = $source GROUP BY {_KEY}
 )
-SELECT *, $delivery AS delivery FROM runs
-ANTI JOIN confirmations USING (source, region, signal, period, first_date, last_date, as_of)
+SELECT $source AS source, {_KEY}, value, as_of, $delivery AS delivery
+FROM {_DELIVERED} LEFT JOIN newest USING ({_KEY}) WHERE value IS DISTINCT FROM stored
+"""
+
+_INSERT_FIRST = f"""
+INSERT INTO observations BY NAME
+SELECT $source AS source, *, $delivery AS delivery FROM {_DELIVERED} WHERE value IS NOT NULL
+"""
+
+_LAST_KNOWN_ON = """
+SELECT max(as_of) FROM (
+    SELECT as_of FROM observations WHERE source = $source
+    UNION ALL SELECT as_of FROM confirmations WHERE source = $source
+)
+"""
+
+
+def _confirming(rows: str) -> str:
+    """The statement that stores the unbroken runs of dates among `rows`."""
+    return f"""
+    INSERT INTO confirmations BY NAME
+    WITH unchanged AS (
+        SELECT *, date - (if(period = 'week', 7, 1) * row_number() OVER (
+            PARTITION BY region, signal, period, as_of ORDER BY date
+        ))::INTEGER AS run
+        FROM {rows}
+    ), runs AS (
+        SELECT $source AS source, region, signal, period, min(date) AS first_date, max(date) AS last_date, as_of
+        FROM unchanged GROUP BY region, signal, period, as_of, run
+    )
+    SELECT *, $delivery AS delivery FROM runs
+    ANTI JOIN confirmations USING (source, region, signal, period, first_date, last_date, as_of)
+    """
+
+
+_CONFIRM_UNCHANGED = _confirming(
+    f"{_DELIVERED} ANTI JOIN (FROM observations WHERE source = $source) USING ({_KEY}, as_of)"
+)
+_CONFIRM_BLANKS = _confirming(f"{_DELIVERED} WHERE value IS NULL")
+_CONFIRM_STORED = _confirming(
+    f"(SELECT DISTINCT {_KEY}, $as_of::DATE AS as_of FROM observations WHERE source = $source AND as_of = $earlier)"
+)
+_CONFIRM_AGAIN = """
+INSERT INTO confirmations BY NAME
+SELECT * REPLACE ($as_of AS as_of, $delivery AS delivery) FROM confirmations WHERE source = $source AND as_of = $earlier
 """
 
 # Before a source's first delivery there is no true version, so that delivery stands in.
@@ -72,10 +111,24 @@ HAVING arg_max_null(value, (as_of, delivery)) IS NOT NULL
 
 def add_observations(db: Database, source: str, delivery: int, as_of: dt.date, delivered: pd.DataFrame) -> int:
     """Store the delivered values that are new or changed, and return how many. A column `as_of` overrides `as_of`."""
-    with db.view("delivered", delivered if "as_of" in delivered else delivered.assign(as_of=as_of.isoformat())):
-        db.execute(_INSERT_CHANGES, source=source, delivery=delivery)
-        db.execute(_INSERT_CONFIRMATIONS, source=source, delivery=delivery)
+    statements = _INSERT_CHANGES, _CONFIRM_UNCHANGED
+    if "as_of" not in delivered:
+        delivered = delivered.assign(as_of=dt.datetime.combine(as_of, dt.time()))
+        last_known_on = db.value(_LAST_KNOWN_ON, source=source)
+        if last_known_on is None:
+            statements = _INSERT_FIRST, _CONFIRM_BLANKS
+        elif last_known_on <= as_of:
+            statements = _INSERT_NEWEST, _CONFIRM_UNCHANGED
+    with db.view("delivered", delivered):
+        for statement in statements:
+            db.execute(statement, source=source, delivery=delivery)
     return int(db.value("SELECT count(*) FROM observations WHERE delivery = $delivery", delivery=delivery))
+
+
+def confirm_again(db: Database, source: str, delivery: int, as_of: dt.date, earlier: dt.date) -> None:
+    """Record that everything the source gave on the day `earlier` was given again, unchanged."""
+    for statement in (_CONFIRM_AGAIN, _CONFIRM_STORED):
+        db.execute(statement, source=source, delivery=delivery, as_of=as_of, earlier=earlier)
 
 
 def withdraw_misreadings(db: Database, source: str, delivery: int, sha256: str, delivered: pd.DataFrame) -> None:

@@ -46,6 +46,11 @@ def test_flat_series_keep_the_uncertainty_of_a_count(next_week):
     assert 1 <= next_week.loc["zero", 0.99] <= 3
 
 
+def test_the_fallback_of_a_flat_series_is_named(workspace):
+    details = workspace.export("problems").query("kind == 'fallback'").set_index("region")["detail"]
+    assert details[["six", "zero"]].str.startswith("The forecast is the baseline alone").all()
+
+
 def test_four_days_are_too_little_history(workspace, next_week):
     assert set(SERIES) - set(next_week.index) == {"new"}
     (detail,) = workspace.export("problems").query("kind == 'no_forecast'")["detail"]

@@ -8,11 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epitide import tables
-from epitide.config.calendar import PRESET_CALENDARS, CalendarSettings
+from epitide.config.calendar import CalendarSettings
 from epitide.errors import InputError
 from epitide.panel import Panel
 from epitide.quality.events import Event, with_events
 from epitide.quality.holidays import Place, choose_places
+from epitide.sources.catalog import list_presets
 from tests.helpers import day
 
 
@@ -76,6 +77,6 @@ def test_an_unknown_place_is_refused(country, message):
         choose_places(regions(("A", None, None, None)), CalendarSettings(country=country))
 
 
-@pytest.mark.parametrize("preset", PRESET_CALENDARS)
+@pytest.mark.parametrize("preset", [one for one in list_presets() if one.name != "hubverse"], ids=lambda one: one.name)
 def test_every_presets_calendar_names_real_places(preset):
-    assert list(choose_places(regions(("FRA", None, None, None)), PRESET_CALENDARS[preset])) == ["FRA"]
+    assert list(choose_places(regions(("FRA", None, None, None)), preset.calendar)) == ["FRA"]

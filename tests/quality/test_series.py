@@ -37,3 +37,18 @@ def test_two_sources_are_never_spliced(preferred, values, kinds):
 def test_a_source_that_turns_weekly_keeps_only_its_weeks():
     series, problems = series_of([("first", "A", "day", 0, 1), ("first", "A", "week", 13, 70)])
     assert (series["value"].tolist(), problems) == ([70], ["calendar_changed"])
+
+
+@pytest.mark.parametrize(
+    ("weeks", "kept"),
+    [
+        ({0: 1, 7: 2, 13: 3, 20: 4}, {-1: 1, 6: 2, 13: 3, 20: 4}),
+        ({0: 1, 7: 2, 17: 3, 24: 4}, {3: 1, 10: 2, 17: 3, 24: 4}),
+        ({0: 1, 7: 2, 1: 5, 8: 6, 15: 7}, {1: 5, 8: 6, 15: 7}),
+    ],
+    ids=["a day earlier", "three days later", "history given again"],
+)
+def test_a_change_of_weekday_keeps_the_history_once(weeks, kept):
+    series, problems = series_of([("first", "A", "week", n, value) for n, value in weeks.items()])
+    assert dict(zip(series["date"].dt.date, series["value"], strict=True)) == {day(n): v for n, v in kept.items()}
+    assert problems == ["calendar_changed"]

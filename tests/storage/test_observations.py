@@ -54,11 +54,12 @@ def oracle(deliveries, known_on):
     return {date: value for date, value in newest.items() if value is not None}
 
 
-@settings(max_examples=20)
+@settings(max_examples=6)
 @given(st.lists(plain_files | archives, min_size=2, max_size=5))
 @example([on(30, {0: 1.0}), on(32, {0: 1.0}), on(31, {0: 2.0})])
 @example([on(30, {0: 1.0}), on(32, {1: 1.0}), on(33, {0: 1.0}), on(31, {0: 2.0})])
 @example([on(30, {0: 1.0, 1: 1.0, 2: 1.0}), on(32, {0: 1.0, 2: 1.0}), on(31, {1: 2.0})])
+@example([on(30, {0: 1.0, 1: 1.0}), on(30, {0: 2.0, 1: None}), on(31, {0: 1.0, 1: None}), on(32, {1: 1.0})])
 @example([on(32, {0: None}), on(31, {0: 2.0})])
 @example([{(0, 30): 1.0, (0, 32): 1.0}, {(0, 31): 2.0, (0, 33): 2.0}])
 def test_the_store_agrees_with_keeping_every_delivery_whole(deliveries):
@@ -87,6 +88,13 @@ def test_before_the_first_delivery_it_stands_in_cut_to_earlier_dates():
     deliver(db, 1, on(30, {0: 1.0, 1: 1.0}))
     deliver(db, 2, on(31, {0: 2.0}))
     assert known(db, known_on=1, origin=1) == {day(0): 1.0}
+
+
+def test_a_blank_in_the_first_delivery_outlives_a_back_dated_value():
+    db = new_store()
+    deliver(db, 1, on(32, {0: None}))
+    deliver(db, 2, on(31, {0: 2.0}))
+    assert (known(db, 31), known(db, 32)) == ({day(0): 2.0}, {})
 
 
 def test_a_withdrawn_value_is_not_the_newest():

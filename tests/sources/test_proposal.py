@@ -1,0 +1,52 @@
+import pytest
+
+from epitide.config.sources import FileSettings
+from epitide.sources.proposal import propose
+
+
+def table(header, *rows):
+    """Each row is written for three periods, numbered at `{}`."""
+    return "\n".join([header, *(row.replace("{}", str(number)) for number in (13, 14, 15) for row in rows)]) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (
+            table("Datum;Kreis;Alter;Fälle", *(f"{{}}.03.2024;Bonn;{age};4" for age in ("jung", "alt", "Gesamt"))),
+            "--date Datum --region Kreis --where Alter=Gesamt --signal cases=Fälle",
+        ),
+        (
+            table("date,sex,cases", "2024-01-{},F,3", "2024-01-{},M,4"),
+            "--date date --region-name NAME --sum-over sex --signal cases=cases",
+        ),
+        (
+            table("Year,Week,County,Cases", "2023,{},A,3"),
+            "--date Week --week-system iso --year-column Year --region County --signal cases=Cases",
+        ),
+        (
+            table("epiweek,state,count", "2023{},A,3"),
+            "--date epiweek --week-system mmwr --region state --signal cases=count",
+        ),
+        (
+            table("geography_type,geography,month,date,metric_value", "Nation,England,1,2024-01-{},3"),
+            "--date date --region geography --signal cases=metric_value",
+        ),
+        (
+            table("as_of,date,location,target,value", "2024-02-01,2024-01-{},A,x,3", "2024-02-01,2024-01-{},A,y,4"),
+            "--date date --region location --where target=x --as-of-column as_of --signal cases=value",
+        ),
+        (table("date,state,x,y", "2024-01-{},A,3,4"), "--date date --region state --signal cases=COLUMN"),
+    ],
+    ids=["a total", "parts", "year and week", "week codes", "parts of a date", "revised measures", "no clue"],
+)
+def test_the_proposal(tmp_path, content, options):
+    (tmp_path / "file").write_text(content, encoding="utf-8")
+    assert propose(FileSettings(location="file"), tmp_path / "file").options == options.split()
+
+
+def test_a_wide_file_is_named_after_its_signal_and_its_provinces_are_added(tmp_path):
+    days = ",".join(f"1/{day}/20" for day in range(13, 17))
+    (tmp_path / "file").write_text(f"Province,Country,{days}\n,A,1,2,3,4\nx,B,1,2,3,4\ny,B,1,2,3,4\n")
+    options = propose(FileSettings(location="deaths.csv"), tmp_path / "file").options
+    assert " ".join(options) == "--region Country --dates-across deaths --sum-over Province --cumulative"
