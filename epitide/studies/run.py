@@ -85,7 +85,9 @@ def run_study(name: str, options: StudyOptions, supervisor: Supervisor = _unsupe
 def _perform_all(pending: Mapping[Path, Step], workers: int) -> Iterator[None]:
     """Yield as each step is saved."""
     if workers == 1 or len(pending) < 2:
-        yield from (_perform(step, path) for path, step in pending.items())
+        for path, step in pending.items():
+            _perform(step, path)
+            yield None
         return
     try:
         with parallel_config(backend="loky", inner_max_num_threads=1):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epitide.models.waves.richards import Richards, fit_cumulative, fit_weekly_totals
+from epitide.models.waves.richards import Richards, fit_cumulative
 
 JAKARTA = Richards.from_midpoint(395_200, 0.1077, 0.5657, 17.85)
 curves = st.builds(Richards, st.floats(1e4, 1e7), st.floats(0.05, 0.25), st.floats(0.1, 3), st.floats(25, 60))
@@ -48,13 +48,6 @@ def test_the_gradient_matches_finite_differences(curve):
     np.testing.assert_allclose(curve.gradient(days), numeric, atol=1e-6 * curve.size)
 
 
-@given(curves)
-def test_a_planted_curve_is_recovered_from_weekly_totals(curve):
-    days = np.arange(7.0, 100, 7)
-    fitted = fit_weekly_totals(days, curve.cumulative(days) - curve.cumulative(days - 7)).curve
-    assert (fitted.size, fitted.peak_day) == pytest.approx((curve.size, curve.peak_day), rel=1e-3)
-
-
 def test_the_logistic_curve_peaks_and_falls_as_its_formula_says():
     logistic = Richards(size=1000, rate=0.2, asymmetry=1, peak_day=30)
     assert logistic.incidence(30) == pytest.approx(1000 * 0.2 / 4)
@@ -64,3 +57,10 @@ def test_the_logistic_curve_peaks_and_falls_as_its_formula_says():
 def test_the_gompertz_limit_is_reported_as_a_bound():
     gompertz = 1e5 * np.exp(-np.exp(-0.1 * (np.arange(1, 90) - 30)))
     assert fit_cumulative(np.diff(gompertz, prepend=0)).on_bound == ("asymmetry",)
+
+
+@pytest.mark.parametrize(("asymmetry", "logistic"), [(0.5, False), (1, True)])
+def test_a_planted_curve_is_recovered(asymmetry, logistic):
+    counts = np.diff(Richards(5e4, 0.15, asymmetry, 30).cumulative(np.arange(1, 60)), prepend=0)
+    curve = fit_cumulative(counts, logistic).curve
+    assert (curve.size, curve.rate, curve.asymmetry, curve.peak_day) == pytest.approx((5e4, 0.15, asymmetry, 30), 1e-3)

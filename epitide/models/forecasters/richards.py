@@ -95,4 +95,4 @@ def _sample(
     level = (counts[last_week].sum() + 1) / (fitted.sum(axis=1, keepdims=True) + 1)
     steps = rng.normal(0, settings.weekly_drift * np.sqrt(fit.period_days / 7), (settings.samples, ahead.max()))
     expected = level * future * np.exp(steps.cumsum(axis=1)[:, ahead - 1])
-    return rng.poisson(rng.gamma(1 / fit.excess, expected * fit.excess)).astype(float)
+    return np.asarray(rng.poisson(rng.gamma(1 / fit.excess, expected * fit.excess)), dtype=float)

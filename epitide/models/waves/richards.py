@@ -1,11 +1,10 @@
-"""The Richards growth curve, and its fit to one wave.
+"""The Richards growth curve, and the paper's fit of it to one wave.
 
 The closed form is that of Zuhairoh and Ridwan, "Changepoints Detection of Pandemic Wave in Real-time":
 C(t) = N / (1 + exp(-r (t - t_m)))^(1/a), with t in days and t = 1 on the wave's first day.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -78,12 +77,11 @@ class Richards:
 
 @dataclass(frozen=True, slots=True)
 class RichardsFit:
-    """`on_bound` names the parameters that the data failed to pin down. `residuals` are on the scale of the fit."""
+    """`on_bound` names the parameters that the data failed to pin down."""
 
     curve: Richards
     converged: bool
     on_bound: tuple[str, ...]
-    residuals: Floats
 
 
 def fit_cumulative(counts: Floats, logistic: bool = False) -> RichardsFit:
@@ -114,52 +112,7 @@ def fit_cumulative(counts: Floats, logistic: bool = False) -> RichardsFit:
     ]
     best = min(searches, key=lambda search: search.cost)
     point = whole(best.x)
-    return RichardsFit(_curve_at(point), bool(best.success), parameters_on_bound(point, seen, days[-1]), best.fun)
-
-
-def fit_weekly_totals(days: Floats, totals: Floats) -> RichardsFit:
-    """Least squares on the square roots of the totals of the weeks that end on `days`.
-
-    Unlike the paper's fit, this allows gaps, gives the weeks errors of a similar size, and does not bend the curve
-    to pass through zero on a first day when the wave was already under way.
-    """
-
-    def root_total(curve: Richards) -> Floats:
-        return np.sqrt(curve.cumulative(days) - curve.cumulative(days - 7) + 1)
-
-    def jacobian(curve: Richards) -> Floats:
-        return (curve.gradient(days) - curve.gradient(days - 7)) / (2 * root_total(curve)[:, None])
-
-    observed = np.sqrt(totals + 1)
-    return _best_fit(lambda curve: root_total(curve) - observed, jacobian, days, totals / 7)
-
-
-def _best_fit(
-    residuals: Callable[[Richards], Floats], jacobian: Callable[[Richards], Floats], days: Floats, daily: Floats
-) -> RichardsFit:
-    """Search from each starting shape. `daily` is the rough incidence on `days`, which places starts and bounds."""
-    seen = max(float(np.trapezoid(daily, days)), 1.0)
-    lower, upper = _bounds(seen, days[-1])
-
-    def residuals_at(point: Floats) -> Floats:
-        return residuals(_curve_at(point))
-
-    def jacobian_at(point: Floats) -> Floats:
-        return jacobian(_curve_at(point))
-
-    searches = [
-        least_squares(
-            residuals_at,
-            np.clip(_starting_point(days, daily, 1.3 * seen, asymmetry), lower, upper),
-            jacobian_at,
-            bounds=(lower, upper),
-            x_scale=np.array([1, 1, 1, days[-1]]),
-            max_nfev=_MAX_EVALUATIONS,
-        )
-        for asymmetry in _STARTING_ASYMMETRIES
-    ]
-    best = min(searches, key=lambda search: search.cost)
-    return RichardsFit(_curve_at(best.x), bool(best.success), parameters_on_bound(best.x, seen, days[-1]), best.fun)
+    return RichardsFit(_curve_at(point), bool(best.success), parameters_on_bound(point, seen, days[-1]))
 
 
 def parameters_on_bound(point: Floats, seen: float, days: float) -> tuple[str, ...]:

@@ -1,0 +1,127 @@
+"""The paper's three tables beside ours, and what it did not report."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from epitide.reports.study_page import Table
+from epitide.studies.checkpoints import Result
+from epitide.studies.waves.analysis import FORECASTS, mape_pct
+from epitide.studies.waves.published import LAST_FITTED_DAY, Province
+
+Results = Mapping[Province, Result]
+
+
+def starts(results: Results) -> Table:
+    def row(province: Province, result: Result) -> dict[str, object]:
+        published = pd.Timestamp(province.start)
+        ours = pd.Timestamp(result["our_start"])
+        changepoint = pd.DatetimeIndex(result["changepoints"]).max()
+        return {
+            "Province": province.name,
+            "Waves counted": result["waves"],
+            "Day index: published": province.start_index,
+            "Day index: of that date": (published - result["days"].index[0]).days + 2,
+            "Start: published": published,
+            "Start: last changepoint": changepoint,
+            "Start: our detector": ours,
+            "Days after the paper's: last changepoint": (changepoint - published).days,
+            "Days after the paper's: our detector": (ours - published).days,
+        }
+
+    return Table(
+        "table-1-starts",
+        "Table 1. The start of the last wave",
+        pd.DataFrame([row(*item) for item in results.items()]),
+        "Waves are counted by the interpolation method. A province's first record is day 1. The last changepoint is "
+        "PELT's for the mean of standardised daily counts, with a penalty of 10 ln n and segments of 14 days or more.",
+        {"Days after the paper's": "+.0f"},
+    )
+
+
+def parameters(results: Results) -> Table:
+    def row(province: Province, result: Result) -> dict[str, object]:
+        cells: dict[str, object] = {"Province": province.name}
+        for name, ours, published in zip(("N", "r", "a", "tm"), result["parameters"], province.parameters, strict=True):
+            cells |= {f"{name}: ours": ours, f"{name}: published": published}
+        return cells | {"Doubt": ", ".join(result["doubts"]) or None}
+
+    return Table(
+        "table-2-parameters",
+        "Table 2. Richards parameters, from the published start dates",
+        pd.DataFrame([row(*item) for item in results.items()]),
+        "Where the asymmetry a falls to its bound, the best fit is the Gompertz curve, and a and tm mean little.",
+        {"N": ",.0f", "r": ".4f", "a": ".4f", "tm": ".2f"},
+    )
+
+
+def predictions(results: Results) -> Table:
+    rows = [
+        {
+            "Province": province.name,
+            "End: ours": pd.Timestamp(result["end"]),
+            "End: published": province.end,
+            "Final total in thousands: ours": (result["earlier_cases"] + result["parameters"][0]) / 1000,
+            "Final total in thousands: published": province.thousands,
+            "Final total in thousands: seen by 31 Oct": result["days"]["total"].iloc[-1] / 1000,
+            "MAPE %: ours": result["refitted_mape_pct"],
+            "MAPE %: paper's curve rescored": result["published_curve_mape_pct"],
+            "MAPE %: published": province.mape_pct,
+        }
+        for province, result in results.items()
+    ]
+    return Table(
+        "table-3-predictions",
+        "Table 3. The end, the final total and the error of the running total",
+        pd.DataFrame(rows),
+        "The end is the first day after the peak with under one fitted case. This MAPE is the paper's: on the wave's "
+        "running total from its start to 31 October, fitted days included.",
+        {"End": "%b %Y", "Final total in thousands": ".1f", "MAPE %": ".2f"},
+    )
+
+
+def daily_errors(results: Results, days: int) -> Table:
+    def row(province: Province, result: Result) -> dict[str, object]:
+        unseen = result["days"][result["days"].index > LAST_FITTED_DAY].iloc[:days]
+        errors = {name: mape_pct(unseen["cases"].to_numpy(), unseen[name].to_numpy()) for name in FORECASTS}
+        return {"Province": province.name} | {f"Daily MAPE %: {name}": error for name, error in errors.items()}
+
+    return Table(
+        f"daily-error-{days}-days",
+        f"The error of daily counts over the {days} days after 31 July",
+        pd.DataFrame([row(*item) for item in results.items()]),
+        "Days without a positive count are left out. A dash marks a fit that the service refused.",
+        {"Daily MAPE %": ".1f"},
+    )
+
+
+def outlooks(results: Results) -> Table:
+    def row(province: Province, result: Result) -> dict[str, object]:
+        start, outlook = pd.Timestamp(result["our_start"]), result["outlook"]
+        weeks = result["days"]["cases"].rolling(7, center=True).mean().loc[province.start :]
+        cells: dict[str, object] = {"Province": province.name}
+        for heading, key in (("Peak", "peak_day"), ("Peak cases a day", "peak_height"), ("End", "end_day")):
+            if "reason" in outlook:
+                cells[heading] = None
+                continue
+            values = [outlook[key][part] for part in ("mid", "low", "high")]
+            texts = [
+                f"{start + pd.Timedelta(days=np.floor(value)):%d %b}" if key.endswith("day") else f"{value:,.0f}"
+                for value in values
+            ]
+            cells[heading] = "{} ({}–{})".format(*texts)
+        return cells | {
+            "Highest week: centre": weeks.idxmax(),
+            "Highest week: cases a day": weeks.max(),
+            "Refused because": outlook.get("reason"),
+        }
+
+    return Table(
+        "outlooks",
+        "The service's outlook on 31 July, with 90% intervals",
+        pd.DataFrame([row(*item) for item in results.items()]),
+        "From our detector's start dates. Here a wave ends when a tenth of its height above the background is left. "
+        "The highest week is the one observed by 31 October.",
+        {"Highest week: centre": "%d %b", "Highest week: cases a day": ",.0f"},
+    )
