@@ -91,7 +91,7 @@ def daily_errors(results: Results, days: int) -> Table:
         f"daily-error-{days}-days",
         f"The error of daily counts over the {days} days after 31 July",
         pd.DataFrame([row(*item) for item in results.items()]),
-        "Days without a positive count are left out. A dash marks a fit that the service refused.",
+        "Days without a positive count are left out. The service's curve is scored even where it names no peak.",
         {"Daily MAPE %": ".1f"},
     )
 
