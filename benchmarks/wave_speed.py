@@ -22,7 +22,7 @@ from epitide.quality.reported import Reported
 def country_counts(path: Path) -> pd.DataFrame:
     totals = pd.read_csv(path, index_col="Country/Region").drop(columns=["Province/State", "Lat", "Long"])
     totals.columns = pd.to_datetime(totals.columns, format="%m/%d/%y")
-    return totals.groupby(level=0).sum().diff(axis=1).iloc[:, 1:]
+    return totals.copy().groupby(level=0).sum().T.diff().iloc[1:].T
 
 
 def panel_at(counts: pd.DataFrame, origin: dt.date, regions: int) -> Panel:

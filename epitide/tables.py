@@ -59,8 +59,8 @@ METRICS: Final = [
 
 WAVE_KEY: Final = ["region", "signal", "wave"]
 
-# `wave` numbers a series' waves from 1, withdrawn ones too. `rise_date` ends the week that opened the wave. The Richards
-# columns are empty unless that fit can be trusted; `_low` and `_high` bound their 90% intervals.
+# `wave` numbers a series' waves from 1, withdrawn ones too. `rise_date` ends the week that opened the wave. The
+# Richards columns are empty unless that fit can be trusted; `_low` and `_high` bound their 90% intervals.
 WAVES: Final[Schema] = {
     "region": "str",
     "signal": "str",

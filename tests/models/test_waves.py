@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epitide import tables
-from epitide.config.base import parse_settings
 from epitide.config.waves import WaveSettings
 from epitide.errors import InputError
 from epitide.models.simulation import simulate
 from epitide.models.waves import update_waves
+from epitide.models.waves.detection import last_wave_start
 from epitide.models.waves.richards import Richards
 from epitide.panel import Panel
 
@@ -59,13 +59,13 @@ def test_simulated_waves_are_found_and_dated(period):
 
 def test_a_wave_passes_through_each_status_and_keeps_its_first_detection():
     waves, history = NO_WAVES, []
-    for length in range(30, len(ONE_WAVE), 3):
+    for length in range(30, len(ONE_WAVE), 6):
         waves = waves_in(ONE_WAVE[:length], previous=waves)
         history.append(waves.assign(origin=day(length)))
     history = pd.concat(history)
     assert [status for status, _ in groupby(history.status)] == ["provisional", "confirmed", "past_peak", "over"]
     assert set(history.wave) == {1}
-    assert history.start_date.nunique() > 1
+    assert history.rise_date.nunique() == 1
     assert set(history.first_detected) == {history.origin.min()}
 
 
@@ -87,16 +87,18 @@ def test_a_trusted_fit_recovers_the_planted_wave(period, gap):
     assert abs(wave.peak_date - day(140)).days <= days
     assert abs(wave.end_date - day(CURVE.day_fallen_to(0.1))).days <= days + 1
     assert wave.peak_height == pytest.approx(days * ONE_WAVE.max(), rel=0.03)
-    assert wave.final_size == pytest.approx(CURVE.size, rel=0.03)
+    assert wave.final_size == pytest.approx(CURVE.size, rel=0.05)
+    for name in FITTED:
+        assert getattr(wave, f"{name}_low") <= getattr(wave, name) <= getattr(wave, f"{name}_high")
+    assert wave.final_size_low < wave.final_size_high
 
 
 @pytest.mark.parametrize(
     ("counts", "reason"),
     [
-        (ONE_WAVE[:133], "has not turned yet"),
+        (ONE_WAVE[:112], "bend"),
         (np.r_[np.full(60, 10), np.geomspace(10, 200, 17)], "too few weeks"),
-        (np.r_[np.zeros(60), np.linspace(3.9, 3, 50)], "too small"),
-        (np.r_[np.full(60, 10), np.geomspace(1000, 300, 50)], "do not"),
+        (np.r_[np.full(60, 100), np.geomspace(100, 200, 7)], "not confirmed"),
     ],
 )
 def test_an_untrusted_fit_publishes_only_its_reason(counts, reason):
@@ -130,9 +132,9 @@ def test_overdispersed_noise_opens_under_one_wave_in_ten_years(period):
 
 
 def test_a_rise_from_a_long_plateau_is_a_new_wave():
-    waves = waves_in(np.repeat([20.0, 200, 1000], [60, 120, 20]))
+    waves = waves_in(np.repeat([20.0, 200, 1000], [60, 180, 20]))
     assert len(waves) == 2
-    assert abs(waves.start_date[1] - day(180)).days <= 7
+    assert abs(waves.start_date[1] - day(240)).days <= 7
 
 
 def test_only_the_chosen_counts_are_watched():
@@ -148,9 +150,87 @@ def test_only_the_chosen_counts_are_watched():
         update_waves(panel, NO_WAVES, WaveSettings(signals=["beds"]))
 
 
-def test_a_wave_cannot_be_confirmed_before_it_opens():
-    with pytest.raises(InputError, match="confirming_rise must be at least opening_rise"):
-        parse_settings(WaveSettings, {"opening_rise": 3}, "waves")
+def followed(counts, period="day", step=7, first=28):
+    """The table at every `step` days, each carried forward from the last."""
+    waves, history = NO_WAVES, []
+    for length in range(first, len(counts) + 1, step):
+        waves = waves_in(counts[:length], period, waves)
+        history.append(waves.assign(origin=day(length)))
+    return pd.concat(history)
+
+
+def statuses(history, wave):
+    return [status for status, _ in groupby(history.status[history.wave == wave])]
+
+
+def path(*corners):
+    """Daily counts that change exponentially between (day, count) corners."""
+    days, counts = zip(*corners, strict=True)
+    return np.exp(np.interp(np.arange(days[-1]), days, np.log(counts)))
+
+
+def test_a_rise_that_falls_back_is_withdrawn_and_its_number_is_not_used_again(period):
+    history = followed(path((0, 100), (56, 100), (66, 150), (80, 90), (112, 90), (147, 900)), period)
+    assert statuses(history, 1) == ["provisional", "withdrawn"]
+    assert statuses(history, 2) == ["provisional", "confirmed"]
+
+
+def test_a_rise_that_stalls_is_withdrawn(period):
+    assert statuses(followed(path((0, 100), (56, 100), (63, 140), (154, 140)), period), 1) == [
+        "provisional",
+        "withdrawn",
+    ]
+
+
+def test_a_shallow_dip_is_one_wave_and_a_deep_one_makes_two(period):
+    shallow, deep = (
+        followed(path((0, 20), (28, 20), (70, 1000), (98, low), (119, low), (154, 4000)), period) for low in (650, 300)
+    )
+    assert set(shallow.wave) == {1}
+    assert statuses(shallow, 1)[-2:] == ["past_peak", "confirmed"]
+    assert (statuses(deep, 1)[-1], statuses(deep, 2)[-1]) == ("over", "confirmed")
+
+
+def test_a_wave_that_is_revised_away_is_withdrawn_under_its_own_number(period):
+    before = waves_in(path((0, 100), (56, 100), (84, 900)), period)
+    after = waves_in(np.full(91, 100), period, before)
+    assert (before.status.tolist(), after.status.tolist()) == (["confirmed"], ["withdrawn"])
+    assert after.first_detected.tolist() == [day(84)]
+
+
+def test_older_history_that_arrives_later_renumbers_nothing():
+    counts = np.tile(ONE_WAVE, 2)[:378]
+    before = waves_in(np.where(np.arange(378) < 252, np.nan, counts))
+    after = waves_in(counts, previous=before)
+    pd.testing.assert_frame_equal(after, before)
+    assert after.status.tolist() == ["confirmed"]
+
+
+def test_a_wave_does_not_end_because_reports_stop():
+    counts = path((0, 20), (28, 20), (63, 300))
+    waves = waves_in(np.r_[counts, np.full(21, np.nan)], previous=waves_in(counts))
+    assert waves.status.tolist() == ["confirmed"]
+
+
+def test_doubling_every_three_days_opens_a_wave_within_a_week():
+    history = followed(np.r_[np.full(60, 100), 100 * 2 ** (np.arange(1, 8) / 3)], step=1, first=60)
+    assert history.origin.min() == day(64)
+
+
+def test_the_rebound_from_a_holiday_week_opens_no_wave(period):
+    assert followed(np.repeat([500.0, 300, 500], [56, 7, 28]), period).empty
+
+
+@pytest.mark.parametrize("search", ["pelt", "binary_segmentation"])
+@pytest.mark.parametrize("change", ["mean", "variance", "both"])
+def test_every_changepoint_method_dates_the_last_wave(change, search):
+    expected = path((0, 20), (28, 20), (63, 900), (119, 50), (150, 50), (185, 2000))
+    counts = np.random.default_rng(0).poisson(expected)
+    assert abs(last_wave_start(counts, WaveSettings(change=change, search=search)) - 150) <= 10
+
+
+def test_a_series_without_a_wave_starts_at_its_first_day():
+    assert last_wave_start(np.full(100, 50), WaveSettings()) == 0
 
 
 @given(

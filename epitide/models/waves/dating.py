@@ -1,4 +1,4 @@
-"""Dating the start of a wave by the changepoints around the rise that opened it."""
+"""Dating the start of a wave by the changepoints around the rise that showed it."""
 
 import math
 from itertools import pairwise
@@ -19,10 +19,12 @@ _LEVEL_WEEKS: Final = 4
 def date_start(totals: Floats, rise: int, earliest: int, period_days: int, settings: WaveSettings) -> int:
     """The position, from `earliest` to `rise`, of the first of the run of rising segments that leads to `rise`.
 
-    Where no changepoint shows the rise yet, it is the first period of the week that opened the wave.
+    Where no changepoint shows the rise yet, it is the first period of the week that ends at `rise`.
     """
     week = 7 // period_days
     first = max(earliest, rise - _WEEKS_BEFORE * week, int(np.isfinite(totals).argmax()))
+    if first >= rise:
+        return rise
     window = totals[first : rise + _WEEKS_AFTER * week + 1]
     logs = np.log(window + OFFSET)
     start, in_run = rise - week + 1, False

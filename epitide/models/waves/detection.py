@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
 import numpy.typing as npt
@@ -13,6 +14,8 @@ from epitide.models.waves.opening import is_rising
 from epitide.models.waves.smoothing import three_week_means, weekly_totals
 from epitide.models.waves.status import FINAL, Course, Wave, review
 from epitide.panel import Flags, Floats, last_observed
+
+_WARY_WEEKS: Final = 4
 
 
 def follow_waves(
@@ -48,19 +51,18 @@ def _follow(course: Course, rising: Flags, known: Sequence[Wave], settings: Wave
     if waves:
         reviewed = review(waves[-1], course, settings)
         if waves[-1].status == "provisional" and reviewed.status in ("confirmed", "past_peak"):
-            reviewed = replace(reviewed, start=_start(course, reviewed.rise, waves[:-1], settings))
+            reviewed = replace(reviewed, start=_start(course, reviewed, waves[:-1], settings))
         waves[-1] = reviewed
     for rise in _candidates(rising, after=waves[-1].rise if waves else -1):
         if waves and not _has_given_way(waves[-1], course, rise, settings):
             continue
-        status = review(Wave(rise, rise), course, settings).status
+        opened = review(Wave(rise, rise), course, settings)
         # A rise that nobody was told of at the time is worth a wave only if it has come to something, or still may.
-        if status == "withdrawn" or (status == "provisional" and not rising[-1]):
+        if opened.status == "withdrawn" or (opened.status == "provisional" and not rising[-1]):
             continue
-        start = _start(course, rise, waves, settings)
-        if waves and (waves[-1].status not in FINAL or (waves[-1].peak or 0) >= start):
-            waves[-1] = course.close(waves[-1], start)
-        waves.append(review(Wave(rise, start), course, settings))
+        if waves and (waves[-1].status not in FINAL or (waves[-1].peak or 0) >= rise - course.week):
+            waves[-1] = course.close(waves[-1], rise - course.week)
+        waves.append(review(Wave(rise, _start(course, opened, waves, settings)), course, settings))
     return waves
 
 
@@ -75,8 +77,12 @@ def _candidates(rising: Flags, after: int) -> list[int]:
 
 def _has_given_way(wave: Wave, course: Course, rise: int, settings: WaveSettings) -> bool:
     """Whether a rise at this position is a further wave, and not more of the last one."""
-    if wave.status == "withdrawn" or not course.covers(wave.rise):
+    if not course.covers(wave.rise):
         return True
+    if wave.status == "withdrawn":
+        # A second alarm soon after a false one must outdo it.
+        is_soon = rise - wave.rise <= _WARY_WEEKS * course.week
+        return not is_soon or bool(course.totals[rise] >= course.totals[wave.rise : rise].max())
     if wave.status == "provisional":
         return False
     if wave.status == "over" and (rise == len(course.totals) - 1 or (course.end(wave) or len(course.totals)) <= rise):
@@ -87,6 +93,8 @@ def _has_given_way(wave: Wave, course: Course, rise: int, settings: WaveSettings
     return first_parting(points, period_days, settings) is not None
 
 
-def _start(course: Course, rise: int, earlier: Sequence[Wave], settings: WaveSettings) -> int:
-    earliest = max(earlier[-1].rise + 1, 0) if earlier else 0
-    return date_start(course.totals, rise, earliest, 7 // course.week, settings)
+def _start(course: Course, wave: Wave, earlier: Sequence[Wave], settings: WaveSettings) -> int:
+    """A confirmed wave is dated from the rise that confirmed it, as the one that opened it may have been chance."""
+    earliest = max((max(other.rise, other.start, other.peak or 0) + 1 for other in earlier), default=0)
+    confirmation = None if wave.status == "provisional" else course.confirmation(wave, settings)
+    return date_start(course.totals, confirmation or wave.rise, max(earliest, 0), 7 // course.week, settings)

@@ -17,7 +17,7 @@ from epitide.models.waves.smoothing import OFFSET, three_week_means, weekly_tota
 from epitide.panel import Floats
 
 _SLOPE_RATIO: Final = 0.75
-_PLATEAU_DAYS: Final = 84
+_PLATEAU_DAYS: Final = 140
 _PLATEAU_BAND: Final = 1.35
 
 
@@ -78,7 +78,7 @@ def interpolate(levels: Floats, period_days: int) -> list[TurningPoint]:
 def first_parting(points: Sequence[TurningPoint], period_days: int, settings: WaveSettings) -> int | None:
     """The index of the point after which a rise would be another wave than the one under way at the first point.
 
-    By then that wave has fallen far enough from its crest, or has spent twelve weeks on a plateau.
+    By then that wave has fallen far enough from its crest, or has spent twenty weeks on a plateau.
     """
     crest, plateau_start = 0.0, 0
     levels = [point.level + OFFSET for point in points]

@@ -12,9 +12,10 @@ from epitide.panel import Flags, Floats
 TROUGH_WEEKS: Final = 3
 _CLEAR_RISE: Final = 1.1
 _POISSON_DEVIATIONS: Final = 3
+_NOISE_DEVIATIONS: Final = 0.5
 _RANGE_WEEKS: Final = 16
 # Noise alone spans a little over four standard deviations in that time.
-_RANGE_DEVIATIONS: Final = 6.5
+_RANGE_DEVIATIONS: Final = 7
 _LONE_JUMP: Final = 3
 
 
@@ -22,16 +23,23 @@ def is_rising(counts: Floats, totals: Floats, period_days: int, settings: WaveSe
     """[region, date]: whether the week that ends on each date looks like the start of a wave."""
     week = 7 // period_days
     trough, _ = _recent_range(totals, TROUGH_WEEKS * week)
+    logs = np.log(totals + OFFSET)
+    lowest, highest = _recent_range(logs, _RANGE_WEEKS * week)
+    noise = _noise(np.where(totals > 0, logs, np.nan), week)[:, None]
     rising = _most_days_grew(counts, period_days, settings.opening_growth)
+    rising &= totals > lagged(totals, week)
     if period_days == 7:
         rising = _await_lone_jumps(rising, totals)
     return np.asarray(
         rising
         & (totals >= settings.min_weekly_count)
-        & (totals >= _CLEAR_RISE * trough + _POISSON_DEVIATIONS * np.sqrt(trough + 1))
+        & (
+            totals
+            >= _CLEAR_RISE * np.exp(_NOISE_DEVIATIONS * noise) * trough + _POISSON_DEVIATIONS * np.sqrt(trough + 1)
+        )
         # Recovering from a holiday week is not growth.
         & (totals >= _CLEAR_RISE * lagged(totals, 2 * week))
-        & _moves_beyond_noise(totals, week)
+        & (highest - lowest >= _RANGE_DEVIATIONS * noise)
     )
 
 
@@ -49,12 +57,6 @@ def _await_lone_jumps(grew: Flags, totals: Floats) -> Flags:
     rising = grew & ~jumped
     rising[:, 1:] |= jumped[:, :-1] & (2 * totals[:, 1:] > totals[:, :-1])
     return rising
-
-
-def _moves_beyond_noise(totals: Floats, week: int) -> Flags:
-    logs = np.log(totals + OFFSET)
-    lowest, highest = _recent_range(logs, _RANGE_WEEKS * week)
-    return highest - lowest >= _RANGE_DEVIATIONS * _noise(np.where(totals > 0, logs, np.nan), week)[:, None]
 
 
 def _noise(logs: Floats, week: int) -> Floats:

@@ -22,7 +22,7 @@ _CLEAR_ROOT_GAP: Final = 2.0
 
 @dataclass(frozen=True, slots=True)
 class Wave:
-    """Positions in a series. `rise` ends the week that opened the wave, and never moves. `peak` is set once it is over."""
+    """Positions in a series. `rise` ends the week that opened the wave, and never moves. Only `over` has a `peak`."""
 
     rise: int
     start: int
@@ -44,6 +44,12 @@ class Course:
     def trough(self, wave: Wave) -> float:
         return float(np.fmin.reduce(self.totals[max(wave.rise + 1 - TROUGH_WEEKS * self.week, 0) : wave.rise + 1]))
 
+    def confirmation(self, wave: Wave, settings: WaveSettings) -> int | None:
+        """The first position, a week or more after the rise, at which the total is high enough to confirm it."""
+        needed = settings.confirming_rise * (self.trough(wave) + OFFSET) - OFFSET
+        reached = _first(self.totals[wave.rise + self.week :] >= needed)
+        return None if reached is None else wave.rise + self.week + reached
+
     def end(self, wave: Wave) -> int | None:
         """The first position at which a wave has lost nine tenths of its height above the trough."""
         heights = self.levels[wave.rise :] - self.trough(wave)
@@ -64,7 +70,7 @@ def review(wave: Wave, course: Course, settings: WaveSettings) -> Wave:
         return wave
     totals, trough = course.totals[wave.rise :], course.trough(wave)
     if wave.status == "provisional":
-        status = _trial(totals, trough, course.week, settings)
+        status = _trial(wave, course, settings)
         if status != "confirmed":
             return replace(wave, status=status)
     elif totals.max() < min(settings.opening_growth, settings.confirming_rise) * trough:
@@ -76,13 +82,14 @@ def review(wave: Wave, course: Course, settings: WaveSettings) -> Wave:
     return replace(wave, status="past_peak" if stays_past_peak or _has_turned(totals, course.week) else "confirmed")
 
 
-def _trial(totals: Floats, trough: float, week: int, settings: WaveSettings) -> Status:
-    """Whichever comes first: growing enough after a week or more, falling back to the trough, or running out of time."""
-    trial = totals[: _PROVISIONAL_WEEKS * week + 1]
-    fell = _first(trial <= trough)
-    if (trial[week:fell] + OFFSET >= settings.confirming_rise * (trough + OFFSET)).any():
+def _trial(wave: Wave, course: Course, settings: WaveSettings) -> Status:
+    """Whichever comes first: growing enough, falling back to the trough, or running out of time."""
+    trial = course.totals[wave.rise : wave.rise + _PROVISIONAL_WEEKS * course.week]
+    fell = _first(trial <= course.trough(wave))
+    stop, confirmation = wave.rise + (len(trial) if fell is None else fell), course.confirmation(wave, settings)
+    if confirmation is not None and confirmation < stop:
         return "confirmed"
-    return "provisional" if fell is None and len(totals) == len(trial) else "withdrawn"
+    return "provisional" if stop == len(course.totals) else "withdrawn"
 
 
 def _has_turned(totals: Floats, week: int) -> bool:
