@@ -16,24 +16,23 @@ Results = Mapping[Province, Result]
 def starts(results: Results) -> Table:
     def row(province: Province, result: Result) -> dict[str, object]:
         published = pd.Timestamp(province.start)
-        ours = pd.Timestamp(result["our_start"])
-        changepoint = pd.DatetimeIndex(result["changepoints"]).max()
         return {
             "Province": province.name,
             "Waves counted": result["waves"],
             "Day index: published": province.start_index,
             "Day index: of that date": (published - result["days"].index[0]).days + 2,
             "Start: published": published,
-            "Start: last changepoint": changepoint,
-            "Start: our detector": ours,
-            "Days after the paper's: last changepoint": (changepoint - published).days,
-            "Days after the paper's: our detector": (ours - published).days,
+            "Start: last changepoint": pd.DatetimeIndex(result["changepoints"]).max(),
+            "Start: our detector": pd.Timestamp(result["our_start"]),
         }
 
+    rows = pd.DataFrame([row(*item) for item in results.items()])
+    for method in ("last changepoint", "our detector"):
+        rows[f"Days after the paper's: {method}"] = (rows[f"Start: {method}"] - rows["Start: published"]).dt.days
     return Table(
         "table-1-starts",
         "Table 1. The start of the last wave",
-        pd.DataFrame([row(*item) for item in results.items()]),
+        rows,
         "Waves are counted by the interpolation method. A province's first record is day 1. The last changepoint is "
         "PELT's for the mean of standardised daily counts, with a penalty of 10 ln n and segments of 14 days or more.",
         {"Days after the paper's": "+.0f"},
@@ -91,7 +90,8 @@ def daily_errors(results: Results, days: int) -> Table:
         f"daily-error-{days}-days",
         f"The error of daily counts over the {days} days after 31 July",
         pd.DataFrame([row(*item) for item in results.items()]),
-        "Days without a positive count are left out. The service's curve is scored even where it names no peak.",
+        "Days without a positive count are left out. The service's curve is scored even where it names no peak; "
+        "a dash marks a fit that it refused outright.",
         {"Daily MAPE %": ".1f"},
     )
 
