@@ -19,6 +19,8 @@ BUILT_IN: Final = {
     "pooled": "epitide.models.forecasters.pooled:Pooled",
     "renewal": "epitide.models.forecasters.renewal:Renewal",
     "richards": "epitide.models.forecasters.richards:RichardsForecaster",
+    "sird": "epitide.models.forecasters.sird:Sird",
+    "arima_sird": "epitide.models.forecasters.sird:ArimaSird",
     ENSEMBLE: "epitide.models.forecasters.ensemble:Ensemble",
 }
 

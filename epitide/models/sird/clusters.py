@@ -119,7 +119,7 @@ def _search(
             max_iter_barycenter=settings.barycentre_iterations,
             random_state=seed % 2**32,
         ).fit(sample)
-        if len(np.unique(getattr(model, "labels_", []))) == k:
+        if model.labels_ is not None and len(np.unique(model.labels_)) == k:
             models[k], silhouettes[k] = model, float(silhouette_score(distances, model.labels_, metric="precomputed"))
     if not models:
         return None, {}

@@ -25,7 +25,7 @@ _LARGEST_ATTACK_RATE: Final = 0.8
 
 @dataclass(frozen=True)
 class History:
-    """`compartments` is [region, date]: NaN before a region's first count of cases and after its last, and whole between.
+    """`compartments` is [region, date]: whole from a region's first count of cases to its last, and NaN outside.
 
     `last` is [region], the position of that last day. A region in `declined` is all NaN, and its `last` is -1.
     `notes` says by region what was assumed.
@@ -86,7 +86,7 @@ def to_predictions(
 ) -> dict[str, Prediction]:
     """Each of `sird_signals(panel)`, from `history.days_to_forecast` days of rates that follow each region's last day.
 
-    [region, day, 3] rates give points, and [region, sample, day, 3] give paths. `declined` adds the model's own reasons.
+    [region, day, 3] rates give points, and [region, sample, day, 3] give paths. `declined` adds further reasons.
     """
     sampled = rates.ndim == 4
     start = history.compartments.windows(history.last[:, None], 1)
