@@ -11,6 +11,7 @@ from epitide.config.overrides import Override, new_codes
 from epitide.config.quality import QualitySettings
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
 from epitide.config.trend import TrendSettings
+from epitide.config.tuning import TuningSettings
 from epitide.config.waves import WaveSettings
 from epitide.errors import suggest
 from epitide.vocabulary import Weekday
@@ -51,6 +52,7 @@ class Config(Settings):
     quality: QualitySettings = QualitySettings()
     forecast: ForecastSettings = ForecastSettings()
     training: TrainingSettings = TrainingSettings()
+    tuning: TuningSettings = TuningSettings()
     trend: TrendSettings = TrendSettings()
     waves: WaveSettings = WaveSettings()
     calendar: CalendarSettings = CalendarSettings()

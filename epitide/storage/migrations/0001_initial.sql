@@ -218,3 +218,17 @@ CREATE TABLE publications (
     origin_date DATE NOT NULL,
     published_at TIMESTAMP NOT NULL
 );
+
+-- Each check of a search's best settings against the current ones.
+CREATE TABLE tunings (
+    tuning INTEGER NOT NULL,
+    model VARCHAR NOT NULL,
+    known_on DATE NOT NULL,
+    newest_observation DATE NOT NULL,  -- of the data that decided it
+    trials INTEGER NOT NULL,
+    settings_before JSON NOT NULL,
+    settings_after JSON NOT NULL,
+    wis_log_before DOUBLE NOT NULL,    -- on the origins that the search did not see
+    wis_log_after DOUBLE,              -- null if the model failed there
+    accepted BOOLEAN NOT NULL
+);
