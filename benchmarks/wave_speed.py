@@ -27,7 +27,7 @@ def country_counts(path: Path) -> pd.DataFrame:
 
 def panel_at(counts: pd.DataFrame, origin: dt.date, regions: int) -> Panel:
     """The cleaned countries, repeated to make up `regions`."""
-    seen = counts.loc[:, counts.columns < pd.Timestamp(origin)]
+    seen = counts.iloc[:, : int((pd.DatetimeIndex(counts.columns) < pd.Timestamp(origin)).sum())]
     dates, values = seen.columns.to_numpy().astype("datetime64[D]"), seen.to_numpy(dtype=float)
     spans, as_of = np.ones(values.shape, dtype=np.int32), np.broadcast_to(dates + 1, values.shape)
     cleaned = clean(Reported("cases", "count", "day", tuple(seen.index), dates, values, spans, as_of))
@@ -41,7 +41,7 @@ def main() -> None:
     parser.add_argument("--regions", type=int, help="Repeat the countries to make up this many.")
     arguments = parser.parse_args()
     counts = country_counts(arguments.confirmed)
-    origin = arguments.origin or counts.columns[-1].date() + dt.timedelta(days=1)
+    origin = arguments.origin or pd.Timestamp(counts.columns[-1]).date() + dt.timedelta(days=1)
     waves = tables.empty(tables.WAVES)
     for name, day in (("First look", origin - dt.timedelta(days=1)), ("Next morning", origin)):
         panel = panel_at(counts, day, arguments.regions or len(counts))

@@ -49,7 +49,7 @@ def replay(counts: pd.DataFrame, settings: WaveSettings) -> Iterator[tuple[str, 
         followed = follow_waves(clean(as_reported(seen)).values, [known[region] for region in seen.index], 1, settings)
         for region, waves in zip(seen.index, followed, strict=True):
             if len(waves) > len(known[region]):
-                yield region, date
+                yield region, pd.Timestamp(date)
             known[region] = waves
 
 

@@ -47,7 +47,7 @@ def _most_days_grew(counts: Floats, period_days: int, growth: float) -> Flags:
     """Each day is set against the same weekday before, so neither a weekday effect nor one large report counts."""
     week, filled = 7 // period_days, fill_weekdays(counts, period_days)
     grown = np.cumsum(filled + 1 >= growth * (lagged(filled, week) + 1), axis=1, dtype=float)
-    return 2 * (grown - lagged(grown, week)) > week
+    return np.asarray(2 * (grown - lagged(grown, week)) > week)
 
 
 def _await_lone_jumps(grew: Flags, totals: Floats) -> Flags:

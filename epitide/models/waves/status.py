@@ -59,7 +59,7 @@ class Course:
 
     def close(self, wave: Wave, stop: int) -> Wave:
         """End a wave, and put its peak at the middle of its highest week before `stop`."""
-        first = max(wave.start, 0)
+        first = min(max(wave.start, 0), len(self.totals) - 1)
         highest = first + int(np.nan_to_num(self.totals[first : max(stop, first + 1)]).argmax())
         return replace(wave, status="over", peak=max(highest - self.week // 2, wave.start))
 
