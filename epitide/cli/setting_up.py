@@ -88,6 +88,9 @@ def add(
         str | None, typer.Option(metavar="SIGNAL", help="Each row is one case: count the rows as this signal.")
     ] = None,
     sum_over: Annotated[list[str] | None, _column("Add up the parts that this column names. Repeatable.")] = None,
+    aggregates: Annotated[
+        list[str] | None, typer.Option("--aggregate", metavar="CODE", help="A region that sums others. Repeatable.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     records: Annotated[str | None, typer.Option(metavar="PATH", help="The dotted path to JSON records.")] = None,
     table: Annotated[int | None, typer.Option(min=1, metavar="N", help="Which table of a web page.")] = None,
@@ -132,6 +135,7 @@ def add(
         "year_column": year_column,
         "decimal": decimal,
         "sum_over": sum_over,
+        "aggregates": aggregates,
         "date": date,
         "dates_across": dates_across is not None,
         "date_format": date_format,

@@ -12,7 +12,7 @@ from epitide.quality.corrections import absorb_corrections
 from epitide.quality.draft import Draft
 from epitide.quality.levels import clean_levels
 from epitide.quality.plausibility import drop_too_few_tests, warn_above_population
-from epitide.quality.region_changes import report_region_changes
+from epitide.quality.region_changes import first_dates, report_region_changes
 from epitide.quality.reported import Reported
 from epitide.quality.rhythm import Rhythm, describe_rhythms
 from epitide.quality.silences import mark_silences, share_batches
@@ -36,14 +36,14 @@ class Cleaned:
 
 def clean_all(blocks: Sequence[Reported], regions: pd.DataFrame) -> list[Cleaned]:
     """Clean each block, and check it against the other signals and the regions' populations."""
-    cleaned = []
+    cleaned, first_seen = [], first_dates(blocks)
     for block in blocks:
         draft = Draft(block)
         if (block.signal, block.kind) == ("tests", "count"):
             drop_too_few_tests(draft, blocks)
         if block.kind == "level":
             warn_above_population(draft, regions)
-        report_region_changes(draft)
+        report_region_changes(draft, first_seen)
         cleaned.append(_finish(draft))
     return cleaned
 

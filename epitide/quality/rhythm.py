@@ -53,7 +53,8 @@ def describe_rhythms(draft: Draft) -> tuple[Rhythm, ...]:
             detail = f"Not reporting since {draft.reported.date_at(end - 1)}. What follows is unknown, not zero."
             draft.record("not_reporting", detail, row, end)
         elif (zeros := int((draft.reported.values[row, end:] == 0).sum())) > 0:
-            detail = f"The zero of the newest {draft.periods(zeros)} counts as unknown until the next report."
+            subject = "The newest zero counts" if zeros == 1 else f"The newest {zeros} zeros count"
+            detail = f"{subject} as unknown until the next report."
             draft.record("awaiting_report", detail, row, end)
         rhythms.append(rhythm)
     return tuple(rhythms)

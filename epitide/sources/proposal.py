@@ -54,7 +54,9 @@ def propose(settings: FileSettings, path: Path) -> Proposal:
         names = [name for name in table.columns if name and table.columns.count(name) == 1]
         if not names:
             raise BadDeliveryError("No row of the file names its columns. Add one above the data.")
-        cells = table.cells((), names[:_COLUMNS_SHOWN]).head(_ROWS_SAMPLED)
+        cells = table.cells((), names[:_COLUMNS_SHOWN])
+    # Both ends, since a file can gain another kind of row over time.
+    cells = cells.drop(index=cells.index[_ROWS_SAMPLED // 2 : -_ROWS_SAMPLED // 2])
     filled = {name: cells[name][cells[name] != ""] for name in cells.columns}
     shown = [(name, list(texts.unique()[:3])) for name, texts in filled.items()]
     filled = {name: texts for name, texts in filled.items() if not texts.empty}
@@ -78,7 +80,7 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
     when = ["--date", date] if date else _numbered_weeks(filled, numeric) or _date_in_text(text)
     counts = [name for name in numeric if name not in [*labels, *when] and not _NOT_A_COUNT.search(name)]
     signals = _signals(counts)
-    values = [name for name in counts if _VALUE.search(name)]
+    values = sorted((name for name in counts if _VALUE.search(name)), key=len)
     if not signals and not values and date:
         if not region and len(counts) > 2:
             return [*when, "--regions-across", named]

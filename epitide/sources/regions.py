@@ -1,6 +1,8 @@
 """What a file says about its regions."""
 
+import re
 from collections import defaultdict
+from typing import Final
 
 import pandas as pd
 
@@ -9,6 +11,8 @@ from epitide.sources.faults import Faults
 from epitide.sources.formats.headings import is_total
 from epitide.sources.numbers import read_numbers
 from epitide.tables import REGIONS, conform
+
+_EVERYWHERE: Final = re.compile("world(wide)?|global|national|nationwide", re.IGNORECASE)
 
 
 def region_codes(source: SourceSettings, cells: pd.Series, faults: Faults) -> pd.Series:
@@ -47,7 +51,8 @@ def to_regions(
             stated = _last_stated(texts.where(texts != ""), keys, ["region"], detail, faults)
             stated = stated.astype("str")
         regions[detail] = stated.set_axis(stated.index.astype("str"))
-    aggregate = regions.index.isin([*source.aggregates, *filter(is_total, regions.index)])
+    wholes = [code for code in regions.index if is_total(code) or _EVERYWHERE.fullmatch(code)]
+    aggregate = regions.index.isin([*source.aggregates, *wholes])
     regions = conform(regions.assign(aggregate=aggregate).reset_index(), REGIONS)
     if source.population is not None:
         regions["population"] = source.population

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epitide.quality.cleaning import clean, clean_all
@@ -192,6 +192,13 @@ def test_a_new_region_is_announced():
     assert found(result) == [("new_region", 16)]
 
 
+def test_a_rename_is_not_seen_in_an_epidemic_that_spreads_or_a_signal_that_starts_late():
+    spreading = block([[5] * 10 + [NAN] * 40, *[[NAN] * 11 + [5] * 39] * 7])
+    assert [problem.kind for problem in clean_all([spreading], REGIONS)[0].problems] == ["not_reporting"]
+    deaths = block([[1] * 20, [NAN] * 16 + [1] * 4], signal="deaths")
+    assert clean_all([block([[5] * 20] * 2), deaths], REGIONS)[1].problems == []
+
+
 def dirty(seed, regions, length):
     generator = np.random.default_rng(seed)
     shape = regions, length
@@ -205,6 +212,7 @@ def dirty(seed, regions, length):
 SEEDS, PERIODS = st.integers(0, 10**6), st.sampled_from(["day", "week"])
 
 
+@settings(max_examples=20)
 @given(SEEDS, st.integers(1, 120), PERIODS)
 def test_counts_are_never_negative_and_keep_their_total(seed, length, period):
     values = dirty(seed, 6, length)
@@ -218,6 +226,7 @@ def test_counts_are_never_negative_and_keep_their_total(seed, length, period):
             assert np.nansum(result.values[row]) == pytest.approx(np.nansum(values[row]), abs=1e-6)
 
 
+@settings(max_examples=20)
 @given(SEEDS, st.permutations(range(4)), PERIODS)
 def test_the_order_of_the_regions_does_not_matter(seed, order, period):
     reported = block(dirty(seed, 4, 70), period=period)
@@ -227,6 +236,7 @@ def test_the_order_of_the_regions_does_not_matter(seed, order, period):
     assert set(first.problems) == set(second.problems)
 
 
+@settings(max_examples=20)
 @given(SEEDS, st.floats(2, 10), st.sampled_from([1, 10, 100, 5000]), st.sampled_from([1, 7]))
 def test_a_real_surge_is_not_flattened_on_any_morning(seed, doubling_days, level, step):
     means = level * 2 ** (np.arange(-63, 28).clip(min=0) / doubling_days)

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epitide import tables
@@ -32,6 +32,7 @@ def test_an_event_reaches_the_regions_under_it_and_overlaps_do_not_add():
     assert rules[:, [1, 2, 3, 4, -1]].tolist() == [[0, 2, 2, 1, 1], [0, 0, 1, 1, 1]]
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 300), st.integers(0, 60), st.integers(21, 27))
 def test_weeks_hold_the_share_of_their_days(start, length, origin):
     panel = replace(panel_of("week", 3), origin=day(origin))

@@ -1,3 +1,5 @@
+import datetime as dt
+
 import numpy as np
 
 from epitide.quality.cleaning import clean
@@ -20,6 +22,14 @@ def test_a_week_is_the_sum_of_counts_or_the_last_level():
     assert truths(range(14), "week", since=13) == {13: 70}
     assert truths(range(14), "week", week_ends="sunday") == {7: 28}
     assert truths(range(14), "week", kind="level") == {6: 6, 13: 13}
+
+
+def test_days_across_the_new_year_fall_in_whole_weeks_keyed_by_their_end():
+    first = (dt.date(2026, 12, 21) - day(0)).days
+    values = [np.nan] * first + [1] * 11 + [100] + [1] * 9  # The 100 is on 1 January 2027, in ISO week 2026-W53.
+    iso, mmwr = (truths(values, "week", week_ends=end) for end in ("sunday", "saturday"))
+    assert {str(day(n)): total for n, total in iso.items()} == {"2026-12-27": 7, "2027-01-03": 106, "2027-01-10": 7}
+    assert {str(day(n)): total for n, total in mmwr.items()} == {"2027-01-02": 106, "2027-01-09": 7}
 
 
 def test_a_week_with_a_missing_day_has_no_truth():

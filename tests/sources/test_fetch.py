@@ -60,7 +60,8 @@ def test_a_download_follows_redirects_and_hides_secrets(get, server):
 
 
 @pytest.mark.parametrize(("folder", "reason"), [("broken", "500"), ("gone", "404"), ("cut", "failed")])
-def test_a_failed_download_leaves_no_file_and_shows_no_secret(get, server, tmp_path, folder, reason):
+def test_a_failed_download_leaves_no_file_and_shows_no_secret(get, server, tmp_path, monkeypatch, folder, reason):
+    monkeypatch.setattr("epitide.sources.fetching.client.sleep", lambda seconds: None)
     with pytest.raises(SourceUnavailableError, match=reason) as caught:
         get(f"{server.url}/{folder}/data.csv?key=secret")
     assert "secret" not in str(caught.value)

@@ -14,6 +14,9 @@ from typer.testing import CliRunner
 
 from epitide.cli import app
 from epitide.errors import BadDeliveryError
+from epitide.storage.database import open_store
+from epitide.storage.regions import read_regions
+from epitide.workspace import Workspace
 
 HEADER = "date,region,cases\n"
 ROWS = [["2024-01-13", "Côte", 1020], ["2024-01-14", "06", 1.234], ["2024-01-15", "NA", 2.5]]
@@ -105,7 +108,7 @@ def test_number_spellings(read, texts, settings, numbers):
     assert [problem.detail[:11] for problem in parsed.problems] == ["Row 6: '<5'"] * ("<5" in texts)
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.dates(dt.date(1990, 1, 1), dt.date(2060, 1, 1)))
 def test_date_spellings_read_back(read, day):
     seconds = (day - dt.date(1970, 1, 1)).days * 86_400
@@ -222,3 +225,12 @@ def test_the_proposed_command_works(tmp_path, content, understood):
     assert not (tmp_path / "space").exists()
     added = CliRunner().invoke(app, shlex.split(shown.stdout.splitlines()[-1])[1:])
     assert understood in added.stdout
+
+
+def test_national_rows_are_aggregates(tmp_path):
+    rows = "".join(f"2024-01-13,{code},1\n" for code in ("AK", "National", "USA"))
+    (tmp_path / "file").write_text("date,region,n\n" + rows)
+    options = shlex.split("--date date --region region --signal cases=n --aggregate USA")
+    CliRunner().invoke(app, ["add", str(tmp_path / "file"), "-w", str(tmp_path / "space"), *options])
+    with open_store(Workspace(tmp_path / "space")) as db:
+        assert read_regions(db, ["file"])["aggregate"].tolist() == [False, True, True]

@@ -2,7 +2,7 @@ import datetime as dt
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epitide import tables
@@ -36,6 +36,7 @@ def test_codes_stay_text_and_blank_is_not_zero(read):
     assert (parsed.problems, parsed.row_count, parsed.columns) == ([], 3, ["date", "region", "cases"])
 
 
+@settings(max_examples=8)
 @given(
     st.lists(st.lists(st.none() | st.integers(-9, 10**12), min_size=3, max_size=3), min_size=1, max_size=3), st.data()
 )

@@ -29,8 +29,8 @@ def table(header, *rows):
             "--date epiweek --week-system mmwr --region state --signal cases=count",
         ),
         (
-            table("geography_type,geography,month,date,metric_value", "Nation,England,1,2024-01-{},3"),
-            "--date date --region geography --signal cases=metric_value",
+            table("geography_type,geography,month,date,missing_value,value", "Nation,England,1,2024-01-{},0,3"),
+            "--date date --region geography --signal cases=value",
         ),
         (
             table("as_of,date,location,target,value", "2024-02-01,2024-01-{},A,x,3", "2024-02-01,2024-01-{},A,y,4"),
