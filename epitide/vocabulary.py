@@ -16,6 +16,9 @@ QUANTILE_LEVELS: Final = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.
 QUANTILE_COLUMNS: Final = [f"q{round(level * 1000):03d}" for level in QUANTILE_LEVELS]
 MEDIAN: Final = QUANTILE_LEVELS.index(0.5)
 
+# A target that ends this many days after its origin, or more, is a projection: it lies beyond the first 8 weeks.
+PROJECTION_DAYS: Final = 56
+
 BASELINE: Final = "baseline"
 ENSEMBLE: Final = "ensemble"
 

@@ -27,7 +27,7 @@ class PanelForecast:
     """`table` has the columns of `tables.FORECASTS`, and `weights` those of `tables.WEIGHTS`.
 
     A problem's kind is `model_failed` (for a whole signal), or for one series `model_declined`, `model_dropped`,
-    `fallback` or `no_forecast`.
+    `model_note`, `fallback` or `no_forecast`.
     """
 
     table: pd.DataFrame
@@ -86,7 +86,8 @@ def _run(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Cont
                 quantiles = quantiles_of(predictions[signal], forecaster.name, signal, panel, context)
                 if not forecaster.capabilities.combines:
                     quantiles = widen_by_nowcast(quantiles, panel, panel.signals[signal])
-                outcomes[signal] = check(quantiles, panel, panel.signals[signal], context.targets, longest)
+                checked = check(quantiles, panel, panel.signals[signal], context.targets, longest)
+            outcomes[signal] = replace(checked, quantiles=replace(checked.quantiles, notes=predictions[signal].notes))
         except Exception as error:
             outcomes[signal] = _failure(forecaster, error)
     return outcomes
@@ -138,6 +139,18 @@ def _problems(outcomes: Outcomes, signal: str, panel: Panel) -> Iterator[Problem
         region = panel.regions[row]
         for kind, detail in _account(outcomes, region, answered[row], by_baseline_alone[row]):
             yield Problem(kind, detail, region, signal, panel.origin)
+        for detail in _notes(outcomes, region):
+            yield Problem("model_note", detail, region, signal, panel.origin)
+
+
+def _notes(outcomes: Outcomes, region: str) -> Iterator[str]:
+    """One sentence for each note on a forecast that was made, however many models share it."""
+    models_by_note: dict[str, list[str]] = {}
+    for model, quantiles in _forecasts(outcomes).items():
+        if region in quantiles.notes and region not in quantiles.declined:
+            models_by_note.setdefault(quantiles.notes[region], []).append(model)
+    for note, models in models_by_note.items():
+        yield f"In the forecast by {' and '.join(models)}, {note}."
 
 
 def _covered(quantiles: Quantiles) -> Flags:

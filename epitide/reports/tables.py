@@ -10,7 +10,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from epitide.tables import FORECAST_KEY
-from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
+from epitide.vocabulary import PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
 
@@ -20,8 +20,14 @@ def long_forecasts(forecasts: pd.DataFrame) -> pd.DataFrame:
     targets = np.repeat(np.arange(len(forecasts)), len(QUANTILE_LEVELS))
     keys = forecasts[FORECAST_KEY].astype(dict.fromkeys(["model", "region", "signal", "period"], "category"))
     return keys.iloc[targets].assign(
-        quantile=np.tile(QUANTILE_LEVELS, len(forecasts)), value=forecasts[QUANTILE_COLUMNS].to_numpy().ravel()
+        quantile=np.tile(QUANTILE_LEVELS, len(forecasts)),
+        value=forecasts[QUANTILE_COLUMNS].to_numpy().ravel(),
+        projection=is_projection(forecasts).to_numpy()[targets],
     )
+
+
+def is_projection(forecasts: pd.DataFrame) -> "pd.Series[bool]":
+    return (forecasts["target_date"] - forecasts["origin_date"]).dt.days >= PROJECTION_DAYS
 
 
 def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:

@@ -13,7 +13,7 @@ from epitide.errors import InputError
 from epitide.models.scores import summarise_scores
 from epitide.reports.content import Content
 from epitide.reports.site import write_site
-from epitide.reports.tables import long_forecasts, write_csv, write_parquet
+from epitide.reports.tables import is_projection, long_forecasts, write_csv, write_parquet
 from epitide.stages.known_data import KnownData
 from epitide.stages.problems import current_problems
 from epitide.stages.trends import current_trends
@@ -50,7 +50,7 @@ def publish(data: KnownData) -> Published:
         if not batches or batches[-1].origin_date != origin:
             raise InputError(f"No forecast has been made from {origin}. Make one with `epitide run`.")
         stored = _read_tables(db, data, batches)
-        manifest = _manifest(db, data, batches)
+        manifest = _manifest(db, data, batches) | {"projection": _projection(stored["forecasts"])}
     forecasts, kinds = stored["forecasts"], stored["problems"]["kind"]
     if forecasts.empty:
         reasons = stored["problems"]["detail"][kinds.isin(["no_forecast", "model_failed"])].unique()[:3]
@@ -123,6 +123,12 @@ def _manifest(db: Database, data: KnownData, batches: list[Batch]) -> dict[str, 
             },
         ),
     }
+
+
+def _projection(forecasts: pd.DataFrame) -> dict[str, dt.date] | None:
+    """The span of the targets that are too far ahead to be called forecasts, if there are any."""
+    dates = forecasts["target_date"][is_projection(forecasts)]
+    return {"first_target_date": dates.min().date(), "last_target_date": dates.max().date()} if len(dates) else None
 
 
 def _digest_content(data: KnownData, stored: dict[str, pd.DataFrame], manifest: dict[str, Any]) -> str:

@@ -8,14 +8,15 @@ import pandas as pd
 
 from epitide import tables
 from epitide.storage.database import OFFLINE, Database
-from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
+from epitide.vocabulary import PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 SNAPSHOT_NAME = "epitide.duckdb"
 
 _LONG_FORECASTS = f"""
 CREATE VIEW forecasts AS
 SELECT {", ".join(tables.FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
-       unnest([{", ".join(QUANTILE_COLUMNS)}]) AS value
+       unnest([{", ".join(QUANTILE_COLUMNS)}]) AS value,
+       target_date - origin_date >= {PROJECTION_DAYS} AS projection
 FROM forecast_quantiles
 """
 

@@ -48,4 +48,5 @@ def test_the_long_form_pairs_each_quantile_with_its_value():
 
 
 def test_an_empty_table_keeps_its_header():
-    assert csv_rows(long_forecasts(tables.empty(tables.FORECASTS))) == [[*tables.FORECAST_KEY, "quantile", "value"]]
+    header = [*tables.FORECAST_KEY, "quantile", "value", "projection"]
+    assert csv_rows(long_forecasts(tables.empty(tables.FORECASTS))) == [header]
