@@ -83,7 +83,8 @@ def date_after(words: str, text: str, settings: DateSettings) -> pd.Timestamp:
     if len(found) != 1:
         fault = "Different dates follow" if found else "No date follows"
         raise BadDeliveryError(f"{fault} '{words}' in the text. Set `date_after` to the words just before the date.")
-    return pd.Timestamp(found.pop())
+    stated: pd.Timestamp = found.pop()
+    return stated
 
 
 def _day_part(text: str) -> str:

@@ -56,7 +56,9 @@ def to_observations(source: SourceSettings, signal: str, readings: pd.DataFrame,
 
 
 def _repeated(text: str, choices: Sequence[str], count: int) -> pd.Categorical:
-    return pd.Categorical([text], pd.Index(choices, dtype="str")).repeat(count)
+    return pd.Categorical.from_codes(
+        np.full(count, choices.index(text), np.int16), pd.Index(list(choices), dtype="str")
+    )
 
 
 def _fullest_series(readings: pd.DataFrame, signal: str, faults: Faults) -> pd.DataFrame:

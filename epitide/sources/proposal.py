@@ -126,7 +126,7 @@ def _one_row_each(cells: pd.DataFrame, key: list[str | None], labels: list[str])
             or cells.duplicated(columns).sum() == cells.duplicated([*columns, name]).sum()
         ):
             continue
-        texts = cells[name].unique().tolist()
+        texts = sorted(cells[name].unique(), key=lambda text: bool(re.search("prop|rate|percent|%", text, re.I)))
         wholes = [text for text in texts if is_total(text) or _WHOLE.fullmatch(text)]
         if kept := texts[:1] if _MEASURE.search(name) else wholes[:1]:
             options += ["--where", f"{name}={kept[0]}"]

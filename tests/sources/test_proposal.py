@@ -33,8 +33,8 @@ def table(header, *rows):
             "--date date --region geography --signal cases=value",
         ),
         (
-            table("as_of,date,location,target,value", "2024-02-01,2024-01-{},A,x,3", "2024-02-01,2024-01-{},A,y,4"),
-            "--date date --region location --where target=x --as-of-column as_of --signal cases=value",
+            table("as_of,date,location,target,value", "2024-02-01,2024-01-{},A,rate,3", "2024-02-01,2024-01-{},A,y,4"),
+            "--date date --region location --where target=y --as-of-column as_of --signal cases=value",
         ),
         (table("date,state,x,y", "2024-01-{},A,3,4"), "--date date --region state --signal cases=COLUMN"),
     ],
