@@ -55,7 +55,8 @@ def _with_parts(keys: pd.DataFrame, parts: pd.DataFrame, faults: Faults) -> pd.D
     if totals.all():
         totals[:] = False
     faults.report("total_row", keys[totals], lambda row: f"Row {row.Index} is a total, so it was not added as a part.")
-    return keys.assign(part=parts.groupby(list(parts.columns), sort=False).ngroup())[~totals.to_numpy(dtype=bool)]
+    numbered: pd.DataFrame = keys.assign(part=parts.groupby(list(parts.columns), sort=False).ngroup())[~totals]
+    return numbered
 
 
 def _with_dates(keys: pd.DataFrame, key: str, cells: pd.Series, source: SourceSettings, faults: Faults) -> pd.DataFrame:
