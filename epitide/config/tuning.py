@@ -4,6 +4,7 @@ from pydantic import Field
 
 from epitide.config.base import Settings
 
+FOLDER = "tuning"
 STORAGE_VARIABLE = "EPITIDE_TUNING_STORAGE"
 
 

@@ -11,6 +11,7 @@ from epitide.models.engine import PanelForecast, forecast_panel
 from epitide.stages.known_data import KnownData
 from epitide.stages.origins import mode_of
 from epitide.stages.training import Contexts, Trained, load_model
+from epitide.stages.tuning.settings import as_tuned
 from epitide.storage.database import open_store
 from epitide.storage.files import digest
 from epitide.storage.forecasts import Batch, add_batch, current_batches, next_batch_number
@@ -69,7 +70,7 @@ def forecast(
 def _predict(
     data: KnownData, contexts: Contexts, forecasters: Sequence[Forecaster], trained: Sequence[Trained]
 ) -> PanelForecast:
-    by_name = {forecaster.name: forecaster for forecaster in forecasters}
+    by_name = {forecaster.name: as_tuned(forecaster, data.workspace, data.vantage) for forecaster in forecasters}
     parts, weights = [tables.empty(tables.FORECASTS)], [tables.empty(tables.WEIGHTS)]
     problems = [
         Problem("model_failed", f"Model '{one.model}' could not be fitted. {one.failure}", date=data.vantage.origin)

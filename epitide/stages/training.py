@@ -12,6 +12,7 @@ from epitide.models.workers import process_mapper
 from epitide.panel import Panel
 from epitide.quality.truths import TRUTH_KEY
 from epitide.stages.known_data import KnownData
+from epitide.stages.tuning.settings import as_tuned
 from epitide.storage import saved_models
 from epitide.storage.database import open_store
 from epitide.storage.files import digest
@@ -61,6 +62,7 @@ class Contexts:
 
 def train(data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int) -> list[Trained]:
     """Save the model for each panel that it can forecast. With `retrain_after_days` 0, every one is fitted in full."""
+    forecaster = as_tuned(forecaster, data.workspace, data.vantage)
     panels = [panel for panel in data.panels if forecaster.signals(panel)]
     return [_train_on(panel, data, contexts, forecaster, retrain_after_days) for panel in panels]
 

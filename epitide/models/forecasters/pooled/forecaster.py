@@ -1,11 +1,12 @@
 """The `pooled` forecaster. Torch takes seconds to import, so it is loaded only to train or to predict."""
 
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
+from epitide.models.tunable import Between
 from epitide.models.windows import examples
 from epitide.models.windows.features import covariates_of, describe
 from epitide.models.windows.history import History
@@ -37,11 +38,11 @@ class Pooled(Forecaster):
 
     networks: int = Field(8, ge=1, le=64)
     """Networks whose forecasts are combined."""
-    width: int = Field(48, ge=1, le=1024)
+    width: Annotated[int, Between(16, 128, log=True)] = Field(48, ge=1, le=1024)
     """Units in each of the two hidden layers."""
-    steps: int = Field(400, ge=1, le=100_000)
+    steps: Annotated[int, Between(50, 800, log=True)] = Field(400, ge=1, le=100_000)
     """The most training steps in a full fit of one signal. Little data gets fewer."""
-    half_life_weeks: float = Field(13, ge=1)
+    half_life_weeks: Annotated[float, Between(4, 104, log=True)] = Field(13, ge=1)
     """How quickly the preference for recent windows fades."""
 
     def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:

@@ -1,0 +1,51 @@
+"""Searching for better settings."""
+
+import logging
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Annotated
+
+from prefect import flow, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from pydantic import Field
+
+from epitide import progress
+from epitide.flows.parameters import WorkspacePath
+from epitide.stages.tuning import run
+from epitide.stages.tuning.folds import Folds
+from epitide.workspace import Workspace, default_root
+
+
+@task(name="load origins", task_run_name="load the origins to tune on", cache_policy=NO_CACHE)
+def _load_folds(workspace: Workspace) -> Folds:
+    with progress.step("Preparing the origins"):
+        return Folds(workspace)
+
+
+@task(name="tune", task_run_name="tune {name}", cache_policy=NO_CACHE)
+def _tune_model(name: str, work: Callable[[], run.Outcome]) -> run.Outcome:
+    return work()
+
+
+@flow(name="epitide-tune", persist_result=False)
+def tune(
+    workspace: WorkspacePath = None,
+    models: Annotated[list[str] | None, Field(description="The models. Left empty: those in the config.")] = None,
+    minutes: Annotated[float | None, Field(gt=0, description="For each model. Left empty: as in the config.")] = None,
+    trials: Annotated[int | None, Field(ge=1, description="For each model. Left empty: as in the config.")] = None,
+    workers: Annotated[int | None, Field(ge=1, description="Worker processes. Left empty: as in the config.")] = None,
+) -> list[run.Outcome]:
+    """Search each model's settings, and accept the best if they also win on later origins.
+
+    A second run, or one after a crash, resumes the search. Other runs wait only while this one reads or stores.
+    A database for the trials is named by EPITIDE_TUNING_STORAGE, because Prefect would show a parameter's password.
+    """
+    space = Workspace(workspace or default_root())
+    limits = run.choose_limits(space.config, minutes=minutes, trials=trials, workers=workers)
+    folds, outcomes = cache(lambda: _load_folds(space)), []
+    for model in run.choose_models(space.config, models or ()):
+        # Bound in advance, because Prefect rebuilds a model that is a task's parameter, and loses which keys were set.
+        outcome = run.nothing_to_tune(model) or _tune_model(model.name, partial(run.tune, folds(), model, limits))
+        get_run_logger().log(logging.WARNING if outcome.failed else logging.INFO, "%s", outcome.summary)
+        outcomes.append(outcome)
+    return outcomes
