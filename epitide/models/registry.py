@@ -21,6 +21,7 @@ BUILT_IN: Final = {
     "richards": "epitide.models.forecasters.richards:RichardsForecaster",
     "sird": "epitide.models.forecasters.sird:Sird",
     "arima_sird": "epitide.models.forecasters.sird:ArimaSird",
+    "joint_lstm": "epitide.models.forecasters.joint_lstm:JointLstm",
     ENSEMBLE: "epitide.models.forecasters.ensemble:Ensemble",
 }
 
