@@ -39,3 +39,6 @@ deployments:
   - name: study
     entrypoint: epitide.flows.study:study
     <<: *shared
+  - name: tune
+    entrypoint: epitide.flows.tune:tune
+    <<: *shared

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from epitide import __version__
-from epitide.cli import reading, running, setting_up, studying
+from epitide.cli import reading, running, setting_up, studying, tuning
 from epitide.cli.terminal import messages, show_warnings
 from epitide.errors import EpitideError
 
@@ -21,7 +21,7 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Set up": [setting_up.demo, setting_up.init, setting_up.add, setting_up.presets],
-    "Run": [running.run, running.backtest],
+    "Run": [running.run, running.backtest, tuning.tune],
     "Run one stage": [running.ingest, running.waves, running.retrain, running.forecast, running.score, running.publish],
     "Read": [reading.status, reading.export],
     "Research": [studying.study],

@@ -1,8 +1,7 @@
 """Searching for better settings."""
 
 import logging
-from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Annotated
 
 from prefect import flow, get_run_logger, task
@@ -10,7 +9,9 @@ from prefect.cache_policies import NO_CACHE
 from pydantic import Field
 
 from epitide import progress
+from epitide.config.tuning import TuningSettings
 from epitide.flows.parameters import WorkspacePath
+from epitide.models.contract import Forecaster
 from epitide.stages.tuning import run
 from epitide.stages.tuning.folds import Folds
 from epitide.workspace import Workspace, default_root
@@ -22,9 +23,9 @@ def _load_folds(workspace: Workspace) -> Folds:
         return Folds(workspace)
 
 
-@task(name="tune", task_run_name="tune {name}", cache_policy=NO_CACHE)
-def _tune_model(name: str, work: Callable[[], run.Outcome]) -> run.Outcome:
-    return work()
+@task(name="tune", task_run_name="tune {model.name}", cache_policy=NO_CACHE)
+def _tune_model(folds: Folds, model: Forecaster, limits: TuningSettings) -> run.Outcome:
+    return run.tune(folds, model, limits)
 
 
 @flow(name="epitide-tune", persist_result=False)
@@ -44,8 +45,7 @@ def tune(
     limits = run.choose_limits(space.config, minutes=minutes, trials=trials, workers=workers)
     folds, outcomes = cache(lambda: _load_folds(space)), []
     for model in run.choose_models(space.config, models or ()):
-        # Bound in advance, because Prefect rebuilds a model that is a task's parameter, and loses which keys were set.
-        outcome = run.nothing_to_tune(model) or _tune_model(model.name, partial(run.tune, folds(), model, limits))
+        outcome = run.nothing_to_tune(model) or _tune_model(folds(), model, limits)
         get_run_logger().log(logging.WARNING if outcome.failed else logging.INFO, "%s", outcome.summary)
         outcomes.append(outcome)
     return outcomes
