@@ -41,3 +41,7 @@ def test_bends_alone_part_two_waves_that_a_plateau_joins():
 def test_a_peak_is_placed_on_its_own_day():
     (peak,) = (point for point in turning_points(lines((0, 10), (70, 900), (140, 10))) if point.kind == "peak")
     assert abs(peak.position - 70) <= 4
+
+
+def test_a_surge_after_a_long_lull_is_another_wave_though_the_first_never_halved():
+    assert count_waves(lines((0, 10), (50, 300), (70, 180), (180, 185), (220, 2000))) == 2

@@ -19,6 +19,7 @@ from epitide.panel import Floats
 _SLOPE_RATIO: Final = 0.75
 _PLATEAU_DAYS: Final = 140
 _PLATEAU_BAND: Final = 1.35
+_LULL_DAYS: Final = 84
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +79,8 @@ def interpolate(levels: Floats, period_days: int) -> list[TurningPoint]:
 def first_parting(points: Sequence[TurningPoint], period_days: int, settings: WaveSettings) -> int | None:
     """The index of the point after which a rise would be another wave than the one under way at the first point.
 
-    By then that wave has fallen far enough from its crest, or has spent twenty weeks on a plateau.
+    By then that wave has fallen far enough from its crest, or has spent twenty weeks on a plateau, or twelve on one
+    that is clearly below its crest.
     """
     crest, plateau_start = 0.0, 0
     levels = [point.level + OFFSET for point in points]
@@ -87,6 +89,7 @@ def first_parting(points: Sequence[TurningPoint], period_days: int, settings: Wa
         while max(stretch := levels[plateau_start : index + 1]) > _PLATEAU_BAND * min(stretch):
             plateau_start += 1
         plateau_days = (points[index].position - points[plateau_start].position) * period_days
-        if crest >= settings.separating_fall * level or plateau_days >= _PLATEAU_DAYS:
+        needed_days = _LULL_DAYS if crest > _PLATEAU_BAND * max(stretch) else _PLATEAU_DAYS
+        if crest >= settings.separating_fall * level or plateau_days >= needed_days:
             return index
     return None
