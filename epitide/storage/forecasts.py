@@ -27,6 +27,7 @@ class Batch:
     regions: list[str]
     inputs: str
     model_versions: dict[str, str]
+    reduced: bool = False
 
 
 def next_batch_number(db: Database) -> int:

@@ -99,7 +99,8 @@ CREATE TABLE batches (
     regions VARCHAR[] NOT NULL,     -- the regions that were asked for; empty for all
     inputs VARCHAR NOT NULL,        -- a digest of everything that decided the forecasts
     model_versions JSON NOT NULL,
-    scored BOOLEAN NOT NULL
+    scored BOOLEAN NOT NULL,
+    reduced BOOLEAN DEFAULT false   -- its members' forecasts are gone, but for those in the track record
 );
 
 CREATE TABLE forecasts (
@@ -158,7 +159,9 @@ CREATE TABLE scores (
     absolute_error_pct FLOAT,
     scaled_squared_error FLOAT,
     covered_50 FLOAT,
-    covered_95 FLOAT
+    covered_95 FLOAT,
+    baseline_wis FLOAT,             -- the baseline's, for the same target and truth, so that a summary needs no join
+    baseline_wis_log FLOAT
 );
 
 -- Each origin's view of every wave.
