@@ -7,9 +7,11 @@ from pydantic import Field, field_validator
 
 from epitide.config.base import Settings
 from epitide.config.calendar import CalendarSettings
+from epitide.config.operating import LateDataSettings, NotificationSettings, ScheduleSettings
 from epitide.config.overrides import Override, new_codes
 from epitide.config.quality import QualitySettings
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
+from epitide.config.thresholds import Threshold
 from epitide.config.trend import TrendSettings
 from epitide.config.tuning import TuningSettings
 from epitide.config.waves import WaveSettings
@@ -56,6 +58,10 @@ class Config(Settings):
     trend: TrendSettings = TrendSettings()
     waves: WaveSettings = WaveSettings()
     calendar: CalendarSettings = CalendarSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    late_data: LateDataSettings = LateDataSettings()
+    notifications: NotificationSettings = NotificationSettings()
+    thresholds: list[Threshold] = Field(default_factory=list)
     overrides: list[Override] = Field(default_factory=list)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Settings by model name; each forecaster validates its own."""

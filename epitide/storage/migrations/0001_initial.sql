@@ -235,3 +235,18 @@ CREATE TABLE tunings (
     wis_log_after DOUBLE,              -- null if the model failed there
     accepted BOOLEAN NOT NULL
 );
+
+-- One row for each notice and each address that is to hear of it.
+CREATE TABLE notifications (
+    key VARCHAR NOT NULL,
+    address VARCHAR NOT NULL,       -- a digest, because an address holds a token
+    subject VARCHAR NOT NULL,
+    text VARCHAR NOT NULL,
+    raised_on DATE NOT NULL,        -- the last day on which a run found it true
+    sent_at TIMESTAMP
+);
+
+-- The scheduled daily runs that published, so that missed ones are made up only once.
+CREATE TABLE scheduled_runs (
+    published_at TIMESTAMP NOT NULL
+);
