@@ -52,6 +52,11 @@ class Catalog:
     presets: tuple[Preset, ...] = ()
 
     @property
+    def derives_active(self) -> bool:
+        """Whether the config asks for active cases that no source gives."""
+        return "active" in self.signals and not any("active" in source.signals for source in self.sources.values())
+
+    @property
     def regional_sources(self) -> list[str]:
         """Those that are one file of many alike, of which a mirror may well hold only a few."""
         return [name for preset in self.presets for name in preset.source_names(preset.regional)]
@@ -98,7 +103,11 @@ def load_catalog(config: Config) -> Catalog:
         # A preset's choice among its own sources must not outrank the user's.
         signals[name] = signals[name].model_copy(update={"source": config.signals.get(name, _DEFAULT).source})
     for name, signal in config.signals.items():
-        _check_signal(name, signal, sources)
+        if name == "active" and name not in signals and signal.source is None:
+            signals[name] = _settle_signal(name, layers)
+            _check_derivable(signals)
+        else:
+            _check_signal(name, signal, sources)
     sources = {name: _totals_of_counts_only(source, signals) for name, source in sources.items()}
     return Catalog(sources, signals, tuple(presets))
 
@@ -128,6 +137,17 @@ def _check_signal(name: str, signal: SignalSettings, sources: Mapping[str, Sourc
     if signal.source is not None and signal.source not in givers:
         fault = f"does not give '{name}'" if signal.source in sources else "does not exist"
         raise InputError(f"[signals.{name}]: the source '{signal.source}' {fault}. {suggest(signal.source, givers)}")
+
+
+def _check_derivable(signals: Mapping[str, SignalSettings]) -> None:
+    counts = {name for name, signal in signals.items() if signal.kind == "count"}
+    if not {"cases", "recovered"} <= counts or "deaths" in signals.keys() - counts:
+        raise InputError(
+            "[signals.active]: no source gives 'active', and deriving it needs counts of 'cases' and 'recovered', "
+            "with any 'deaths' as a count too. Declare them, or remove the table."
+        )
+    if signals["active"].kind != "level":
+        raise InputError("[signals.active]: derived active cases are a level. Remove `kind`.")
 
 
 def _totals_of_counts_only(source: SourceSettings, signals: Mapping[str, SignalSettings]) -> SourceSettings:

@@ -11,6 +11,7 @@ from epitide.config.overrides import Override, new_codes
 from epitide.errors import InputError, suggest
 from epitide.models.registry import available
 from epitide.panel import Panel
+from epitide.quality.active import derive_active
 from epitide.quality.aliases import apply_aliases, find_aliases, join_renamed, merge_regions
 from epitide.quality.cleaning import Cleaned, clean_all
 from epitide.quality.events import with_events
@@ -47,6 +48,9 @@ class KnownData:
         cleaned = clean_all([edit_points(block, overrides) for block in reported], regions)
         self.blocks = _beside_reports(cleaned, reported)
         nowcast = _beside_reports(nowcast_blocks(workspace, vantage, stored.aliases, cleaned), reported)
+        if self.catalog.derives_active:
+            self.blocks += derive_active(self.blocks)
+            nowcast += derive_active(nowcast)
         panels, reasons = build_panels(nowcast, regions, forecast_signals, vantage.origin)
         panels, holds = hold_regions(panels, overrides)
         calendar = load_calendar(workspace, self.catalog, vantage, regions, stored.aliases)

@@ -65,7 +65,7 @@ def covariates_of(panel: Panel, compartments: Compartments, future_days: int) ->
     than the panel.
     """
     regions, days = len(panel.regions), len(panel.dates)
-    past = {}
+    past: dict[str, Floats] = {}
     if tests := panel.signals.get("tests"):
         past["tests"] = _carried(tests.values) / compartments.population[:, None]
     if vaccinated := panel.signals.get("vaccinated"):

@@ -54,7 +54,8 @@ class Compartments:
 
     def __getitem__(self, rows: int | slice | Ints) -> Self:
         """Select along the first leading axis."""
-        return type(self)(*(array[rows] for array in self._arrays), np.asarray(self.population[rows]))
+        susceptible, active, recovered, dead = (array[rows] for array in self._arrays)
+        return type(self)(susceptible, active, recovered, dead, np.asarray(self.population[rows]))
 
     def between(self, start: int | None, stop: int | None) -> Self:
         """The days `start:stop`."""
