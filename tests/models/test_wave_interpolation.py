@@ -44,4 +44,4 @@ def test_a_peak_is_placed_on_its_own_day():
 
 
 def test_a_surge_after_a_long_lull_is_another_wave_though_the_first_never_halved():
-    assert count_waves(lines((0, 10), (50, 300), (70, 180), (180, 185), (220, 2000))) == 2
+    assert count_waves(lines((0, 10), (50, 340), (70, 180), (200, 185), (240, 2000))) == 2
