@@ -176,6 +176,12 @@ def test_a_declined_series_takes_the_baseline_score_and_a_combiner_gets_its_memb
     assert tune(folds, ScaledBaseline(), trials=3).tuning.accepted
 
 
+def test_settings_that_come_up_again_are_not_run_again(space, tmp_path):
+    diary = tmp_path / "diary"
+    assert tune(folds_of(space), Scaled(factor=1, depth=1, diary=str(diary)), trials=8).found.trials == 8
+    assert len(diary.read_text().split()) == 3  # Two flavours, and the check.
+
+
 def test_too_little_history_is_refused(space):
     with pytest.raises(InputError, match=f"needs data from before {day(28)}"):
         folds_of(space, flat(100, range(30, 42)))

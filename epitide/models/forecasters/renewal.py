@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Final
+from typing import Annotated, Any, ClassVar, Final
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +16,7 @@ from epitide.models.trend.comparison import compare, shifted, trailing_sum
 from epitide.models.trend.growth import LONGEST_SILENCE_DAYS, Growth, latest_growth
 from epitide.models.trend.noise import WEEKS_READ, growth_drift
 from epitide.models.trend.reproduction import generation_weights
+from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel, Signal
 
 # In weekly log growth: its usual size, towards which a noisy estimate shrinks, and its least change in a week.
@@ -53,7 +54,7 @@ class Renewal(Forecaster, TrendSettings):
     name: ClassVar[str] = "renewal"
     capabilities: ClassVar[Capabilities] = Capabilities(kinds=("count",))
 
-    damping: float = Field(default=0.75, gt=0, le=1)
+    damping: Annotated[float, Between(0.3, 1)] = Field(default=0.75, gt=0, le=1)
     """The share of Rt's distance from 1, as a growth rate, that is left after a week."""
     samples: int = Field(default=300, ge=50, le=10_000)
     """Paths for each series."""

@@ -1,13 +1,14 @@
 """The current wave carried on along its Richards curve."""
 
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, Failure, FittedModel, Forecaster, Paths, Prediction
 from epitide.models.history import days_ahead
+from epitide.models.tunable import Between, OneOf
 from epitide.models.waves.count_fit import CountFit, weekly_means
 from epitide.models.waves.outlook import Refusal, fit_wave
 from epitide.panel import Floats, Ints, Panel, Signal, last_observed
@@ -24,9 +25,9 @@ class RichardsForecaster(Forecaster):
     name: ClassVar[str] = "richards"
     capabilities: ClassVar[Capabilities] = Capabilities(kinds=("count",))
 
-    logistic: bool = False
+    logistic: Annotated[bool, OneOf(False, True)] = False
     """Hold the asymmetry at 1, so that the wave falls as it rose."""
-    weekly_drift: float = Field(default=0.15, ge=0, le=1)
+    weekly_drift: Annotated[float, Between(0.03, 0.5, log=True)] = Field(default=0.15, ge=0, le=1)
     """How far the log of the counts may stray from the curve in a week, as a standard deviation."""
     samples: int = Field(default=500, ge=50)
 

@@ -110,6 +110,12 @@ class Search:
         # With one seed for the whole search, every worker and every resumed run would draw the same settings.
         study.sampler = optuna.samplers.TPESampler(seed=int(digest(self._seed, trial.number)[:8], 16))
         settings = {key: self._suggest(trial, key) for key in self._space}
+        # Scores are seeded, so settings that come up again, as they must among few choices, need no second run.
+        if same := next((earlier for earlier in _finished(study) if earlier.params == settings), None):
+            if _FAILURE in same.user_attrs:
+                trial.set_user_attr(_FAILURE, same.user_attrs[_FAILURE])
+            study.tell(trial, same.value if same.state == TrialState.COMPLETE else None, same.state)
+            return
         try:
             scores = self._validation.running_scores(with_settings(self._configured, settings))
             for origins, score in enumerate(scores, start=1):

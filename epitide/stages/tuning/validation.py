@@ -19,6 +19,8 @@ from epitide.storage.files import digest
 from epitide.storage.forecasts import TRACK_RECORD_WEEKS
 from epitide.vocabulary import BASELINE
 
+_NO_FORECASTS = tables.empty(tables.FORECASTS)
+
 # Fitted models by calendar.
 Fitted = dict[str, list[tuple[Forecaster, FittedModel]]]
 
@@ -80,13 +82,13 @@ class Validation:
     ) -> Iterator[tuple[Fitted, pd.DataFrame]]:
         """Fit, update and forecast as a backtest does. If `tolerant`, a model that fails is left out."""
         carried: dict[tuple[str, str], tuple[FittedModel, dt.date]] = {}
-        past = tables.empty(tables.FORECASTS)
+        past = _NO_FORECASTS
         for fold, others in zip(self.folds, beside, strict=True):
             origin = fold.vantage.origin
             past = past[past["origin_date"] >= pd.Timestamp(origin - dt.timedelta(weeks=TRACK_RECORD_WEEKS))]
             record = past.merge(fold.known_truths, on=TRUTH_KEY)
             fitted: Fitted = {}
-            parts = [tables.empty(tables.FORECASTS)]
+            parts = [_NO_FORECASTS]
             for panel in fold.panels:
                 targets = Targets.of(panel, self._forecast)
                 context = Context(targets, self._forecast.seed, process_mapper(self._cores), record)

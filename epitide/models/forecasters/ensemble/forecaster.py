@@ -1,7 +1,7 @@
 """The `ensemble` forecaster."""
 
 from collections.abc import Collection
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
@@ -12,6 +12,7 @@ from epitide.models.forecasters.ensemble.combination import from_scale, to_scale
 from epitide.models.forecasters.ensemble.record import Record
 from epitide.models.forecasters.ensemble.weights import earned_weights
 from epitide.models.registry import available
+from epitide.models.tunable import OneOf
 from epitide.panel import Floats, Ints, Panel
 from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_LEVELS
 
@@ -24,7 +25,7 @@ class Ensemble(Forecaster):
 
     weights: dict[str, PositiveFloat] = Field(default_factory=dict)
     """Multiplies the weight that a member earns. One that is not named has a factor of 1."""
-    earn_weights: bool = True
+    earn_weights: Annotated[bool, OneOf(True, False)] = True
     """Weight the members by their recent scores. Otherwise they start from equal weights."""
 
     @field_validator("weights")
