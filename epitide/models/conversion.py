@@ -82,8 +82,11 @@ def _sample_quantiles(samples: Floats) -> Floats:
 def _spread_by_errors(points: Floats, otherwise: Floats, record: pd.DataFrame, period: Period, kind: Kind) -> Floats:
     """Errors count with either sign, so that the median stays the model's own and a bias widens the intervals."""
     quantiles = otherwise.copy()
+    record = record.loc[record["period"] == period, ["horizon", "observed", QUANTILE_COLUMNS[MEDIAN]]]
     for index in range(points.shape[1]):
-        past = record[(record["horizon"] == index + 1) & (record["period"] == period)]
+        # The record holds only some of the days. The others borrow from the next, whose errors are a little larger.
+        near = record["horizon"].between(index + 1, index + (7 if period == "day" else 1))
+        past = record[record["horizon"] == record["horizon"][near].min()]
         if len(past) < FEWEST_ERRORS:
             continue
         observed, predicted = past["observed"].to_numpy(float), past[QUANTILE_COLUMNS[MEDIAN]].to_numpy(float)

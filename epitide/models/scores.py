@@ -7,6 +7,8 @@ from epitide import tables
 from epitide.panel import Floats
 from epitide.vocabulary import BASELINE, MEDIAN, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
+_TOTALLED = [*tables.METRICS, "baseline_wis", "baseline_wis_log", "shared_wis", "shared_wis_log"]
+
 
 def weighted_interval_score(quantiles: Floats, observed: Floats) -> Floats:
     """Twice the mean pinball loss of [forecast, level] quantiles. For a point forecast it is the absolute error."""
@@ -46,30 +48,37 @@ def summarise_scores(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     forecasts for which they are undefined, and those are counted.
     """
     scored = _beside_baseline(scores[scores["wis"].notna()].astype(dict.fromkeys(tables.METRICS, float)))
-    groups = scored.groupby(list(dict.fromkeys([*by, "model"])), dropna=False, observed=True)
-    forecasts, means = groups.size(), groups[tables.METRICS].mean()
+    groups = scored.groupby(list(dict.fromkeys([*by, "model"])), dropna=False, observed=True)[_TOTALLED]
+    return summarise_totals(groups.sum().add_suffix("_sum").join(groups.count().add_suffix("_count")).reset_index())
+
+
+def summarise_totals(totals: pd.DataFrame) -> pd.DataFrame:
+    """`summarise_scores` from each group's sums and counts, which the store can give without loading the scores."""
+
+    def mean(metric: str) -> "pd.Series[float]":
+        return totals[f"{metric}_sum"] / totals[f"{metric}_count"]
 
     def relative(metric: str) -> "pd.Series[float]":
-        baseline = groups[f"baseline_{metric}"].sum()
-        return groups[f"shared_{metric}"].sum() / baseline.where(baseline > 0)
+        baseline = totals[f"baseline_{metric}_sum"]
+        return totals[f"shared_{metric}_sum"] / baseline.where(baseline > 0)
 
-    summary = {
-        "forecasts": forecasts,
-        "wis": means["wis"],
-        "wis_log": means["wis_log"],
-        "relative_wis": relative("wis"),
-        "relative_wis_log": relative("wis_log"),
-        "coverage_50": means["covered_50"],
-        "coverage_95": means["covered_95"],
-        "mae": means["absolute_error"],
-        "rmse": means["squared_error"] ** 0.5,
-        "mape_pct": means["absolute_error_pct"],
-        "bias": means["error"],
-        "rmsse": means["scaled_squared_error"] ** 0.5,
-        "mape_undefined": forecasts - groups["absolute_error_pct"].count(),
-        "rmsse_undefined": forecasts - groups["scaled_squared_error"].count(),
-    }
-    return pd.DataFrame(summary).reset_index()
+    forecasts = totals["wis_count"]
+    return totals.drop(columns=[f"{metric}_{total}" for metric in _TOTALLED for total in ("sum", "count")]).assign(
+        forecasts=forecasts,
+        wis=mean("wis"),
+        wis_log=mean("wis_log"),
+        relative_wis=relative("wis"),
+        relative_wis_log=relative("wis_log"),
+        coverage_50=mean("covered_50"),
+        coverage_95=mean("covered_95"),
+        mae=mean("absolute_error"),
+        rmse=mean("squared_error") ** 0.5,
+        mape_pct=mean("absolute_error_pct"),
+        bias=mean("error"),
+        rmsse=mean("scaled_squared_error") ** 0.5,
+        mape_undefined=forecasts - totals["absolute_error_pct_count"],
+        rmsse_undefined=forecasts - totals["scaled_squared_error_count"],
+    )
 
 
 def _covered(quantiles: Floats, observed: Floats, lowest: float, highest: float) -> Floats:

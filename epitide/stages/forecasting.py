@@ -42,7 +42,12 @@ def forecast(
     inputs = digest(data.digests, [one.model for one in trained], models, sorted(regions))
     with open_store(workspace) as db:
         current = current_batches(db, vantage.origin)
-    if current and current[-1].inputs == inputs and current[-1].known_on <= vantage.known_on:
+    if (
+        current
+        and current[-1].inputs == inputs
+        and current[-1].known_on <= vantage.known_on
+        and not current[-1].reduced
+    ):
         return current[-1]
     # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
     made = _predict(data, contexts, forecasters, trained)

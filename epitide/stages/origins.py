@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from epitide.errors import InputError
 from epitide.sources.catalog import load_catalog
 from epitide.storage.database import open_store
-from epitide.storage.observations import newest_dates
+from epitide.storage.observations import count_series, newest_dates
 from epitide.storage.publications import latest_origin
 from epitide.vocabulary import Mode, Vantage
 from epitide.workspace import Workspace
@@ -14,6 +14,8 @@ from epitide.workspace import Workspace
 # Beyond this age, a forecast from today would mostly bridge the gap, so it is made from the data's own end instead.
 OLD_AFTER_DAYS = {"day": 14, "week": 21}
 BACKTEST_ORIGINS = 12
+# Series times origins. A replayed origin costs nearly as much as a daily run, and a first run should take minutes.
+FIRST_RUN_REPLAY_BUDGET = 2400
 
 
 def day_or_today(workspace: Workspace, day: dt.date | None) -> dt.date:
@@ -71,9 +73,20 @@ def _earlier_vantages(workspace: Workspace, last: Vantage, origins: list[dt.date
 
 def first_run_vantages(workspace: Workspace, vantage: Vantage) -> list[Vantage]:
     """The weekly origins to replay before a workspace's first publication."""
-    weeks = 0 if latest_origin(workspace) else workspace.config.training.first_run_replays
+    weeks = 0 if latest_origin(workspace) else _first_run_replays(workspace, vantage)
     origins = [vantage.origin - dt.timedelta(weeks=back) for back in range(weeks, 0, -1)]
     return _earlier_vantages(workspace, vantage, origins)
+
+
+def _first_run_replays(workspace: Workspace, vantage: Vantage) -> int:
+    """As many as the config asks for. If it is silent, a large workspace gets fewer than the default."""
+    settings, catalog = workspace.config.training, load_catalog(workspace.config)
+    if "first_run_replays" in settings.model_fields_set:
+        return settings.first_run_replays
+    signals = [name for name, signal in catalog.signals.items() if signal.forecast]
+    with open_store(workspace) as db:
+        series = count_series(db, catalog.sources, signals, vantage)
+    return min(settings.first_run_replays, max(FIRST_RUN_REPLAY_BUDGET // max(series, 1), 1))
 
 
 def backtest_vantages(

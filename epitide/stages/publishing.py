@@ -10,19 +10,18 @@ import pandas as pd
 
 from epitide import __version__
 from epitide.errors import InputError
-from epitide.models.scores import summarise_scores
 from epitide.reports.content import Content
 from epitide.reports.site import write_site
 from epitide.reports.tables import is_projection, long_forecasts, write_csv, write_parquet
 from epitide.stages.known_data import KnownData
 from epitide.stages.problems import current_problems
+from epitide.stages.scoring import published_scores
 from epitide.stages.trends import current_trends
 from epitide.storage import publications
 from epitide.storage.database import Database, open_store
 from epitide.storage.deliveries import last_delivery
 from epitide.storage.files import digest, move_into_place, scratch_folder
 from epitide.storage.forecasts import Batch, current_batches, read_forecasts
-from epitide.storage.scores import read_scores
 from epitide.storage.snapshot import SNAPSHOT_NAME, write_snapshot
 from epitide.storage.waves import read_waves
 from epitide.storage.weights import read_weights
@@ -78,14 +77,12 @@ def publish(data: KnownData) -> Published:
 
 def _read_tables(db: Database, data: KnownData, batches: list[Batch]) -> dict[str, pd.DataFrame]:
     origin = data.vantage.origin
-    scores = read_scores(db, since=origin - dt.timedelta(days=ACCURACY_DAYS), before=origin)
     return {
         "forecasts": read_forecasts(db, batches),
         "waves": read_waves(db, origin),
         "trends": current_trends(data),
         "weights": read_weights(db, origin - dt.timedelta(days=ACCURACY_DAYS), origin),
-        "accuracy": summarise_scores(scores, ["signal", "period", "mode", "revised"]),
-        "scores": scores[scores["period"] == "week"],
+        **published_scores(db, origin - dt.timedelta(days=ACCURACY_DAYS), origin),
         "problems": current_problems(db, data),
         "regions": data.regions,
     }

@@ -99,13 +99,23 @@ SELECT * REPLACE ($as_of AS as_of, $delivery AS delivery) FROM confirmations WHE
 """
 
 # Before a source's first delivery there is no true version, so that delivery stands in.
-_KNOWN = f"""
-SELECT source, {_KEY}, arg_max_null(value, (as_of, delivery)) AS value, max(as_of) AS as_of
-FROM observations
+_SEEN = """
+SELECT observations.* FROM observations
 JOIN (SELECT source, greatest(min(as_of), $known_on) AS cutoff FROM observations GROUP BY source) USING (source)
 WHERE list_contains($sources, source) AND as_of <= cutoff AND date < $origin
-GROUP BY source, {_KEY}
+"""
+
+_KNOWN = f"""
+SELECT source, {_KEY}, arg_max_null(value, (as_of, delivery)) AS value, max(as_of) AS as_of
+FROM ({_SEEN}) GROUP BY source, {_KEY}
 HAVING arg_max_null(value, (as_of, delivery)) IS NOT NULL
+"""
+
+# The versions that no withdrawal follows. They have the same keys as _KNOWN, and are much quicker to find.
+_STANDING = f"""
+FROM ({_SEEN} AND value IS NOT NULL) AS given ANTI JOIN ({_SEEN} AND value IS NULL) AS withdrawn
+ON {" AND ".join(f"given.{column} = withdrawn.{column}" for column in ["source", *_KEY.split(", ")])}
+AND (given.as_of, given.delivery) < (withdrawn.as_of, withdrawn.delivery)
 """
 
 
@@ -161,11 +171,23 @@ def known_observations(db: Database, sources: Collection[str], vantage: Vantage)
 def newest_dates(db: Database, sources: Collection[str], vantage: Vantage) -> list[tuple[str, str, str, dt.date]]:
     """The date of the newest value seen from `vantage`, by source, signal and period."""
     return db.rows(
-        f"SELECT source, signal, period, max(date) FROM ({_KNOWN}) GROUP BY ALL ORDER BY ALL",
+        f"SELECT source, signal, period, max(date) FROM ({_STANDING}) GROUP BY ALL ORDER BY ALL",
         sources=list(sources),
         origin=vantage.origin,
         known_on=vantage.known_on,
     )
+
+
+def count_series(db: Database, sources: Collection[str], signals: Collection[str], vantage: Vantage) -> int:
+    """How many pairs of a region and one of `signals` have a value that is seen from `vantage`."""
+    count: int = db.value(
+        f"SELECT count(DISTINCT (region, signal)) FROM ({_STANDING}) WHERE list_contains($signals, signal)",
+        sources=list(sources),
+        signals=list(signals),
+        origin=vantage.origin,
+        known_on=vantage.known_on,
+    )
+    return count
 
 
 def all_versions(db: Database, known_on: dt.date) -> pd.DataFrame:

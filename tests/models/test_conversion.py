@@ -85,3 +85,10 @@ def test_paths_give_ordered_quantiles_above_the_observed_part_and_are_left_alone
     assert (np.diff(quantiles.weeks) >= 0).all()
     assert quantiles.days.min() >= 0
     assert quantiles.weeks[0, 0, 0] >= sum(history)
+
+
+def test_a_day_that_the_record_lacks_borrows_the_errors_of_the_next_recorded_one():
+    points, past = Points(np.full((1, STEPS), 99.0)), record(99, 199).assign(horizon=2)
+    days = convert(points, track_record=past).days[0]
+    assert days[:2, -1] == pytest.approx([199, 199])
+    np.testing.assert_array_equal(days[2:], convert(points).days[0, 2:])

@@ -1,9 +1,10 @@
 import pytest
 
 from epitide.errors import InputError
+from epitide.stages import origins
 from epitide.stages.origins import backtest_vantages, choose_vantage, first_run_vantages
 from epitide.vocabulary import Vantage
-from tests.helpers import day, flat
+from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 
 
 def vantage(origin, known_on):
@@ -47,3 +48,14 @@ def test_old_files_with_no_version_from_the_time_are_replayed_with_hindsight(spa
     space.deliver(flat(5, range(10)), as_of=10)
     space.deliver(flat(5, range(60)))
     assert backtest_vantages(space, None, None, 7, [day(11), day(40)]) == [vantage(11, 11), vantage(40, 200)]
+
+
+@pytest.mark.parametrize(
+    ("regions", "asked", "replays"), [(2, "", 6), (4, "", 3), (13, "", 1), (13, "first_run_replays = 5", 5)]
+)
+def test_a_large_workspace_replays_fewer_origins_unless_its_config_says(tmp_path, monkeypatch, regions, asked, replays):
+    monkeypatch.setattr(origins, "FIRST_RUN_REPLAY_BUDGET", 12)
+    space = TinyWorkspace(tmp_path, SETTINGS + asked)
+    space.now = 70
+    space.deliver(flat(5, range(70), regions=[f"R{number}" for number in range(regions)]))
+    assert len(first_run_vantages(space, choose_vantage(space))) == replays
