@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from epitide import __version__
-from epitide.cli import reading, running, setting_up, studying, tuning
+from epitide.cli import diagnosing, reading, running, setting_up, studying, tuning
 from epitide.cli.terminal import messages, show_warnings
 from epitide.errors import EpitideError
 
@@ -24,7 +24,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run": [running.run, running.backtest, tuning.tune],
     "Run one stage": [running.ingest, running.waves, running.retrain, running.forecast, running.score, running.publish],
     "Read": [reading.status, reading.export],
-    "Research": [studying.study],
+    "Research": [diagnosing.diagnose, studying.study],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

@@ -22,6 +22,7 @@ BUILT_IN: Final = {
     "sird": "epitide.models.forecasters.sird:Sird",
     "arima_sird": "epitide.models.forecasters.sird:ArimaSird",
     "joint_lstm": "epitide.models.forecasters.joint_lstm:JointLstm",
+    "stacked_lstm": "epitide.models.forecasters.stacked_lstm:StackedLstm",
     ENSEMBLE: "epitide.models.forecasters.ensemble:Ensemble",
 }
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from epitide.studies.run import Run
 
 STUDIES: Final = {
+    "ensemble": "epitide.studies.ensemble:study",
+    "joint": "epitide.studies.joint:study",
     "waves": "epitide.studies.waves:study",
 }
 

@@ -1,15 +1,16 @@
 """The `arima` forecaster."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Context, FittedModel, Forecaster, Paths, Prediction
+from epitide.models.forecasters.arima import published
 from epitide.models.forecasters.arima.design import DESIGNS
 from epitide.models.forecasters.arima.series import Series, recent_series
-from epitide.models.forecasters.arima.simulation import process_to_apply, simulate
+from epitide.models.forecasters.arima.simulation import process_to_apply, simulate, step_positions
 from epitide.models.forecasters.arima.training import Entry, Key, entries_of, model_of, plan, train, typical_process
 from epitide.panel import Panel
 
@@ -23,6 +24,8 @@ class Arima(Forecaster):
 
     name: ClassVar[str] = "arima"
 
+    preset: Literal["quick", "published"] = "quick"
+    """`published` runs auto-ARIMA on every series' untransformed history at each full fit, whatever the budget."""
     budget_seconds: float = Field(6, ge=0)
     """The work of one fit on one calendar, in seconds of one slow core. It is estimated, never timed."""
     search_share: float = Field(0.5, ge=0, le=1)
@@ -31,17 +34,24 @@ class Arima(Forecaster):
     """Sample paths for each series."""
 
     def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
+        if self.preset == "published":
+            return self.update(FittedModel(), panel, context)
         entries = entries_of(previous) if previous else {}
         return self._train(self._estimable(panel), entries, self.search_share, panel, context)
 
     def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
+        if self.preset == "published":
+            return published.search_new_series(model, self.signals(panel), panel, context)
         entries = entries_of(model)
         new = {key: series for key, series in self._estimable(panel).items() if key not in entries}
         return self._train(new, entries, 0, panel, context) if new else model
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+        signals = self.signals(panel)
+        if self.preset == "published":
+            return {signal: published.sample_paths(model, signal, self.samples, panel, context) for signal in signals}
         entries = entries_of(model)
-        return {signal: self._paths(entries, signal, panel, context) for signal in self.signals(panel)}
+        return {signal: self._paths(entries, signal, panel, context) for signal in signals}
 
     def _estimable(self, panel: Panel) -> dict[Key, Series]:
         return {
@@ -69,7 +79,7 @@ class Arima(Forecaster):
         design = DESIGNS[panel.period]
         typical = typical_process(entries, signal, design)
         usable, declined = recent_series(panel, signal)
-        positions = (context.targets.steps - panel.dates[0]).astype("timedelta64[D]").astype(int) // panel.period_days
+        positions = step_positions(panel, context.targets)
         values = np.full((len(panel.regions), self.samples, len(positions)), np.nan, dtype=np.float32)
         for row, region in enumerate(panel.regions):
             if series := usable.get(region):

@@ -21,6 +21,10 @@ class Order(NamedTuple):
     D: int = 0
     Q: int = 0
 
+    def __str__(self) -> str:
+        seasonal = f"({self.P},{self.D},{self.Q})[{SEASON}]" if any(self[3:]) else ""
+        return f"({self.p},{self.d},{self.q}){seasonal}"
+
     @property
     def differencing(self) -> Floats:
         polynomial: Floats = np.ones(1)
@@ -45,6 +49,11 @@ class Process:
 
     order: Order
     parameters: tuple[float, ...]
+
+    @property
+    def constant_factor(self) -> float:
+        """An intercept is the differenced series' mean times this."""
+        return float(self._polynomials()[0].sum())
 
     def with_order(self, order: Order) -> "Process":
         """Drop the lags that `order` lacks, and give zero to those that it adds."""

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from epitide.models.contract import Targets
 from epitide.models.forecasters.arima.design import Design
 from epitide.models.forecasters.arima.process import SEASON, Process
 from epitide.models.forecasters.arima.series import ROOT, Series
-from epitide.panel import Floats, Ints
+from epitide.panel import Floats, Ints, Panel
 
 # The largest inverse roots. Trends must fade, and the filter must keep learning from new values: on a noisy series,
 # maximum likelihood often freezes the level or the weekday pattern.
@@ -28,6 +29,11 @@ def process_to_apply(own: Process | None, typical: Process) -> Process:
     return process.damped(AR_LIMIT, MA_LIMIT)
 
 
+def step_positions(panel: Panel, targets: Targets) -> Ints:
+    """Where the steps would stand in the panel's dates, if those went on."""
+    return np.asarray((targets.steps - panel.dates[0]).astype("timedelta64[D]").astype(int) // panel.period_days)
+
+
 def simulate(series: Series, process: Process, design: Design, steps: Ints, samples: int, seed: int) -> Floats:
     """[sample, step], where `steps` counts periods after the last observation; 0 and less give the window's values.
 
@@ -38,8 +44,8 @@ def simulate(series: Series, process: Process, design: Design, steps: Ints, samp
     observed = np.isfinite(series.values[-len(errors) :])
     recent = errors[observed][-design.recent :]
     random, horizon = np.random.default_rng(seed), int(steps.max())
-    shocks = _mirrored(random.choice(recent, (samples // 2, horizon)))
-    growth = _mirrored(random.normal(0, GROWTH_SPREAD, (samples // 2, 1)))
+    shocks = mirrored(random.choice(recent, (samples // 2, horizon)))
+    growth = mirrored(random.normal(0, GROWTH_SPREAD, (samples // 2, 1)))
     weeks_ahead = np.arange(1, horizon + 1) / design.periods_per_week
     future = process.extend(filled, errors, shocks) * np.maximum(1 + growth * weeks_ahead / ROOT, 0)
     past = np.tile(filled[-SEASON:], (samples, 1))
@@ -47,5 +53,5 @@ def simulate(series: Series, process: Process, design: Design, steps: Ints, samp
     return np.minimum(series.restore(paths), CEILING * np.nanmax(series.values))
 
 
-def _mirrored(draws: Floats) -> Floats:
+def mirrored(draws: Floats) -> Floats:
     return np.concatenate([draws, -draws])

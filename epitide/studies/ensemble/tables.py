@@ -1,0 +1,148 @@
+"""The paper's tables beside ours, and those that we add."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epitide.models.diagnostics import SIGNIFICANCE, Diagnosis
+from epitide.reports.study_page import Table
+from epitide.studies.checkpoints import Result
+from epitide.studies.ensemble.comparison import ADDED_MODELS, MODELS, NAIVE, ROUNDS, Comparison, score
+from epitide.studies.ensemble.published import PAPER_MODELS, Series
+
+Comparisons = Mapping[Series, Comparison]
+
+
+def stationarity(diagnoses: Mapping[Series, Diagnosis]) -> Table:
+    rows = [
+        {
+            "Series": series.name,
+            "ADF p: ours": found.adf_p,
+            "ADF p: published": series.adf_p,
+            "Stationary: ours": found.adf_p <= SIGNIFICANCE,
+            "Stationary: published": series.adf_p <= SIGNIFICANCE,
+            "Weekly season: strength": found.season and found.season.strength,
+            "Weekly season: correlation": found.season and found.season.correlation,
+            "Weekly season: present": found.seasonal,
+        }
+        for series, found in diagnoses.items()
+    ]
+    note = "On all 467 days, as in the paper. The models are guided by the same diagnostics on the training days alone."
+    formats = {"ADF p": ".3f", "Weekly season": ".2f"}
+    return Table("table-1", "Table 1. Stationarity", pd.DataFrame(rows), note, formats)
+
+
+def orders(arimas: Mapping[Series, Result]) -> Table:
+    rows = [
+        {
+            "Series": series.name,
+            "Order: ours": found["order"],
+            "Order: published": series.order,
+            "AIC on 467 days: ours": found["aic"],
+            "AIC on 467 days: published": series.aic,
+            "AIC on the training days": found["training_aic"],
+            "Both fits converged": found["converged"],
+        }
+        for series, found in arimas.items()
+    ]
+    note = (
+        "We choose the order on the training days; the paper used the test days too. Differencing removes days from "
+        "the likelihood, so AICs compare only where the differences are the same."
+    )
+    return Table("table-2", "Table 2. ARIMA orders", pd.DataFrame(rows), note)
+
+
+def convergence(lstms: Mapping[Series, Sequence[Result]], seeds: Sequence[int], most_epochs: int) -> Table:
+    rows = [
+        {
+            "Series": series.name,
+            "Seed": str(seed),
+            "Epochs: run": len(run["training_loss"]),
+            "Epochs: kept": run["kept_epoch"],
+            "Training loss: first": run["training_loss"][0],
+            "Training loss: kept": run["training_loss"][run["kept_epoch"] - 1],
+            "Validation loss: first": next(iter(run["validation_loss"]), np.nan),
+            "Validation loss: kept": min(run["validation_loss"], default=np.nan),
+            "Stopped early": len(run["training_loss"]) < most_epochs,
+        }
+        for series, runs in lstms.items()
+        for seed, run in zip(seeds, runs, strict=True)
+    ]
+    note = f"Mean squared errors on the min-max scale. One that ran all {most_epochs} epochs may still improve."
+    formats = {"Training loss": ".4f", "Validation loss": ".4f"}
+    return Table("convergence", "Convergence of the networks", pd.DataFrame(rows), note, formats)
+
+
+def weights(comparisons: Comparisons) -> Table:
+    rows = [
+        {
+            "Series": series.name,
+            "ARIMA's weight: 1 day": found.one_day_weighting.weights[0],
+            "ARIMA's weight: 15 days": found.fifteen_day_weighting.weights[0],
+            "ARIMA's weight: published": series.arima_weight,
+            "Lambda: 1 day": found.one_day_weighting.rate,
+            "Lambda: 15 days": found.fifteen_day_weighting.rate,
+            "Lambda: published": series.rate,
+        }
+        for series, found in comparisons.items()
+    ]
+    note = "As learned by 19 June 2021, from forecasts of the test days at each horizon. The LSTM has the rest."
+    return Table("table-4", "Table 4. Weights", pd.DataFrame(rows), note, {"ARIMA's weight": ".2f", "Lambda": ".1f"})
+
+
+def one_day_errors(comparisons: Comparisons) -> Table:
+    rows = [
+        {"Series": series.name, **_beside({m: score(found.one_day, m).rmse for m in MODELS}, series.test_rmse)}
+        for series, found in comparisons.items()
+    ]
+    title, note = "Table 5. RMSE one day ahead, on the 94 test days", "Each day's weights come from earlier days alone."
+    return Table("table-5", title, pd.DataFrame(rows), note, dict.fromkeys(MODELS, ",.0f"))
+
+
+def final_errors(comparisons: Comparisons) -> list[Table]:
+    """Tables 6 to 9, of two series each."""
+    everything, tables = list(comparisons), []
+    for number, pair in enumerate(zip(everything[::2], everything[1::2], strict=True), start=6):
+        rows = [
+            {
+                "Country": series.country,
+                "Measure": label,
+                **_beside(
+                    {model: getattr(score(comparisons[series].final, model), measure) for model in MODELS},
+                    getattr(series, measure),
+                ),
+            }
+            for series in pair
+            for label, measure in (("RMSE", "rmse"), ("MAPE %", "mape_pct"), ("MBE", "bias"))
+        ]
+        title = f"Table {number}. The 15-day forecast of {pair[0].signal}: {pair[0].country} and {pair[1].country}"
+        tables.append(Table(f"table-{number}", title, pd.DataFrame(rows), formats=dict.fromkeys(MODELS, ",.1f")))
+    return tables
+
+
+def relative_errors(comparisons: Comparisons) -> Table:
+    spans = {
+        "1 day ahead, 94 test days": [found.one_day for found in comparisons.values()],
+        "15 days from 19 June 2021": [found.final for found in comparisons.values()],
+        f"15 days from each of {len(ROUNDS)} origins": [found.fifteen_days for found in comparisons.values()],
+    }
+    rows = [
+        {"Forecasts": span, **{model: _relative_rmse(tables, model) for model in MODELS if model != NAIVE}}
+        for span, tables in spans.items()
+    ]
+    note = "The geometric mean over the eight series. Below 1 beats repeating the last week."
+    formats = dict.fromkeys(MODELS, ".2f")
+    return Table("relative-rmse", "RMSE relative to seasonal naive", pd.DataFrame(rows), note, formats)
+
+
+def _relative_rmse(tables: Sequence[pd.DataFrame], model: str) -> float:
+    return float(np.exp(np.mean([np.log(score(days, model).rmse / score(days, NAIVE).rmse) for days in tables])))
+
+
+def _beside(ours: Mapping[str, float], published: Sequence[float]) -> dict[str, Any]:
+    columns = {}
+    for model, value in zip(PAPER_MODELS, published, strict=True):
+        columns |= {f"{model}: ours": ours[model], f"{model}: published": value}
+    return columns | {model: ours[model] for model in ADDED_MODELS}
