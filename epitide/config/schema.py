@@ -1,5 +1,6 @@
 """The keys of `epitide.toml`."""
 
+import re
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -7,6 +8,7 @@ from pydantic import Field, field_validator
 
 from epitide.config.base import Settings
 from epitide.config.calendar import CalendarSettings
+from epitide.config.lifecycle import RetentionSettings, TriggerSettings
 from epitide.config.operating import LateDataSettings, NotificationSettings, ScheduleSettings
 from epitide.config.overrides import Override, new_codes
 from epitide.config.quality import QualitySettings
@@ -41,6 +43,22 @@ class TrainingSettings(Settings):
     """Weekly origins that a first run replays, so that there are scores on day one."""
     workers: int | None = Field(None, ge=1)
     """Processes that fit series in parallel. Left out, one for each core."""
+    dask: str | None = None
+    """The address of a Dask scheduler, whose workers then take the place of those processes."""
+    series_limit_seconds: float = Field(600, gt=0, le=604_800)
+    """The longest that one series' job may take."""
+    model_limit_seconds: float = Field(3600, gt=0, le=604_800)
+    """The longest that one model may take to fit, to update or to predict."""
+    from_scratch_budget_factor: float = Field(10, ge=1)
+    """Multiplies a model's `budget_seconds` in the weekly retrain from scratch."""
+    triggers: TriggerSettings = TriggerSettings()
+
+    @field_validator("dask")
+    @classmethod
+    def _scheduler_address(cls, address: str | None) -> str | None:
+        if address is not None and not re.fullmatch(r"(tcp|tls)://[^\s/@]+:\d{1,5}", address):
+            raise ValueError("give the scheduler's address with its port, such as 'tcp://scheduler:8786'.")
+        return address
 
 
 class Config(Settings):
@@ -54,6 +72,7 @@ class Config(Settings):
     quality: QualitySettings = QualitySettings()
     forecast: ForecastSettings = ForecastSettings()
     training: TrainingSettings = TrainingSettings()
+    retention: RetentionSettings = RetentionSettings()
     tuning: TuningSettings = TuningSettings()
     trend: TrendSettings = TrendSettings()
     waves: WaveSettings = WaveSettings()

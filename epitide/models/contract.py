@@ -18,6 +18,7 @@ import pandas as pd
 from epitide import tables
 from epitide.config.base import Settings
 from epitide.config.schema import Config, ForecastSettings
+from epitide.models.limits import within
 from epitide.panel import Dates, Floats, Panel, week_end_of, weekday_of
 from epitide.vocabulary import WEEKDAYS, Kind, Period
 
@@ -97,7 +98,7 @@ class FittedModel:
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands in for the outcome of a job that raised."""
+    """Stands in for the outcome of a job that raised, ran out of time or lost its worker."""
 
     reason: str
 
@@ -125,6 +126,7 @@ class Context:
     `track_record` has the forecast table's columns and `observed`: every model's forecasts from earlier origins, about
     one origin a week, for targets whose value was known at this origin. It is often empty.
     `members` is filled only for a forecaster that combines: this origin's forecasts by signal, then by model.
+    `limit_seconds` is how long a call of the forecaster may take. Its caller enforces that.
     """
 
     targets: Targets
@@ -134,6 +136,10 @@ class Context:
         default_factory=lambda: tables.empty({**tables.FORECASTS, "observed": "float64"})
     )
     members: Mapping[str, Mapping[str, Quantiles]] = field(default_factory=dict)
+    limit_seconds: float | None = None
+
+    def in_time(self, call: Callable[..., Outcome], *arguments: object) -> Outcome:
+        return within(self.limit_seconds, lambda: call(*arguments), "model_limit_seconds")
 
     def seed_for(self, *names: object) -> int:
         """A seed that depends only on the run's seed and `names`, so never on batching or on the order of work."""

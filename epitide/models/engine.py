@@ -41,7 +41,7 @@ def forecast_panel(models: Sequence[tuple[Forecaster, FittedModel]], panel: Pane
     for forecaster, model in sorted(models, key=lambda pair: pair[0].capabilities.combines):
         members = {signal: _forecasts(by_model) for signal, by_model in outcomes.items()}
         given = replace(context, members=members if forecaster.capabilities.combines else {})
-        for signal, outcome in _run(forecaster, model, panel, given).items():
+        for signal, outcome in run_model(forecaster, model, panel, given).items():
             outcomes[signal][forecaster.name] = outcome
 
     parts, problems = [tables.empty(tables.FORECASTS)], list[Problem]()
@@ -70,12 +70,12 @@ def _members(outcomes: Outcomes) -> list[str]:
     return [name for name, quantiles in _forecasts(outcomes).items() if name != ENSEMBLE and _covered(quantiles).any()]
 
 
-def _run(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Context) -> Outcomes:
+def run_model(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Context) -> Outcomes:
     """The outcome for each of the forecaster's signals."""
     if not (signals := forecaster.signals(panel)):
         return {}
     try:
-        predictions = forecaster.predict(model, panel, context)
+        predictions = context.in_time(forecaster.predict, model, panel, context)
     except Exception as error:  # One bad model must not stop the rest.
         return dict.fromkeys(signals, _failure(forecaster, error))
     outcomes: dict[str, Checked | Failure] = {}

@@ -18,6 +18,7 @@ class Content:
     `forecasts` can hold an earlier origin for the regions that a partial run carried forward.
     `accuracy` is `summarise_scores` by signal, period, mode and revised, over the last `accuracy_days` days.
     `downloads` maps a table's name to its files, which sit beside the pages.
+    `stale` holds a sentence for each source whose data had not come in time.
     """
 
     title: str
@@ -36,3 +37,4 @@ class Content:
     accuracy_days: int
     problems: pd.DataFrame
     downloads: Mapping[str, Sequence[str]]
+    stale: Sequence[str] = ()

@@ -1,6 +1,7 @@
 """Forecasting from one origin with the saved models, and storing the result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from epitide.errors import InputError, suggest
 from epitide.models.contract import Forecaster
 from epitide.models.engine import PanelForecast, forecast_panel
 from epitide.stages.known_data import KnownData
+from epitide.stages.manifest import forecasting_config
 from epitide.stages.origins import mode_of
 from epitide.stages.training import Contexts, Trained, load_model
 from epitide.stages.tuning.settings import as_tuned
@@ -16,6 +18,7 @@ from epitide.storage.database import open_store
 from epitide.storage.files import digest
 from epitide.storage.forecasts import Batch, add_batch, current_batches, next_batch_number
 from epitide.storage.problems import replace_problems
+from epitide.storage.recipes import record_recipe
 from epitide.storage.weights import replace_weights
 from epitide.vocabulary import Problem
 
@@ -36,9 +39,7 @@ def forecast(
 ) -> Batch:
     """Store a batch of forecasts, for all regions or only `regions`, unless the current one has the same inputs."""
     workspace, vantage = data.workspace, data.vantage
-    dropped = {override.model for override in data.overrides}
-    trained = [one for one in trained if one.model not in dropped]
-    models = [(one.saved.settings, one.saved.version) if one.saved else one.failure for one in trained]
+    models = [(one.saved and (one.saved.settings, one.saved.version), one.failure) for one in trained]
     inputs = digest(data.digests, [one.model for one in trained], models, sorted(regions))
     with open_store(workspace) as db:
         current = current_batches(db, vantage.origin)
@@ -50,7 +51,8 @@ def forecast(
     ):
         return current[-1]
     # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
-    made = _predict(data, contexts, forecasters, trained)
+    tuned = {forecaster.name: as_tuned(forecaster, workspace, vantage) for forecaster in forecasters}
+    made = _predict(data, contexts, tuned, trained)
     forecasts, problems = made.table, made.problems
     if regions:
         forecasts = forecasts[forecasts["region"].isin(regions)]
@@ -67,21 +69,37 @@ def forecast(
             model_versions={f"{one.model}/{one.calendar}": one.saved.version for one in trained if one.saved},
         )
         add_batch(db, batch, forecasts)
+        record_recipe(db, batch.batch, _recipe(data, tuned, trained))
         replace_weights(db, vantage.origin, made.weights)
         replace_problems(db, "forecast", batch.batch, problems)
     return batch
 
 
+def _recipe(data: KnownData, by_name: Mapping[str, Forecaster], trained: Sequence[Trained]) -> dict[str, Any]:
+    return {
+        "config": forecasting_config(data.workspace.config),
+        "fits": [
+            {key: getattr(one.saved, key) for key in ("model", "calendar", "version", "trained_on", "cause", "reason")}
+            | {"settings": by_name[one.model].model_dump(mode="json", exclude_unset=True)}
+            for one in trained
+            if one.saved
+        ],
+    }
+
+
+def _training_problem(one: Trained, data: KnownData) -> Problem:
+    if one.saved:
+        kind, outcome = "model_kept", f"keeps its fit of {one.saved.trained_on}"
+    else:
+        kind, outcome = "model_failed", "could not be fitted"
+    return Problem(kind, f"Model '{one.model}' {outcome}. {one.failure}", date=data.vantage.origin)
+
+
 def _predict(
-    data: KnownData, contexts: Contexts, forecasters: Sequence[Forecaster], trained: Sequence[Trained]
+    data: KnownData, contexts: Contexts, by_name: Mapping[str, Forecaster], trained: Sequence[Trained]
 ) -> PanelForecast:
-    by_name = {forecaster.name: as_tuned(forecaster, data.workspace, data.vantage) for forecaster in forecasters}
     parts, weights = [tables.empty(tables.FORECASTS)], [tables.empty(tables.WEIGHTS)]
-    problems = [
-        Problem("model_failed", f"Model '{one.model}' could not be fitted. {one.failure}", date=data.vantage.origin)
-        for one in trained
-        if one.failure
-    ]
+    problems = [_training_problem(one, data) for one in trained if one.failure]
     for panel in data.panels:
         models = [
             (by_name[one.model], load_model(data.workspace, one.saved))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,19 +14,22 @@ from epitide.errors import InputError
 from epitide.reports.content import Content
 from epitide.reports.site import write_site
 from epitide.reports.tables import is_projection, long_forecasts, write_csv, write_parquet
+from epitide.stages.freshness import late_sources
 from epitide.stages.known_data import KnownData
+from epitide.stages.manifest import build_manifest, content_config
 from epitide.stages.problems import current_problems
 from epitide.stages.scoring import published_scores
 from epitide.stages.trends import current_trends
 from epitide.storage import publications
 from epitide.storage.database import Database, open_store
-from epitide.storage.deliveries import last_delivery
 from epitide.storage.files import digest, move_into_place, scratch_folder
 from epitide.storage.forecasts import Batch, current_batches, read_forecasts
 from epitide.storage.snapshot import SNAPSHOT_NAME, write_snapshot
-from epitide.storage.waves import read_waves
+from epitide.storage.waves import read_wave_events, read_waves
 from epitide.storage.weights import read_weights
 from epitide.vocabulary import ENSEMBLE
+
+logger = logging.getLogger(__name__)
 
 ACCURACY_DAYS = 84
 
@@ -39,6 +43,8 @@ class Published:
     regions_forecast: int
     series_without_forecast: int
     series_on_fallback: int
+    is_withdrawn: bool = False
+    """A rollback withdrew this content, so it is not the latest."""
 
 
 def publish(data: KnownData) -> Published:
@@ -49,7 +55,8 @@ def publish(data: KnownData) -> Published:
         if not batches or batches[-1].origin_date != origin:
             raise InputError(f"No forecast has been made from {origin}. Make one with `epitide run`.")
         stored = _read_tables(db, data, batches)
-        manifest = _manifest(db, data, batches) | {"projection": _projection(stored["forecasts"])}
+        manifest = build_manifest(db, data, batches) | {"projection": _projection(stored["forecasts"])}
+    manifest["stale"] = late_sources(workspace) if data.vantage.known_on == workspace.today() else []
     forecasts, kinds = stored["forecasts"], stored["problems"]["kind"]
     if forecasts.empty:
         reasons = stored["problems"]["detail"][kinds.isin(["no_forecast", "model_failed"])].unique()[:3]
@@ -60,10 +67,15 @@ def publish(data: KnownData) -> Published:
         with scratch_folder(workspace) as scratch:
             _write(scratch / name, data, batches[-1], stored, {"publication": name, **manifest})
             move_into_place(scratch / name, folder)
-    with open_store(workspace) as db:
-        publications.record_publication(db, name, origin)
-    if is_latest := origin >= (publications.latest_origin(workspace) or origin):
-        publications.point_latest_at(workspace, name)
+    with publications.moving_latest(workspace):
+        with open_store(workspace) as db:
+            is_withdrawn = publications.record_publication(db, name, origin, digest(_rows(forecasts)))
+            if is_latest := not is_withdrawn and origin >= (publications.latest_origin(workspace) or origin):
+                publications.mark_shown(db, name)
+        if is_latest:
+            publications.point_latest_at(workspace, name)
+    if is_withdrawn:
+        logger.warning("These forecasts were rolled back, and stay so. `epitide rollback %s` shows them again.", name)
     return Published(
         page=(workspace.latest if is_latest else folder) / "index.html",
         origin=origin,
@@ -72,53 +84,22 @@ def publish(data: KnownData) -> Published:
         regions_forecast=forecasts["region"][forecasts["model"] == ENSEMBLE].nunique(),
         series_without_forecast=int((kinds == "no_forecast").sum()),
         series_on_fallback=int((kinds == "fallback").sum()),
+        is_withdrawn=is_withdrawn,
     )
 
 
 def _read_tables(db: Database, data: KnownData, batches: list[Batch]) -> dict[str, pd.DataFrame]:
     origin = data.vantage.origin
+    events = read_wave_events(db)
     return {
         "forecasts": read_forecasts(db, batches),
         "waves": read_waves(db, origin),
+        "wave_events": events[events["origin_date"] <= pd.Timestamp(origin)],
         "trends": current_trends(data),
         "weights": read_weights(db, origin - dt.timedelta(days=ACCURACY_DAYS), origin),
         **published_scores(db, origin - dt.timedelta(days=ACCURACY_DAYS), origin),
         "problems": current_problems(db, data),
         "regions": data.regions,
-    }
-
-
-def _manifest(db: Database, data: KnownData, batches: list[Batch]) -> dict[str, Any]:
-    deliveries = []
-    for source in data.catalog.sources:
-        delivery = last_delivery(db, source, data.vantage.known_on) or last_delivery(db, source, dt.date.max)
-        if delivery:
-            deliveries.append(
-                {key: getattr(delivery, key) for key in ("source", "delivery", "as_of", "path", "sha256")}
-            )
-    return {
-        "origin_date": data.vantage.origin,
-        "known_on": batches[-1].known_on,
-        "mode": batches[-1].mode,
-        "revised": batches[-1].revised,
-        "simulated": any(source.simulated for source in data.catalog.sources.values()),
-        "newest_observation": data.newest_observation,
-        "package_version": __version__,
-        "deliveries": deliveries,
-        "models": [
-            {"origin_date": batch.origin_date, "regions": batch.regions or "all", "versions": batch.model_versions}
-            for batch in batches
-        ],
-        "overrides": [override.model_dump(mode="json", exclude_none=True) for override in data.overrides],
-        # Addresses and headers stay out, because they can hold tokens and a publication is passed around.
-        "config": data.workspace.config.model_dump(
-            mode="json",
-            exclude={
-                "sources": {"__all__": {"location", "mirrors", "headers"}},
-                "presets": {"__all__": {"mirrors"}},
-                "overrides": True,
-            },
-        ),
     }
 
 
@@ -129,8 +110,13 @@ def _projection(forecasts: pd.DataFrame) -> dict[str, dt.date] | None:
 
 
 def _digest_content(data: KnownData, stored: dict[str, pd.DataFrame], manifest: dict[str, Any]) -> str:
-    rows = (pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes() for table in stored.values())
-    return digest(data.digests, manifest["config"], manifest["overrides"], __version__, *rows)[:8]
+    # The reasons for staleness give an age, which must not make a new publication of the same content every day.
+    labels = content_config(data.workspace.config), manifest["overrides"], len(manifest["stale"])
+    return digest(data.digests, *labels, __version__, *map(_rows, stored.values()))[:8]
+
+
+def _rows(table: pd.DataFrame) -> bytes:
+    return pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
 
 
 def _write(
@@ -166,5 +152,6 @@ def _write(
         accuracy_days=ACCURACY_DAYS,
         problems=stored["problems"],
         downloads={name: [f"{name}.csv", f"{name}.parquet"] for name in stored},
+        stale=manifest["stale"],
     )
     write_site(content, folder)

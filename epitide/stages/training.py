@@ -7,11 +7,14 @@ from typing import Literal
 
 from epitide import __version__
 from epitide.models.contract import Context, FittedModel, Forecaster, Targets
+from epitide.models.sanity import fault_of
 from epitide.models.saving import from_bytes, to_bytes
-from epitide.models.workers import process_mapper
+from epitide.models.triggers import recent_levels
 from epitide.panel import Panel
 from epitide.quality.truths import TRUTH_KEY
+from epitide.stages.cluster import configured_mapper
 from epitide.stages.known_data import KnownData
+from epitide.stages.retraining import Due, why_due
 from epitide.stages.tuning.settings import as_tuned
 from epitide.storage import saved_models
 from epitide.storage.database import open_store
@@ -22,14 +25,19 @@ from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 
+_FROM_SCRATCH = Due("from_scratch", "a full fit from scratch was asked for")
+
 
 @dataclass(frozen=True)
 class Trained:
-    """One model on one panel. `saved` is None if it failed, and `failure` then says why."""
+    """One model on one panel.
+
+    `failure` says why a fit or an update was not used. The current model is then `kept`; without one, `saved` is None.
+    """
 
     model: str
     calendar: str
-    action: Literal["fitted", "updated", "reused", "failed"]
+    action: Literal["fitted", "updated", "reused", "kept", "failed"]
     saved: SavedModel | None = None
     failure: str | None = None
 
@@ -55,16 +63,25 @@ class Contexts:
         return Context(
             targets=Targets.of(panel, config.forecast),
             seed=config.forecast.seed,
-            map=process_mapper(config.training.workers),
+            map=configured_mapper(config.training),
+            limit_seconds=config.training.model_limit_seconds,
             track_record=past.merge(truths[[*TRUTH_KEY, "observed"]], on=TRUTH_KEY),
         )
 
 
-def train(data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int) -> list[Trained]:
-    """Save the model for each panel that it can forecast. With `retrain_after_days` 0, every one is fitted in full."""
+def train(
+    data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int, from_scratch: bool = False
+) -> list[Trained]:
+    """Save the model for each panel that it can forecast, unless an override drops it.
+
+    With `retrain_after_days` 0, every one is fitted in full. So it is `from_scratch`, with more effort: see `_fit`.
+    """
+    if any(override.model == forecaster.name for override in data.overrides):
+        return []
     forecaster = as_tuned(forecaster, data.workspace, data.vantage)
     panels = [panel for panel in data.panels if forecaster.signals(panel)]
-    return [_train_on(panel, data, contexts, forecaster, retrain_after_days) for panel in panels]
+    days = 0 if from_scratch else retrain_after_days
+    return [_train_on(panel, data, contexts, forecaster, days, from_scratch) for panel in panels]
 
 
 def load_model(workspace: Workspace, saved: SavedModel) -> FittedModel:
@@ -72,7 +89,12 @@ def load_model(workspace: Workspace, saved: SavedModel) -> FittedModel:
 
 
 def _train_on(
-    panel: Panel, data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int
+    panel: Panel,
+    data: KnownData,
+    contexts: Contexts,
+    forecaster: Forecaster,
+    retrain_after_days: int,
+    from_scratch: bool,
 ) -> Trained:
     workspace, name, origin = data.workspace, forecaster.name, panel.origin
     horizon_and_seed = workspace.config.forecast.model_dump_json(exclude={"models"})
@@ -81,19 +103,32 @@ def _train_on(
         same = saved_models.model_for_origin(db, name, settings, data.digests[panel.calendar], data.vantage.known_on)
         earlier = saved_models.model_before_origin(db, name, settings, panel.calendar, data.vantage)
     same, earlier = _if_intact(workspace, same), _if_intact(workspace, earlier)
-    if same and (retrain_after_days or same.trained_on == origin):
-        return Trained(name, panel.calendar, "reused", same)
-    trained_on = earlier.trained_on if earlier and (origin - earlier.trained_on).days < retrain_after_days else origin
-    # The store's own failures stay outside the `try`: a full disk must not be published as a model's fallback.
-    context, previous = contexts.of(panel), load_model(workspace, earlier) if earlier else None
-    try:
-        if previous is not None and trained_on < origin:
-            content = to_bytes(forecaster.update(previous, panel, context))
-        else:
-            content = to_bytes(forecaster.fit(panel, context, previous))
-    except Exception as error:  # One bad model must not stop the rest.
-        logger.info("Model '%s' could not be fitted.", name, exc_info=True)
-        return Trained(name, panel.calendar, "failed", failure=f"{type(error).__name__}: {error}")
+    if same and (
+        retrain_after_days or (same.trained_on == origin and (same.cause == "from_scratch" or not from_scratch))
+    ):
+        return Trained(name, panel.calendar, "reused", same, same.fault)
+    # The store's own failures stay outside each `try`: a full disk must not be published as a model's fallback.
+    current, context = same or earlier, contexts.of(panel)
+    previous = load_model(workspace, current) if current else None
+    due = _FROM_SCRATCH if from_scratch else why_due(current, panel, data, context, retrain_after_days)
+    factor = workspace.config.training.from_scratch_budget_factor if from_scratch else None
+    content, fault = _fit(forecaster, previous, panel, context, factor) if due else (None, None)
+    action: Literal["fitted", "updated", "kept"]
+    if due and content:
+        action, trained_on = "fitted", origin
+        logger.info("Model '%s' was fitted in full, because %s.", name, due.reason)
+    elif current and previous is not None:
+        content = to_bytes(previous)
+        if current.origin_date < origin:
+            try:
+                content = to_bytes(context.in_time(forecaster.update, previous, panel, context))
+            except Exception as error:  # The model as it was can still forecast.
+                fault = fault or _describe(forecaster, error)
+        action, trained_on, due = "kept" if fault else "updated", current.trained_on, Due(current.cause, current.reason)
+        if fault:
+            logger.warning("Model '%s' keeps its fit of %s. %s", name, trained_on, fault)
+    else:
+        return Trained(name, panel.calendar, "failed", failure=fault)
     saved = SavedModel(
         model=name,
         calendar=panel.calendar,
@@ -103,10 +138,44 @@ def _train_on(
         settings=settings,
         data=data.digests[panel.calendar],
         version=saved_models.write_model_file(workspace, name, content),
+        cause=due.cause,
+        reason=due.reason,
+        fault=fault,
     )
     with open_store(workspace) as db:
         saved_models.record_model(db, saved)
-    return Trained(name, panel.calendar, "fitted" if trained_on == origin else "updated", saved)
+        if action == "fitted":
+            saved_models.replace_levels(db, panel.calendar, data.vantage, recent_levels(panel, origin))
+    return Trained(name, panel.calendar, action, saved, fault)
+
+
+def _fit(
+    forecaster: Forecaster, current: FittedModel | None, panel: Panel, context: Context, budget_factor: float | None
+) -> tuple[bytes | None, str | None]:
+    """The new fit as it would be saved, or else why there is none.
+
+    `budget_factor` is given for a fit from scratch. A model with a budget gets a larger one, and still sees its current
+    fit, because the series that it cannot reach must keep theirs. Any other starts from nothing.
+    """
+    fitter, start = forecaster, current
+    if budget_factor and (budget := getattr(forecaster, "budget_seconds", None)) is not None:
+        fitter = forecaster.model_copy(update={"budget_seconds": budget * budget_factor})
+    elif budget_factor:
+        start = None
+    try:
+        content = to_bytes(context.in_time(fitter.fit, panel, context, start))
+    except Exception as error:  # One bad model must not stop the rest.
+        return None, _describe(forecaster, error)
+    # A model that combines cannot be tried without its members.
+    if current is None or forecaster.capabilities.combines or content == to_bytes(current):
+        return content, None
+    fault = fault_of(forecaster, from_bytes(content), current, panel, context)
+    return (None, f"The new fit was refused. {fault}.") if fault else (content, None)
+
+
+def _describe(forecaster: Forecaster, error: Exception) -> str:
+    logger.info("Model '%s' could not be fitted.", forecaster.name, exc_info=error)
+    return f"{type(error).__name__}: {error}"
 
 
 def _if_intact(workspace: Workspace, saved: SavedModel | None) -> SavedModel | None:

@@ -87,3 +87,18 @@ def last_delivery(db: Database, source: str, known_on: dt.date, status: str = "a
 
 def list_deliveries(db: Database) -> list[Delivery]:
     return [Delivery(**record) for record in db.records("FROM deliveries ORDER BY delivery")]
+
+
+def delivery_files(db: Database, fetched_before: dt.date) -> set[str]:
+    """The files last fetched before a day, except each source's newest accepted and newest quarantined one."""
+    rows = db.rows(
+        """
+        SELECT path FROM (
+            SELECT *, row_number() OVER (PARTITION BY source, status ORDER BY as_of DESC, delivery DESC) AS age
+            FROM deliveries
+        )
+        GROUP BY path HAVING max(fetched_at) < $day AND min(age) > 1
+        """,
+        day=fetched_before,
+    )
+    return {path for (path,) in rows}

@@ -6,9 +6,10 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
+from epitide.storage.locks import RUN_WAIT_SECONDS, hold
 from epitide.workspace import Workspace
 
 
@@ -37,6 +38,11 @@ def scratch_folder(workspace: Workspace) -> Iterator[Path]:
 def clear_scratch(workspace: Workspace) -> None:
     """Remove what a killed run left. Call it only under the run lock."""
     shutil.rmtree(workspace.private / "scratch", ignore_errors=True)
+
+
+def keeping_files(workspace: Workspace) -> AbstractContextManager[None]:
+    """Held by whatever removes old files and by whatever reads them outside a run, so that the two take turns."""
+    return hold(workspace.private / "files.lock", RUN_WAIT_SECONDS, "a backup, reproduction or pruning is under way")
 
 
 def flush(path: Path) -> None:

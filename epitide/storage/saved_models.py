@@ -3,15 +3,22 @@
 import datetime as dt
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Literal
+
+import pandas as pd
 
 from epitide.storage.database import Database
 from epitide.storage.files import digest, move_into_place, safe_name, scratch_folder
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
 
+Cause = Literal["first", "schedule", "request", "from_scratch", "wave", "revision", "accuracy"]
+
 
 @dataclass(frozen=True)
 class SavedModel:
+    """`cause` and `reason` explain its last full fit. `fault` says why this origin's fit or update was not used."""
+
     model: str
     calendar: str
     origin_date: dt.date
@@ -20,6 +27,9 @@ class SavedModel:
     settings: str
     data: str
     version: str
+    cause: Cause
+    reason: str
+    fault: str | None = None
 
 
 def model_file(workspace: Workspace, model: str, version: str) -> Path:
@@ -55,16 +65,56 @@ def model_for_origin(db: Database, model: str, settings: str, data: str, known_o
 
 
 def model_before_origin(db: Database, model: str, settings: str, calendar: str, vantage: Vantage) -> SavedModel | None:
-    """The newest model from an earlier origin that saw nothing beyond `vantage`."""
+    """The newest model from an earlier origin that saw nothing beyond `vantage`.
+
+    A fit that was asked for at this very origin counts too, or data arriving later that day would discard it.
+    """
     return _newest(
         db,
-        "calendar = $calendar AND origin_date < $origin AND known_on <= $known_on",
+        """calendar = $calendar AND known_on <= $known_on
+        AND (origin_date < $origin OR origin_date = $origin AND trained_on = $origin
+             AND cause IN ('request', 'from_scratch'))""",
         model=model,
         settings=settings,
         calendar=calendar,
         origin=vantage.origin,
         known_on=vantage.known_on,
     )
+
+
+def versions_in_use(db: Database, since: dt.date) -> set[str]:
+    """Those made with the knowledge of `since` or later, and each model's newest, from which the next run goes on."""
+    rows = db.rows(
+        """
+        SELECT version FROM models QUALIFY known_on >= $since
+        OR row_number() OVER (PARTITION BY model, calendar ORDER BY origin_date DESC, saved DESC) = 1
+        """,
+        since=since,
+    )
+    return {version for (version,) in rows}
+
+
+def replace_levels(db: Database, calendar: str, vantage: Vantage, levels: pd.DataFrame) -> None:
+    key = {"calendar": calendar, "trained_on": vantage.origin, "known_on": vantage.known_on}
+    db.execute(
+        "DELETE FROM fitted_levels WHERE calendar = $calendar AND trained_on = $trained_on AND known_on = $known_on",
+        **key,
+    )
+    db.append("fitted_levels", levels.assign(**key))
+
+
+def read_levels(db: Database, calendar: str, trained_on: dt.date, known_on: dt.date) -> pd.DataFrame:
+    levels = db.table(
+        """
+        SELECT region, signal, level FROM fitted_levels
+        WHERE calendar = $calendar AND trained_on = $trained_on AND known_on <= $known_on
+        QUALIFY known_on = max(known_on) OVER ()
+        """,
+        calendar=calendar,
+        trained_on=trained_on,
+        known_on=known_on,
+    )
+    return levels.astype({"region": "str", "signal": "str"})
 
 
 def _newest(db: Database, condition: str, **parameters: object) -> SavedModel | None:

@@ -86,7 +86,26 @@ CREATE TABLE models (
     trained_on DATE NOT NULL,       -- the origin of its last full fit
     settings VARCHAR NOT NULL,      -- digests of the forecaster's settings and of the panel
     data VARCHAR NOT NULL,
-    version VARCHAR NOT NULL        -- a digest of the saved file, and its name
+    version VARCHAR NOT NULL,       -- a digest of the saved file, and its name
+    cause VARCHAR NOT NULL,         -- why the last full fit was made, as a label and in words
+    reason VARCHAR NOT NULL,
+    fault VARCHAR                   -- why this origin's fit or update was not used
+);
+
+-- Each series' recent level as a full fit saw it, to notice a later revision.
+CREATE TABLE fitted_levels (
+    calendar VARCHAR NOT NULL,
+    trained_on DATE NOT NULL,
+    known_on DATE NOT NULL,
+    region VARCHAR NOT NULL,
+    signal VARCHAR NOT NULL,
+    level DOUBLE NOT NULL
+);
+
+-- The config and the models' settings behind each batch.
+CREATE TABLE recipes (
+    batch INTEGER NOT NULL,
+    recipe JSON NOT NULL
 );
 
 -- The forecasts that one run made from one origin.
@@ -219,7 +238,10 @@ CREATE TABLE problems (
 CREATE TABLE publications (
     publication VARCHAR NOT NULL,   -- the name of its folder
     origin_date DATE NOT NULL,
-    published_at TIMESTAMP NOT NULL
+    published_at TIMESTAMP NOT NULL,
+    forecasts VARCHAR,              -- a digest of them
+    shown_at TIMESTAMP,             -- when it last became the latest
+    withdrawn BOOLEAN DEFAULT false -- by a rollback
 );
 
 -- Each check of a search's best settings against the current ones.
