@@ -1,13 +1,16 @@
 """A workspace: one folder with its config, and the place of everything in it."""
 
+from __future__ import annotations
+
 import datetime as dt
 import os
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-from epitide.config.file import CONFIG_NAME, read_config
-from epitide.config.schema import Config
+if TYPE_CHECKING:
+    from epitide.config.schema import Config
 
 WORKSPACE_VARIABLE = "EPITIDE_WORKSPACE"
 
@@ -19,6 +22,8 @@ def default_root() -> Path:
 class Workspace:
     def __init__(self, root: str | Path, config: Config | None = None) -> None:
         """`config` stands in for the workspace's own file."""
+        from epitide.config.file import CONFIG_NAME  # The settings take a while to load, and `--help` needs none.
+
         self.root = Path(root).expanduser().resolve()
         self.config_file = self.root / CONFIG_NAME
         self.private = self.root / "store"
@@ -32,6 +37,8 @@ class Workspace:
 
     @cached_property
     def config(self) -> Config:
+        from epitide.config.file import read_config
+
         return self._config or read_config(self.config_file)
 
     def today(self) -> dt.date:

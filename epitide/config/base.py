@@ -12,7 +12,7 @@ from epitide.errors import InputError, suggest
 class Settings(BaseModel):
     """Immutable settings that refuse a key they do not know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod

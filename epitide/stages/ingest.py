@@ -13,10 +13,10 @@ from epitide.errors import BadDeliveryError, EpitideError, InputError, suggest
 from epitide.sources.catalog import load_catalog
 from epitide.sources.describe import describe
 from epitide.sources.fetch import NotInMirrorError, fetch
-from epitide.sources.fetching.conditions import Kept, Validators
 from epitide.sources.fetching.credentials import without_secrets
 from epitide.sources.fetching.shrinkage import Extent, describe_loss, extent_of
 from epitide.sources.parse import Parsed, columns_of, parse
+from epitide.stages.kept import kept_copy
 from epitide.storage import deliveries
 from epitide.storage.database import open_store, utc_now
 from epitide.storage.deliveries import Delivery
@@ -90,7 +90,7 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
     with open_store(workspace) as db:
         last = deliveries.last_delivery(db, name, as_of)
     with scratch_folder(workspace) as scratch:
-        fetched = fetch(source, workspace.root, scratch, _kept(workspace, last) if last else None)
+        fetched = fetch(source, workspace.root, scratch, kept_copy(workspace, last) if last else None)
         validators = asdict(fetched.validators)
         repeated = last is not None and (last.sha256, last.settings) == (fetched.sha256, settings)
         with open_store(workspace) as db:
@@ -119,10 +119,6 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
     if repeated:
         return IngestOutcome(name, source.optional, "unchanged")
     return IngestOutcome(name, source.optional, "accepted", added, describe(parsed), problems)
-
-
-def _kept(workspace: Workspace, last: Delivery) -> Kept:
-    return Kept(workspace.root / last.path, last.sha256, Validators(last.request, last.etag, last.last_modified))
 
 
 def _extent(delivery: Delivery) -> Extent:

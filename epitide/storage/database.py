@@ -75,6 +75,12 @@ class Database:
         return int(self.value(f"SELECT coalesce(max({column}), 0) + 1 FROM {name}"))
 
 
+def ledger_marks(db: Database) -> list[int]:
+    """Numbers of which at least one rises whenever something is stored that a run would use."""
+    ledgers = {"runs": "run", "deliveries": "delivery", "models": "saved", "batches": "batch", "tunings": "tuning"}
+    return [db.next_number(name, column) for name, column in ledgers.items()]
+
+
 @contextmanager
 def open_store(workspace: Workspace) -> Iterator[Database]:
     """Open the store, creating or migrating it if needed. The block commits as a whole, or not at all."""
