@@ -160,6 +160,8 @@ class Capabilities:
     """Counted from the origin. Later targets are left to the other models."""
     combines: bool = False
     """It runs after the others, and is given their forecasts."""
+    most_series_by_default: int | None = None
+    """As a default member, it sits out a panel with more series than this. Named by the user, it always runs."""
 
 
 class Forecaster(Settings, ABC):
@@ -167,6 +169,7 @@ class Forecaster(Settings, ABC):
 
     name: ClassVar[str]
     capabilities: ClassVar[Capabilities] = Capabilities()
+    _is_default_member: bool = False
 
     def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
         """Fit in full. `previous` is the last fit, if any, for what is too costly to learn again."""
@@ -190,6 +193,17 @@ class Forecaster(Settings, ABC):
     def defaults_from(cls, config: Config) -> Mapping[str, Any]:
         """Settings taken from elsewhere in the config, unless `[models.NAME]` has its own."""
         return {}
+
+    def as_default_member(self) -> Self:
+        member = self.model_copy()
+        member._is_default_member = True
+        return member
+
+    def sits_out(self, panel: Panel) -> bool:
+        """Whether the panel is too large for a default member. The series of all its forecast signals count."""
+        most = self.capabilities.most_series_by_default
+        series = sum(int(signal.forecast.sum()) for signal in panel.signals.values())
+        return self._is_default_member and most is not None and series > most
 
     def signals(self, panel: Panel) -> list[str]:
         """The panel's forecast signals that this forecaster can handle."""

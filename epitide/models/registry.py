@@ -42,7 +42,8 @@ def load_forecasters(config: Config, only: Sequence[str] = ()) -> list[Forecaste
     running = dict.fromkeys([BASELINE, *members, ENSEMBLE])
     # Idle models are checked too, so that a mistake in the config does not wait for the day they are used.
     forecasters = {name: _configure(name, config) for name in dict.fromkeys([*running, *configured, *config.models])}
-    return [forecasters[name] for name in running]
+    unnamed = set(members) - set(only) if config.forecast.models is None else set()
+    return [forecasters[name].as_default_member() if name in unnamed else forecasters[name] for name in running]
 
 
 def _configure(name: str, config: Config) -> Forecaster:

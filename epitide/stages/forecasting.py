@@ -53,7 +53,7 @@ def forecast(
     # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
     tuned = {forecaster.name: as_tuned(forecaster, workspace, vantage) for forecaster in forecasters}
     made = _predict(data, contexts, tuned, trained)
-    forecasts, problems = made.table, made.problems
+    forecasts, problems = made.table, [*made.problems, *_sitting_out(data, forecasters)]
     if regions:
         forecasts = forecasts[forecasts["region"].isin(regions)]
         problems = [problem for problem in problems if problem.region is None or problem.region in regions]
@@ -85,6 +85,19 @@ def _recipe(data: KnownData, by_name: Mapping[str, Forecaster], trained: Sequenc
             if one.saved
         ],
     }
+
+
+def _sitting_out(data: KnownData, forecasters: Sequence[Forecaster]) -> list[Problem]:
+    return [
+        Problem(
+            "model_off",
+            f"Model '{one.name}' is off by default above {one.capabilities.most_series_by_default:,} series, to save "
+            "time. List it in `models` under [forecast] to run it.",
+            date=data.vantage.origin,
+        )
+        for one in forecasters
+        if any(one.signals(panel) and one.sits_out(panel) for panel in data.panels)
+    ]
 
 
 def _training_problem(one: Trained, data: KnownData) -> Problem:

@@ -78,8 +78,8 @@ def train(
     """
     if any(override.model == forecaster.name for override in data.overrides):
         return []
+    panels = [panel for panel in data.panels if forecaster.signals(panel) and not forecaster.sits_out(panel)]
     forecaster = as_tuned(forecaster, data.workspace, data.vantage)
-    panels = [panel for panel in data.panels if forecaster.signals(panel)]
     days = 0 if from_scratch else retrain_after_days
     return [_train_on(panel, data, contexts, forecaster, days, from_scratch) for panel in panels]
 
