@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from epitide.config.schema import Config
 
 WORKSPACE_VARIABLE = "EPITIDE_WORKSPACE"
+TUNING_FOLDER = "tuning"
+TUNING_STORAGE_VARIABLE = "EPITIDE_TUNING_STORAGE"
 
 
 def default_root() -> Path:

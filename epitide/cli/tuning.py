@@ -8,8 +8,7 @@ import typer
 
 from epitide.cli.options import WorkspaceOption, open_workspace
 from epitide.cli.terminal import progress_bars, results
-from epitide.config.tuning import FOLDER, STORAGE_VARIABLE
-from epitide.workspace import Workspace
+from epitide.workspace import TUNING_FOLDER, TUNING_STORAGE_VARIABLE, Workspace
 
 
 def _limit(help: str) -> Any:
@@ -27,13 +26,15 @@ def tune(
     workers: Annotated[int | None, _limit("Processes that run trials in parallel.")] = None,
     storage: Annotated[
         str | None,
-        typer.Option(envvar=STORAGE_VARIABLE, metavar="URL", help="Keep trials in a database that machines share."),
+        typer.Option(
+            envvar=TUNING_STORAGE_VARIABLE, metavar="URL", help="Keep trials in a database that machines share."
+        ),
     ] = None,
 ) -> None:
     """Search for better model settings, and accept them if they win on later data. Run it again to resume."""
     space = open_workspace(workspace)
     if storage:
-        os.environ[STORAGE_VARIABLE] = storage
+        os.environ[TUNING_STORAGE_VARIABLE] = storage
     from epitide.stages.tuning import run
 
     run.choose_limits(space.config, minutes=minutes, trials=trials, workers=workers)
@@ -43,7 +44,7 @@ def tune(
         from epitide.service.connection import prefect_server
 
         # The workspace's own server holds the run lock for as long as it is up, so a search keeps its history apart.
-        with progress_bars(), prefect_server(Workspace(space.root / FOLDER)):
+        with progress_bars(), prefect_server(Workspace(space.root / TUNING_FOLDER)):
             from epitide.flows.tune import tune as flow
 
             outcomes = [*flow(str(space.root), models, minutes, trials, workers)]

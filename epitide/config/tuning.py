@@ -4,9 +4,6 @@ from pydantic import Field
 
 from epitide.config.base import Settings
 
-FOLDER = "tuning"
-STORAGE_VARIABLE = "EPITIDE_TUNING_STORAGE"
-
 
 class TuningSettings(Settings):
     minutes: float = Field(default=10, gt=0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from epitide import progress
 from epitide.config.base import parse_settings
 from epitide.config.schema import Config
-from epitide.config.tuning import FOLDER, STORAGE_VARIABLE, TuningSettings
+from epitide.config.tuning import TuningSettings
 from epitide.models.contract import Forecaster
 from epitide.models.registry import load_forecasters
 from epitide.models.tunable import search_space
@@ -20,7 +20,7 @@ from epitide.storage.runs import recorded_run
 from epitide.storage.trials import TrialStore
 from epitide.storage.tuning import Tuning, record_tuning
 from epitide.vocabulary import BASELINE
-from epitide.workspace import Workspace
+from epitide.workspace import TUNING_FOLDER, TUNING_STORAGE_VARIABLE, Workspace
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def choose_limits(config: Config, **given: float | None) -> TuningSettings:
 
 
 def trial_store(workspace: Workspace) -> TrialStore:
-    return TrialStore(workspace.root / FOLDER, os.environ.get(STORAGE_VARIABLE))
+    return TrialStore(workspace.root / TUNING_FOLDER, os.environ.get(TUNING_STORAGE_VARIABLE))
 
 
 def nothing_to_tune(configured: Forecaster) -> Outcome | None:
