@@ -6,7 +6,7 @@ import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -14,8 +14,10 @@ from epitide.cli.options import ModelsOption, OriginOption, RegionsOption, Works
 from epitide.cli.terminal import counted, messages, progress_bars, results, warn
 
 if TYPE_CHECKING:
+    from epitide.flows.daily import DailyOutcome
     from epitide.stages.ingest import IngestOutcome
     from epitide.stages.publishing import Published
+    from epitide.stages.training import Trained
     from epitide.workspace import Workspace
 
 
@@ -24,14 +26,20 @@ def run(
     origin: OriginOption = None,
     regions: RegionsOption = None,
     models: ModelsOption = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Poll for late data first, as the scheduled run does.")] = False,
 ) -> None:
     """Run the daily job: ingest, detect waves, retrain when due, forecast, score and publish."""
+    polled = _poll(workspace) if wait else []
     with _connected(workspace, models) as root:
         from epitide.flows.daily import daily
+        from epitide.stages.freshness import late_sources
 
-        outcome = daily(root, origin, regions, models)
+        outcome = cast("DailyOutcome", daily(root, origin, regions, models))  # Only a scheduled run is ever skipped.
     _warn_of_failures(outcome.ingested)
-    added = sum(source.added for source in outcome.ingested)
+    if outcome.published.is_latest:
+        for reason in late_sources(open_workspace(workspace)):
+            warn(reason)
+    added = sum(source.added for source in [*polled, *outcome.ingested])
     messages.print(f"Stored {counted(added, 'new or revised observation')}. {_describe_waves(outcome.waves)}")
     messages.print(f"Scored {counted(outcome.scored, 'earlier forecast')}.")
     _show_publication(outcome.published)
@@ -63,12 +71,19 @@ def waves(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> N
     results.print(_describe_waves(found))
 
 
-def retrain(workspace: WorkspaceOption = Path(), origin: OriginOption = None, models: ModelsOption = None) -> None:
+def retrain(
+    workspace: WorkspaceOption = Path(),
+    origin: OriginOption = None,
+    models: ModelsOption = None,
+    from_scratch: Annotated[
+        bool, typer.Option("--from-scratch", help="Ignore the earlier fits, as the weekly retrain does.")
+    ] = False,
+) -> None:
     """Fit the models in full now, whether or not it is due."""
     with _connected(workspace, models) as root:
         from epitide.flows import stages
 
-        trained = stages.retrain(root, origin, models)
+        trained = cast("list[Trained]", stages.retrain(root, origin, models, from_scratch))
     for one in trained:
         results.print(f"{one.model} ({one.calendar}): {one.action}, {one.saved.version if one.saved else one.failure}")
     if any(one.failure for one in trained):
@@ -137,6 +152,14 @@ def _connected(root: Path, models: Sequence[str] | None = None) -> Iterator[str]
 
         with prefect_server(workspace, meanwhile=lambda: _load_models(workspace, models)):
             yield str(workspace.root)
+
+
+def _poll(root: Path) -> list[IngestOutcome]:
+    """Before any server starts, because other commands would have to wait for it to stop."""
+    from epitide.stages.waiting import poll_sources
+
+    workspace = open_workspace(root)
+    return poll_sources(workspace, 60 * workspace.config.late_data.wait_minutes)
 
 
 def _load_models(workspace: Workspace, models: Sequence[str] | None) -> None:

@@ -6,13 +6,14 @@ from typing import Annotated
 from prefect import flow
 from pydantic import Field
 
-from epitide.flows.parameters import Models, WorkspacePath, running_in
+from epitide.flows.parameters import Models, WorkspacePath
+from epitide.flows.watching import run_name, running_in
 from epitide.models.registry import load_forecasters
 from epitide.stages.origins import backtest_vantages
 from epitide.tasks import origin as tasks
 
 
-@flow(name="epitide-backtest", persist_result=False)
+@flow(name="epitide-backtest", flow_run_name=run_name, persist_result=False)
 def backtest(
     workspace: WorkspacePath = None,
     start: Annotated[

@@ -1,18 +1,31 @@
 """The daily job."""
 
+import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from prefect import flow
+from prefect.states import State
 
-from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath, running_in
+from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
+from epitide.flows.scheduled import due_time, skipped
+from epitide.flows.watching import run_name, watching
+from epitide.models.contract import Forecaster
 from epitide.models.registry import load_forecasters
 from epitide.stages.forecasting import check_regions
+from epitide.stages.heartbeat import send_heartbeat
 from epitide.stages.ingest import IngestOutcome, reporting_failures
 from epitide.stages.origins import choose_vantage, first_run_vantages
+from epitide.stages.outlooks import check_thresholds
 from epitide.stages.publishing import Published
 from epitide.stages.training import Contexts
+from epitide.stages.waiting import is_made_up, note_scheduled_run, seconds_left
+from epitide.storage.locks import run_lock
+from epitide.storage.runs import recorded_run
 from epitide.tasks import origin as tasks
-from epitide.tasks.ingest import ingest_sources
+from epitide.tasks.ingest import ingest_sources, wait_for_sources
+from epitide.tasks.reporting import report
+from epitide.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -23,26 +36,54 @@ class DailyOutcome:
     published: Published
 
 
-@flow(name="epitide-daily", persist_result=False)
+@flow(name="epitide-daily", flow_run_name=run_name, persist_result=False)
 def daily(
     workspace: WorkspacePath = None, origin: Origin = None, regions: Regions = None, models: Models = None
-) -> DailyOutcome:
+) -> DailyOutcome | State[None]:
     """Ingest, detect waves, retrain when due, forecast, score and publish.
 
     A second run on the same data changes nothing. A crash leaves the last publication in place, and the next run
     reuses the models that were finished. If a required source fails, the stored data is still forecast and published,
     and the run then fails.
+
+    A scheduled run first waits for late data, up to its deadline. Of those that were missed, one makes today's
+    forecast and the rest are skipped.
     """
-    with running_in(workspace, "daily") as space:
+    with watching(workspace, "daily") as space:
         forecasters = load_forecasters(space.config, models or ())
-        ingested = ingest_sources(space, space.today())
-        with reporting_failures(ingested):
-            data = tasks.load_data(space, choose_vantage(space, origin))
-            check_regions(data, regions or ())
-            tasks.replay(space, first_run_vantages(space, data.vantage), forecasters)
-            waves = tasks.detect_waves(data)
-            contexts = Contexts(data)
-            trained = tasks.train_models(data, contexts, forecasters, space.config.training.retrain_every_days)
-            tasks.forecast(data, contexts, forecasters, trained, regions or ())
-            scored = tasks.score(space, data)
-            return DailyOutcome(ingested, waves, scored, tasks.publish(data))
+        check_thresholds(space.config)
+        due = due_time()
+        patience = seconds_left(space, due) if due else 0
+        polled = wait_for_sources(space, patience) if patience > 0 else None
+        with run_lock(space):
+            if due and not polled and is_made_up(space, due):
+                return skipped("A later scheduled run has already published.")
+            with recorded_run(space, "daily"):
+                ingested = polled or ingest_sources(space, space.today())
+                with reporting_failures(ingested):
+                    outcome = _forecast_and_publish(space, ingested, origin, regions or (), forecasters)
+                    if due:
+                        note_scheduled_run(space)
+        if not (origin or regions):
+            send_heartbeat(space)
+        return outcome
+
+
+def _forecast_and_publish(
+    space: Workspace,
+    ingested: list[IngestOutcome],
+    origin: dt.date | None,
+    regions: Sequence[str],
+    forecasters: Sequence[Forecaster],
+) -> DailyOutcome:
+    data = tasks.load_data(space, choose_vantage(space, origin))
+    check_regions(data, regions)
+    tasks.replay(space, first_run_vantages(space, data.vantage), forecasters)
+    waves = tasks.detect_waves(data)
+    contexts = Contexts(data)
+    trained = tasks.train_models(data, contexts, forecasters, space.config.training.retrain_every_days)
+    tasks.forecast(data, contexts, forecasters, trained, regions)
+    scored = tasks.score(space, data)
+    published = tasks.publish(data)
+    report(data, published)
+    return DailyOutcome(ingested, waves, scored, published)

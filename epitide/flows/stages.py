@@ -4,9 +4,12 @@ import datetime as dt
 from typing import Annotated
 
 from prefect import flow
+from prefect.states import State
 from pydantic import Field
 
-from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath, running_in
+from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
+from epitide.flows.scheduled import due_time, skipped
+from epitide.flows.watching import run_name, running_in
 from epitide.models.registry import load_forecasters
 from epitide.stages.forecasting import check_regions
 from epitide.stages.ingest import IngestOutcome, reporting_failures
@@ -15,9 +18,12 @@ from epitide.stages.publishing import Published
 from epitide.stages.training import Contexts, Trained
 from epitide.tasks import origin as tasks
 from epitide.tasks.ingest import ingest_sources
+from epitide.tasks.reporting import report
+
+MISSED_AFTER = dt.timedelta(hours=1)
 
 
-@flow(name="epitide-ingest", persist_result=False)
+@flow(name="epitide-ingest", flow_run_name=run_name, persist_result=False)
 def ingest(
     workspace: WorkspacePath = None,
     as_of: Annotated[dt.date | None, Field(description="The day the files became known. Left empty: today.")] = None,
@@ -30,23 +36,35 @@ def ingest(
             return outcomes
 
 
-@flow(name="epitide-waves", persist_result=False)
+@flow(name="epitide-waves", flow_run_name=run_name, persist_result=False)
 def waves(workspace: WorkspacePath = None, origin: Origin = None) -> dict[str, int]:
-    """Detect waves in the stored data. A second run replaces that origin's waves."""
+    """Detect waves in the stored data. A second run continues from that origin's waves."""
     with running_in(workspace, "waves") as space:
         return tasks.detect_waves(tasks.load_data(space, choose_vantage(space, origin)))
 
 
-@flow(name="epitide-retrain", persist_result=False)
-def retrain(workspace: WorkspacePath = None, origin: Origin = None, models: Models = None) -> list[Trained]:
-    """Fit the models in full, due or not, for the next forecast to use. A second run on the same data reuses them."""
+@flow(name="epitide-retrain", flow_run_name=run_name, persist_result=False)
+def retrain(
+    workspace: WorkspacePath = None,
+    origin: Origin = None,
+    models: Models = None,
+    from_scratch: Annotated[
+        bool, Field(description="Ignore the earlier fits: search the orders again, and start the networks anew.")
+    ] = False,
+) -> list[Trained] | State[None]:
+    """Fit the models in full, due or not, for the next forecast to use. A second run on the same data reuses them.
+
+    A scheduled run that was missed is skipped, so that the daily one comes first. That refits whatever is due.
+    """
+    if (due := due_time()) and dt.datetime.now(dt.UTC) - due > MISSED_AFTER:
+        return skipped("Its time has passed, and the daily run refits whatever is due.")
     with running_in(workspace, "retrain") as space:
         forecasters = load_forecasters(space.config, models or ())
         data = tasks.load_data(space, choose_vantage(space, origin))
-        return tasks.train_models(data, Contexts(data), forecasters, retrain_after_days=0)
+        return tasks.train_models(data, Contexts(data), forecasters, retrain_after_days=0, from_scratch=from_scratch)
 
 
-@flow(name="epitide-forecast", persist_result=False)
+@flow(name="epitide-forecast", flow_run_name=run_name, persist_result=False)
 def forecast(
     workspace: WorkspacePath = None, origin: Origin = None, regions: Regions = None, models: Models = None
 ) -> dt.date:
@@ -61,15 +79,18 @@ def forecast(
         return data.vantage.origin
 
 
-@flow(name="epitide-score", persist_result=False)
+@flow(name="epitide-score", flow_run_name=run_name, persist_result=False)
 def score(workspace: WorkspacePath = None) -> int:
     """Score the forecasts whose truth is new or revised, and return how many. A second run finds none."""
     with running_in(workspace, "score") as space:
         return tasks.score(space)
 
 
-@flow(name="epitide-publish", persist_result=False)
+@flow(name="epitide-publish", flow_run_name=run_name, persist_result=False)
 def publish(workspace: WorkspacePath = None, origin: Origin = None) -> Published:
     """Publish an origin's stored forecasts. Equal content is published once, and a crash leaves the last in place."""
     with running_in(workspace, "publish") as space:
-        return tasks.publish(tasks.load_data(space, choose_vantage(space, origin)))
+        data = tasks.load_data(space, choose_vantage(space, origin))
+        published = tasks.publish(data)
+        report(data, published)
+        return published

@@ -11,10 +11,11 @@ from pydantic import Field
 from epitide import progress
 from epitide.config.tuning import TuningSettings
 from epitide.flows.parameters import WorkspacePath
+from epitide.flows.watching import run_name, watching
 from epitide.models.contract import Forecaster
 from epitide.stages.tuning import run
 from epitide.stages.tuning.folds import Folds
-from epitide.workspace import Workspace, default_root
+from epitide.workspace import Workspace
 
 
 @task(name="load origins", task_run_name="load the origins to tune on", cache_policy=NO_CACHE)
@@ -28,7 +29,7 @@ def _tune_model(folds: Folds, model: Forecaster, limits: TuningSettings) -> run.
     return run.tune(folds, model, limits)
 
 
-@flow(name="epitide-tune", persist_result=False)
+@flow(name="epitide-tune", flow_run_name=run_name, persist_result=False)
 def tune(
     workspace: WorkspacePath = None,
     models: Annotated[list[str] | None, Field(description="The models. Left empty: those in the config.")] = None,
@@ -41,11 +42,11 @@ def tune(
     A second run, or one after a crash, resumes the search. Other runs wait only while this one reads or stores.
     A database for the trials is named by EPITIDE_TUNING_STORAGE, because Prefect would show a parameter's password.
     """
-    space = Workspace(workspace or default_root())
-    limits = run.choose_limits(space.config, minutes=minutes, trials=trials, workers=workers)
-    folds, outcomes = cache(lambda: _load_folds(space)), []
-    for model in run.choose_models(space.config, models or ()):
-        outcome = run.nothing_to_tune(model) or _tune_model(folds(), model, limits)
-        get_run_logger().log(logging.WARNING if outcome.failed else logging.INFO, "%s", outcome.summary)
-        outcomes.append(outcome)
-    return outcomes
+    with watching(workspace, "tune") as space:
+        limits = run.choose_limits(space.config, minutes=minutes, trials=trials, workers=workers)
+        folds, outcomes = cache(lambda: _load_folds(space)), []
+        for model in run.choose_models(space.config, models or ()):
+            outcome = run.nothing_to_tune(model) or _tune_model(folds(), model, limits)
+            get_run_logger().log(logging.WARNING if outcome.failed else logging.INFO, "%s", outcome.summary)
+            outcomes.append(outcome)
+        return outcomes

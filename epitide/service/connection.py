@@ -1,15 +1,23 @@
 """Connecting a command's flows to a Prefect server."""
 
+import logging
 import os
+import socket
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from epitide import progress
+from epitide.config.operating import SITE_VARIABLE
 from epitide.errors import EpitideError
-from epitide.service.server import already_serving, running_server
-from epitide.storage.locks import run_lock
+from epitide.service.server import HISTORY_LOCK, Address, already_serving, bypassing_proxy, running_server
+from epitide.storage.locks import RUN_WAIT_SECONDS
 from epitide.workspace import Workspace
+
+logger = logging.getLogger(__name__)
 
 HISTORY_WAIT_SECONDS = 10
 
@@ -35,37 +43,70 @@ def prefect_server(workspace: Workspace, meanwhile: Callable[[], object] = lambd
         _check_configured_server(url)
         yield
         return
-    if url := already_serving(workspace.prefect_home):
-        meanwhile()
-        with _using(url):
-            yield
-        return
-    # Under the run lock, two commands never start two servers on one history.
-    with run_lock(workspace), running_server(workspace.prefect_home) as server:
-        with progress.step("Starting Prefect"):
+    with ExitStack() as stack:
+        if address := _serving_or_locked(workspace.prefect_home, stack):
             meanwhile()
-            import epitide.flows.daily  # noqa: F401
+            stack.enter_context(_using(address))
+        else:
+            _start_server(workspace.prefect_home, meanwhile, stack)
+        yield
 
-            server.wait_until_ready()
-        with _using(server.api_url):
-            try:
-                yield
-            finally:
-                _wait_for_history()
+
+def _serving_or_locked(home: Path, stack: ExitStack) -> Address | None:
+    """Wait until `epitide serve` is ready, and return its address, or until the history is free, and lock it."""
+    home.mkdir(parents=True, exist_ok=True)
+    for second in range(RUN_WAIT_SECONDS):
+        if address := already_serving(home):
+            return address
+        try:
+            stack.enter_context(FileLock(home / HISTORY_LOCK).acquire(timeout=1))
+            return None
+        except Timeout:
+            if second == 1:
+                logger.warning("Waiting: another run is using this workspace, or its service is starting.")
+    raise EpitideError("Gave up waiting for another run in this workspace. Try again when it has finished.")
+
+
+def _start_server(home: Path, meanwhile: Callable[[], object], stack: ExitStack) -> None:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        server = stack.enter_context(running_server(home, listener))
+    with progress.step("Starting Prefect"):
+        meanwhile()
+        import epitide.flows.daily  # noqa: F401
+        from epitide.flows.crashes import mark_abandoned_runs
+
+        server.wait_until_ready()
+    stack.enter_context(_using(server.address))
+    stack.callback(_wait_for_history)
+    mark_abandoned_runs()
 
 
 def _configured_url() -> str | None:
+    """Importing Prefect takes seconds that a server could use to start, so first see if it has settings to read."""
+    profiles = os.getenv("PREFECT_PROFILES_PATH") or Path(os.getenv("PREFECT_HOME", "~/.prefect"), "profiles.toml")
+    files = [Path(name).expanduser() for name in (profiles, ".env", "prefect.toml", "pyproject.toml")]
+    if not (os.getenv("PREFECT_API_URL") or any(_may_name_a_server(file) for file in files)):
+        return None
     from prefect.settings import get_current_settings
 
     return get_current_settings().api.url
 
 
-@contextmanager
-def _using(api_url: str) -> Iterator[None]:
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+def _may_name_a_server(file: Path) -> bool:
+    try:
+        return b"url" in file.read_bytes().lower()
+    except OSError:
+        return False
 
-    os.environ["no_proxy"] = ",".join(filter(None, [os.getenv("no_proxy") or os.getenv("NO_PROXY"), "127.0.0.1"]))
-    with temporary_settings({PREFECT_API_URL: api_url}):
+
+@contextmanager
+def _using(address: Address) -> Iterator[None]:
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
+
+    os.environ["no_proxy"] = bypassing_proxy(address.api_url)
+    os.environ.setdefault(SITE_VARIABLE, address.site_url or "")
+    login = {PREFECT_API_AUTH_STRING: address.login} if address.login else {}
+    with temporary_settings({PREFECT_API_URL: address.api_url, **login}):
         yield
 
 
@@ -95,4 +136,4 @@ def _wait_for_history() -> None:
             if newest.content == previous:
                 return
             previous = newest.content
-            time.sleep(0.3)
+            time.sleep(0.2)

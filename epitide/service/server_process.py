@@ -1,25 +1,64 @@
-"""Prefect's server as a child process: `python -m epitide.service.server_process SOCKET_DESCRIPTOR`.
+"""Prefect's server as a child process: `python -m epitide.service.server_process SOCKET lasting|brief`."""
 
-It stops when its standard input closes, so it never outlives its parent, even one that was killed.
-"""
-
+import gc
+import os
 import socket
 import sys
-import threading
+from importlib.metadata import version
+from pathlib import Path
+
+from epitide.service.children import when_parent_ends
+
+MIGRATED_FILE = "migrated-by"
 
 
 def main() -> None:
+    gc.disable()  # Starting makes millions of objects, and nearly all of them stay.
+    home = Path(os.environ["PREFECT_HOME"])
+    stamp, release = home / MIGRATED_FILE, version("prefect")
+    server = None
+
+    def stop() -> None:
+        if server is None or not server.started:
+            os._exit(1)  # The next server may be about to open this history.
+        server.should_exit = True
+
+    when_parent_ends(stop)
+    if _prepare_history(home, stamp) == release:
+        os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+
     import uvicorn
     from prefect.server.api.server import create_app
 
-    server = uvicorn.Server(uvicorn.Config(create_app(final=True), log_level="warning", timeout_graceful_shutdown=5))
+    from epitide.service.guards import only_from_this_machine
 
-    def stop_with_parent() -> None:
-        sys.stdin.read()
-        server.should_exit = True
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            if self.started and stamp.read_text(encoding="utf-8") != release:
+                stamp.write_text(release, encoding="utf-8")
+            gc.freeze()
+            gc.enable()
 
-    threading.Thread(target=stop_with_parent, daemon=True).start()
+    app = create_app(ephemeral=sys.argv[2] == "brief")
+    guarded = app if os.environ.get("PREFECT_SERVER_API_AUTH_STRING") else only_from_this_machine(app)
+    server = Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=5))
     server.run(sockets=[socket.socket(fileno=int(sys.argv[1]))])
+    os._exit(0)  # Everything is stored, and taking the interpreter apart would keep the command waiting.
+
+
+def _prepare_history(home: Path, stamp: Path) -> str:
+    """Return the release of Prefect that last migrated the history, and discard one whose creation was cut short."""
+    if not (home / "prefect.db").exists():
+        stamp.write_text("unfinished", encoding="utf-8")
+    elif not stamp.exists():
+        stamp.touch()
+    migrated_by = stamp.read_text(encoding="utf-8")
+    if migrated_by == "unfinished":
+        for file in home.glob("prefect.db*"):
+            file.unlink()
+        (home / "memo_store.toml").unlink(missing_ok=True)
+    return migrated_by
 
 
 if __name__ == "__main__":

@@ -3,12 +3,17 @@
 import datetime as dt
 from collections.abc import Sequence
 
+import pandas as pd
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
 from epitide import progress
 from epitide.stages import ingest
 from epitide.stages.ingest import IngestOutcome
+from epitide.stages.notices import quarantine_notices
+from epitide.stages.notifying import raise_notices
+from epitide.stages.waiting import poll_sources
+from epitide.tasks.artifacts import show_table, showing
 from epitide.workspace import Workspace
 
 
@@ -25,4 +30,24 @@ def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutc
 
 def ingest_sources(workspace: Workspace, as_of: dt.date, only: Sequence[str] = ()) -> list[IngestOutcome]:
     names = ingest.choose_sources(workspace, only)
-    return [ingest_source(workspace, name, as_of) for name in progress.track(names, "Fetching sources")]
+    outcomes = [ingest_source(workspace, name, as_of) for name in progress.track(names, "Fetching sources")]
+    return _reported(workspace, outcomes)
+
+
+def wait_for_sources(workspace: Workspace, seconds: float) -> list[IngestOutcome]:
+    """Ingest every source, and poll for those that are late. Call it without the run lock."""
+
+    def fetch(space: Workspace, name: str, as_of: dt.date) -> IngestOutcome:
+        with progress.step("Fetching sources, and waiting for any that are late"):
+            return ingest_source(space, name, as_of)
+
+    return _reported(workspace, poll_sources(workspace, seconds, fetch))
+
+
+def _reported(workspace: Workspace, outcomes: list[IngestOutcome]) -> list[IngestOutcome]:
+    raise_notices(workspace, quarantine_notices(workspace, outcomes))
+    rows = [(one.source, one.status, one.added, len(one.problems), str(one.error or "")) for one in outcomes]
+    with showing("table of deliveries"):
+        table = pd.DataFrame(rows, columns=["source", "status", "new or revised", "problems", "error"])
+        show_table("ingested", table, "What each source delivered.")
+    return outcomes

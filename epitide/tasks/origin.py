@@ -31,12 +31,14 @@ def detect_waves(data: KnownData) -> dict[str, int]:
     with progress.step("Detecting waves"):
         statuses = waves.detect_waves(data)["status"].value_counts()
     counts = {str(status): int(count) for status, count in statuses.items()}
-    get_run_logger().info("Waves by status: %s.", counts)
+    get_run_logger().info("Waves: %s.", ", ".join(f"{count} {status}" for status, count in counts.items()) or "none")
     return counts
 
 
 @task(name="train", task_run_name="train {forecaster.name} for {data.vantage.origin}", cache_policy=NO_CACHE)
-def train_model(data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int) -> list[Trained]:
+def train_model(
+    data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int, from_scratch: bool
+) -> list[Trained]:
     with progress.step(f"Training {forecaster.name}"):
         trained = training.train(data, contexts, forecaster, retrain_after_days)
     for one in trained:
@@ -48,9 +50,17 @@ def train_model(data: KnownData, contexts: Contexts, forecaster: Forecaster, ret
 
 
 def train_models(
-    data: KnownData, contexts: Contexts, forecasters: Sequence[Forecaster], retrain_after_days: int
+    data: KnownData,
+    contexts: Contexts,
+    forecasters: Sequence[Forecaster],
+    retrain_after_days: int,
+    from_scratch: bool = False,
 ) -> list[Trained]:
-    return [one for forecaster in forecasters for one in train_model(data, contexts, forecaster, retrain_after_days)]
+    return [
+        one
+        for forecaster in forecasters
+        for one in train_model(data, contexts, forecaster, retrain_after_days, from_scratch)
+    ]
 
 
 @task(name="forecast", task_run_name="forecast from {data.vantage.origin}", cache_policy=NO_CACHE)

@@ -1,33 +1,18 @@
 """`epitide run` as a whole process, with the workspace's own Prefect server."""
 
-import datetime as dt
 import json
 import socket
 import sqlite3
 from contextlib import closing
 
 import pandas as pd
-import psutil
 
-
-def declare(root):
-    days = pd.date_range(end=dt.datetime.now(dt.UTC).date() - dt.timedelta(days=1), periods=60)
-    rows = [f"{day:%Y-%m-%d},{region},{size + day.weekday()}" for day in days for region, size in (("A", 9), ("B", 90))]
-    (root / "cases.csv").write_text("\n".join(["date,region,cases", *rows]) + "\n")
-    (root / "epitide.toml").write_text(
-        '[forecast]\nmodels = []\n[training]\nfirst_run_replays = 1\n[sources.cases]\nlocation = "cases.csv"\n'
-        'date = "date"\nregion = "region"\nsignals.cases.column = "cases"\n'
-    )
-
-
-def processes_of(root):
-    homes = ((process, process.info["environ"] or {}) for process in psutil.process_iter(["environ"]))
-    return [process for process, environ in homes if environ.get("PREFECT_HOME") == str(root / "prefect")]
+from tests.service.processes import MARK, declare, processes_of
 
 
 def test_a_run_publishes_keeps_its_history_and_leaves_no_process(epitide, tmp_path):
-    declare(tmp_path)
-    done = epitide("run", "-w", tmp_path)
+    declare(tmp_path, replays=1)
+    done = epitide("run", "-w", tmp_path, "--wait", env={MARK: str(tmp_path)})
 
     latest = tmp_path / "published" / "latest"
     assert done.stdout == f"{latest / 'index.html'}\n"

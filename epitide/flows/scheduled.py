@@ -1,0 +1,24 @@
+"""Telling a scheduled run from one that a person started."""
+
+import datetime as dt
+
+from prefect.client.schemas.objects import FlowRun
+from prefect.context import FlowRunContext
+from prefect.states import Completed, State
+
+CATCH_UP_TAG = "catch-up"
+
+
+def is_scheduled(run: FlowRun) -> bool:
+    return run.auto_scheduled or CATCH_UP_TAG in run.tags
+
+
+def due_time() -> dt.datetime | None:
+    """When the current run was meant to start, if a schedule started it."""
+    context = FlowRunContext.get()
+    run = context.flow_run if context else None
+    return run.expected_start_time if run and is_scheduled(run) else None
+
+
+def skipped(reason: str) -> State[None]:
+    return Completed(name="Skipped", message=reason)

@@ -1,0 +1,99 @@
+"""`epitide serve`: the site, and two child processes, Prefect's server and the runner of the deployments."""
+
+import os
+import socket
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+
+from epitide.config.operating import PASSWORD_VARIABLE, SITE_VARIABLE
+from epitide.errors import EpitideError, InputError
+from epitide.service.children import child_process
+from epitide.service.guards import is_loopback
+from epitide.service.server import (
+    ADDRESS_FILE,
+    HISTORY_LOCK,
+    SERVING_LOCK,
+    USER,
+    Address,
+    advertising,
+    bypassing_proxy,
+    running_server,
+    url_of,
+)
+from epitide.service.site import serving_site
+from epitide.storage.locks import RUN_WAIT_SECONDS, hold
+from epitide.workspace import WORKSPACE_VARIABLE, Workspace
+
+RUNNER_STOP_SECONDS = 45
+
+
+def serve(workspace: Workspace, host: str, port: int, site_port: int, on_ready: Callable[[str, str], None]) -> None:
+    """Serve until interrupted. `on_ready` gets the addresses of the UI and the site."""
+    home, password = workspace.prefect_home, os.environ.get(PASSWORD_VARIABLE)
+    if not (password or is_loopback(host)):
+        raise InputError(
+            f"Serving on '{host}' needs a password, because whoever reaches Prefect can run code on this machine. "
+            f"Set {PASSWORD_VARIABLE}, or leave out --host."
+        )
+    login = f"{USER}:{password}" if password else None
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(hold(home / SERVING_LOCK, 0.5, "checking for another `epitide serve`"))
+        except EpitideError:
+            raise EpitideError("Another `epitide serve` is using this workspace. Stop that one first.") from None
+        (home / ADDRESS_FILE).unlink(missing_ok=True)
+        api_socket = stack.enter_context(_listen(host, port, "--port"))
+        site_socket = stack.enter_context(_listen(host, site_port, "--site-port"))
+        name = socket.gethostname() if api_socket.getsockname()[0] in ("0.0.0.0", "::") else host
+        ui_url, site_url = (url_of(name, listener.getsockname()[1]) for listener in (api_socket, site_socket))
+        site_url = os.environ.get(SITE_VARIABLE) or site_url
+        stack.enter_context(serving_site(workspace, site_socket, login))
+        stack.enter_context(hold(home / HISTORY_LOCK, RUN_WAIT_SECONDS, "a command is running in this workspace"))
+        server = stack.enter_context(running_server(home, api_socket, lasting=True, login=login))
+        address = replace(server.address, site_url=site_url)
+        ready, signal_ready = os.pipe()
+        runner = stack.enter_context(
+            child_process(
+                "epitide.service.runner_process",
+                [str(signal_ready)],
+                _runner_settings(workspace, address, ui_url),
+                RUNNER_STOP_SECONDS,
+                pass_fds=[signal_ready],
+            )
+        )
+        os.close(signal_ready)
+        with os.fdopen(ready, "rb") as pipe:
+            server.wait_until_ready()
+            if not pipe.read():
+                raise EpitideError("The deployments could not be registered. The cause is printed above.")
+        stack.enter_context(advertising(home, address))
+        on_ready(ui_url, site_url)
+        while server.process.poll() is None and runner.poll() is None:
+            time.sleep(0.5)
+        if runner.returncode is None:
+            raise EpitideError(f"Prefect's server has stopped. Its log is {server.log}.")
+        raise EpitideError("The process that starts the runs has stopped. Start `epitide serve` again.")
+
+
+def _listen(host: str, port: int, option: str) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "there is no such host"
+        raise InputError(
+            f"Cannot listen on {url_of(host, port)}: {cause}. Choose another {option} or --host."
+        ) from None
+
+
+def _runner_settings(workspace: Workspace, address: Address, ui_url: str) -> dict[str, str]:
+    return {
+        WORKSPACE_VARIABLE: str(workspace.root),
+        SITE_VARIABLE: address.site_url or "",
+        "no_proxy": bypassing_proxy(address.api_url),
+        "PREFECT_HOME": str(workspace.prefect_home),
+        "PREFECT_API_URL": address.api_url,
+        "PREFECT_UI_URL": ui_url,
+        **({"PREFECT_API_AUTH_STRING": address.login} if address.login else {}),
+    }

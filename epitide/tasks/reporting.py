@@ -1,0 +1,35 @@
+"""Tasks that tell people what a run found."""
+
+import os
+from urllib.parse import quote
+
+from prefect import get_run_logger, task
+from prefect.artifacts import create_link_artifact
+from prefect.cache_policies import NO_CACHE
+
+from epitide.config.operating import SITE_VARIABLE
+from epitide.stages import notices, notifying, summaries
+from epitide.stages.freshness import late_sources
+from epitide.stages.known_data import KnownData
+from epitide.stages.publishing import Published
+from epitide.tasks.artifacts import show_table, showing
+
+
+@task(name="report", task_run_name="report on {data.vantage.origin}", cache_policy=NO_CACHE)
+def report(data: KnownData, published: Published) -> None:
+    """Show the publication in the UI, and raise its notices unless a later one has overtaken it."""
+    folder = published.page.parent.resolve()
+    if published.is_latest:
+        for reason in late_sources(data.workspace):
+            get_run_logger().warning("The output is stale. %s", reason)
+        if notifying.addresses(data.workspace):
+            notifying.raise_notices(data.workspace, notices.publication_notices(data))
+    with showing("summary of the publication"):
+        site = os.environ.get(SITE_VARIABLE, "").rstrip("/")
+        link = f"{site}/{quote(folder.name)}/" if site else (folder / published.page.name).as_uri()
+        create_link_artifact(link, f"The forecast from {published.origin}", "page", "The published page.")
+        show_table("headline-forecasts", summaries.headline_forecasts(data), "The ensemble's weekly forecasts.")
+        waves = notices.new_waves(data)[["region", "signal", "wave", "start_date", "status"]]
+        show_table("new-waves", waves, "Waves that have opened since the last publication.")
+        show_table("data-problems", summaries.problem_counts(folder), "Data problems, adjustments and fallbacks.")
+        show_table("leaderboard", summaries.leaderboard(folder), "Weekly scores. Below 1, a model beats the baseline.")
