@@ -26,7 +26,7 @@ _ROUNDING: Final = 1e-9
 class Season:
     """`strength` is 1 - var(remainder) / var(season + remainder), floored at 0.
 
-    `correlation` is that of the series' changes, one cycle apart. `present` says that it is significantly positive, or
+    `correlation` is that of the series' changes, one cycle apart. `present` says that it is a significant peak, or
     that the season is strong.
     """
 
@@ -116,7 +116,9 @@ def _season(parts: pd.DataFrame, cycle: int) -> Season:
     correlations = acf(changes, nlags=cycle)
     # Bartlett's formula, since correlation at shorter lags makes a chance one at this lag likelier.
     bound = _noise_bound(len(changes)) * np.sqrt(1 + 2 * np.square(correlations[1:-1]).sum())
-    return Season(strength, float(correlations[-1]), bool(correlations[-1] > bound or strength >= STRONG_SEASON))
+    # A smooth curve's changes correlate at every lag, but less and less.
+    peaks = correlations[-1] > max(bound, correlations[-2])
+    return Season(strength, float(correlations[-1]), bool(peaks or strength >= STRONG_SEASON))
 
 
 def _correlations(series: Floats, lags: int) -> pd.DataFrame:

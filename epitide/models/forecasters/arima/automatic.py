@@ -14,6 +14,7 @@ from epitide.panel import Floats
 
 # Candidates get pmdarima's 50 iterations. The winner goes on from there.
 FINAL_ITERATIONS: Final = 200
+FLAT_GRADIENT: Final = 1e-3
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,9 @@ def _estimate(values: Floats, order: Order, has_constant: bool, start: Floats) -
         raise ValueError("the likelihood is not finite")
     process = Process(order, tuple(parameters[int(has_constant) : -1].tolist()))
     constant = float(scale * parameters[0] / process.constant_factor) if has_constant else 0.0
-    return Selected(process, constant, aic, bool(model.arima_res_.mle_retvals["converged"]))
+    # Started at the optimum, the line search finds no way down, which the optimiser reports as a failure.
+    outcome = model.arima_res_.mle_retvals
+    return Selected(process, constant, aic, bool(outcome["converged"] or np.abs(outcome["gopt"]).max() < FLAT_GRADIENT))
 
 
 def _scaled_changes(values: Floats, order: Order) -> tuple[Floats, float]:
