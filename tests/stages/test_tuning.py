@@ -9,7 +9,6 @@ import optuna
 import pandas as pd
 import pytest
 
-from epitide.config.tuning import STORAGE_VARIABLE
 from epitide.errors import EpitideError, InputError
 from epitide.models.forecasters.baseline import Baseline
 from epitide.models.registry import BUILT_IN, forecaster_class
@@ -23,6 +22,7 @@ from epitide.storage.locks import run_in_progress
 from epitide.storage.trials import TrialStore
 from epitide.storage.tuning import Tuning, record_tuning
 from epitide.vocabulary import Vantage
+from epitide.workspace import TUNING_STORAGE_VARIABLE
 from tests.helpers import SETTINGS, day, flat
 from tests.tunable_model import Scaled, ScaledBaseline
 
@@ -33,7 +33,7 @@ STEADY = flat(100, range(42))
 
 @pytest.fixture(autouse=True)
 def _no_database_of_the_user(monkeypatch):
-    monkeypatch.delenv(STORAGE_VARIABLE, raising=False)
+    monkeypatch.delenv(TUNING_STORAGE_VARIABLE, raising=False)
 
 
 def folds_of(space, rows=STEADY, settings=SETTINGS, origins=1):
@@ -120,7 +120,7 @@ def test_stored_settings_that_no_longer_fit_do_not_stop_a_run(space, caplog):
 @pytest.mark.parametrize("database", [False, True])
 def test_workers_share_a_search_and_resume_it(space, tmp_path, monkeypatch, database):
     if database:
-        monkeypatch.setenv(STORAGE_VARIABLE, f"sqlite:///{tmp_path}/trials.db")
+        monkeypatch.setenv(TUNING_STORAGE_VARIABLE, f"sqlite:///{tmp_path}/trials.db")
     folds, diary = folds_of(space), tmp_path / "diary"
     model = Scaled(diary=str(diary))
     tune(folds, model, trials=2)
