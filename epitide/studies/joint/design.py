@@ -1,0 +1,84 @@
+"""Which regions are scored, on which days, and what each model may see."""
+
+from dataclasses import dataclass
+from typing import Final, Self
+
+import numpy as np
+
+from epitide.models.joint.teams import Split
+from epitide.models.joint.windows import HISTORY_DAYS, HORIZON
+from epitide.models.sird.covariates import Covariates
+from epitide.models.sird.rates import Compartments
+from epitide.panel import Ints, last_observed
+from epitide.studies.joint.data import EastJava
+from epitide.studies.joint.published import FIRST_DAY, WHOLE_YEAR, Group
+
+EVERY_REGION: Final = "Every region"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One split, which every model is given. `ends` are the last known days of the test forecasts of `targets`."""
+
+    group: str
+    name: str
+    compartments: Compartments
+    covariates: Covariates
+    targets: tuple[int, ...]
+    split: Split
+    ends: Ints
+
+    @classmethod
+    def of(cls, data: EastJava, group: Group, name: str, targets: tuple[int, ...], most_origins: int) -> Self:
+        """The dates are those of the targets, and the other regions are split on them too."""
+        compartments = group_days(data.compartments, group)
+        days = np.flatnonzero(np.isfinite(compartments.active[list(targets)]).any(axis=0))
+        split = split_days(int(days[0]), int(days[-1]))
+        ends = np.arange(split.known_days - 1, days[-1] - HORIZON + 1)
+        ends = ends[np.linspace(0, len(ends) - 1, min(len(ends), most_origins)).round().astype(int)]
+        return cls(group.name, name, compartments, _varying(data.covariates, split), targets, split, ends)
+
+    @property
+    def label(self) -> str:
+        return f"{self.group}, {self.name}"
+
+
+def target_trials(data: EastJava, group: Group, most_origins: int) -> list[Trial]:
+    """Targets whose days end together share a trial."""
+    active = group_days(data.compartments, group).active
+    by_last_day: dict[int, list[int]] = {}
+    for row in sorted(map(data.regions.index, group.targets)):
+        by_last_day.setdefault(int(last_observed(active[row])), []).append(row)
+    return [
+        Trial.of(data, group, " and ".join(data.regions[row] for row in rows), tuple(rows), most_origins)
+        for rows in by_last_day.values()
+    ]
+
+
+def every_region_trial(data: EastJava, most_origins: int) -> Trial:
+    return Trial.of(data, WHOLE_YEAR, EVERY_REGION, tuple(range(len(data.regions))), most_origins)
+
+
+def group_days(compartments: Compartments, group: Group) -> Compartments:
+    """NaN outside each region's days in the group."""
+    so_far = np.isfinite(compartments.active).cumsum(axis=1)
+    inside = (so_far <= group.days) & (np.arange(so_far.shape[1]) <= (group.last_day - FIRST_DAY).days)
+    arrays = (compartments.susceptible, compartments.active, compartments.recovered, compartments.dead)
+    susceptible, active, recovered, dead = (np.where(inside, array, np.nan) for array in arrays)
+    return Compartments(susceptible, active, recovered, dead, compartments.population)
+
+
+def split_days(first: int, last: int) -> Split:
+    """Half of the windows train, a quarter validate and a quarter test, and no day is forecast in two of those."""
+    start = first + HISTORY_DAYS + 1
+    windows = last + 1 - start - 3 * (HORIZON - 1)
+    training_days = start + windows // 2 + HORIZON - 1
+    return Split(training_days, training_days + windows // 4 + HORIZON - 1)
+
+
+def _varying(covariates: Covariates, split: Split) -> Covariates:
+    """The rest would be hidden from every network, and only cost time."""
+    days = split.training_days
+    values = np.concatenate([covariates.past[:, :days], covariates.events[:, :days]], axis=-1)
+    varies = np.ptp(values, axis=1).any(axis=0)
+    return covariates.only([name for name, kept in zip(covariates.names, varies, strict=True) if kept])

@@ -1,0 +1,122 @@
+"""The study's steps. A model's result is `counts`: [seed, target, window, day, 3] active, recovered and dead."""
+
+from collections.abc import Sequence
+from typing import Any, Final
+
+import numpy as np
+import pandas as pd
+
+from epitide.models.joint.examples import possible_members, validation_ends
+from epitide.models.joint.fitted import Members, Progress
+from epitide.models.joint.projection import project_anchor
+from epitide.models.joint.settings import NetworkSettings
+from epitide.models.joint.teams import Team, form_teams
+from epitide.models.joint.windows import HORIZON, Inputs, pick
+from epitide.models.sird import comparators
+from epitide.models.sird.clusters import ClusterSettings, cluster_regions
+from epitide.models.sird.covariates import screen
+from epitide.models.sird.rates import Compartments, rebuild, to_rates
+from epitide.studies.checkpoints import Result
+from epitide.studies.joint.data import EastJava
+from epitide.studies.joint.design import Trial, split_days
+from epitide.studies.joint.published import ARIMA_SIRD, SIRD
+
+LAST_VALUE, DRIFT, ANCHOR = "Last value", "Drift", "Anchor alone"
+_DRIFT_DAYS: Final = 7
+# Neighbouring windows overlap, and the least-squares fits are slow.
+_TUNING_STRIDE: Final = 3
+
+
+def correlate(data: EastJava) -> Result:
+    screening = screen(data.covariates, data.compartments, data.compartments.active.shape[1])
+    return {"tau": screening.tau, "kept": screening.kept}
+
+
+def cluster(compartments: Compartments, before: int, settings: ClusterSettings) -> Result:
+    """From each region's own training days, and none from position `before` on. Clusters run longest first."""
+    series = []
+    for rates, active in zip(to_rates(compartments), compartments.active, strict=True):
+        days = np.flatnonzero(np.isfinite(active))
+        series.append(rates[: min(split_days(days[0], days[-1]).training_days, before)])
+    found = cluster_regions(series, settings)
+    return {
+        "k": found.k,
+        "silhouette": found.silhouettes.get(found.k),
+        "clusters": [[*one.sources, one.target] for one in found.clusters],
+        "outliers": found.outliers,
+    }
+
+
+def networks(
+    trial: Trial, settings: NetworkSettings, clusters: Sequence[Sequence[int]], seeds: Sequence[int], explain: bool
+) -> Result:
+    from epitide.models.joint.forecasting import forecast_rates
+    from epitide.models.joint.training import train
+
+    teams = [team for seed in seeds for team in _teams(trial, settings, clusters, seed)]
+    members, progress = train(settings, trial.compartments, trial.covariates, teams, trial.split)
+    rows = np.flatnonzero(members.is_target)
+    seed_of = np.array([seeds.index(team.seed) for team in teams])[members.team[rows]]
+    targets = members.select(rows[np.lexsort((members.region[rows], seed_of))])
+    ends = np.tile(trial.ends, (len(rows), 1))
+    rates = forecast_rates(settings, targets, trial.compartments, trial.covariates, ends, HORIZON)
+    counts = rebuild(trial.compartments[targets.region].windows(trial.ends, 1), rates).counts
+    result: dict[str, Any] = {
+        "counts": counts.reshape(len(seeds), len(trial.targets), *counts.shape[1:]),
+        "epochs": _epochs(teams, progress),
+    }
+    return result | (_attributions(trial, settings, targets) if explain else {})
+
+
+def simple_models(trial: Trial) -> Result:
+    """By model. The paper's two comparators choose their settings on the validation days."""
+    compartments = trial.compartments[np.array(trial.targets)]
+    recent = compartments.windows(trial.ends, _DRIFT_DAYS + 1)
+    last, daily = recent.counts[:, :, -1:], (recent.counts[:, :, -1:] - recent.counts[:, :, :1]) / _DRIFT_DAYS
+    counts = {
+        LAST_VALUE: np.repeat(last, HORIZON, axis=2),
+        DRIFT: np.maximum(last + daily * np.arange(1, HORIZON + 1)[:, None], 0),
+        ANCHOR: rebuild(recent, project_anchor(compartments, trial.ends, HORIZON)).counts,
+    }
+    ends = validation_ends(trial.split)[::_TUNING_STRIDE]
+    for name, candidates in ((ARIMA_SIRD, comparators.PUBLISHED_ARIMA_SIRD), (SIRD, comparators.PUBLISHED_SIRD)):
+        chosen = comparators.tune(candidates, compartments, ends, HORIZON)
+        counts[name] = comparators.forecast_windows(chosen, compartments, trial.ends, HORIZON).counts
+    return {name: values[None] for name, values in counts.items()}
+
+
+def _teams(trial: Trial, settings: NetworkSettings, clusters: Sequence[Sequence[int]], seed: int) -> list[Team]:
+    """A source that starts too late to have a training window is left out. An outlier trains alone."""
+    trains, _ = possible_members(trial.compartments, trial.split, settings.past_days)
+    if not settings.uses_clusters:
+        clusters = [range(len(trains))]
+    clustered = {region for one in clusters for region in one}
+    teams = []
+    for one in [*clusters, *([target] for target in trial.targets if target not in clustered)]:
+        if targets := [region for region in one if region in trial.targets]:
+            teams += form_teams(settings.variant, [region for region in one if trains[region]], targets, seed)
+    return teams
+
+
+def _epochs(teams: Sequence[Team], progress: Progress) -> pd.DataFrame:
+    epoch, team = np.nonzero(~np.isnan(progress.validation_error))
+    return pd.DataFrame(
+        {
+            "team": team,
+            "targets": np.array([len(one.targets) for one in teams])[team],
+            "sources": np.array([len(one.sources) for one in teams])[team],
+            "epoch": epoch,
+            "training_loss": progress.training_loss[epoch, team],
+            "validation_error": progress.validation_error[epoch, team],
+        }
+    )
+
+
+def _attributions(trial: Trial, settings: NetworkSettings, targets: Members) -> dict[str, Any]:
+    from epitide.models.joint.saliency import attribute
+
+    ends = np.tile(trial.ends, (len(trial.compartments.active), 1))
+    inputs = Inputs.at(trial.compartments, trial.covariates, ends, settings.past_days)
+    inputs = pick(inputs, targets.region, np.arange(len(trial.ends))[None])
+    found = zip(("inputs", "blocks"), attribute(settings, targets, trial.covariates, inputs), strict=True)
+    return {kind: {name: values.mean() / len(trial.ends) for name, values in by.items()} for kind, by in found}

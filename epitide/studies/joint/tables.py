@@ -1,0 +1,127 @@
+"""The paper's Tables 3 to 10 beside ours, and the tables that it lacks."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epitide.models.comparison import Comparison, compare
+from epitide.reports.study_page import Table
+from epitide.studies.checkpoints import Result
+from epitide.studies.joint.published import (
+    BELOW_ONE_BY_COUNT,
+    COUNTS,
+    GROUPS,
+    MAIN,
+    MODELS,
+    POOLED,
+    Group,
+    RankTests,
+)
+from epitide.studies.joint.scoring import by_case, paired_tests
+
+
+def clusters(clusterings: Mapping[Group, Result], regions: Sequence[str]) -> Table:
+    rows = [
+        {
+            "Group": group.name,
+            "k: ours": found["k"],
+            "k: published": group.k,
+            "Silhouette: ours": found["silhouette"],
+            "Silhouette: published": group.silhouette,
+            "Clusters kept: ours": len(found["clusters"]),
+            "Clusters kept: published": len(group.targets),
+            "Sizes": ", ".join(str(len(cluster)) for cluster in found["clusters"]),
+            "Targets: ours": ", ".join(regions[cluster[-1]].title() for cluster in found["clusters"]),
+            "Targets: published": ", ".join(group.targets).title(),
+        }
+        for group, found in clusterings.items()
+    ]
+    note = "Ours are from the training days alone. A cluster of one region is not kept."
+    return Table("table-3", "Table 3. Clusters", pd.DataFrame(rows), note, {"Silhouette": ".4f"})
+
+
+def comparisons(losses: pd.DataFrame) -> dict[str, Comparison | None]:
+    """The paper's nine models, by count and pooled."""
+    nine, counts = losses[list(MODELS)], losses.index.get_level_values("count")
+    return {**{count: compare(nine[counts == count]) for count in COUNTS}, POOLED: compare(nine)}
+
+
+def rank_tests(name: str, losses: pd.DataFrame, published: RankTests) -> Table:
+    rows = []
+    for column, (count, ours) in enumerate(comparisons(losses).items()):
+        row: dict[str, Any] = {"Count": count, "Cases": ours.cases if ours else None}
+        for heading, field in (("χ²", "chi_squared"), ("F", "f"), ("p", "p"), ("CD", "critical_difference")):
+            row[f"{heading}: ours"] = getattr(ours, field) if ours else None
+            row[f"{heading}: published"] = getattr(published, field)[column]
+        rows.append(row | {"Differ from Main": ", ".join(ours.differing_from(MAIN)) or "none" if ours else None})
+    title = f"Table {published.table}. Rank tests: {name.lower()}"
+    formats = {**dict.fromkeys(("χ²", "F", "p", "CD"), ".4f"), "Cases": ".0f"}
+    return Table(f"table-{published.table}", title, pd.DataFrame(rows), formats=formats)
+
+
+def below_one_by_group(losses: pd.DataFrame) -> Table:
+    published = {group.name: (group.below_one, len(COUNTS) * len(group.targets)) for group in GROUPS}
+    return _below_one(8, losses, "group", published)
+
+
+def below_one_by_count(losses: pd.DataFrame) -> Table:
+    targets = sum(len(group.targets) for group in GROUPS)
+    return _below_one(9, losses, "count", {count: (found, targets) for count, found in BELOW_ONE_BY_COUNT.items()})
+
+
+def _below_one(number: int, losses: pd.DataFrame, by: str, published: Mapping[str, tuple[Sequence[int], int]]) -> Table:
+    """`published` gives each model's count of scores below 1, and the number of cases."""
+    below = 100 * (losses < 1)
+    ours = {**dict(below.groupby(by).mean().iterrows()), "All": below.mean()}
+    total = np.sum([found for found, _ in published.values()], axis=0), sum(cases for _, cases in published.values())
+    columns = {}
+    for name, (found, cases) in {**published, "All": total}.items():
+        if name in ours:
+            columns[f"{name}: ours"] = ours[name]
+            columns[f"{name}: published"] = pd.Series(100 * np.array(found) / cases, list(MODELS))
+    rows = pd.DataFrame(columns).loc[losses.columns].rename_axis("Model").reset_index()
+    title = f"Table {number}. Per cent of scores below 1, by {by}"
+    return Table(f"table-{number}", title, rows, formats=dict.fromkeys(columns, ".1f"))
+
+
+def median_scores(name: str, title: str, scores: pd.DataFrame) -> Table:
+    medians = by_case(scores).groupby("count").median().loc[list(COUNTS)].T
+    by_seed = scores.groupby(["model", "count", "seed"])["rmsse"].median().groupby(["model", "count"])
+    spread = (by_seed.max() - by_seed.min()).where(by_seed.size() > 1).groupby("model").max()
+    rows = medians.assign(**{"Range over seeds": spread}).rename_axis("Model").reset_index()
+    one = scores[(scores["model"] == MAIN) & (scores["seed"] == 0)]
+    note = (
+        "The range is that of one seed's median, for the count where it is widest. "
+        f"{one['undefined'].sum()} of each model's {one['windows'].sum()} scores are undefined, after a flat history."
+    )
+    return Table(name, title, rows, note, dict.fromkeys(rows.columns[1:], ".2f"))
+
+
+def every_score(name: str, title: str, losses: pd.DataFrame) -> Table:
+    rows = losses.reset_index().rename(columns={key: key.title() for key in map(str, losses.index.names)})
+    return Table(name, title, rows, formats=dict.fromkeys(losses.columns, ".2f"))
+
+
+def against_main(name: str, title: str, losses: pd.DataFrame) -> Table:
+    headings = {"ratio": "Main's RMSSE over this", "wins": "Main wins", "pairs": "Of", "holm": "p, Holm's correction"}
+    rows = paired_tests(losses, MAIN).rename(columns=headings).rename_axis("Model").reset_index()
+    note = "The ratio is a geometric mean, and below 1 favours Main. The test is Wilcoxon's signed-rank, two-sided."
+    return Table(name, title, rows, note, {headings["ratio"]: ".3f", "p": ".2g", headings["holm"]: ".2g"})
+
+
+def convergence(epochs: pd.DataFrame) -> Table:
+    runs = epochs.groupby(["step", "team"])
+    first, best = runs.first(), epochs.loc[runs["validation_error"].idxmin()].set_index(["step", "team"])
+    by_run = {
+        "Median best epoch": best["epoch"],
+        "Epoch limit": best["limit"],
+        "Median fall in validation RMSSE %": 100 * (1 - best["validation_error"] / first["validation_error"]),
+    }
+    shares = {"Best before training %": best["epoch"] == 0, "Best at the limit %": best["epoch"] == best["limit"]}
+    medians, means = (pd.DataFrame(columns).groupby(best["model"], sort=False) for columns in (by_run, shares))
+    rows = pd.concat([medians.size().rename("Teams"), medians.median(), 100 * means.mean()], axis="columns")
+    note = "A team is one set of shared weights, with one seed. One that is best at the limit may not have converged."
+    formats = dict.fromkeys([*by_run, *shares], ".0f")
+    return Table("convergence", "Where training stopped", rows.rename_axis("Model").reset_index(), note, formats)
