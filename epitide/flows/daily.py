@@ -64,6 +64,7 @@ def daily(
                     outcome = _forecast_and_publish(space, ingested, origin, regions or (), forecasters)
                     if due:
                         note_scheduled_run(space)
+                    tasks.prune(space)
         if not (origin or regions):
             send_heartbeat(space)
         return outcome

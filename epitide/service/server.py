@@ -49,9 +49,9 @@ class Server:
 
 
 def answers(api_url: str) -> bool:
-    """Whether a server on this machine is up. Proxy settings must not divert the question."""
+    """Whether a server on this machine is up. Proxies must not divert the question, and plain HTTP needs no CA."""
     try:
-        return httpx.get(f"{api_url}/health", timeout=2, trust_env=False).is_success
+        return httpx.get(f"{api_url}/health", timeout=2, trust_env=False, verify=False).is_success
     except httpx.TransportError:
         return False
 

@@ -7,7 +7,7 @@ from prefect.cache_policies import NO_CACHE
 
 from epitide import progress
 from epitide.models.contract import Forecaster
-from epitide.stages import forecasting, publishing, scoring, training, waves
+from epitide.stages import forecasting, publishing, retention, scoring, training, waves
 from epitide.stages.known_data import KnownData
 from epitide.stages.publishing import Published
 from epitide.stages.training import Contexts, Trained
@@ -40,7 +40,7 @@ def train_model(
     data: KnownData, contexts: Contexts, forecaster: Forecaster, retrain_after_days: int, from_scratch: bool
 ) -> list[Trained]:
     with progress.step(f"Training {forecaster.name}"):
-        trained = training.train(data, contexts, forecaster, retrain_after_days)
+        trained = training.train(data, contexts, forecaster, retrain_after_days, from_scratch)
     for one in trained:
         if one.saved:
             get_run_logger().info("%s version %s (%s).", one.action.capitalize(), one.saved.version, one.calendar)
@@ -90,6 +90,14 @@ def publish(data: KnownData) -> Published:
         published = publishing.publish(data)
     get_run_logger().info("%s: %s", "Published" if published.is_new else "Already published", published.page)
     return published
+
+
+@task(name="prune", task_run_name="remove old files", cache_policy=NO_CACHE)
+def prune(workspace: Workspace) -> None:
+    pruned = retention.prune(workspace)
+    get_run_logger().info(
+        "Removed %d deliveries, %d models and %d publications.", pruned.deliveries, pruned.models, pruned.publications
+    )
 
 
 def replay(workspace: Workspace, vantages: Sequence[Vantage], forecasters: Sequence[Forecaster]) -> None:
