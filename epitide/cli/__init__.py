@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from epitide import __version__
-from epitide.cli import diagnosing, reading, running, setting_up, studying, tuning
+from epitide.cli import diagnosing, exporting, maintaining, running, serving, setting_up, status, studying, tuning
 from epitide.cli.terminal import messages, show_warnings
 from epitide.errors import EpitideError
 
@@ -22,8 +22,10 @@ app = typer.Typer(
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Set up": [setting_up.demo, setting_up.init, setting_up.add, setting_up.presets],
     "Run": [running.run, running.backtest, tuning.tune],
+    "Deploy": [serving.serve, serving.deployments],
     "Run one stage": [running.ingest, running.waves, running.retrain, running.forecast, running.score, running.publish],
-    "Read": [reading.status, reading.export],
+    "Read": [status.status, exporting.export],
+    "Maintain": [maintaining.reproduce, maintaining.rollback, maintaining.backup, maintaining.prune],
     "Research": [diagnosing.diagnose, studying.study],
 }
 for panel, commands in _COMMANDS.items():

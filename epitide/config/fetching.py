@@ -51,7 +51,7 @@ class PagingSettings(Settings):
 
 class FetchSettings(Settings):
     location: _Text
-    """A URL, or a path; a relative path starts at the workspace."""
+    """A URL, a path, or `plugin:NAME`. A relative path starts at the workspace."""
     mirrors: list[str] = Field(default_factory=list)
     """Folders or base URLs that hold the file under its own name. When given, they replace `location`."""
     mirror_file: _Text | None = None

@@ -48,6 +48,11 @@ class ConfigDraft:
         document["title"] = title
         self.text = tomlkit.dumps(document)
 
+    def set_key(self, group: str, key: str, value: Any) -> None:
+        document = self._document()
+        document.setdefault(group, tomlkit.table())[key] = value
+        self.text = tomlkit.dumps(document)
+
     def declare(self, group: str, name: str, values: Mapping[str, Any]) -> None:
         """Add the table `[group.name]`, or replace it."""
         document = self._document()

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from epitide.config.base import Settings
 from epitide.config.calendar import CalendarSettings
+from epitide.config.hubverse import HubverseSettings
 from epitide.config.lifecycle import RetentionSettings, TriggerSettings
 from epitide.config.operating import LateDataSettings, NotificationSettings, ScheduleSettings
 from epitide.config.overrides import Override, new_codes
@@ -30,6 +31,10 @@ class ForecastSettings(Settings):
     """The last day of a week of daily data: `saturday` for MMWR weeks, `sunday` for ISO weeks."""
     models: list[str] | None = None
     """The ensemble's members. Left out, the default ones. The baseline and the ensemble always run."""
+    extra_models: list[str] = Field(default_factory=list)
+    """Further members, besides those."""
+    reconcile: bool = True
+    """Make the ensemble's median for a parent region the sum of its children's, where they cover it."""
     seed: int = Field(0, ge=0)
     """Seeds every random choice."""
 
@@ -80,6 +85,7 @@ class Config(Settings):
     schedule: ScheduleSettings = ScheduleSettings()
     late_data: LateDataSettings = LateDataSettings()
     notifications: NotificationSettings = NotificationSettings()
+    hubverse: HubverseSettings = HubverseSettings()
     thresholds: list[Threshold] = Field(default_factory=list)
     overrides: list[Override] = Field(default_factory=list)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)

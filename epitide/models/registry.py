@@ -23,6 +23,7 @@ BUILT_IN: Final = {
     "arima_sird": "epitide.models.forecasters.sird:ArimaSird",
     "joint_lstm": "epitide.models.forecasters.joint_lstm:JointLstm",
     "stacked_lstm": "epitide.models.forecasters.stacked_lstm:StackedLstm",
+    "chronos": "epitide.models.forecasters.chronos:Chronos",
     ENSEMBLE: "epitide.models.forecasters.ensemble:Ensemble",
 }
 
@@ -36,13 +37,14 @@ def load_forecasters(config: Config, only: Sequence[str] = ()) -> list[Forecaste
 
     `only` replaces the configured members; in it, `ensemble` stands for all of those.
     """
-    configured = DEFAULT_MEMBERS if config.forecast.models is None else config.forecast.models
+    extras = config.forecast.extra_models
+    configured = [*(DEFAULT_MEMBERS if config.forecast.models is None else config.forecast.models), *extras]
     asked = [member for name in only or [ENSEMBLE] for member in (configured if name == ENSEMBLE else [name])]
     members = [name for name in asked if name not in (BASELINE, ENSEMBLE)]
     running = dict.fromkeys([BASELINE, *members, ENSEMBLE])
     # Idle models are checked too, so that a mistake in the config does not wait for the day they are used.
     forecasters = {name: _configure(name, config) for name in dict.fromkeys([*running, *configured, *config.models])}
-    unnamed = set(members) - set(only) if config.forecast.models is None else set()
+    unnamed = set(members) - {*only, *extras} if config.forecast.models is None else set()
     return [forecasters[name].as_default_member() if name in unnamed else forecasters[name] for name in running]
 
 

@@ -32,6 +32,8 @@ class Preset(Settings):
     licence: str
     still_updated: bool | None = None
     """Whether the publisher still updates the data. Left out when that is not known."""
+    extra_models: list[str] = Field(default_factory=list)
+    """Models that the data suits, which `init` switches on in the config."""
     sources: dict[str, SourceSettings]
     signals: dict[str, SignalSettings] = Field(default_factory=dict)
     calendar: CalendarSettings = CalendarSettings()

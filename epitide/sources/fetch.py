@@ -14,8 +14,9 @@ from epitide.sources.fetching.addresses import checked, file_name_of, in_mirror,
 from epitide.sources.fetching.client import AbsentError, Client, check_size
 from epitide.sources.fetching.conditions import Kept, Validators, conditions_for, sha256_of, validators_of
 from epitide.sources.fetching.paging import download_pages
+from epitide.sources.fetching.plugins import is_plugin, write_plugin_table
 
-__all__ = ["Fetched", "NotInMirrorError", "fetch", "is_url", "safe_location"]
+__all__ = ["Fetched", "NotInMirrorError", "fetch", "is_plugin", "is_url", "safe_location"]
 
 _CHUNK_BYTES: Final = 1 << 20
 
@@ -46,6 +47,8 @@ def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, kept: 
     `kept` is copied instead if the server says that it is current. A local file that does not exist, a file that no
     mirror holds and one over a limit are an `InputError`; any other failure is a `SourceUnavailableError`.
     """
+    if is_plugin(source.location):
+        return _copy(source, source.location, "table.parquet", scratch_dir, None)
     file_name = source.mirror_file or file_name_of(source.location)
     places = [in_mirror(mirror, file_name) for mirror in source.mirrors] or [source.location]
     failures: list[SourceUnavailableError] = []
@@ -75,6 +78,8 @@ def _copy(source: FetchSettings, place: str | Path, file_name: str, scratch_dir:
         try:
             if isinstance(place, Path):
                 _read_file(source, place, copy)
+            elif is_plugin(place):
+                write_plugin_table(place, copy)
             elif source.paging and not source.mirrors:
                 file_name = f"{Path(file_name).stem}.zip"
                 with closing(Client(source, place)) as client:

@@ -9,14 +9,14 @@ from epitide.config.file import ConfigDraft
 from epitide.config.sources import SourceSettings
 from epitide.errors import InputError
 from epitide.sources.catalog import load_catalog
-from epitide.sources.fetch import is_url
+from epitide.sources.fetch import is_plugin, is_url
 from epitide.storage.files import safe_name
 from epitide.workspace import Workspace
 
 
 def stored_location(workspace: Workspace, location: str) -> str:
     """A location as the config keeps it: it must still be found from another folder, or after the workspace moves."""
-    if is_url(location):
+    if is_url(location) or is_plugin(location):
         return location
     path = Path(location).expanduser().absolute()
     if not path.exists():
@@ -32,7 +32,10 @@ def initialise(workspace: Workspace, preset: str | None, mirrors: Sequence[str])
         draft.declare("presets", preset, {"mirrors": [stored_location(workspace, mirror) for mirror in mirrors]})
     elif mirrors:
         raise InputError("--mirror says where a preset's files are, so it needs --preset.")
-    load_catalog(draft.config())
+    config = draft.config()
+    extras = [name for one in load_catalog(config).presets if one.name == preset for name in one.extra_models]
+    if extras and not config.forecast.model_fields_set & {"models", "extra_models"}:
+        draft.set_key("forecast", "extra_models", extras)
     draft.save()
 
 

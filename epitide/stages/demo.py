@@ -8,6 +8,7 @@ from epitide.models.simulation import simulate
 from epitide.workspace import Workspace
 
 _CREDIT = "Simulated by Epitide. No real place or person is described."
+_EXTRA_MODELS = ["arima", "stacked_lstm", "joint_lstm", "arima_sird", "sird", "richards", "renewal"]
 
 
 def set_up_demo(workspace: Workspace, seed: int) -> None:
@@ -27,6 +28,7 @@ def set_up_demo(workspace: Workspace, seed: int) -> None:
     common = {"credit": _CREDIT, "simulated": True, "region": "region"}
     signals = {name: {"column": name} for name in simulation.final}
     draft.set_title("A simulated epidemic")
+    draft.set_key("forecast", "extra_models", _EXTRA_MODELS)
     draft.declare(
         "sources",
         "reports",

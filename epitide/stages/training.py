@@ -63,6 +63,7 @@ class Contexts:
         return Context(
             targets=Targets.of(panel, config.forecast),
             seed=config.forecast.seed,
+            reconcile=config.forecast.reconcile,
             map=configured_mapper(config.training),
             limit_seconds=config.training.model_limit_seconds,
             track_record=past.merge(truths[[*TRUTH_KEY, "observed"]], on=TRUTH_KEY),
@@ -97,7 +98,7 @@ def _train_on(
     from_scratch: bool,
 ) -> Trained:
     workspace, name, origin = data.workspace, forecaster.name, panel.origin
-    horizon_and_seed = workspace.config.forecast.model_dump_json(exclude={"models"})
+    horizon_and_seed = workspace.config.forecast.model_dump_json(exclude={"models", "extra_models"})
     settings = digest(__version__, forecaster.model_dump_json(), horizon_and_seed)
     with open_store(workspace) as db:
         same = saved_models.model_for_origin(db, name, settings, data.digests[panel.calendar], data.vantage.known_on)

@@ -52,7 +52,7 @@ class Validation:
         self.targets = sum(map(len, self._baseline))
         self.digest = digest(
             __version__,
-            config.forecast.model_dump_json(exclude={"models"}),
+            config.forecast.model_dump_json(exclude={"models", "extra_models"}),
             self._retrain_after_days,
             [(member.name, member.model_dump_json()) for member in members],
             [fold.digest for fold in folds],

@@ -1,0 +1,39 @@
+"""Reading a workspace's tables."""
+
+import datetime as dt
+from pathlib import Path
+
+import pandas as pd
+
+from epitide.api.days import Day, as_date
+from epitide.errors import InputError, suggest
+from epitide.tables import DATE
+from epitide.workspace import Workspace
+
+
+class WorkspaceTables:
+    """It holds nothing open between calls, so it never blocks a run."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+
+    def table(self, name: str, as_of: Day | None = None) -> pd.DataFrame:
+        """One of the tables of `epitide export`: the newest, or as it stood on a day."""
+        from epitide.stages.exports import EXPORTS
+
+        if name not in EXPORTS:
+            raise InputError(f"There is no table '{name}'. {suggest(name, EXPORTS)}")
+        return with_plain_types(EXPORTS[name](self._workspace, None if as_of is None else as_date(as_of)))
+
+
+def open_workspace(path: str | Path) -> WorkspaceTables:
+    workspace = Workspace(path)
+    _ = workspace.config  # A folder that is no workspace is refused now, not at the first table.
+    return WorkspaceTables(workspace)
+
+
+def with_plain_types(table: pd.DataFrame) -> pd.DataFrame:
+    """Dates as `datetime64` and codes as text, whichever file or query the table came from."""
+    dates = [name for name in table if len(table) and isinstance(table[name].iloc[0], dt.date)]
+    codes = table.select_dtypes("category").columns
+    return table.astype({**dict.fromkeys(dates, DATE), **dict.fromkeys(codes, "str")}).reset_index(drop=True)

@@ -1,0 +1,85 @@
+"""The `export` command."""
+
+import datetime as dt
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from epitide.cli.options import WorkspaceOption, date_option, open_workspace
+from epitide.cli.terminal import counted, messages, results, warn
+from epitide.errors import InputError, suggest
+from epitide.workspace import Workspace
+
+_TABLES = "observations, versions (every stored revision), forecasts, waves, trends, weights, scores or problems."
+
+
+def export(
+    table: Annotated[str, typer.Argument(help=_TABLES, show_default=False)],
+    workspace: WorkspaceOption = Path(),
+    as_of: Annotated[dt.date | None, date_option("--as-of", "The table as of this day. Default: the newest.")] = None,
+    file_format: Annotated[
+        Literal["csv", "parquet", "hubverse"] | None,
+        typer.Option("--format", help="Default: parquet if --out ends in .parquet, else csv.", show_default=False),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A file or, for hubverse, the hub's folder. Default: stdout.")
+    ] = None,
+    tasks: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The hub's tasks.json, if it is not in the hub's folder.")
+    ] = None,
+) -> None:
+    """Write a table as CSV or Parquet, or the forecasts as a submission to a forecast hub."""
+    from epitide.reports.tables import write_csv, write_parquet
+    from epitide.stages.exports import EXPORTS
+
+    if table not in EXPORTS:
+        raise InputError(f"There is no table '{table}'. {suggest(table, EXPORTS)}")
+    if file_format == "hubverse" and table != "forecasts":
+        raise InputError("A hub takes only forecasts: use `epitide export forecasts --format hubverse`.")
+    if tasks and file_format != "hubverse":
+        raise InputError("--tasks checks a submission, so it needs --format hubverse.")
+    as_parquet = file_format == "parquet" or (file_format != "csv" and out is not None and out.suffix == ".parquet")
+    if as_parquet and out is None and sys.stdout.isatty():
+        raise InputError("Parquet is not text. Name a file with --out.")
+    space, write = open_workspace(workspace), write_parquet if as_parquet else write_csv
+    if file_format != "hubverse":
+        rows = EXPORTS[table](space, as_of)
+    elif out and out.suffix not in (".csv", ".parquet"):
+        _submit(space, as_of, tasks, out)
+        return
+    else:
+        from epitide.stages.submitting import prepare_submission
+
+        submission = prepare_submission(space, as_of, tasks)
+        rows = submission.rows
+        _warn(submission.warnings)
+    if out is None:
+        write(rows, sys.stdout.buffer)
+        return
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Name a file with --out.")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with out.open("wb") as file:
+        write(rows, file)
+    messages.print(f"Wrote {counted(len(rows), 'row')} to {out}.")
+
+
+def _submit(workspace: Workspace, as_of: dt.date | None, tasks: Path | None, hub: Path) -> None:
+    from epitide.stages.submitting import HUB_TASKS, prepare_submission, write_to_hub
+
+    tasks = tasks or (hub / HUB_TASKS if (hub / HUB_TASKS).is_file() else None)
+    submission = prepare_submission(workspace, as_of, tasks)
+    _warn(submission.warnings)
+    if not tasks:
+        warn(f"Not checked against a hub, as there is no {hub / HUB_TASKS}. --tasks names one.")
+    written = write_to_hub(submission, hub)
+    if len(written) > 1 and not workspace.config.hubverse.contributors:
+        warn("The model's metadata names no contributor, which most hubs require. Add one to that file.")
+    results.print("\n".join(map(str, written)))
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        warn(warning)
