@@ -57,6 +57,7 @@ class Panel:
     `dates` is a regular run of days, or of weeks named by their last day, up to the last one before the origin.
     `population` is NaN where unknown. `aggregate` marks regions that are sums of others.
     `events` holds covariates known in advance: [region, date], from `dates[0]` to well beyond the origin.
+    `parent` maps a region to the nearest one above it that is in the panel, if any is.
     """
 
     origin: dt.date
@@ -67,6 +68,7 @@ class Panel:
     aggregate: Flags
     signals: Mapping[str, Signal]
     events: Mapping[str, Floats] = field(default_factory=dict)
+    parent: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_counts(

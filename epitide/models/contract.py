@@ -127,6 +127,7 @@ class Context:
     one origin a week, for targets whose value was known at this origin. It is often empty.
     `members` is filled only for a forecaster that combines: this origin's forecasts by signal, then by model.
     `limit_seconds` is how long a call of the forecaster may take. Its caller enforces that.
+    `reconcile` says whether the ensemble's forecast of a parent region is then made to agree with its children's.
     """
 
     targets: Targets
@@ -137,6 +138,7 @@ class Context:
     )
     members: Mapping[str, Mapping[str, Quantiles]] = field(default_factory=dict)
     limit_seconds: float | None = None
+    reconcile: bool = True
 
     def in_time(self, call: Callable[..., Outcome], *arguments: object) -> Outcome:
         return within(self.limit_seconds, lambda: call(*arguments), "model_limit_seconds")
@@ -169,6 +171,8 @@ class Forecaster(Settings, ABC):
 
     name: ClassVar[str]
     capabilities: ClassVar[Capabilities] = Capabilities()
+    caveat: ClassVar[str | None] = None
+    """A sentence that must stand beside the model's scores, and those of an ensemble that includes it."""
     _is_default_member: bool = False
 
     def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:

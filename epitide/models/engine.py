@@ -13,6 +13,7 @@ from epitide.models.contract import Context, Failure, FittedModel, Forecaster, Q
 from epitide.models.conversion import quantiles_of
 from epitide.models.history import naive_mse
 from epitide.models.nowcast_spread import widen_by_nowcast
+from epitide.models.reconciliation import reconcile
 from epitide.panel import Flags, Panel
 from epitide.vocabulary import BASELINE, ENSEMBLE, MEDIAN, QUANTILE_COLUMNS, Period, Problem
 
@@ -87,6 +88,8 @@ def run_model(forecaster: Forecaster, model: FittedModel, panel: Panel, context:
                 if not forecaster.capabilities.combines:
                     quantiles = widen_by_nowcast(quantiles, panel, panel.signals[signal])
                 checked = check(quantiles, panel, panel.signals[signal], context.targets, longest)
+                if forecaster.name == ENSEMBLE and context.reconcile:
+                    checked = replace(checked, quantiles=reconcile(checked.quantiles, signal, panel, context))
             outcomes[signal] = replace(checked, quantiles=replace(checked.quantiles, notes=predictions[signal].notes))
         except Exception as error:
             outcomes[signal] = _failure(forecaster, error)

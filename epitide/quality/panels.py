@@ -9,7 +9,7 @@ import pandas as pd
 
 from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, last_observed
 from epitide.quality.cleaning import Cleaned
-from epitide.quality.inheritance import Inherited, plan_inheritance
+from epitide.quality.inheritance import Inherited, lineages_of, plan_inheritance
 from epitide.quality.reported import Reported
 from epitide.vocabulary import PERIOD_DAYS, Period, Problem
 
@@ -70,7 +70,13 @@ def _panel(
         population=details["population"].to_numpy(dtype=float),
         aggregate=details["aggregate"].fillna(False).to_numpy(dtype=bool),
         signals=signals,
+        parent=_parents(regions, set(codes)),
     )
+
+
+def _parents(regions: pd.DataFrame, codes: Collection[str]) -> dict[str, str]:
+    present = [[code for code in line if code in codes] for line in lineages_of(regions).values() if line[0] in codes]
+    return {line[0]: line[1] for line in sorted(present) if len(line) > 1}
 
 
 def _inherited_values(block: Cleaned, inherited: Sequence[Inherited], codes: pd.Index) -> tuple[Ints, Floats]:

@@ -148,5 +148,5 @@ def _digest_panel(panel: Panel) -> str:
     for signal in panel.signals.values():
         arrays += [signal.values, signal.reported, signal.forecast]
         arrays += [] if signal.nowcast_sd is None else [signal.nowcast_sd]
-    names = [(name, signal.kind) for name, signal in panel.signals.items()], list(panel.events)
+    names = [(name, signal.kind) for name, signal in panel.signals.items()], list(panel.events), panel.parent
     return digest(panel.origin, panel.period, panel.regions, names, *(array.tobytes() for array in arrays))
