@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -19,6 +19,7 @@ class Content:
     `accuracy` is `summarise_scores` by signal, period, mode and revised, over the last `accuracy_days` days.
     `downloads` maps a table's name to its files, which sit beside the pages.
     `stale` holds a sentence for each source whose data had not come in time.
+    `caveats` holds, by model, a sentence that must be shown wherever that model's or the ensemble's scores are.
     """
 
     title: str
@@ -38,3 +39,4 @@ class Content:
     problems: pd.DataFrame
     downloads: Mapping[str, Sequence[str]]
     stale: Sequence[str] = ()
+    caveats: Mapping[str, str] = field(default_factory=dict)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from epitide import __version__
 from epitide.errors import InputError
+from epitide.models.caveats import caveats_of
 from epitide.reports.content import Content
 from epitide.reports.site import write_site
 from epitide.reports.tables import is_projection, long_forecasts, write_csv, write_parquet
@@ -56,6 +57,7 @@ def publish(data: KnownData) -> Published:
             raise InputError(f"No forecast has been made from {origin}. Make one with `epitide run`.")
         stored = _read_tables(db, data, batches)
         manifest = build_manifest(db, data, batches) | {"projection": _projection(stored["forecasts"])}
+    manifest["caveats"] = caveats_of([*stored["forecasts"]["model"].unique(), *stored["accuracy"]["model"].unique()])
     manifest["stale"] = late_sources(workspace) if data.vantage.known_on == workspace.today() else []
     forecasts, kinds = stored["forecasts"], stored["problems"]["kind"]
     if forecasts.empty:
@@ -153,5 +155,6 @@ def _write(
         problems=stored["problems"],
         downloads={name: [f"{name}.csv", f"{name}.parquet"] for name in stored},
         stale=manifest["stale"],
+        caveats=manifest["caveats"],
     )
     write_site(content, folder)
