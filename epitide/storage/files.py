@@ -1,5 +1,6 @@
 """Writing files so that a crash leaves either the whole file or none."""
 
+import errno
 import hashlib
 import os
 import re
@@ -9,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
+from epitide.errors import EpitideError
 from epitide.storage.locks import RUN_WAIT_SECONDS, hold
 from epitide.workspace import Workspace
 
@@ -43,6 +45,21 @@ def clear_scratch(workspace: Workspace) -> None:
 def keeping_files(workspace: Workspace) -> AbstractContextManager[None]:
     """Held by whatever removes old files and by whatever reads them outside a run, so that the two take turns."""
     return hold(workspace.private / "files.lock", RUN_WAIT_SECONDS, "a backup, reproduction or pruning is under way")
+
+
+@contextmanager
+def naming_a_full_disk(path: Path) -> Iterator[None]:
+    """Each library has its own exception for a full disk, but all of them quote the system's words."""
+    try:
+        yield
+    except EpitideError:
+        raise
+    except Exception as error:
+        if not any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT)):
+            raise
+        raise EpitideError(
+            f"The disk that holds {path} is full. Nothing that was stored is lost: free some space, and try again."
+        ) from error
 
 
 def flush(path: Path) -> None:

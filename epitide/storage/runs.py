@@ -1,11 +1,11 @@
 """The ledger of runs. It is our own, so it holds with or without Prefect's history."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from epitide.storage.database import Database, open_store, utc_now
-from epitide.storage.files import clear_scratch
+from epitide.storage.files import clear_scratch, naming_a_full_disk
 from epitide.storage.locks import run_lock
 from epitide.workspace import Workspace
 
@@ -13,7 +13,7 @@ from epitide.workspace import Workspace
 @contextmanager
 def recorded_run(workspace: Workspace, flow: str) -> Iterator[None]:
     """Wait for the workspace, then run the block and record how it ended."""
-    with run_lock(workspace):
+    with naming_a_full_disk(workspace.root), run_lock(workspace):
         clear_scratch(workspace)
         with open_store(workspace) as db:
             # We hold the lock, so a run that still counts as running has died.
@@ -23,7 +23,8 @@ def recorded_run(workspace: Workspace, flow: str) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
-            _finish(workspace, run, "failed", str(error) or type(error).__name__)
+            with suppress(Exception):  # If even this cannot be stored, the run shows as crashed.
+                _finish(workspace, run, "failed", str(error) or type(error).__name__)
             raise
         _finish(workspace, run, "completed", None)
 

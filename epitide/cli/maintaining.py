@@ -1,0 +1,67 @@
+"""Commands that look after a workspace. None of them needs a Prefect server."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epitide import __version__
+from epitide.cli.options import WorkspaceOption, open_workspace
+from epitide.cli.terminal import counted, messages, results
+
+_NAMED = "Its folder's name in published/, or its origin date."
+
+
+def reproduce(
+    publication: Annotated[str | None, typer.Argument(help=f"{_NAMED} Default: the latest.")] = None,
+    workspace: WorkspaceOption = Path(),
+) -> None:
+    """Make a publication's forecasts again from its manifest. Exits with 1 when they differ."""
+    from epitide.stages import reproduction
+
+    found = reproduction.reproduce(open_workspace(workspace), publication)
+    verdict = "does not match" if found.differing else "matches"
+    results.print(
+        f"{found.publication} {verdict}: {counted(found.quantiles, 'quantile')} compared, "
+        f"largest difference {found.largest_difference:g}."
+    )
+    for model, count in found.differing.items():
+        results.print(f"  {model}: {count:,} changed, missing or extra")
+    if found.differing:
+        if found.package_version != __version__:
+            messages.print(f"It was made by Epitide {found.package_version}, and this is {__version__}.")
+        raise typer.Exit(1)
+
+
+def rollback(
+    publication: Annotated[str | None, typer.Argument(help=f"{_NAMED} Default: the one before the latest.")] = None,
+    workspace: WorkspaceOption = Path(),
+) -> None:
+    """Show an earlier publication as the latest, until there are other forecasts to publish."""
+    from epitide.stages.rollback import roll_back
+
+    shown, withdrawn = roll_back(open_workspace(workspace), publication)
+    if withdrawn:
+        messages.print(f"Withdrew {', '.join(withdrawn)}. To undo this, run `epitide rollback {withdrawn[-1]}`.")
+    results.print(f"The latest publication is {shown}.")
+
+
+def backup(
+    path: Annotated[Path, typer.Argument(help="A new or empty folder outside the workspace.", show_default=False)],
+    workspace: WorkspaceOption = Path(),
+) -> None:
+    """Copy the workspace, even during a run. The copy is a workspace: to restore it, move it into place."""
+    from epitide.stages.backup import back_up
+
+    results.print(str(back_up(open_workspace(workspace), path).root))
+
+
+def prune(workspace: WorkspaceOption = Path()) -> None:
+    """Remove old deliveries, models and publications. Observations, forecasts and scores stay."""
+    from epitide.stages import retention
+
+    pruned = retention.prune(open_workspace(workspace))
+    results.print(
+        f"Removed {counted(pruned.deliveries, 'delivery', 'deliveries')}, {counted(pruned.models, 'model')} and "
+        f"{counted(pruned.publications, 'publication')}, which freed {pruned.freed_bytes / 1e6:,.1f} MB."
+    )
