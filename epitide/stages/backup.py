@@ -5,7 +5,6 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from epitide.config.tuning import FOLDER as TUNING_FOLDER
 from epitide.errors import InputError
 from epitide.sources.catalog import load_catalog
 from epitide.sources.fetch import is_url
@@ -13,7 +12,7 @@ from epitide.storage import publications
 from epitide.storage.copying import copy_store
 from epitide.storage.database import open_store
 from epitide.storage.files import keeping_files, move_into_place, naming_a_full_disk
-from epitide.workspace import Workspace
+from epitide.workspace import TUNING_FOLDER, Workspace
 
 
 def back_up(workspace: Workspace, path: Path) -> Workspace:
