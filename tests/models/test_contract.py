@@ -24,7 +24,8 @@ ORIGIN = dt.date(2024, 3, 6)
 LENGTH = {"day": 140, "week": 60}
 
 
-@pytest.fixture(scope="module", params=available())
+# Chronos is optional and slow, so it has tests of its own.
+@pytest.fixture(scope="module", params=[name for name in available() if name != "chronos"])
 def forecaster(request):
     return forecaster_class(request.param)(**QUICK_SETTINGS.get(request.param, {}))
 
@@ -158,6 +159,6 @@ def test_loading_settings_imports_no_heavy_library():
     code = (
         "import sys; from epitide.models.registry import BUILT_IN, forecaster_class;"
         "[forecaster_class(name)() for name in BUILT_IN];"
-        "print(sorted({'torch', 'pmdarima', 'statsmodels'} & set(sys.modules)))"
+        "print(sorted({'torch', 'transformers', 'pmdarima', 'statsmodels'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
