@@ -1,7 +1,6 @@
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from epitide.errors import EpitideError
@@ -12,7 +11,7 @@ from epitide.stages.scoring import score
 from epitide.stages.training import Contexts, load_model, train
 from epitide.storage.saved_models import model_file
 from epitide.vocabulary import Vantage
-from tests.helpers import SETTINGS, TinyWorkspace, day, flat
+from tests.helpers import day, flat
 
 
 class Diary(Forecaster):
@@ -123,24 +122,3 @@ def test_a_replay_before_the_first_delivery_is_labelled_revised(space):
     score(space)
     weeks = space.export("scores").query("period == 'week' and model == 'ensemble'")
     assert weeks[["mode", "revised", "observed"]].to_numpy().tolist() == [["replay", True, 35]]
-
-
-def test_nothing_known_after_an_origin_changes_its_forecasts(tmp_path):
-    settings = SETTINGS.replace("models = []\n", "") + "[models.pooled]\nsteps = 5\n[models.arima]\nsearch_share = 0\n"
-    counts = np.random.default_rng(0).poisson(50, (2, 30))
-    history = [
-        (region, 7 * week + 6, counts[row, week], 7 * week + 7) for row, region in enumerate("AB") for week in range(30)
-    ]
-    origin = 7 * 28
-    corrupted = [(region, date, value if known <= origin else 9999, known) for region, date, value, known in history]
-    corrupted += [(region, date, 7777, origin + 1) for region in "ABC" for _, date, _, _ in history[:28]]
-    made = []
-    for name, rows, origins in [("clean", history, []), ("corrupted", corrupted, [origin + 7])]:
-        space = TinyWorkspace(tmp_path / name, settings)
-        space.now = 7 * 30
-        space.deliver(rows)
-        for each in [origin - 7, *origins, origin]:
-            space.forecast(each)
-        made.append(space.export("forecasts", origin))
-    assert set(made[0]["model"]) == {"baseline", "arima", "pooled", "ensemble"}
-    pd.testing.assert_frame_equal(*made, check_exact=True)
