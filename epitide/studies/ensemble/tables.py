@@ -1,7 +1,6 @@
 """The paper's tables beside ours, and those that we add."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -141,8 +140,8 @@ def _relative_rmse(tables: Sequence[pd.DataFrame], model: str) -> float:
     return float(np.exp(np.mean([np.log(score(days, model).rmse / score(days, NAIVE).rmse) for days in tables])))
 
 
-def _beside(ours: Mapping[str, float], published: Sequence[float]) -> dict[str, Any]:
-    columns = {}
+def _beside(ours: Mapping[str, float], published: Sequence[float]) -> dict[str, float]:
+    columns: dict[str, float] = {}
     for model, value in zip(PAPER_MODELS, published, strict=True):
         columns |= {f"{model}: ours": ours[model], f"{model}: published": value}
     return columns | {model: ours[model] for model in ADDED_MODELS}

@@ -45,7 +45,7 @@ def train(values: Floats, signal: str, recipe: Recipe, layout: Layout, seed: int
     training_loss: list[float] = []
     validation_loss: list[float] = []
     for epoch in range(1, recipe.epochs + 1):
-        batches = torch.randperm(len(inputs), generator=generator).split(recipe.batch)
+        batches = torch.split(torch.randperm(len(inputs), generator=generator), recipe.batch)
         losses, sizes = [], []
         for batch in batches[: recipe.batches_per_epoch or None]:
             loss = _loss(stack(inputs[batch], recipe.dropout, generator), targets[batch], recipe)
