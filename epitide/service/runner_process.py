@@ -71,7 +71,7 @@ async def _run(workspace: Workspace, definitions: list[dict[str, Any]]) -> None:
 async def _make_up_for_downtime(workspace: Workspace, ids: dict[str, UUID]) -> None:
     """Replace all the scheduled runs that were missed with one daily run."""
     from prefect import get_client
-    from prefect.states import Scheduled
+    from prefect.states import Scheduled, State
 
     from epitide.flows.scheduled import CATCH_UP_TAG, is_scheduled
     from epitide.stages.waiting import missed_daily_run
@@ -82,7 +82,8 @@ async def _make_up_for_downtime(workspace: Workspace, ids: dict[str, UUID]) -> N
             if is_scheduled(run):
                 await client.delete_flow_run(run.id)
         if due := missed_daily_run(workspace, now):
-            await client.create_flow_run_from_deployment(ids["daily"], state=Scheduled(due), tags=[CATCH_UP_TAG])
+            state: State[Any] = Scheduled(scheduled_time=due)
+            await client.create_flow_run_from_deployment(ids["daily"], state=state, tags=[CATCH_UP_TAG])
 
 
 async def _watch_for_crashes(workspace: Workspace) -> None:
