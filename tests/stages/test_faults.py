@@ -2,6 +2,7 @@
 
 import errno
 import os
+import resource
 import socket
 import subprocess
 import sys
@@ -168,3 +169,16 @@ def test_a_disk_that_fills_at_any_of_several_points_loses_nothing(space, monkeyp
     assert run().is_latest
     assert set(space.export("forecasts").query("period == 'day' and quantile == 0.5")["value"]) == {6}
     assert statuses(space) == ["completed", "failed", "failed", "failed"]
+
+
+def test_a_store_whose_creation_was_cut_short_blocks_no_later_run(tmp_path):
+    space = TinyWorkspace(tmp_path)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, limits[1]))
+    try:
+        with pytest.raises(EpitideError, match="cannot be opened"), recorded_run(space, "daily"):
+            pass
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    with recorded_run(space, "daily"):
+        assert statuses(space) == ["running"]
