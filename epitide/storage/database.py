@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import datetime as dt
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from epitide.errors import EpitideError
+from epitide.storage.engines import connect
 from epitide.storage.locks import hold
 from epitide.storage.migrate import migrate
 from epitide.workspace import Workspace
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 WAIT_SECONDS = 60.0
-OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
 
 def utc_now() -> dt.datetime:
@@ -86,25 +84,9 @@ def open_store(workspace: Workspace) -> Iterator[Database]:
     """Open the store, creating or migrating it if needed. The block commits as a whole, or not at all."""
     with (
         hold(workspace.private / "store.lock", WAIT_SECONDS, "another Epitide process is using the store"),
-        _connect(workspace) as connection,
+        connect(workspace, WAIT_SECONDS) as connection,
     ):
         migrate(connection)
         connection.begin()
         yield Database(connection)
         connection.commit()
-
-
-def _connect(workspace: Workspace) -> duckdb.DuckDBPyConnection:
-    deadline = time.monotonic() + WAIT_SECONDS
-    while True:
-        try:
-            return duckdb.connect(workspace.database, config=OFFLINE)
-        except duckdb.IOException as error:
-            if "lock" not in str(error).lower():
-                raise EpitideError(f"The store cannot be opened. {error}") from None
-            if time.monotonic() > deadline:
-                raise EpitideError(
-                    "Another program holds the store open. Close it, and query "
-                    f"{workspace.latest / 'epitide.duckdb'} instead. {error}"
-                ) from None
-            time.sleep(0.25)

@@ -7,7 +7,8 @@ import duckdb
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.database import OFFLINE, Database
+from epitide.storage.database import Database
+from epitide.storage.engines import OFFLINE
 from epitide.vocabulary import PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 SNAPSHOT_NAME = "epitide.duckdb"

@@ -67,3 +67,14 @@ def test_another_program_holding_the_store_is_pointed_to_the_snapshot(workspace,
         holder.stdout.readline()
         with pytest.raises(EpitideError, match=r"Another program holds the store open.*epitide\.duckdb"):
             run_sql(workspace, "FROM notes")
+
+
+def test_the_file_is_whole_and_free_for_another_process_after_each_block(tmp_path):
+    workspace = Workspace(tmp_path / "O'Brien's")
+    with open_store(workspace) as outer:
+        outer.execute("CREATE TABLE notes AS SELECT 'kept' AS note")
+        assert run_sql(workspace, "SELECT count(*) FROM runs") == [(0,)]
+    assert [path.name for path in workspace.private.glob("store.duckdb*")] == ["store.duckdb"]
+    read = "import duckdb, sys; print(duckdb.connect(sys.argv[1]).execute('DELETE FROM notes').fetchall())"
+    assert subprocess.check_output([sys.executable, "-c", read, workspace.database], text=True) == "[(1,)]\n"
+    assert run_sql(workspace, "FROM notes") == []
