@@ -29,15 +29,26 @@ def run(
     wait: Annotated[bool, typer.Option("--wait", help="Poll for late data first, as the scheduled run does.")] = False,
 ) -> None:
     """Run the daily job: ingest, detect waves, retrain when due, forecast, score and publish."""
+    from epitide.stages.freshness import late_sources
+    from epitide.stages.repeats import RunRequest
+
     polled = _poll(workspace) if wait else []
+    space = open_workspace(workspace)
+    request = RunRequest(space, origin, regions or (), models or ())
+    if request.settle_if_repeat():
+        for reason in late_sources(space):
+            warn(reason)
+        messages.print("Nothing has changed since this was published:")
+        results.print(str(space.latest / "index.html"))
+        return
     with _connected(workspace, models) as root:
         from epitide.flows.daily import daily
-        from epitide.stages.freshness import late_sources
 
         outcome = cast("DailyOutcome", daily(root, origin, regions, models))  # Only a scheduled run is ever skipped.
     _warn_of_failures(outcome.ingested)
     if outcome.published.is_latest:
-        for reason in late_sources(open_workspace(workspace)):
+        request.remember()
+        for reason in late_sources(space):
             warn(reason)
     added = sum(source.added for source in [*polled, *outcome.ingested])
     messages.print(f"Stored {counted(added, 'new or revised observation')}. {_describe_waves(outcome.waves)}")
