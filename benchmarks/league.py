@@ -14,6 +14,8 @@ import pandas as pd
 from epitide.cli.terminal import messages, progress_bars
 from epitide.config.file import ConfigDraft
 from epitide.errors import EpitideError
+from epitide.models.caveats import caveats_of
+from epitide.models.registry import load_forecasters
 from epitide.reports.tables import long_forecasts
 from epitide.service.connection import prefect_server
 from epitide.storage.database import open_store
@@ -38,12 +40,12 @@ def declare_league(league: Path, root: Path, forecast_signals: set[str]) -> None
     draft.save()
 
 
-def replay(workspace: Workspace, origins: list[dt.date], model: str) -> None:
+def replay(workspace: Workspace, origins: list[dt.date], models: list[str]) -> None:
     with progress_bars(), prefect_server(workspace):
         from epitide.flows import backtest, stages
 
         stages.ingest(str(workspace.root))
-        backtest.backtest(str(workspace.root), origins=origins, models=[model])
+        backtest.backtest(str(workspace.root), origins=origins, models=models)
 
 
 def submission(workspace: Workspace, origin: dt.date, model: str) -> pd.DataFrame:
@@ -62,20 +64,25 @@ def main() -> None:
     parser.add_argument("league", type=Path, metavar="LEAGUE_DIR")
     parser.add_argument("out", type=Path, metavar="OUT.parquet")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="replay every Nth origin")
-    parser.add_argument("--model", default=ENSEMBLE, metavar="M", help="the model to run and write")
+    parser.add_argument("--model", action="append", metavar="M", help="run only this; repeat it for their ensemble")
+    parser.add_argument("--with", action="append", default=[], dest="extra", metavar="M", help="add this member")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this folder and keep it, to resume or query")
     arguments = parser.parse_args()
     if arguments.every < 1:
         parser.error("--every must be 1 or more")
 
+    models = [*(arguments.model or [ENSEMBLE]), *arguments.extra]
+    written = models[0] if len(models) == 1 else ENSEMBLE
     started, league = time.monotonic(), arguments.league.resolve()
     tasks = pd.read_parquet(league / "tasks.parquet", columns=["origin", "signal"])
     origins = sorted(set(pd.to_datetime(tasks["origin"]).dt.date))[:: arguments.every]
     with tempfile.TemporaryDirectory() as scratch:
         workspace = Workspace(arguments.keep or scratch)
         declare_league(league, workspace.root, set(tasks["signal"]))
-        replay(workspace, origins, arguments.model)
-        forecasts = pd.concat([submission(workspace, origin, arguments.model) for origin in origins])
+        running = [forecaster.name for forecaster in load_forecasters(workspace.config, models)]
+        replay(workspace, origins, models)
+        forecasts = pd.concat([submission(workspace, origin, written) for origin in origins])
+    forecasts.attrs["caveats"] = caveats_of(running)
     forecasts.to_parquet(arguments.out, index=False)
     messages.print(f"Replayed {len(origins)} origins in {time.monotonic() - started:.0f} s, and wrote {arguments.out}.")
 

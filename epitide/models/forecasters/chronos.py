@@ -20,6 +20,7 @@ from epitide.models.windows.history import History, read
 from epitide.models.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.panel import Floats, Panel
 
+FEWEST_WEEKS: Final = 4
 # The library's advice: larger groups are unlike those that the model was trained on.
 LARGEST_GROUP: Final = 100
 
@@ -38,7 +39,7 @@ class Chronos(Forecaster):
     """The model's name on the Hugging Face hub."""
     folder: Path | None = None
     """The full path of a folder that holds the model. With it, nothing is downloaded."""
-    context_weeks: int = Field(160, ge=4, le=2048)
+    context_weeks: int = Field(160, ge=FEWEST_WEEKS, le=2048)
     """The most weeks of history that the model reads. Its cost grows in proportion."""
 
     @field_validator("folder")
@@ -74,7 +75,7 @@ class Chronos(Forecaster):
         return folder
 
     def _forecast(self, folder: Path, history: History, targets: Targets) -> Quantiles:
-        declined = reasons_to_decline(history)
+        declined = reasons_to_decline(history, FEWEST_WEEKS)
         windows = forecast_windows(history, declined)
         if not len(windows.rows):
             return no_quantiles(history, targets, declined)
@@ -89,8 +90,10 @@ class Chronos(Forecaster):
 
 def _download(repository: str, revision: str | None) -> Path:
     """The model's folder in the hub client's cache, which is named after its revision."""
-    from huggingface_hub import snapshot_download
+    from huggingface_hub import snapshot_download, try_to_load_from_cache
 
+    if revision and isinstance(kept := try_to_load_from_cache(repository, "model.safetensors", revision=revision), str):
+        return Path(kept).parent
     try:
         return Path(snapshot_download(repository, revision=revision, allow_patterns=["*.json", "*.safetensors"]))
     except Exception as error:  # The client's errors have no common base.
