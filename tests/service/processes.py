@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import time
 
+import httpx
 import psutil
 
 MARK = "EPITIDE_TEST_PROCESS_OF"
@@ -40,6 +41,22 @@ def wait_for(condition, seconds=400):
     return result
 
 
+class _Patient(httpx.HTTPTransport):
+    """Prefect answers 503 while SQLite is busy, and expects its clients to ask again."""
+
+    def handle_request(self, request):
+        for _ in range(20):
+            if (response := super().handle_request(request)).status_code != 503:
+                break
+            response.read()
+            time.sleep(0.5)
+        return response
+
+
+def api_client(url, login=None):
+    return httpx.Client(base_url=url, auth=login, transport=_Patient(), trust_env=False, timeout=120)
+
+
 def find(api, kind, **filters):
     return api.post(f"/{kind}/filter", json=filters).raise_for_status().json()
 
@@ -62,7 +79,8 @@ def start_run(api, deployment, **body):
 
 def fire_once(api, deployment):
     """Add a schedule with one firing, shortly. A cron schedule would cost up to a minute, and then fire again."""
-    moment = dt.datetime.now(dt.UTC) + dt.timedelta(seconds=15)
+    now = dt.datetime.now(dt.UTC)
+    moment = now + dt.timedelta(seconds=3)
     rule = {"rrule": f"DTSTART:{moment:%Y%m%dT%H%M%SZ}\nRRULE:FREQ=DAILY;COUNT=1"}
     api.post(f"/deployments/{deployment['id']}/schedules", json=[{"schedule": rule}]).raise_for_status()
-    api.post(f"/deployments/{deployment['id']}/schedule", json={"max_runs": 3}).raise_for_status()
+    api.post(f"/deployments/{deployment['id']}/schedule", json={"start_time": now.isoformat()}).raise_for_status()
