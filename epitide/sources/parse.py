@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -104,10 +105,10 @@ def _without_absent_signals(source: SourceSettings, table: Table, faults: Faults
 
 def _data_rows(cells: pd.DataFrame) -> pd.DataFrame:
     """Leave out blank rows, and footnotes: lone remarks below the last row of data."""
-    filled = sum((cells[column] != "").to_numpy().astype("int32") for column in cells.columns)
+    filled = sum(np.asarray(column.array != "", dtype="int32") for _, column in cells.items())
     counts = pd.Series(filled, cells.index)
     kept = counts > 0
-    if (counts > 1).any():
+    if (counts > 1).any() and (counts == 1).any():
         below = cells[(counts == 1) & (cells.index > counts.index[counts > 1][-1])]
         kept[[row for row, *texts in below.itertuples() if is_note("".join(texts))]] = False
     if not kept.any():

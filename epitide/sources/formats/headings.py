@@ -63,6 +63,10 @@ class Wanted:
     other_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def count_in(self, row: Sequence[str]) -> int:
+        spellings = [*self.names, *(name for names in self.other_names.values() for name in names)]
+        # Most cells of a wide file are numbers, which no name that starts with a letter can fit.
+        if all(fold(name)[:1].isalpha() for name in spellings):
+            row = [cell for cell in row if not cell.isdigit()]
         headings = Headings([tidy(cell) for cell in row], self.other_names)
         return sum(bool(headings.find(name)) for name in self.names)
 
