@@ -45,7 +45,7 @@ class TrainingSettings(Settings):
     replay_retrain_every_days: int = Field(56, ge=1)
     """The same, while past origins are replayed."""
     first_run_replays: int = Field(6, ge=0)
-    """Weekly origins that a first run replays, so that there are scores on day one."""
+    """Weekly origins that a first run replays, to have scores on day one. Left out, fewer above 400 series."""
     workers: int | None = Field(None, ge=1)
     """Processes that fit series in parallel. Left out, one for each core."""
     dask: str | None = None

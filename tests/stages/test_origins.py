@@ -59,3 +59,10 @@ def test_a_large_workspace_replays_fewer_origins_unless_its_config_says(tmp_path
     space.now = 70
     space.deliver(flat(5, range(70), regions=[f"R{number}" for number in range(regions)]))
     assert len(first_run_vantages(space, choose_vantage(space))) == replays
+
+
+def test_a_withdrawn_value_is_not_the_newest_until_it_is_given_again(space):
+    space.now = 100
+    for as_of, value, origin in [(30, 5, 21), (31, "", 20), (32, 6, 21)]:
+        space.deliver([*flat(5, range(20)), ("A", 20, value)], as_of=as_of)
+        assert choose_vantage(space) == vantage(origin, 100)
