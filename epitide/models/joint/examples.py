@@ -44,7 +44,11 @@ def training_ends(split: Split, past_days: int) -> Ints:
 def validation_ends(split: Split) -> Ints:
     """The same, evenly thinned, for horizons that lie wholly in the validation days."""
     ends = np.arange(max(split.training_days - 1, 0), split.known_days - HORIZON)
-    return ends[np.linspace(0, len(ends) - 1, min(len(ends), _MOST_VALIDATION_WINDOWS)).round().astype(int)]
+    return thinned(ends, _MOST_VALIDATION_WINDOWS)
+
+
+def thinned(ends: Ints, most: int) -> Ints:
+    return np.asarray(ends[np.linspace(0, len(ends) - 1, min(len(ends), most)).round().astype(int)])
 
 
 def possible_members(compartments: Compartments, split: Split, past_days: int) -> tuple[Flags, Flags]:

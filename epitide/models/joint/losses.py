@@ -27,7 +27,7 @@ def count_rmsse(rates: Tensor, outcomes: Outcomes) -> Tensor:
 
 def count_changes(rates: Tensor, outcomes: Outcomes) -> Tensor:
     """`sird.rates.rebuild` with gradients. Over so few days the susceptible share is taken as constant."""
-    infection, removal = rates.clamp(min=0).split([1, 2], dim=-1)
+    infection, removal = rates.clamp(min=0).split_with_sizes([1, 2], dim=-1)
     growth = infection[..., 0] * torch.from_numpy(outcomes.susceptible_share)[:, None] - removal.sum(dim=-1)
     days = [torch.from_numpy(outcomes.active)]
     for today in growth.unbind(1):

@@ -25,8 +25,8 @@ _ANCHORED_OUTPUT: Final = 0.05
 
 def by_name(weights: Sequence[Weight], flat: Tensor) -> dict[str, Tensor]:
     """Views of [member, weight]."""
-    parts = flat.split([weight.size for weight in weights], dim=1) if weights else ()
-    return {weight.name: part.unflatten(1, weight.shape) for weight, part in zip(weights, parts, strict=True)}
+    parts = flat.split_with_sizes([weight.size for weight in weights], dim=1) if weights else ()
+    return {weight.name: part.view(len(flat), *weight.shape) for weight, part in zip(weights, parts, strict=True)}
 
 
 class Network:
@@ -50,7 +50,7 @@ class Network:
         """
         hidden = self._encode(self._represent(past if self._settings.encode_last_day else past[:, :-1]))
         cell = self._initial("decoder.cell")
-        from_rates, from_flags = self._joined("decoder.input").split([RATES, flags.shape[-1]], dim=1)
+        from_rates, from_flags = self._joined("decoder.input").split_with_sizes([RATES, flags.shape[-1]], dim=1)
         recurrent = torch.cat([from_rates, self._joined("decoder.recurrent", sum(self._states))], dim=1)
         rates, forecast = past[:, -1, :, :RATES], []
         for day, gates in enumerate(self._gates("decoder", flags, from_flags)):
@@ -77,7 +77,7 @@ class Network:
     def _head(self, cell: Tensor) -> Tensor:
         settings, features = self._settings, self._gained_branches("decoder", cell)
         if settings.has_shared_branch:
-            private, shared = features.split(self._states, dim=-1)
+            private, shared = features.split_with_sizes(self._states, dim=-1)
             if settings.precombine_depth:
                 shared = self._stack("precombine", shared[:, None], settings.linear_activation)[:, 0]
             features = torch.cat([self._weights["head_combine.weight"] * private, shared], dim=-1)
@@ -101,7 +101,7 @@ class Network:
         """What each day's inputs add to the gates, [member, window, gate] by day."""
         forget = (torch.arange(GATES) == 1).repeat_interleave(sum(self._states))
         bias = self._joined(f"{stage}.bias") + _FORGET_BIAS * forget
-        return torch.baddbmm(bias, features.flatten(1, 2), weight).unflatten(1, features.shape[1:3]).unbind(1)
+        return torch.baddbmm(bias, features.flatten(1, 2), weight).view(*features.shape[:3], -1).unbind(1)
 
     def _joined(self, part: str, inputs: int | None = None) -> Tensor:
         """Both branches' weights as those of one LSTM, which halves the number of operations.
@@ -121,7 +121,7 @@ class Network:
     def _gained_branches(self, stage: str, state: Tensor) -> Tensor:
         if not self._gains:
             return state
-        parts = zip(self._branches, state.split(self._states, dim=-1), strict=True)
+        parts = zip(self._branches, state.split_with_sizes(self._states, dim=-1), strict=True)
         return torch.cat([part * self._gains[f"{branch}_{stage}"] for branch, part in parts], dim=-1)
 
 
@@ -132,7 +132,7 @@ def _convolve(features: Tensor, kernel: Tensor, bias: Tensor) -> Tensor:
     output = bias
     for tap, weight in enumerate(kernel.unbind(1)):
         output = torch.baddbmm(output, padded[:, tap : tap + days].flatten(1, 2), weight)
-    return output.unflatten(1, features.shape[1:3])
+    return output.view(*features.shape[:3], -1)
 
 
 def _lstm_step(gates: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:

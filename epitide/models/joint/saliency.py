@@ -33,11 +33,11 @@ def attribute(
     blocks = _blocks(settings)
 
     def mean_rates(past: Tensor, flags: Tensor, gains: Tensor) -> Tensor:
-        network = Network(settings, weights, dict(zip(blocks, gains.split(1, dim=-1), strict=True)))
+        network = Network(settings, weights, dict(zip(blocks, gains.chunk(len(blocks), dim=-1), strict=True)))
         return network(past, flags).mean(dim=(1, 2))
 
-    arguments = (scaled.past, scaled.flags, torch.ones(count, windows, len(blocks)))
-    arguments = tuple(tensor.clone().requires_grad_() for tensor in arguments)
+    given = (scaled.past, scaled.flags, torch.ones(count, windows, len(blocks)))
+    arguments = tuple(tensor.clone().requires_grad_() for tensor in given)
     by_rate = [Saliency(mean_rates).attribute(arguments, target=rate) for rate in range(RATES)]
     past, flags, gains = (torch.stack(parts).sum(dim=0).detach().numpy() for parts in zip(*by_rate, strict=True))
 

@@ -47,9 +47,11 @@ class Scaled:
     def __init__(self, settings: NetworkSettings, members: Members, inputs: Inputs) -> None:
         self._anchored = settings.scale == "anchored"
         sizes = [RATES, inputs.covariates.shape[-1], inputs.flags.shape[-1]]
-        lows, spans = (torch.tensor(array)[:, None, None].split(sizes, dim=-1) for array in (members.low, members.span))
+        lows, spans = (
+            torch.tensor(array)[:, None, None].split_with_sizes(sizes, dim=-1) for array in (members.low, members.span)
+        )
         self._low, self._span = lows[0], spans[0]
-        past_anchor, self._anchor = by_day(inputs.anchor).split([settings.past_days, HORIZON], dim=1)
+        past_anchor, self._anchor = by_day(inputs.anchor).split_with_sizes([settings.past_days, HORIZON], dim=1)
         covariates, flags = (
             ((by_day(values) - low) / span).clamp(0, 1)
             for values, low, span in zip((inputs.covariates, inputs.flags), lows[1:], spans[1:], strict=True)

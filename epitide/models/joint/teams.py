@@ -38,7 +38,7 @@ class Team:
         """
         weights = [1 / len(self.targets) for _ in self.targets]
         weights += [source_weight / len(self.sources) for _ in self.sources]
-        return np.array(weights) / sum(weights)
+        return np.asarray(np.array(weights) / sum(weights))
 
 
 def form_teams(variant: Variant, cluster: Sequence[int], targets: Sequence[int], seed: int) -> list[Team]:

@@ -108,7 +108,7 @@ class _Trainer:
             for optimiser, share in self._optimisers:
                 optimiser.step(share * settings.learning_rate)
             losses.append(loss.detach().numpy())
-        return np.bincount(start.team, self._shares * np.mean(losses, axis=0))
+        return np.asarray(np.bincount(start.team, self._shares * np.mean(losses, axis=0)), dtype=float)
 
     def _batches(self) -> Ints:
         """[step, member, window]: as many from each member, which goes through its windows in a shuffled order."""

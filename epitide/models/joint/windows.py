@@ -105,4 +105,4 @@ def recent_days(compartments: Compartments, ends: Ints, past_days: int) -> Compa
 def days_up_to(values: Floats, ends: Ints, days: int) -> Floats:
     """[region, window, day, feature] from [region, date, feature], whose first and last dates stand for any beyond."""
     positions = (ends[..., None] + np.arange(1 - days, 1)).clip(0, values.shape[1] - 1)
-    return values[np.arange(len(values))[:, None, None], positions]
+    return np.asarray(values[np.arange(len(values))[:, None, None], positions])

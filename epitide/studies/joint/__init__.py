@@ -23,7 +23,7 @@ def study(run: Run) -> StudyPage:
     screening = run.step("Correlations", steps.correlate, data=data)
     results = run_experiment(run, data, plan)
     passed = f"These pass the screening: {', '.join(screening['kept']) or 'none'}. The networks get all, as published."
-    inputs = [figures.correlations(screening["tau"]), passed, tables.clusters(results.clusterings, data.regions)]
+    clusters = tables.clusters(results.clusterings, data.regions)
     form = " This is the quick form: one group, with networks that have barely trained." if run.options.quick else ""
     return StudyPage(
         title="Joint learning on SIRD rates in East Java",
@@ -32,7 +32,7 @@ def study(run: Run) -> StudyPage:
         findings=findings(by_case(results.region_scores), by_case(results.target_scores)),
         sections=[
             Section("Every region", list(_every_region(results, data, plan))),
-            Section("Covariates and clusters", inputs),
+            Section("Covariates and clusters", [figures.correlations(screening["tau"]), passed, clusters]),
             Section("The paper's targets", list(_targets(results, plan))),
             Section("Attributions", list(_attributions(results))),
             Section("Convergence", [tables.convergence(results.epochs), figures.learning_curves(results.epochs)]),

@@ -5,6 +5,7 @@ from typing import Final, Self
 
 import numpy as np
 
+from epitide.models.joint.examples import thinned
 from epitide.models.joint.teams import Split
 from epitide.models.joint.windows import HISTORY_DAYS, HORIZON
 from epitide.models.sird.covariates import Covariates
@@ -34,8 +35,7 @@ class Trial:
         compartments = group_days(data.compartments, group)
         days = np.flatnonzero(np.isfinite(compartments.active[list(targets)]).any(axis=0))
         split = split_days(int(days[0]), int(days[-1]))
-        ends = np.arange(split.known_days - 1, days[-1] - HORIZON + 1)
-        ends = ends[np.linspace(0, len(ends) - 1, min(len(ends), most_origins)).round().astype(int)]
+        ends = thinned(np.arange(split.known_days - 1, days[-1] - HORIZON + 1), most_origins)
         return cls(group.name, name, compartments, _varying(data.covariates, split), targets, split, ends)
 
     @property

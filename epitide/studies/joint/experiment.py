@@ -116,7 +116,14 @@ def _cluster(run: Run, settings: ClusterSettings, trials: Mapping[Group, Sequenc
         arguments = {"compartments": own[0].compartments, "before": before, "settings": settings}
         pending.append(Step(group.name, steps.cluster, arguments))
     # Each worker would compile tslearn's code again, which takes longer than the clustering.
-    return dict(zip(trials, run.steps("Clustering", pending, parallel=False), strict=True))
+    results = zip(trials.items(), run.steps("Clustering", pending, parallel=False), strict=True)
+    return {group: _oldest_first(result, own[0]) for (group, own), result in results}
+
+
+def _oldest_first(clustering: Result, trial: Trial) -> Result:
+    """A group can give every region as many days. On a target's dates, the one that started first is the longest."""
+    starts = np.isfinite(trial.compartments.active).argmax(axis=1)
+    return {**clustering, "clusters": [sorted(one, key=starts.__getitem__) for one in clustering["clusters"]]}
 
 
 def _default_ensemble(run: Run, trials: Mapping[Group, Sequence[Trial]]) -> dict[str, Floats]:

@@ -33,7 +33,7 @@ def correlate(data: EastJava) -> Result:
 
 
 def cluster(compartments: Compartments, before: int, settings: ClusterSettings) -> Result:
-    """From each region's own training days, and none from position `before` on. Clusters run longest first."""
+    """From each region's own training days, and none from position `before` on."""
     series = []
     for rates, active in zip(to_rates(compartments), compartments.active, strict=True):
         days = np.flatnonzero(np.isfinite(active))
