@@ -3,7 +3,7 @@
 import datetime as dt
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -95,7 +95,7 @@ def versions_in_use(db: Database, since: dt.date) -> set[str]:
 
 
 def replace_levels(db: Database, calendar: str, vantage: Vantage, levels: pd.DataFrame) -> None:
-    key = {"calendar": calendar, "trained_on": vantage.origin, "known_on": vantage.known_on}
+    key: dict[str, Any] = {"calendar": calendar, "trained_on": vantage.origin, "known_on": vantage.known_on}
     db.execute(
         "DELETE FROM fitted_levels WHERE calendar = $calendar AND trained_on = $trained_on AND known_on = $known_on",
         **key,
