@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from prefect import flow
-from prefect.states import State
+from prefect.client.schemas.objects import State
 
 from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
 from epitide.flows.scheduled import due_time, skipped

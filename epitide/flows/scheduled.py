@@ -2,9 +2,9 @@
 
 import datetime as dt
 
-from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.context import FlowRunContext
-from prefect.states import Completed, State
+from prefect.states import Completed
 
 CATCH_UP_TAG = "catch-up"
 

@@ -4,7 +4,7 @@ import datetime as dt
 from typing import Annotated
 
 from prefect import flow
-from prefect.states import State
+from prefect.client.schemas.objects import State
 from pydantic import Field
 
 from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath

@@ -105,8 +105,7 @@ def _using(address: Address) -> Iterator[None]:
 
     os.environ["no_proxy"] = bypassing_proxy(address.api_url)
     os.environ.setdefault(SITE_VARIABLE, address.site_url or "")
-    login = {PREFECT_API_AUTH_STRING: address.login} if address.login else {}
-    with temporary_settings({PREFECT_API_URL: address.api_url, **login}):
+    with temporary_settings({PREFECT_API_URL: address.api_url, PREFECT_API_AUTH_STRING: address.login}):
         yield
 
 

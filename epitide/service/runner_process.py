@@ -71,7 +71,8 @@ async def _run(workspace: Workspace, definitions: list[dict[str, Any]]) -> None:
 async def _make_up_for_downtime(workspace: Workspace, ids: dict[str, UUID]) -> None:
     """Replace all the scheduled runs that were missed with one daily run."""
     from prefect import get_client
-    from prefect.states import Scheduled, State
+    from prefect.client.schemas.objects import State
+    from prefect.states import Scheduled
 
     from epitide.flows.scheduled import CATCH_UP_TAG, is_scheduled
     from epitide.stages.waiting import missed_daily_run
