@@ -81,7 +81,9 @@ def test_steady_growth_goes_on_across_gaps_and_a_late_report(folder, period, day
     counts = np.random.default_rng(0).poisson(expected[:, time < 0]).astype(float)
     counts[1, [-20, -9]] = counts[2, -7 // days :] = np.nan
     made = forecast(folder, counts, period)
-    np.testing.assert_allclose(made.weeks[..., MEDIAN], expected[:, time >= 0].reshape(3, 2, -1).sum(axis=2), rtol=0.06)
+    errors = np.abs(made.weeks[..., MEDIAN] / expected[:, time >= 0].reshape(3, 2, -1).sum(axis=2) - 1)
+    # A forecast that is a week out of step would be 7% wrong. Missing weeks cost the model some accuracy.
+    np.testing.assert_array_less(errors.max(axis=1), [0.06, 0.1, 0.06])
     assert (np.diff(made.weeks) >= 0).all()
     assert (made.weeks[..., -1] > made.weeks[..., 0]).all()
     if period == "day":

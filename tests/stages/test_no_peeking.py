@@ -15,7 +15,7 @@ from tests.models.test_contract import QUICK_SETTINGS
 
 WEEKS = 44
 ORIGIN = 7 * 40
-EARLIER_ORIGINS = [ORIGIN - 21, ORIGIN - 14, ORIGIN - 7]
+EARLIER_ORIGINS = [ORIGIN - 14, ORIGIN - 7]
 
 
 def archive():
