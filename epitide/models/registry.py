@@ -12,11 +12,16 @@ from epitide.models.contract import Forecaster
 from epitide.vocabulary import BASELINE, ENSEMBLE
 
 ENTRY_POINT_GROUP: Final = "epitide.forecasters"
-DEFAULT_MEMBERS: Final = ("arima", "pooled")
+DEFAULT_MEMBERS: Final = ("autoregression", "boosted", "pooled")
 BUILT_IN: Final = {
     BASELINE: "epitide.models.forecasters.baseline:Baseline",
     "arima": "epitide.models.forecasters.arima:Arima",
     "pooled": "epitide.models.forecasters.pooled:Pooled",
+    "autoregression": "epitide.models.forecasters.autoregression:Autoregression",
+    "boosted": "epitide.models.forecasters.boosted:Boosted",
+    "analogue": "epitide.models.forecasters.analogue:Analogue",
+    "leading": "epitide.models.forecasters.leading:Leading",
+    "damped_trend": "epitide.models.forecasters.damped_trend:DampedTrend",
     "renewal": "epitide.models.forecasters.renewal:Renewal",
     "richards": "epitide.models.forecasters.richards:RichardsForecaster",
     "sird": "epitide.models.forecasters.sird:Sird",

@@ -1,11 +1,12 @@
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from epitide.config.schema import ForecastSettings
-from epitide.models.contract import Context, Targets
+from epitide.models.contract import Context, Quantiles, Targets
 from epitide.models.forecasters.ensemble import Ensemble
 from epitide.models.history import NORMAL_QUANTILES
 from epitide.panel import Panel
@@ -57,3 +58,38 @@ def test_a_new_member_starts_with_an_average_weight():
 
 def test_earning_can_be_switched_off():
     assert shares({"arima": 150, "pooled": 100}, 12, earn_weights=False) == {"arima": 0.5, "pooled": 0.5}
+
+
+def calibrated(error_sd, period="week", median=1000, weeks=12, **settings):
+    """The ensemble's spread over its one member's, by level. The member claims a log-scale error of 0.1."""
+    panel = Panel.from_counts({"cases": np.full((50, 30), median)}, ORIGIN, period)
+    targets = Targets.of(panel, ForecastSettings(days=1, weeks=1))
+    claimed = np.expm1(np.log1p(median) + 0.1 * NORMAL_QUANTILES)
+    record = track_record({"arima": median}, weeks).merge(pd.Series(panel.regions, name="code"), how="cross")
+    errors = np.random.default_rng(0).normal(0, error_sd, len(record))
+    record = record.assign(region=record["code"], period=period, observed=np.expm1(np.log1p(median) + errors))
+    context, ensemble = Context(targets, track_record=record), Ensemble(**settings)
+    member = Quantiles(*(np.tile(claimed, (50, len(dates), 1)) for dates in (targets.days, targets.weeks)))
+    given = replace(context, members={"cases": {"arima": member}})
+    forecast = ensemble.predict(ensemble.fit(panel, context), panel, given)["cases"]
+    logs = np.log1p(forecast.days if period == "day" else forecast.weeks)[0, 0] - np.log1p(median)
+    assert logs[11] == pytest.approx(0, abs=1e-9)
+    return np.delete(logs, 11) / np.delete(0.1 * NORMAL_QUANTILES, 11)
+
+
+@pytest.mark.parametrize("period", ["day", "week"])
+@pytest.mark.parametrize(("error_sd", "stretch"), [(0.07, 0.76), (0.1, 1), (0.18, 1.55)])
+def test_intervals_move_most_of_the_way_to_the_errors_that_were_seen(period, error_sd, stretch):
+    np.testing.assert_allclose(calibrated(error_sd, period), stretch, rtol=0.1)
+
+
+def test_one_bad_week_stretches_the_intervals_only_a_little():
+    assert 1.05 < calibrated(3, weeks=1).max() < 1.3
+
+
+def test_exact_hits_on_tiny_counts_do_not_shrink_the_intervals():
+    np.testing.assert_allclose(calibrated(0, median=1), 1)
+
+
+def test_calibration_can_be_switched_off():
+    np.testing.assert_allclose(calibrated(0.2, calibrate=False), 1)

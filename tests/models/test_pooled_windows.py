@@ -10,10 +10,11 @@ from scipy import stats
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Targets
 from epitide.models.windows import examples
-from epitide.models.windows.features import describe
+from epitide.models.windows.features import view
 from epitide.models.windows.history import History, Windows, rolling_totals
 from epitide.models.windows.quantiles import changes_at, forecast_windows, to_quantiles
-from epitide.models.windows.trend import damped_trend
+from epitide.models.windows.season import event_changes, usual_growth
+from epitide.models.windows.trend import filter_state
 from epitide.panel import Panel, weekday_of
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
 
@@ -41,10 +42,48 @@ def test_a_missing_day_keeps_the_weekday_pattern_and_is_never_an_anchor():
     assert totals[21:].tolist() == [100] * 7
 
 
-def test_aggregates_stay_out_of_the_shared_growth():
+def test_aggregates_stay_out_of_the_shared_growth_unless_there_is_nothing_else():
     panel = history_of([[99, 99], [99, 999], [99, 999]], "week").panel
-    assert History(replace(panel, aggregate=np.array([False, True, True])), "cases").shared_growth[1] == 0
-    assert History(replace(panel, aggregate=np.ones(3, bool)), "cases").shared_growth[1] == pytest.approx(np.log(10))
+    assert History(replace(panel, aggregate=np.array([False, True, True])), "cases").together.growth[1] == 0
+    shared = History(replace(panel, aggregate=np.ones(3, bool)), "cases").together.growth[1]
+    assert shared == pytest.approx(np.log(10) - 0.5 / 3)
+
+
+def test_a_regions_peers_are_those_that_have_moved_with_it():
+    wave = 0.5 * np.sin(np.arange(60) / 3)
+    history = history_of(1000 * np.exp([wave, wave, -wave, -wave]), "week")
+    np.testing.assert_allclose(history.together.peers[:, 1:], history.growth[:, 1:], atol=0.02)
+
+
+def test_the_filter_follows_a_large_count_and_smooths_a_small_one():
+    history = history_of([[4999] * 19 + [5999], [4] * 19 + [5]], "week")
+    state = filter_state(history, history.newest_windows())
+    followed = (state.level - history.logs[:, -2]) / np.log(1.2)
+    assert followed[0] > 0.9
+    assert followed[1] < 0.8
+
+
+def test_a_jump_between_the_only_two_weeks_is_not_taken_for_a_trend():
+    history = history_of([5000, 12_000], "week")
+    state = filter_state(history, history.newest_windows())
+    assert 7000 < np.exp(state.level[0]) < 9000
+    assert state.growth[0] < 0.1
+
+
+def test_the_usual_growth_comes_from_the_other_years_alone():
+    growth = np.zeros(150)
+    growth[10:30] = growth[62:82] = 0.3
+    history = history_of(1e4 * np.exp(growth.cumsum()), "week")
+    usual = usual_growth(history, Windows(np.zeros(3, int), np.array([120, 68, 40])), LEADS[:2])
+    np.testing.assert_allclose(usual, [[0.2, 0.2, 0.4], [0.1, 0.1, 0.2], [0, 0, 0]], atol=1e-3)
+
+
+def test_an_event_is_seen_as_it_enters_and_leaves_the_week():
+    holiday = np.zeros((1, 100))
+    holiday[0, 27] = 1
+    history = History(replace(history_of([9] * 30).panel, events={"holiday": holiday}), "cases")
+    changes = event_changes(history, Windows(np.zeros(2, int), np.array([22, 29])), LEADS[:2])
+    np.testing.assert_allclose(7 * changes, [[[0, 1], [0, 0]], [[1, -1], [1, -1]]])
 
 
 @given(seed=st.integers(0, 1000), anchor=st.integers(10, 58), period=st.sampled_from(["day", "week"]))
@@ -57,11 +96,12 @@ def test_a_window_shows_nothing_after_its_anchor(seed, anchor, period):
 
     def seen(values):
         panel = Panel.from_counts({"cases": values[0], "tests": values[1]}, MONDAY, period)
-        cases = History(panel, "cases")
-        trend = damped_trend(cases, windows, LEADS)
-        return np.hstack([describe(cases, [History(panel, "tests")], windows).values, trend.centre, trend.spread])
+        shown = view(History(panel, "cases"), [History(panel, "tests")], windows, LEADS)
+        # Who a region's peers are is learned from the whole panel, as a coefficient is.
+        changes = [block for name, block in shown.changes.items() if name != "peers"]
+        return np.hstack([*changes, shown.noisiness, shown.conditions, shown.trend.centre, shown.trend.spread])
 
-    np.testing.assert_array_equal(seen(counts), seen(changed))
+    np.testing.assert_allclose(seen(counts), seen(changed), atol=1e-9)
 
 
 def test_changes_are_unknown_beyond_the_last_observation():
@@ -74,6 +114,13 @@ def test_recent_windows_are_drawn_more_and_runs_of_zeros_never():
     windows = examples.draw_windows(history, 2000, 10, np.random.default_rng(0))
     assert set(windows.rows) == {0}
     assert (windows.anchors >= 80).sum() > 3 * (windows.anchors < 20).sum() > 0
+
+
+def test_a_sample_of_windows_stands_for_the_same_evidence_as_all_of_them():
+    history = history_of(np.full((20, 100), 5), "week")
+    (few, scaled), (_, whole) = (examples.weigh_windows(history, n, 10, np.random.default_rng(0)) for n in (500, 5000))
+    assert len(few.rows) == pytest.approx(500, rel=0.15)
+    assert scaled.sum() == pytest.approx(whole.sum(), rel=0.1)
 
 
 @pytest.mark.parametrize("weekday", range(7))

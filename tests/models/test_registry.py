@@ -14,7 +14,7 @@ def names(only=(), **config):
 @pytest.mark.parametrize(
     ("only", "configured", "members"),
     [
-        ([], None, ["arima", "pooled"]),
+        ([], None, ["autoregression", "boosted", "pooled"]),
         ([], [], []),
         ([], ["ensemble", "pooled", "baseline", "pooled"], ["pooled"]),
         (["arima"], ["pooled"], ["arima"]),

@@ -11,7 +11,9 @@ from epitide.panel import Flags, Floats, Ints, Panel
 FEWEST_WEEKS = 4
 STALEST_WEEKS = 8
 LONGEST_LEAD_WEEKS = 12
-BRIDGE_WEEKS = 2
+BRIDGE_WEEKS = 1
+OLD_WEIGHT = 0.15
+INDEPENDENT_REGIONS = 30
 
 
 def leads_for(panel: Panel, targets: Targets) -> Ints:
@@ -45,13 +47,27 @@ def draw_windows(history: History, count: int, half_life_weeks: float, random: n
     return Windows(rows[drawn], anchors[drawn])
 
 
+def weigh_windows(
+    history: History, count: int, half_life_weeks: float, random: np.random.Generator
+) -> tuple[Windows, Floats]:
+    """About `count` different windows at most, and the evidence that each stands for: 1 is a recent region-week."""
+    usable = learnable(history)
+    rows, anchors = np.nonzero(usable)
+    recency = 0.5 ** ((anchors.max(initial=0) - anchors) / (history.week * half_life_weeks))
+    crowding = np.sqrt(usable.sum(axis=0)[anchors] / INDEPENDENT_REGIONS).clip(min=1)
+    weights = (recency + OLD_WEIGHT) / (history.week * crowding)
+    chance = np.minimum(count * weights / weights.sum(), 1) if len(rows) > count else np.ones(len(rows))
+    kept = random.random(len(rows)) < chance
+    return Windows(rows[kept], anchors[kept]), weights[kept] / chance[kept]
+
+
 def changes_after(history: History, windows: Windows, leads: Ints) -> Floats:
     """[window, lead]: the change in log(1 + weekly value), NaN where it is not known yet."""
     later = read(history.logs, windows, leads // history.panel.period_days)
     return np.asarray(later - history.logs[windows.rows, windows.anchors][:, None])
 
 
-def reasons_to_decline(history: History) -> dict[str, str]:
+def reasons_to_decline(history: History, fewest_weeks: int = FEWEST_WEEKS) -> dict[str, str]:
     """Why a series that is to be forecast has no usable newest window, by region."""
     panel = history.panel
     signal = panel.signals[history.name]
@@ -60,8 +76,8 @@ def reasons_to_decline(history: History) -> dict[str, str]:
     weeks_stale = (len(panel.dates) - 1 - anchors) / history.week
     reasons = {}
     for row in np.flatnonzero(signal.forecast):
-        if weeks[row] < FEWEST_WEEKS:
-            reasons[panel.regions[row]] = f"needs {FEWEST_WEEKS} weeks of history, has {weeks[row]}"
+        if weeks[row] < fewest_weeks:
+            reasons[panel.regions[row]] = f"needs {fewest_weeks} weeks of history, has {weeks[row]}"
         elif anchors[row] < 0 or weeks_stale[row] > STALEST_WEEKS:
             reasons[panel.regions[row]] = f"needs a well-reported week among the last {STALEST_WEEKS}, has none"
     return reasons

@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epitide.panel import Flags, Floats, Ints, Panel, last_observed
+from epitide.models.windows.together import Together
+from epitide.panel import Floats, Ints, Panel, Signal, last_observed
 
 FEWEST_DAYS_IN_WEEK = 4
 TYPICAL_RATE = 100.0
+# Late reports only add, so their mean lies above the median that the nowcast gives, by about this many deviations.
+# Growth is averaged over weeks and regions, where that shortfall would read as a decline.
+NOWCAST_SKEW = 0.35
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,24 @@ class History:
         """Dates in a week."""
         return 7 // self.panel.period_days
 
+    @property
+    def signal(self) -> Signal:
+        return self.panel.signals[self.name]
+
+    @cached_property
+    def unit(self) -> float:
+        """What values are divided by. Rates come in any unit, and adding 1 would flatten a small one."""
+        values = self.signal.values
+        is_rate = self.signal.kind == "rate" and (values > 0).any()
+        return float(values[values > 0].mean()) / TYPICAL_RATE if is_rate else 1.0
+
     @cached_property
     def logs(self) -> Floats:
-        """log(1 + weekly value), [region, date]: a count's total over the week up to each date, or else its value."""
-        signal = self.panel.signals[self.name]
-        values = signal.values
-        if signal.kind == "rate" and (values > 0).any():
-            # Rates come in any unit, and adding 1 would flatten a small one.
-            values = values * (TYPICAL_RATE / values[values > 0].mean())
-        if signal.kind != "level" and self.panel.period == "day":
+        """log(1 + weekly value), [region, date]: the total over the week up to each date, or a level's value."""
+        values = self.signal.values / self.unit
+        if self.signal.nowcast_sd is not None:
+            values = values * np.exp(NOWCAST_SKEW * np.minimum(self.signal.nowcast_sd, 0.5))
+        if self.signal.kind != "level" and self.panel.period == "day":
             values = rolling_totals(values)
         return np.asarray(np.log1p(values))
 
@@ -65,16 +77,16 @@ class History:
         return growth
 
     @cached_property
-    def shared_growth(self) -> Floats:
-        """The median growth across regions, [date]. Aggregates count only when there is nothing else."""
-        parts: Flags = ~self.panel.aggregate & ~np.isnan(self.growth).all(axis=1)
-        growth = self.growth[parts] if parts.any() else self.growth
-        return pd.DataFrame(growth).median().to_numpy()
+    def together(self) -> Together:
+        return Together.of(self.logs, self.growth, self.panel.aggregate, self.week)
+
+    def weeks_back(self, count: int) -> Ints:
+        """The offsets of an anchor's own week and those before it."""
+        return -self.week * np.arange(count)
 
     def blank(self) -> "History":
         """A history of the same shape in which nothing is known, to stand in for a signal that has gone."""
-        signal = self.panel.signals[self.name]
-        unknown = replace(signal, values=np.full_like(signal.values, np.nan))
+        unknown = replace(self.signal, values=np.full_like(self.signal.values, np.nan))
         return History(replace(self.panel, signals={self.name: unknown}), self.name)
 
     def newest_windows(self) -> Windows:
@@ -89,8 +101,10 @@ def rolling_totals(days: Floats) -> Floats:
     """
     padded = np.pad(days, ((0, 0), (13, 0)), constant_values=np.nan)
     filled = np.where(np.isnan(padded[:, 7:]), padded[:, :-7], padded[:, 7:])
-    known = sliding_window_view(~np.isnan(filled), 7, axis=1).sum(axis=2)
-    totals = sliding_window_view(np.nan_to_num(filled), 7, axis=1).sum(axis=2)
+    known, totals = (
+        sliding_window_view(values, days.shape[1], axis=1).sum(axis=1)
+        for values in (~np.isnan(filled), np.nan_to_num(filled))
+    )
     usable = (known >= FEWEST_DAYS_IN_WEEK) & ~np.isnan(days)
     return np.where(usable, totals * (7 / np.maximum(known, 1)), np.nan)
 
@@ -107,3 +121,12 @@ def known_mean(values: Floats) -> Floats:
     """The mean of the last axis without its NaNs; NaN, and no warning, where nothing is known."""
     known = (~np.isnan(values)).sum(axis=-1)
     return np.where(known > 0, np.nansum(values, axis=-1) / np.maximum(known, 1), np.nan)
+
+
+def soften(values: Floats, limit: float = 0.7) -> Floats:
+    """Leaves ordinary weekly changes near linear, and holds those that a backlog makes within the limit."""
+    return np.asarray(limit * np.tanh(values / limit))
+
+
+def histories_of(panel: Panel) -> dict[str, History]:
+    return {name: History(panel, name) for name in panel.signals}

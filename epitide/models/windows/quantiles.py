@@ -35,11 +35,13 @@ def to_quantiles(
 
     def weekly_values(dates: Dates) -> Floats:
         change = changes_at(changes, leads, (dates - anchor_dates) // np.timedelta64(1, "D"))
-        return np.asarray(np.maximum(np.expm1(now + np.minimum(change, LARGEST_CHANGE)), 0))
+        return np.asarray(history.unit * np.maximum(np.expm1(now + np.minimum(change, LARGEST_CHANGE)), 0))
 
     forecast = no_quantiles(history, targets, declined)
     weeks = weekly_values(targets.weeks)
-    if history.panel.signals[history.name].kind != "count":
+    if history.signal.kind == "rate" and history.panel.period == "day":
+        weeks, forecast.days[windows.rows] = (weekly_values(dates + 3) / 7 for dates in (targets.weeks, targets.days))
+    elif history.signal.kind != "count":
         forecast.days[windows.rows] = weekly_values(targets.days)
     elif history.panel.period == "day":
         # A day's level is that of the week centred on it.

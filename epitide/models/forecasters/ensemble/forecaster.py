@@ -8,13 +8,14 @@ from pydantic import Field, PositiveFloat, field_validator
 
 from epitide.errors import suggest
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
+from epitide.models.forecasters.ensemble.calibration import COVERAGES, stretch, stretches
 from epitide.models.forecasters.ensemble.combination import from_scale, to_scale, weighted_mean
 from epitide.models.forecasters.ensemble.record import Record
 from epitide.models.forecasters.ensemble.weights import earned_weights
 from epitide.models.registry import available
 from epitide.models.tunable import OneOf
 from epitide.panel import Floats, Ints, Panel
-from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_LEVELS
+from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_LEVELS, Period
 
 
 class Ensemble(Forecaster):
@@ -27,6 +28,8 @@ class Ensemble(Forecaster):
     """Multiplies the weight that a member earns. One that is not named has a factor of 1."""
     earn_weights: Annotated[bool, OneOf(True, False)] = True
     """Weight the members by their recent scores. Otherwise they start from equal weights."""
+    calibrate: Annotated[bool, OneOf(True, False)] = True
+    """Stretch or shrink the intervals by how well they have covered lately."""
 
     @field_validator("weights")
     @classmethod
@@ -39,11 +42,33 @@ class Ensemble(Forecaster):
     def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
         earned = {}
         for signal in self.signals(panel) if self.earn_weights else ():
-            record = Record.of_weeks(context.track_record, panel, signal)
+            record = Record.of(context.track_record, panel, signal, "week")
             if len(record.members) > 1:
                 weights = earned_weights(record, len(context.targets.weeks))
                 earned[signal] = dict(zip(record.members, weights.tolist(), strict=True))
-        return FittedModel({"earned": earned})
+        weighted = FittedModel({"earned": earned})
+        calibrated = self.signals(panel) if self.calibrate else []
+        factors = {signal: self._stretches(weighted, signal, panel, context).tolist() for signal in calibrated}
+        return FittedModel({"earned": earned, "stretches": factors})
+
+    def _stretches(self, model: FittedModel, signal: str, panel: Panel, context: Context) -> Floats:
+        """[target, coverage], days then weeks.
+
+        The members' past forecasts are combined afresh, as the ensemble's own were already calibrated.
+        """
+        targets, by_period = context.targets, []
+        day_weeks, week_weeks = np.split(_week_of_targets(targets), [len(targets.days)])
+        periods: dict[Period, Ints] = {"day": day_weeks, "week": week_weeks}
+        for period, weeks in periods.items():
+            record = Record.of(context.track_record, panel, signal, period)
+            if not (record.members and len(weeks)):
+                by_period.append(np.ones((len(weeks), len(COVERAGES))))
+                continue
+            shares = self.member_weights(model, signal, record.members, targets)
+            by_week = np.stack([shares[name] for name in record.members])
+            combined = weighted_mean(record.quantiles, by_week[:, weeks.take(record.horizon - 1, mode="clip")])
+            by_period.append(stretches(record, combined, np.arange(1, len(weeks) + 1), panel.signals[signal].kind))
+        return np.concatenate(by_period)
 
     def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
         return self.fit(panel, context)
@@ -71,7 +96,10 @@ class Ensemble(Forecaster):
         if weights := self.member_weights(model, signal, members, targets):
             by_target = np.stack(list(weights.values()))[:, None, _week_of_targets(targets)]
             scaled = to_scale(np.stack([members[name] for name in weights]), kind)
-            combined = from_scale(weighted_mean(scaled, by_target), kind)
+            combined = weighted_mean(scaled, by_target)
+            if factors := model.values.get("stretches", {}).get(signal):
+                combined = stretch(combined, np.array(factors))
+            combined = from_scale(combined, kind)
         combined = np.where(np.isnan(combined), members.get(BASELINE, np.nan), combined)
         days, weeks = np.split(combined, [len(targets.days)], axis=1)
         empty = np.flatnonzero(np.isnan(combined).all(axis=(1, 2)))

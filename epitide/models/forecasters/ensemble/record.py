@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 
 from epitide.models.forecasters.ensemble.combination import to_scale
-from epitide.panel import Floats, Ints, Panel
-from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_COLUMNS
+from epitide.panel import Flags, Floats, Ints, Panel
+from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_DAYS, QUANTILE_COLUMNS, Period
+
+HALF_LIFE_WEEKS = 8
+# A horizon has few outcomes of its own, so it borrows from its neighbours: each week apart counts this much less.
+NEIGHBOUR_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,7 @@ class Record:
     Values are on the ensemble's scale. `age_weeks` is the time since the target.
     """
 
+    period: Period
     members: list[str]
     quantiles: Floats
     observed: Floats
@@ -25,10 +30,10 @@ class Record:
     age_weeks: Floats
 
     @classmethod
-    def of_weeks(cls, track_record: pd.DataFrame, panel: Panel, signal: str) -> Self:
+    def of(cls, track_record: pd.DataFrame, panel: Panel, signal: str, period: Period) -> Self:
         rows = track_record[
             (track_record["signal"] == signal)
-            & (track_record["period"] == "week")
+            & (track_record["period"] == period)
             & (track_record["observed"] >= 0)
             & track_record["region"].isin(panel.regions)
             & ~track_record["model"].isin([BASELINE, ENSEMBLE])
@@ -40,9 +45,22 @@ class Record:
         quantiles = np.full((len(members), len(tasks), len(QUANTILE_COLUMNS)), np.nan)
         quantiles[member, task] = to_scale(rows[QUANTILE_COLUMNS].to_numpy(float), kind)
         return cls(
+            period=period,
             members=list(members),
             quantiles=quantiles,
             observed=to_scale(tasks["observed"].to_numpy(float), kind),
             horizon=tasks["horizon"].to_numpy(int),
             age_weeks=(np.datetime64(panel.origin) - tasks["target_date"].to_numpy()) / np.timedelta64(7, "D"),
         )
+
+    @property
+    def recency(self) -> Floats:
+        return np.asarray(0.5 ** (self.age_weeks / HALF_LIFE_WEEKS))
+
+    def relevance(self, horizons: Ints) -> Floats:
+        """[task, horizon]: how much each outcome says about a new forecast at that horizon."""
+        weeks_apart = np.abs(self.horizon[:, None] - horizons) * PERIOD_DAYS[self.period] / 7
+        return np.asarray(self.recency[:, None] * NEIGHBOUR_SHARE**weeks_apart)
+
+    def weeks_of_outcomes(self, tasks: Flags) -> int:
+        return len(np.unique(self.age_weeks[tasks].round()))

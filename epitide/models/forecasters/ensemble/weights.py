@@ -8,35 +8,31 @@ from epitide.models.scores import weighted_interval_score
 from epitide.models.weighting import exponential_weights
 from epitide.panel import Floats
 
-RATES = np.linspace(0, 10, 11)
-HALF_LIFE_WEEKS = 8
+RATES = (0, 1, 2, 4, 7, 10)
 # With this many weeks of outcomes, a member's record is believed by half. The rest pulls the weights towards equal.
 EVEN_TRUST_WEEKS = 3
-# A horizon has few outcomes of its own, so it borrows from its neighbours: each week apart counts this much less.
-NEIGHBOUR_SHARE = 0.5
 
 
 def earned_weights(record: Record, weeks: int) -> Floats:
     """[member, horizon], with a mean of 1 over the members, at the rate that would have combined the record best."""
     scores = np.stack([weighted_interval_score(quantiles, record.observed) for quantiles in record.quantiles])
-    recency = 0.5 ** (record.age_weeks / HALF_LIFE_WEEKS)
-    losses = _relative_losses(record, scores, recency, weeks)
+    losses = _relative_losses(record, scores, weeks)
     candidates = [exponential_weights(losses.T, rate).T * len(record.members) for rate in RATES]
     column = record.horizon.clip(max=weeks) - 1
 
     def loss_of(weights: Floats) -> float:
         combined = weighted_mean(record.quantiles, weights[:, column])
-        return float(np.nansum(recency * weighted_interval_score(combined, record.observed)))
+        return float(np.nansum(record.recency * weighted_interval_score(combined, record.observed)))
 
     return min(candidates, key=loss_of)
 
 
-def _relative_losses(record: Record, scores: Floats, recency: Floats, weeks: int) -> Floats:
+def _relative_losses(record: Record, scores: Floats, weeks: int) -> Floats:
     """[member, horizon]: the log of a member's WIS over the typical member's, on the tasks that it forecast."""
     made = np.isfinite(scores)
-    relevance = recency[:, None] * NEIGHBOUR_SHARE ** np.abs(record.horizon[:, None] - np.arange(1, weeks + 1))
+    relevance = record.relevance(np.arange(1, weeks + 1))
     own, typical = np.nan_to_num(scores) @ relevance, (made * np.nanmedian(scores, axis=0)) @ relevance
     tiny = np.finfo(float).eps
-    outcome_weeks = np.array([len(np.unique(record.age_weeks[tasks].round())) for tasks in made])
+    outcome_weeks = np.array([record.weeks_of_outcomes(tasks) for tasks in made])
     trust = outcome_weeks / (outcome_weeks + EVEN_TRUST_WEEKS)
     return np.asarray(trust[:, None] * np.log((own + tiny) / (typical + tiny)).clip(-3, 3))

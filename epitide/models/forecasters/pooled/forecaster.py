@@ -6,22 +6,22 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
+from epitide.models.forecasters.pooled.features import Features
 from epitide.models.tunable import Between
 from epitide.models.windows import examples
-from epitide.models.windows.features import covariates_of, describe
-from epitide.models.windows.history import History
+from epitide.models.windows.features import covariates_of, view
+from epitide.models.windows.history import History, histories_of
 from epitide.models.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
-from epitide.models.windows.trend import damped_trend
 from epitide.panel import Floats, Panel
 from epitide.vocabulary import MEDIAN
 
 FEWEST_EVIDENCE_WEEKS = 4
-EVEN_TRUST_WEEKS = 40
+EVEN_TRUST_WEEKS = 15
 STEPS_PER_EVIDENCE_WEEK = 4
 FIT_RATE = 6e-3
 UPDATE_RATE = 2e-3
 UPDATE_SHARE = 0.15
-WINDOWS_PER_STEP = 40
+WINDOWS_PER_STEP = 20
 WIDENING = 1.1
 
 Histories = dict[str, History]
@@ -50,7 +50,7 @@ class Pooled(Forecaster):
 
     def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
         """Train a little further, or from scratch for a signal whose covariates or leads have changed."""
-        histories = _histories(panel)
+        histories = histories_of(panel)
         values: dict[str, Any] = {}
         arrays: dict[str, Floats] = {}
         for name in self.signals(panel):
@@ -69,7 +69,7 @@ class Pooled(Forecaster):
         return FittedModel(values, arrays)
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
-        histories = _histories(panel)
+        histories = histories_of(panel)
         return {name: _predict(model, histories, name, context) for name in self.signals(panel)}
 
     def _train(
@@ -92,19 +92,16 @@ class Pooled(Forecaster):
         windows = examples.draw_windows(
             history, WINDOWS_PER_STEP * min(steps + 100, 1000), self.half_life_weeks, random
         )
-        features = describe(history, [histories[other] for other in layout["covariates"]], windows)
+        past = view(history, [histories[other] for other in layout["covariates"]], windows, leads)
+        features = Features.of(past)
         if start:
             networks = Networks(start)
         else:
             seen = np.asarray(~np.isnan(features.values).all(axis=0))
             networks = Networks.untrained(self.networks, seen, self.width, len(leads), random)
-        trend, changes = damped_trend(history, windows, leads), examples.changes_after(history, windows, leads)
-        train(networks, features, trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)
+        changes = examples.changes_after(history, windows, leads)
+        train(networks, features, past.trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)
         return networks.arrays()
-
-
-def _histories(panel: Panel) -> Histories:
-    return {name: History(panel, name) for name in panel.signals}
 
 
 def _weights(model: FittedModel, name: str) -> dict[str, Floats]:
@@ -131,10 +128,10 @@ def _predict(model: FittedModel, histories: Histories, name: str, context: Conte
     fitted = model.values[name]
     leads = np.array(fitted["layout"]["leads"])
     covariates = [histories.get(other) or history.blank() for other in fitted["layout"]["covariates"]]
-    trend = damped_trend(history, windows, leads)
-    learned = _combine(run(Networks(_weights(model, name)), describe(history, covariates, windows), trend))
+    now = view(history, covariates, windows, leads)
+    learned = _combine(run(Networks(_weights(model, name)), Features.of(now), now.trend))
     trust = fitted["evidence_weeks"] / (fitted["evidence_weeks"] + EVEN_TRUST_WEEKS)
-    changes = trust * learned + (1 - trust) * trend.quantiles()
+    changes = trust * learned + (1 - trust) * now.trend.quantiles()
     return to_quantiles(history, windows, changes, leads, context.targets, declined)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from epitide.models.forecasters.pooled.features import Features
 from epitide.models.forecasters.pooled.network import Networks
 from epitide.models.optimiser import AdamW
-from epitide.models.windows.features import Features
 from epitide.models.windows.trend import Trend
 from epitide.panel import Floats
 from epitide.vocabulary import QUANTILE_LEVELS

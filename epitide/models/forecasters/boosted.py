@@ -1,0 +1,80 @@
+"""Gradient-boosted trees for all regions at once. LightGBM is slow to import, so it is loaded only to predict."""
+
+from typing import Annotated, ClassVar, Final
+
+import numpy as np
+from pydantic import Field
+
+from epitide.models.contract import Capabilities
+from epitide.models.tunable import Between
+from epitide.models.windows.features import View
+from epitide.models.windows.forecaster import Lesson, WindowForecaster
+from epitide.panel import Floats
+
+_FEWEST_EXAMPLES: Final = 200
+_LEADS_PER_WINDOW: Final = 2.5
+# Region-weeks of evidence at which the trees are believed by half.
+_EVEN_TRUST: Final = 60
+_PARAMETERS: Final = {
+    "objective": "huber",
+    "alpha": 0.6,
+    "learning_rate": 0.12,
+    "boost_from_average": False,
+    "min_data_in_leaf": 40,
+    "feature_fraction": 0.4,
+    # Random thresholds make it harder to recognise a past week by its shared features, and recite what followed.
+    "extra_trees": True,
+    "max_bin": 31,
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "verbosity": -1,
+}
+
+
+class Boosted(WindowForecaster):
+    """One booster learns the trend's error at every lead, which is one of its features."""
+
+    name: ClassVar[str] = "boosted"
+    capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
+    widening: ClassVar[float] = 1.15
+
+    trees: Annotated[int, Between(30, 400, log=True)] = Field(100, ge=1, le=10_000)
+    leaves: Annotated[int, Between(4, 64, log=True)] = Field(14, ge=2, le=1024)
+    """The most leaves in a tree."""
+
+    def corrections(self, lesson: Lesson) -> tuple[Floats, Floats]:
+        import lightgbm
+
+        past, newest = lesson.past, lesson.newest
+        # A window's leads say much the same, so a few of them are enough.
+        chance = _LEADS_PER_WINDOW / len(past.leads)
+        used = (lesson.weights > 0) & (np.random.default_rng(lesson.seed).random(lesson.weights.shape) < chance)
+        if used.sum() < _FEWEST_EXAMPLES:
+            return np.zeros_like(past.trend.centre), np.zeros_like(newest.trend.centre)
+
+        features, unit = _features(past), np.median(past.trend.spread, axis=0)
+        weights = (lesson.weights * np.sqrt(unit / past.trend.spread))[used]
+        examples = lightgbm.Dataset(features[used], (lesson.surprises / unit)[used], weight=weights / weights.mean())
+        parameters = _PARAMETERS | {"num_leaves": self.leaves, "seed": lesson.seed % 2**31}
+        booster = lightgbm.train(parameters, examples, self.trees)
+        evidence = lesson.weights[:, 0].sum()
+
+        def predict(rows: Floats) -> Floats:
+            flat = np.asarray(booster.predict(rows.reshape(-1, rows.shape[2]), num_threads=1))
+            return np.asarray(evidence / (evidence + _EVEN_TRUST) * unit * flat.reshape(rows.shape[:2]))
+
+        return predict(features), predict(_features(newest))
+
+
+def _features(view: View) -> Floats:
+    """[window, lead, feature]. Trees cannot subtract, so growths are also given as departures from the series' own."""
+    own, *others = view.changes.values()
+    growth = view.state.growth[:, None]
+    departures = [block[:, :1] - growth for block in others]
+    steady = np.hstack([own, *others, *departures, view.noisiness, view.conditions, view.year], dtype=np.float32)
+    weeks = view.leads / 7
+    usual = view.season[:, 1:] / weeks
+    by_lead = np.stack(np.broadcast_arrays(weeks, usual, usual - view.season[:, :1], usual - growth), axis=2)
+    repeated = np.broadcast_to(steady[:, None], (*usual.shape, steady.shape[1]))
+    return np.concatenate([np.nan_to_num(repeated), by_lead, view.events], axis=2, dtype=np.float32)

@@ -1,0 +1,17 @@
+"""Each series' recent growth, on the log scale, fading week by week."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from epitide.models.windows.forecaster import Lesson, WindowForecaster
+from epitide.panel import Floats
+
+
+class DampedTrend(WindowForecaster):
+    """Only the intervals are learned from other regions."""
+
+    name: ClassVar[str] = "damped_trend"
+
+    def corrections(self, lesson: Lesson) -> tuple[Floats, Floats]:
+        return np.zeros_like(lesson.past.trend.centre), np.zeros_like(lesson.newest.trend.centre)

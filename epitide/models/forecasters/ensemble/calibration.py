@@ -1,0 +1,47 @@
+"""Online calibration: intervals are stretched until they would have covered what they claim in recent weeks."""
+
+import numpy as np
+
+from epitide.models.forecasters.ensemble.record import Record
+from epitide.models.history import NORMAL_QUANTILES
+from epitide.panel import Floats, Ints
+from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS, Kind
+
+COVERAGES = (0.5, 0.95)
+# With this many weeks of outcomes, the record is believed by half. Regions err together, so weeks are what counts.
+EVEN_TRUST_WEEKS = 3
+# A few regions cannot show how often one outcome in twenty escapes.
+EVEN_TRUST_MISSES = 3
+STRETCH_LIMITS = (0.6, 2.0)
+# A smaller count often lands exactly on a quantile, so its intervals must cover more than they claim.
+SMALLEST_COUNT = 3
+
+_UPPER = [QUANTILE_LEVELS.index((1 + coverage) / 2) for coverage in COVERAGES]
+
+
+def stretches(record: Record, combined: Floats, horizons: Ints, kind: Kind) -> Floats:
+    """[horizon, coverage]: conformal factors for the intervals of `combined`, which is [task, level]."""
+    factors = np.ones((len(horizons), len(COVERAGES)))
+    median = combined[:, MEDIAN]
+    errors = record.observed - median
+    large = median >= (np.log1p(SMALLEST_COUNT) if kind == "count" else 0)
+    relevance = record.relevance(horizons)
+    for column, (coverage, upper) in enumerate(zip(COVERAGES, _UPPER, strict=True)):
+        reach = np.abs(np.where(errors > 0, combined[:, upper], combined[:, -1 - upper]) - median)
+        if not (usable := large & (reach > 0)).any():
+            continue
+        needed, weeks = np.abs(errors[usable]) / reach[usable], record.weeks_of_outcomes(usable)
+        for row, weights in enumerate(relevance[usable].T):
+            misses = (1 - coverage) * weights.sum()
+            trust = weeks / (weeks + EVEN_TRUST_WEEKS) * misses / (misses + EVEN_TRUST_MISSES)
+            factor = np.quantile(needed, coverage, weights=weights, method="inverted_cdf")
+            factors[row, column] = np.clip(factor, *STRETCH_LIMITS) ** trust
+    return factors
+
+
+def stretch(quantiles: Floats, factors: Floats) -> Floats:
+    """Stretch [..., target, level] about the median by [target, coverage] factors, and by their blend in between."""
+    outer = np.interp(np.abs(NORMAL_QUANTILES), NORMAL_QUANTILES[_UPPER], [0, 1])
+    by_level = factors[:, :1] * (1 - outer) + factors[:, 1:] * outer
+    median = quantiles[..., [MEDIAN]]
+    return np.sort(np.maximum(median + by_level * (quantiles - median), 0), axis=-1)

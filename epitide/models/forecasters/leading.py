@@ -1,0 +1,60 @@
+"""Forecasts a signal from another that runs ahead of it, as cases run ahead of deaths."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Final
+
+import numpy as np
+
+from epitide.models.contract import Capabilities
+from epitide.models.windows.features import View, usual_ratio
+from epitide.models.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.windows.history import History, read, soften
+from epitide.models.windows.trend import damped_trend, filter_state
+from epitide.panel import Floats
+
+_DELAYS_WEEKS: Final = (0, 1, 2, 3)
+_SHARES: Final = (0.5, 0.75, 1.0)
+_WEEKS_READ: Final = 13
+
+
+class Leading(WindowForecaster):
+    """The series keeps its recent ratio to the leader's delayed values, which go on along their damped trend.
+
+    The leader, its delay and its share against the series' own trend are those that would have done best. Where no
+    signal leads, the forecast is that trend.
+    """
+
+    name: ClassVar[str] = "leading"
+    capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
+
+    def corrections(self, lesson: Lesson) -> tuple[Floats, Floats]:
+        def loss(candidate: tuple[Floats, Floats]) -> float:
+            return float((lesson.weights * np.abs(lesson.surprises - candidate[0]) / lesson.past.trend.spread).sum())
+
+        return min(_candidates(lesson), key=loss)
+
+
+def _candidates(lesson: Lesson) -> Iterator[tuple[Floats, Floats]]:
+    views = lesson.past, lesson.newest
+    yield np.zeros_like(lesson.past.trend.centre), np.zeros_like(lesson.newest.trend.centre)
+    for leader in lesson.covariates:
+        for past, newest in zip(*(_led(lesson.history, leader, view) for view in views), strict=True):
+            yield from ((share * past, share * newest) for share in _SHARES)
+
+
+def _led(history: History, leader: History, view: View) -> Iterator[Floats]:
+    """For each delay, [window, lead]: how far the leader's forecast lies from the trend, or 0 without a leader."""
+    weeks, offsets = view.leads / 7, history.weeks_back(_WEEKS_READ)
+    own, known = (read(series.bridged, view.windows, offsets) for series in (history, leader))
+    ahead = np.arange(1, int(weeks.max()) + 3)
+    coming = known[:, :1] + damped_trend(filter_state(leader, view.windows), known[:, 0], 7 * ahead).centre
+    course = np.hstack([coming[:, ::-1], known])
+    # Delays vary from person to person, so each week shares in its neighbours.
+    blurred = np.log1p(np.expm1(np.stack([course[:, :-2], course[:, 1:-1], course[:, 2:]], axis=2)) @ [0.2, 0.6, 0.2])
+    anchor = len(ahead) - 1
+    for delay in _DELAYS_WEEKS:
+        delayed = np.maximum(blurred[:, delay:], 0)
+        by_week = np.log1p(usual_ratio(own, delayed[:, anchor:])[:, None] * np.expm1(delayed[:, anchor::-1]))
+        by_week[:, 0] = view.now
+        between = np.maximum(1 - np.abs(weeks - np.arange(anchor + 1)[:, None]), 0)
+        yield np.nan_to_num(soften(by_week @ between - view.now[:, None] - view.trend.centre, 2))
