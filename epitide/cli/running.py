@@ -197,7 +197,7 @@ def _show_publication(published: Published) -> None:
             f"Series on a fallback: {published.series_on_fallback:,}. Without a forecast: "
             f"{published.series_without_forecast:,}. `epitide export problems` gives the reasons."
         )
-    if not published.is_latest:
+    if not (published.is_latest or published.is_withdrawn):
         messages.print("A later origin is already published, and stays the latest.")
     messages.print("Published:" if published.is_new else "Nothing has changed since this was published:")
     results.print(str(published.page))

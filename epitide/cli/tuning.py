@@ -42,9 +42,11 @@ def tune(
     outcomes = [run.nothing_to_tune(model) for model in run.choose_models(space.config, models or ())]
     if not all(outcomes):
         from epitide.service.connection import prefect_server
+        from epitide.service.server import already_serving
 
-        # The workspace's own server holds the run lock for as long as it is up, so a search keeps its history apart.
-        with progress_bars(), prefect_server(Workspace(space.root / TUNING_FOLDER)):
+        # Other commands wait for a server that one of them started, so a long search keeps its own history apart.
+        history = space if already_serving(space.prefect_home) else Workspace(space.root / TUNING_FOLDER)
+        with progress_bars(), prefect_server(history):
             from epitide.flows.tune import tune as flow
 
             outcomes = [*flow(str(space.root), models, minutes, trials, workers)]

@@ -20,13 +20,14 @@ from epitide.service.server import answers
 from epitide.workspace import Workspace, default_root
 
 POLL_SECONDS = 3
+STOP_SECONDS = 40
 CRASH_CHECK_SECONDS = 15
 
 logger = logging.getLogger(__name__)
 
 
 def main() -> None:
-    when_parent_ends(lambda: os.kill(os.getpid(), signal.SIGTERM))
+    when_parent_ends(_stop)
     try:
         workspace = Workspace(default_root())
         project = describe_deployments(workspace)
@@ -37,6 +38,13 @@ def main() -> None:
         traceback.print_exc()
     finally:
         os.killpg(0, signal.SIGKILL)  # A run's own workers must end too, even if the parent is no longer there.
+
+
+def _stop() -> None:
+    """If the parent was killed, the server has gone too, and a run would try to reach it for a long time."""
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(STOP_SECONDS)
+    os.killpg(0, signal.SIGKILL)
 
 
 async def _run(workspace: Workspace, definitions: list[dict[str, Any]]) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from epitide.storage.engines import connect
+from epitide.storage.files import move_into_place, scratch_folder
 from epitide.storage.locks import hold
 from epitide.storage.migrate import migrate
 from epitide.workspace import Workspace
@@ -82,11 +83,21 @@ def ledger_marks(db: Database) -> list[int]:
 @contextmanager
 def open_store(workspace: Workspace) -> Iterator[Database]:
     """Open the store, creating or migrating it if needed. The block commits as a whole, or not at all."""
-    with (
-        hold(workspace.private / "store.lock", WAIT_SECONDS, "another Epitide process is using the store"),
-        connect(workspace, WAIT_SECONDS) as connection,
-    ):
-        migrate(connection)
-        connection.begin()
-        yield Database(connection)
-        connection.commit()
+    with hold(workspace.private / "store.lock", WAIT_SECONDS, "another Epitide process is using the store"):
+        if not any(workspace.private.glob(f"{workspace.database.name}*")):
+            _create(workspace)
+        with connect(workspace, WAIT_SECONDS) as connection:
+            migrate(connection)
+            connection.begin()
+            yield Database(connection)
+            connection.commit()
+
+
+def _create(workspace: Workspace) -> None:
+    """DuckDB writes a new file's header in place, and can never open one that a kill or a full disk cut short."""
+    with scratch_folder(workspace) as folder:
+        fresh = Workspace(folder)
+        fresh.private.mkdir()
+        with connect(fresh, WAIT_SECONDS):
+            pass
+        move_into_place(fresh.database, workspace.database)

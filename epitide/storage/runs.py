@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from epitide.storage.database import WAIT_SECONDS, Database, open_store, utc_now
-from epitide.storage.files import clear_scratch, move_into_place, naming_a_full_disk, scratch_folder
-from epitide.storage.locks import hold, run_lock
+from epitide.storage.database import Database, open_store, utc_now
+from epitide.storage.files import clear_scratch, naming_a_full_disk
+from epitide.storage.locks import run_lock
 from epitide.workspace import Workspace
 
 
@@ -15,7 +15,6 @@ def recorded_run(workspace: Workspace, flow: str) -> Iterator[None]:
     """Wait for the workspace, then run the block and record how it ended."""
     with naming_a_full_disk(workspace.root), run_lock(workspace):
         clear_scratch(workspace)
-        _create_store(workspace)
         with open_store(workspace) as db:
             # We hold the lock, so a run that still counts as running has died.
             db.execute("UPDATE runs SET status = 'crashed' WHERE status = 'running'")
@@ -28,17 +27,6 @@ def recorded_run(workspace: Workspace, flow: str) -> Iterator[None]:
                 _finish(workspace, run, "failed", str(error) or type(error).__name__)
             raise
         _finish(workspace, run, "completed", None)
-
-
-def _create_store(workspace: Workspace) -> None:
-    """DuckDB writes a new file's header in place, and can never open one that a kill or a full disk cut short."""
-    with hold(workspace.private / "store.lock", WAIT_SECONDS, "another Epitide process is using the store"):
-        if any(workspace.private.glob(f"{workspace.database.name}*")):
-            return
-        with scratch_folder(workspace) as folder:
-            with open_store(fresh := Workspace(folder)):
-                pass
-            move_into_place(fresh.database, workspace.database)
 
 
 def _finish(workspace: Workspace, run: int, status: str, detail: str | None) -> None:
