@@ -12,6 +12,7 @@ from epitide.config.hubverse import HubverseSettings
 from epitide.config.lifecycle import RetentionSettings, TriggerSettings
 from epitide.config.operating import LateDataSettings, NotificationSettings, ScheduleSettings
 from epitide.config.overrides import Override, new_codes
+from epitide.config.publishing import PublishingSettings
 from epitide.config.quality import QualitySettings
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
 from epitide.config.thresholds import Threshold
@@ -82,6 +83,7 @@ class Config(Settings):
     trend: TrendSettings = TrendSettings()
     waves: WaveSettings = WaveSettings()
     calendar: CalendarSettings = CalendarSettings()
+    publishing: PublishingSettings = PublishingSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     late_data: LateDataSettings = LateDataSettings()
     notifications: NotificationSettings = NotificationSettings()

@@ -1,52 +1,159 @@
-"""The accuracy tables: one for each signal and period, with live and replayed forecasts never in the same one."""
+"""The accuracy page: for each signal, a report on each basis, so that live and replayed scores are never mixed."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Final
 
 import pandas as pd
+from markupsafe import Markup
 
-from epitide.reports.wording import label, percent
+from epitide.reports.content import Content, Leaderboard
+from epitide.reports.critical_difference import critical_difference_diagram
+from epitide.reports.plots import Plot
+from epitide.reports.series import calendar_label, region_names
+from epitide.reports.wording import basis, percent
 from epitide.vocabulary import BASELINE, ENSEMBLE
+
+# Fewer forecasts than this are too few for a verdict.
+_FEWEST_FORECASTS: Final = 30
+# Within these shares of outcomes, a 95% range is said to hold.
+_HOLDING: Final = (0.9, 0.99)
+_CLEAR_GAP: Final = 0.05
+_REGIONS_AT_EACH_END: Final = 5
 
 
 @dataclass(frozen=True)
-class AccuracyTable:
+class Comparisons:
+    """The models side by side, on a leaderboard's common tasks."""
+
+    board: Leaderboard
+    models: list[dict[Any, Any]]
+    plots: list[Plot]
+    regions: list[dict[Any, Any]]
+    regions_won: int
+    regions_scored: int
+    diagram: Markup | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """`scores` has, by period, each model's scores over all the forecasts that it made."""
+
     signal: str
-    period: str
     basis: str
+    is_live: bool
     verdict: str
-    rows: list[dict[Any, Any]]
+    evidence: str
+    scores: dict[str, list[dict[Any, Any]]]
+    comparisons: Comparisons | None
 
 
-def accuracy_tables(accuracy: pd.DataFrame) -> list[AccuracyTable]:
-    """Live comes before replayed, and weeks before days. In a table the ensemble leads, then the best member."""
-    if accuracy.empty:
+def accuracy_reports(content: Content) -> list[Report]:
+    """Live comes before replayed. In a table the ensemble leads, then the best member."""
+    if content.accuracy.empty:
         return []
-    ordered = accuracy.assign(member=accuracy["model"] != ENSEMBLE).sort_values(
-        ["signal", "mode", "revised", "period", "member", "relative_wis"],
-        ascending=[True, True, True, False, True, True],
-    )
-    return [
-        AccuracyTable(
-            signal=label(str(signal)),
-            period=str(period),
-            basis=("Live" if mode == "live" else "Replayed") + (", on revised data" if revised else ""),
-            verdict=_verdict(rows),
-            rows=rows.to_dict("records"),
-        )
-        for (signal, mode, revised, period), rows in ordered.groupby(
-            ["signal", "mode", "revised", "period"], sort=False
-        )
-    ]
+    boards = {(board.signal, board.mode, board.revised): board for board in content.leaderboards}
+    names, reports = region_names(content), []
+    for (signal, mode, revised), rows in content.accuracy.groupby(["signal", "mode", "revised"]):
+        key = str(signal), str(mode), bool(revised)
+        scores = {period: _ranked(rows[rows["period"] == period]) for period in sorted(set(rows["period"]))[::-1]}
+        period, (best, *_) = next(iter(scores.items()))
+        verdict, evidence = _verdict(best, period)
+        comparisons = _comparisons(boards[key], names) if key in boards else None
+        reports.append(Report(key[0], basis(*key[1:]), mode == "live", verdict, evidence, scores, comparisons))
+    return reports
 
 
-def _verdict(rows: pd.DataFrame) -> str:
-    best = rows.iloc[0]
+def weight_plots(weights: pd.DataFrame, signal: str) -> list[Plot]:
+    own = weights[weights["signal"] == signal]
+    plots = []
+    for calendar, rows in own.groupby("calendar"):
+        suffix = f" ({calendar_label(str(calendar))})" if own["calendar"].nunique() > 1 else ""
+        newest = rows[rows["origin_date"] == rows["origin_date"].max()]
+        over_time = 100 * rows.pivot_table("weight", "origin_date", "model").rename_axis("Forecast from")
+        ahead = 100 * newest.pivot_table("weight", "horizon", "model").rename("Week {}".format).rename_axis("Ahead")
+        plots += [
+            Plot(f"Weights over time{suffix}", "Each model’s mean share of the ensemble.", over_time, "shares", "%"),
+            Plot(f"Weights now{suffix}", "Each model’s share, by week ahead.", ahead, "shares", "%"),
+        ]
+    return plots
+
+
+def _ranked(rows: pd.DataFrame) -> list[dict[Any, Any]]:
+    return rows.assign(member=rows["model"] != ENSEMBLE).sort_values(["member", "relative_wis"]).to_dict("records")
+
+
+def _verdict(best: dict[str, Any], period: str) -> tuple[str, str]:
     if best["model"] != ENSEMBLE or pd.isna(best["coverage_95"]):
-        return ""
-    held = f"95% range held {percent(100 * best['coverage_95'])} of the outcomes."
-    if pd.isna(best["relative_wis"]):
-        return f"The ensemble’s {held}"
-    gap = percent(100 * abs(best["relative_wis"] - 1))
-    comparison = "the same as" if gap == "0%" else f"{gap} {'smaller' if best['relative_wis'] < 1 else 'larger'} than"
-    return f"The ensemble’s error was {comparison} that of the no-change {BASELINE}. Its {held}"
+        return "The ensemble has not been scored yet.", ""
+    relative, coverage = best["relative_wis"], best["coverage_95"]
+    over = f"Over {best['forecasts']:,.0f} {'weekly' if period == 'week' else 'daily'} forecasts,"
+    held = f"95% range held {percent(100 * coverage)} of the outcomes."
+    if pd.isna(relative):
+        return "The forecast cannot be compared with the baseline yet.", f"{over} its {held}"
+    gap = percent(100 * abs(relative - 1))
+    comparison = "the same as" if gap == "0%" else f"{gap} {'smaller' if relative < 1 else 'larger'} than"
+    evidence = f"{over} its error was {comparison} that of the no-change {BASELINE}. Its {held}"
+    if best["forecasts"] < _FEWEST_FORECASTS:
+        return "It is too early for a verdict.", evidence
+    wins, holds = relative <= 1 - _CLEAR_GAP, _HOLDING[0] <= coverage <= _HOLDING[1]
+    skill = "beats" if wins else "does worse than" if relative >= 1 + _CLEAR_GAP else "is about as good as"
+    ranges = "hold" if holds else "are too narrow" if coverage < _HOLDING[0] else "are wider than they need be"
+    link = "and" if wins == holds else "but"
+    return f"The forecast {skill} “same as last week”, {link} its ranges {ranges}.", evidence
+
+
+def _comparisons(board: Leaderboard, names: dict[str, str]) -> Comparisons:
+    regions = board.by["region"].query("model == @ENSEMBLE").dropna(subset="relative_wis").sort_values("relative_wis")
+    shown = regions
+    if len(regions) > 4 * _REGIONS_AT_EACH_END:
+        shown = pd.concat([regions.head(_REGIONS_AT_EACH_END), regions.tail(_REGIONS_AT_EACH_END)])
+    ranking, diagram = board.ranking, None
+    if ranking and ENSEMBLE in ranking.mean_ranks:
+        diagram = critical_difference_diagram(
+            ranking.mean_ranks, ranking.critical_difference, ENSEMBLE, ranking.significant
+        )
+    return Comparisons(
+        board=board,
+        models=_ranked(board.by["model"]),
+        plots=_plots(board),
+        regions=[row | {"name": names.get(row["region"], row["region"])} for row in shown.to_dict("records")],
+        regions_won=int((regions["relative_wis"] < 1).sum()),
+        regions_scored=len(regions),
+        diagram=diagram,
+    )
+
+
+def _plots(board: Leaderboard) -> list[Plot]:
+    def table(by: str, metric: str, title: str) -> pd.DataFrame:
+        found = board.by[by].pivot_table(metric, by, "model", dropna=False).drop(columns=BASELINE, errors="ignore")
+        return (found.rename("Week {}".format) if by == "horizon" else found).rename_axis(title)
+
+    lower = "Error against the baseline’s. Below 1 is better."
+    ensemble = board.by["horizon"].query("model == @ENSEMBLE").set_index("horizon").rename("Week {}".format)
+    coverage = 100 * ensemble[["coverage_50", "coverage_95"]].set_axis(["50% range", "95% range"], axis=1)
+    plots = [
+        Plot("By week ahead", lower, table("horizon", "relative_wis", "Ahead"), references=(1,)),
+        Plot("Over time", lower, table("target_date", "relative_wis", "Week to"), references=(1,)),
+        Plot(
+            "By phase",
+            f"{lower} The phase is the direction of the week before the forecast.",
+            table("phase", "relative_wis", "Phase"),
+            "bars",
+            references=(1,),
+        ),
+        Plot(
+            "Do the ranges hold?",
+            "Outcomes inside the ensemble’s ranges. The dotted lines are the aim.",
+            coverage.rename_axis("Ahead"),
+            unit="%",
+            references=(50, 95),
+        ),
+        Plot(
+            "Too high or too low?",
+            "Bias, as a share of what was reported. Above zero is too high.",
+            table("horizon", "bias_pct", "Ahead"),
+            unit="%",
+            references=(0,),
+        ),
+    ]
+    return [plot for plot in plots if plot.table.notna().any(axis=None)]

@@ -1,10 +1,8 @@
-"""The data behind the fan charts, in small script files that the page loads on demand.
+"""The data behind the region page, in small files that it loads on demand.
 
-They are scripts because a page opened from disk may not fetch, and numbered because a region's name is no safe path.
+They are numbered, because a region's name is no safe path.
 """
 
-import json
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
@@ -12,88 +10,119 @@ from typing import Any, Final
 import numpy as np
 import pandas as pd
 
-from epitide.panel import Dates, Floats, weekday_of
-from epitide.reports.series import SHOWN_QUANTILES, SignalView, by_week
+from epitide.panel import Dates, Floats, Signal, weekday_of
+from epitide.reports.region_notes import region_notes
+from epitide.reports.scripts import DECIMALS, plain, write_script
+from epitide.reports.series import SHOWN_QUANTILES, SignalView, dates_of
+from epitide.reports.standing import Standing, share
+from epitide.reports.weeks import weekly_signal, whole_weeks
 from epitide.reports.wording import label
-from epitide.vocabulary import ENSEMBLE, Period
+from epitide.vocabulary import ENSEMBLE, Kind, Period
 
 REGIONS_PER_FILE: Final = 40
-DAYS_OF_DAILY_HISTORY: Final = 371
+_DAYS_OF_DAILY_HISTORY: Final = 112
+_WEEKS_OF_CONTEXT: Final = 52
+_NOWCAST_PERIODS: Final = 21
 
 
 @dataclass(frozen=True)
-class _Chart:
-    """Every region's chart for one period. `ensemble` is [region, target, shown quantile]; `members` has medians."""
+class _Rows:
+    """An array whose first axis is the region, so that each file takes its own share."""
 
-    dates: Dates
-    adjusted: Floats
-    reported: Floats
-    targets: Dates
-    ensemble: Floats
-    members: dict[str, Floats]
+    values: Floats
+    decimals: int
 
 
-def write_chart_data(view: SignalView, number: int, folder: Path) -> None:
+def write_chart_data(standing: Standing, moves: pd.DataFrame | None, folder: Path) -> None:
     """Write `NUMBER-PART.js` files, each with `REGIONS_PER_FILE` of the view's regions, in their order."""
-    periods: tuple[Period, ...] = ("day", "week") if view.period == "day" else ("week",)
-    charts = {period: _chart(view, period) for period in periods}
-    waves = _by_row(view.waves, ["wave", "start_date", "peak_date", "status"])
-    problems = _by_row(view.problems.assign(kind=view.problems["kind"].map(label)), ["kind", "date", "detail"])
-    origins = _by_row(view.forecasts.drop_duplicates("row"), ["origin_date"])
-    for part, start in enumerate(range(0, len(view.regions), REGIONS_PER_FILE)):
-        rows = range(start, min(start + REGIONS_PER_FILE, len(view.regions)))
-        data = {
-            "charts": {period: _part_of(chart, view, slice(start, rows.stop)) for period, chart in charts.items()},
-            "waves": [waves[row] for row in rows],
-            "problems": [problems[row] for row in rows],
-            "origins": [origins[row][0]["origin_date"] if origins[row] else None for row in rows],
-        }
-        text = json.dumps(data, separators=(",", ":"), allow_nan=False)
-        (folder / f"{number}-{part}.js").write_text(f'chartData["{number}-{part}"]={text};\n', encoding="ascii")
-
-
-def _chart(view: SignalView, period: Period) -> _Chart:
-    targets = view.target_dates(period)
+    view = standing.view
     members = sorted(set(view.forecasts["model"].unique()) - {ENSEMBLE})
-    return _Chart(
-        *_history(view, period, targets),
-        targets=targets,
-        ensemble=view.quantiles(ENSEMBLE, period, targets),
-        members={model: view.quantiles(model, period, targets)[:, :, 0] for model in members},
-    )
+    week_targets = dates_of(view.forecasts["target_date"][view.forecasts["period"] == "week"])
+    days = whole_weeks(view.dates, int(weekday_of(week_targets[:1] if len(week_targets) else view.dates[-1:])[0]))
+    weeks = view.dates if view.period == "week" else view.dates[days][6::7]
+    charts = {"week": _chart(view, "week", weeks, _weekly(view, view.name, days), members)}
+    if view.period == "day":
+        charts["day"] = _chart(view, "day", view.dates[-_DAYS_OF_DAILY_HISTORY:], view.signal, members)
+    context = _context(view, days)
+    figures = {
+        "charts": charts,
+        "earlier": _earlier(view),
+        "rt": view.rt and {"dates": _days(view.rt.dates), "values": _Rows(view.rt.values[view.kept], 2)},
+        "contextDates": _days(weeks[-_WEEKS_OF_CONTEXT:]),
+        "context": [_Rows(values[:, -_WEEKS_OF_CONTEXT:], DECIMALS[kind]) for _, _, kind, values in context],
+    }
+    texts = {"members": members, "contextNames": [entry[:3] for entry in context]}
+    notes = region_notes(standing, moves)
+    for part, start in enumerate(range(0, len(view.regions), REGIONS_PER_FILE)):
+        rows = slice(start, start + REGIONS_PER_FILE)
+        write_script(folder, f"{view.number}-{part}", _share_of(figures, rows), texts | {"notes": notes[rows]})
 
 
-def _history(view: SignalView, period: Period, targets: Dates) -> tuple[Dates, Floats, Floats]:
-    if view.period == "week":
-        return view.dates, view.adjusted, view.reported
-    if period == "day":
-        days = slice(-DAYS_OF_DAILY_HISTORY, None)
-        return view.dates[days], view.adjusted[:, days], view.reported[:, days]
-    last_weekday = weekday_of(targets[:1] if len(targets) else view.dates[-1:])
-    ends = np.flatnonzero(weekday_of(view.dates) == last_weekday)
-    ends = ends[ends >= 6]
-    days = slice(ends[0] - 6, ends[-1] + 1) if len(ends) else slice(0)
-    return view.dates[ends], by_week(view.adjusted[:, days], view.kind), by_week(view.reported[:, days], view.kind)
+def _share_of(part: Any, rows: slice) -> Any:
+    if isinstance(part, _Rows):
+        return plain(part.values[rows], part.decimals)
+    if isinstance(part, dict):
+        return {name: _share_of(item, rows) for name, item in part.items()}
+    return [_share_of(item, rows) for item in part] if isinstance(part, list) else part
 
 
-def _part_of(chart: _Chart, view: SignalView, rows: slice) -> dict[str, Any]:
-    """A region's `reported` is None where no adjustment was made."""
-    adjusted, reported = chart.adjusted[rows], chart.reported[rows]
-    untouched = np.asarray(np.isclose(adjusted, reported, rtol=1e-6, equal_nan=True).all(axis=1))
+def _days(dates: Dates) -> tuple[str, ...]:
+    return tuple(dates.astype("datetime64[D]").astype(str).tolist())
+
+
+def _weekly(view: SignalView, name: str, days: slice) -> Signal:
+    signal = view.signal if name == view.name else view.beside(name)
+    return signal if view.period == "week" else weekly_signal(signal, days)
+
+
+def _chart(view: SignalView, period: Period, dates: Dates, signal: Signal, members: list[str]) -> dict[str, Any]:
+    """`ensemble` is [region, shown quantile, target]. `nowcastSd` lines up with the last of the dates."""
+    forecasts, decimals = view.forecasts[view.forecasts["period"] == period], DECIMALS[view.kind]
+    targets, shown = dates_of(forecasts["target_date"]), np.s_[:, signal.values.shape[1] - len(dates) :]
+
+    def of(model: str, columns: list[str]) -> Floats:
+        return view.grid(forecasts[forecasts["model"] == model], targets, columns).transpose(0, 2, 1)
+
     return {
-        "dates": chart.dates.astype(str).tolist(),
-        "adjusted": view.plain(adjusted),
-        "reported": [None if same else view.plain(values) for same, values in zip(untouched, reported, strict=True)],
-        "targets": chart.targets.astype(str).tolist(),
-        "ensemble": {name: view.plain(chart.ensemble[rows, :, at]) for at, name in enumerate(SHOWN_QUANTILES)},
-        "members": [[model, view.plain(medians[rows])] for model, medians in chart.members.items()],
+        "dates": _days(dates),
+        "adjusted": _Rows(signal.values[shown], decimals),
+        "reported": _Rows(signal.reported[shown], decimals),
+        "nowcastSd": None if signal.nowcast_sd is None else _Rows(signal.nowcast_sd[:, -_NOWCAST_PERIODS:], 3),
+        "targets": _days(targets),
+        "ensemble": _Rows(of(ENSEMBLE, SHOWN_QUANTILES), decimals),
+        "members": [_Rows(of(model, ["q500"])[:, 0], decimals) for model in members],
     }
 
 
-def _by_row(table: pd.DataFrame, columns: list[str]) -> defaultdict[int, list[dict[str, Any]]]:
-    dates = {column: table[column].dt.strftime("%Y-%m-%d") for column in columns if column.endswith("date")}
-    records = json.loads(table[columns].assign(**dates).to_json(orient="records"))
-    grouped = defaultdict(list)
-    for row, record in zip(table["row"], records, strict=True):
-        grouped[row].append(record)
-    return grouped
+def _earlier(view: SignalView) -> list[dict[str, Any]]:
+    """`values` is [region, (median, low, high), target]."""
+    if view.content.earlier is None:
+        return []
+    found = []
+    for (origin, mode), rows in view.on_calendar(view.rows_of(view.content.earlier)).groupby(["origin_date", "mode"]):
+        targets = dates_of(rows["target_date"])
+        values = _Rows(view.grid(rows, targets, ["q500", "q025", "q975"]).transpose(0, 2, 1), DECIMALS[view.kind])
+        found.append({"origin": f"{origin:%Y-%m-%d}", "mode": mode, "targets": _days(targets), "values": values})
+    return found
+
+
+def _context(view: SignalView, days: slice) -> list[tuple[str, str, Kind, Floats]]:
+    """The title, unit, kind and weekly values of each covariate that a region reports itself, and of positivity."""
+    found: list[tuple[str, str, Kind, Floats]] = []
+    for name, signal in view.panel.signals.items():
+        if name == view.name or signal.forecast.any():
+            continue
+        is_own = ~np.isnan(signal.reported[view.kept]).all(axis=1, keepdims=True)
+        values = np.where(is_own, _weekly(view, name, days).values, np.nan)
+        known = np.where(view.is_hidden(values), np.nan, values)
+        population = view.panel.population[view.kept, None]
+        if name == "vaccinated" and signal.kind == "level" and not np.isnan(population[is_own]).any():
+            found.append(("Vaccinated", "% of the population", "rate", (100 * share(known, population)).round(1)))
+        else:
+            unit = "Total for each week" if signal.kind == "count" else "On the last day of each week"
+            found.append((label(name), unit, signal.kind, values))
+        if (view.name, name) == ("cases", "tests"):
+            cases = _weekly(view, view.name, days).values
+            positivity = 100 * share(np.where(view.is_hidden(cases), np.nan, cases), known)
+            found.append(("Positivity", "Cases as a % of tests, each week", "rate", positivity.round(2)))
+    return found

@@ -1,78 +1,140 @@
 """A publication's data, regrouped as the pages show it: one view for each forecast signal of each panel."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Final
+from functools import cached_property
+from typing import Final
 
 import numpy as np
 import pandas as pd
 
-from epitide.panel import Dates, Floats, Panel, weekday_of
-from epitide.reports.content import Content
-from epitide.reports.wording import label
+from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, weekday_of
+from epitide.reports.content import Content, RtBand
+from epitide.reports.small_counts import is_small
+from epitide.reports.wording import amount, label
 from epitide.vocabulary import Kind, Period
 
 FORECAST_GAPS: Final = ("no_forecast", "fallback")
 RECENT_PROBLEM_DAYS: Final = 28
 # The median, then the ends of the 50% and 95% ranges.
 SHOWN_QUANTILES: Final = ["q500", "q250", "q750", "q025", "q975"]
+_ROUTINE_KINDS: Final = ("nowcast", "distrusted", "derived", "inherited", "rhythm")
 
 
 @dataclass(frozen=True)
 class SignalView:
-    """Arrays are [region, date]. Each table has a `row` column: the position of its region in `regions`.
+    """`kept` holds the panel's rows that are shown. Arrays are [region, date], in that order.
 
-    `key` names the view in links. `waves` is in order of time; `problems` holds the recent ones, newest first.
+    `number` names the view's files, and `key` names it in links.
     """
 
+    content: Content
+    panel: Panel
+    name: str
+    number: int
     key: str
     label: str
-    kind: Kind
-    period: Period
-    dates: Dates
-    regions: list[str]
-    population: Floats
-    aggregate: list[bool]
-    adjusted: Floats
-    reported: Floats
-    forecasts: pd.DataFrame
-    waves: pd.DataFrame
-    problems: pd.DataFrame
+    kept: Ints
+    rt: RtBand | None
 
-    def target_dates(self, period: Period) -> Dates:
-        dates = self.forecasts.loc[self.forecasts["period"] == period, "target_date"]
-        return np.unique(dates.to_numpy(dtype="datetime64[D]"))
+    @property
+    def kind(self) -> Kind:
+        return self.panel.signals[self.name].kind
 
-    def quantiles(self, model: str, period: Period, dates: Dates) -> Floats:
-        """[region, date, shown quantile], with NaN where the model gave no forecast."""
-        rows = self.forecasts[(self.forecasts["model"] == model) & (self.forecasts["period"] == period)]
-        columns = pd.Index(dates).get_indexer(pd.Index(rows["target_date"]))
-        wanted = columns >= 0
-        grid = np.full((len(self.regions), len(dates), len(SHOWN_QUANTILES)), np.nan)
-        grid[rows["row"].to_numpy()[wanted], columns[wanted]] = rows[SHOWN_QUANTILES].to_numpy()[wanted]
+    @property
+    def period(self) -> Period:
+        return self.panel.period
+
+    @property
+    def hidden_below(self) -> int:
+        return self.content.small_counts.limit(self.name)
+
+    @cached_property
+    def dates(self) -> Dates:
+        return self.panel.dates.astype("datetime64[D]")
+
+    @cached_property
+    def regions(self) -> list[str]:
+        return [self.panel.regions[row] for row in self.kept]
+
+    @cached_property
+    def signal(self) -> Signal:
+        return self.beside(self.name)
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        columns = ["model", "region", "signal", "origin_date", "target_date", "period", *SHOWN_QUANTILES]
+        return self.on_calendar(self.rows_of(self.content.forecasts[columns]))
+
+    @cached_property
+    def waves(self) -> pd.DataFrame:
+        """In order of time."""
+        waves = self.rows_of(self.content.waves)
+        return waves[waves["status"] != "withdrawn"].sort_values("start_date")
+
+    @cached_property
+    def problems(self) -> pd.DataFrame:
+        """Newest first. A `fault` is one of the data, as against a note on the models or a routine adjustment."""
+        problems = self.rows_of(self.content.problems)
+        kinds, days = problems["kind"], pd.Timedelta(days=RECENT_PROBLEM_DAYS)
+        return problems.assign(
+            fault=~(kinds.str.startswith("model_") | kinds.isin([*FORECAST_GAPS, *_ROUTINE_KINDS])),
+            recent=~(problems["date"] < pd.Timestamp(self.content.origin) - days) | kinds.isin(FORECAST_GAPS),
+        ).sort_values("date", ascending=False, na_position="first", kind="stable")
+
+    def beside(self, name: str) -> Signal:
+        """Any signal of the panel, for this view's regions."""
+        signal, rows = self.panel.signals[name], self.kept
+        sd = None if signal.nowcast_sd is None else signal.nowcast_sd[rows]
+        values, reported = signal.values[rows].astype(float), signal.reported[rows].astype(float)
+        return Signal(signal.kind, values, reported, signal.forecast[rows], sd)
+
+    def rows_of(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With `row`, the region's position. A row that names no signal concerns all of its region's."""
+        table = table[(table["signal"] == self.name) | table["signal"].isna()]
+        codes, distinct = pd.factorize(table["region"], use_na_sentinel=False)
+        rows = pd.Index(self.regions, dtype="str").get_indexer(pd.Index(distinct))[codes]
+        return table.assign(row=rows)[rows >= 0]
+
+    def on_calendar(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        if self.period == "day":
+            return forecasts
+        same_weekday = weekday_of(forecasts["target_date"].to_numpy()) == weekday_of(self.dates[-1:])
+        return forecasts.loc[(forecasts["period"] == "week").to_numpy() & np.asarray(same_weekday, dtype=bool), :]
+
+    def grid(self, rows: pd.DataFrame, dates: Dates, columns: list[str], by: str = "target_date") -> Floats:
+        """[region, date, column] from a table that has `row`, with NaN where it has nothing."""
+        positions = pd.Index(dates).get_indexer(pd.Index(rows[by]))
+        wanted = positions >= 0
+        grid = np.full((len(self.regions), len(dates), len(columns)), np.nan)
+        grid[rows["row"].to_numpy()[wanted], positions[wanted]] = rows[columns].to_numpy(float)[wanted]
         return grid
 
-    def plain(self, values: Floats) -> Any:
-        """Nested lists for JSON, kept short: rounded, whole numbers as integers, and None for NaN."""
-        rounded = values.round(6 if self.kind == "rate" else 2)
-        known = np.isfinite(rounded)
-        whole = known & (rounded == np.floor(rounded)) & (np.abs(rounded) < 2**53)
-        cells = np.full(values.shape, None, dtype=object)
-        cells[whole] = rounded[whole].astype(np.int64)
-        cells[known & ~whole] = rounded[known & ~whole]
-        return cells.tolist()
+    def is_hidden(self, values: Floats) -> Flags:
+        return is_small(values, self.hidden_below)
+
+    def words(self, value: float, rough: bool = False) -> str:
+        return amount(value, self.kind, self.hidden_below, rough)
 
 
 def signal_views(content: Content) -> list[SignalView]:
     """Signals that are only covariates are left out, unless nothing at all is forecast."""
-    every = [(panel, name) for panel in content.panels if len(panel.dates) for name in panel.signals]
+    every = [(at, name) for at, panel in enumerate(content.panels) if len(panel.dates) for name in panel.signals]
     unanswered = content.problems.loc[content.problems["kind"].isin(FORECAST_GAPS), "signal"]
     named = {*content.forecasts["signal"].unique(), *unanswered}
-    shown = [(panel, name) for panel, name in every if name in named or name in panel.forecast_signals] or every
+    shown = [(at, name) for at, name in every if name in named or name in content.panels[at].forecast_signals] or every
     panels_with = Counter(name for _, name in shown)
-    views = (_view(content, panel, name, panels_with[name] > 1) for panel, name in shown)
-    return [view for view in views if view.regions]
+    views: list[SignalView] = []
+    for at, name in shown:
+        panel = content.panels[at]
+        signal = panel.signals[name]
+        kept = np.flatnonzero(signal.forecast | ~np.isnan(signal.reported).all(axis=1))
+        key, title = name, label(name)
+        if panels_with[name] > 1:
+            key, title = f"{name}.{at}", f"{title} ({calendar_label(panel.calendar)})"
+        if len(kept):
+            views.append(SignalView(content, panel, name, len(views), key, title, kept, content.rt.get((at, name))))
+    return views
 
 
 def region_names(content: Content) -> dict[str, str]:
@@ -80,58 +142,10 @@ def region_names(content: Content) -> dict[str, str]:
     return dict(zip(named["region"], named["name"], strict=True))
 
 
-def by_week(days: Floats, kind: Kind) -> Floats:
-    """Reduce [region, whole weeks of days] to weeks. A total with a day missing is missing."""
-    weeks = days.reshape(len(days), days.shape[1] // 7, 7)
-    return weeks.sum(axis=2) if kind == "count" else weeks[:, :, -1]
+def calendar_label(calendar: str) -> str:
+    return "daily" if calendar == "day" else f"weeks to {calendar.removeprefix('week-').title()}"
 
 
-def _view(content: Content, panel: Panel, name: str, in_several_panels: bool) -> SignalView:
-    signal = panel.signals[name]
-    kept = np.flatnonzero(signal.forecast | ~np.isnan(signal.reported).all(axis=1))
-    regions = [panel.regions[row] for row in kept]
-    forecasts = content.forecasts[
-        ["model", "region", "signal", "origin_date", "target_date", "period", *SHOWN_QUANTILES]
-    ]
-    waves = content.waves[content.waves["status"] != "withdrawn"].sort_values("start_date")
-    return SignalView(
-        key=f"{name}.{panel.calendar}" if in_several_panels else name,
-        label=f"{label(name)} ({_calendar_label(panel)})" if in_several_panels else label(name),
-        kind=signal.kind,
-        period=panel.period,
-        dates=panel.dates.astype("datetime64[D]"),
-        regions=regions,
-        population=panel.population[kept],
-        aggregate=panel.aggregate[kept].tolist(),
-        adjusted=signal.values[kept].astype(float),
-        reported=signal.reported[kept].astype(float),
-        forecasts=_on_calendar(_rows_of(forecasts, name, regions), panel),
-        waves=_rows_of(waves, name, regions),
-        problems=_rows_of(_recent_problems(content), name, regions),
-    )
-
-
-def _calendar_label(panel: Panel) -> str:
-    return "daily" if panel.period == "day" else f"weeks to {panel.calendar.removeprefix('week-').title()}"
-
-
-def _rows_of(table: pd.DataFrame, signal: str, regions: Sequence[str]) -> pd.DataFrame:
-    """A row that names no signal concerns all of its region's."""
-    table = table[(table["signal"] == signal) | table["signal"].isna()]
-    codes, distinct = pd.factorize(table["region"], use_na_sentinel=False)
-    rows = pd.Index(list(regions), dtype="str").get_indexer(pd.Index(distinct))[codes]
-    return table.assign(row=rows)[rows >= 0]
-
-
-def _on_calendar(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    if panel.period == "day":
-        return forecasts
-    same_weekday = weekday_of(forecasts["target_date"].to_numpy()) == weekday_of(panel.dates[-1:])
-    return forecasts.loc[(forecasts["period"] == "week").to_numpy() & np.asarray(same_weekday, dtype=bool), :]
-
-
-def _recent_problems(content: Content) -> pd.DataFrame:
-    problems = content.problems
-    old = problems["date"] < pd.Timestamp(content.origin) - pd.Timedelta(days=RECENT_PROBLEM_DAYS)
-    recent = problems[~old | problems["kind"].isin(FORECAST_GAPS)]
-    return recent.sort_values("date", ascending=False, na_position="first", kind="stable")
+def dates_of(column: "pd.Series[pd.Timestamp]") -> Dates:
+    """The distinct ones, in order."""
+    return np.sort(np.asarray(column.unique(), dtype="datetime64[D]"))

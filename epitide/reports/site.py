@@ -1,52 +1,76 @@
 """Write the static site. It opens from disk or from any web server, and makes no outside request."""
 
-from collections import defaultdict
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any, Final
 
 import jinja2
-import pandas as pd
 
 from epitide import __version__
 from epitide.reports import wording
-from epitide.reports.accuracy import accuracy_tables
+from epitide.reports.accuracy import accuracy_reports, weight_plots
 from epitide.reports.charts import REGIONS_PER_FILE, write_chart_data
 from epitide.reports.content import Content
-from epitide.reports.overview import SPARKLINE_WEEKS, region_table
-from epitide.reports.series import FORECAST_GAPS, RECENT_PROBLEM_DAYS, region_names, signal_views
+from epitide.reports.headlines import summarise
+from epitide.reports.moves import RECENT_DAYS, moves_of
+from epitide.reports.news import NEW_WAVE_DAYS
+from epitide.reports.overview import describe_view, write_region_table
+from epitide.reports.series import FORECAST_GAPS, RECENT_PROBLEM_DAYS, calendar_label, region_names, signal_views
+from epitide.reports.standing import CLEAR_CHANGE_PCT, SPARKLINE_WEEKS, standing_of
+from epitide.reports.workings import correlation_plot, grouped_problems, learning_plots, problem_kinds
+from epitide.vocabulary import PROJECTION_DAYS
 
+PAGES: Final = ("index", "region", "accuracy", "data", "briefing")
 # A long weekend does not make daily data old, nor does the usual week's delay in publishing weekly data.
 FRESH_FOR_DAYS: Final = {"day": 4, "week": 14}
 
 
 def write_site(content: Content, folder: Path) -> None:
-    """Write `index.html`, `assets/` and `data/` into the folder, beside whatever it already holds."""
-    views = signal_views(content)
-    names = region_names(content)
+    """Write the pages, `assets/` and `data/` into the folder, beside whatever it already holds."""
     _copy_assets(folder / "assets")
     (folder / "data").mkdir(exist_ok=True)
-    for number, view in enumerate(views):
-        write_chart_data(view, number, folder / "data")
-    is_gap = content.problems["kind"].isin(FORECAST_GAPS)
-    page = _templates().get_template("index.html")
-    html = page.render(
-        content=content,
-        age_days=(content.published_at.date() - content.newest_observation).days,
-        fresh_for_days=min((FRESH_FOR_DAYS[view.period] for view in views), default=FRESH_FOR_DAYS["day"]),
-        overview={
+    summaries, views = [], []
+    for view in signal_views(content):
+        standing = standing_of(view)
+        moves = moves_of(standing, content.previous) if content.previous else None
+        write_region_table(standing, folder / "data")
+        write_chart_data(standing, moves, folder / "data")
+        summaries.append(summarise(standing, moves))
+        views.append(describe_view(standing))
+    names, problems, previous = region_names(content), content.problems, content.previous
+    is_gap = problems["kind"].isin(FORECAST_GAPS)
+    reports = accuracy_reports(content)
+    signals = dict.fromkeys([*(one.view.name for one in summaries), *(report.signal for report in reports)])
+    shown: dict[str, Any] = {
+        "content": content,
+        "names": names,
+        "age_days": (content.published_at.date() - content.newest_observation).days,
+        "fresh_for_days": FRESH_FOR_DAYS[content.period],
+        "site": {
             "origin": content.origin.isoformat(),
+            "simulated": content.simulated,
             "regionsPerFile": REGIONS_PER_FILE,
-            "views": [region_table(view, names, content.origin) for view in views],
+            "projectionDays": PROJECTION_DAYS,
+            "previous": previous and {"origin": previous.origin.isoformat(), "models": list(previous.model_changes)},
+            "views": views,
         },
-        signals=[(view.key, view.label) for view in views],
-        accuracy=accuracy_tables(content.accuracy),
-        gaps=_grouped(content.problems[is_gap].sort_values("kind", ascending=False, kind="stable"), names),
-        run_notes=_grouped(content.problems[~is_gap & content.problems["region"].isna()], names),
-    )
-    (folder / "index.html").write_text(html, encoding="utf-8")
+        "summaries": summaries,
+        "reports": reports,
+        "weight_plots": {signal: weight_plots(content.weights, signal) for signal in signals},
+        "gaps": grouped_problems(problems[is_gap].sort_values("kind", ascending=False, kind="stable"), names),
+        "gap_regions": problems["region"][is_gap].nunique(),
+        "run_notes": grouped_problems(problems[~is_gap & problems["region"].isna()], names),
+        "problem_kinds": problem_kinds(problems),
+        "correlation_plots": [correlation_plot(one, names.get(one.region, one.region)) for one in content.diagnoses],
+        "learning": [(fit, learning_plots(fit, names)) for fit in content.fits if fit.learned],
+    }
+    for page in PAGES:
+        html = _templates().get_template(f"{page}.html").render(shown, page=page)
+        (folder / f"{page}.html").write_text(html, encoding="utf-8")
 
 
+@cache
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("epitide.reports"),
@@ -56,15 +80,15 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters.update(
-        label=wording.label,
-        long_date=wording.long_date,
-        number=wording.number,
-        percent=wording.percent,
-        ratio=wording.ratio,
-    )
+    filters = ("change", "counted", "label", "listed", "long_date", "number", "percent", "ratio", "short_date")
+    templates.filters.update({name: getattr(wording, name) for name in filters}, calendar_label=calendar_label)
     templates.globals.update(
-        version=__version__, sparkline_weeks=SPARKLINE_WEEKS, recent_problem_days=RECENT_PROBLEM_DAYS
+        version=__version__,
+        sparkline_weeks=SPARKLINE_WEEKS,
+        recent_problem_days=RECENT_PROBLEM_DAYS,
+        recent_days=RECENT_DAYS,
+        new_wave_days=NEW_WAVE_DAYS,
+        clear_change_pct=CLEAR_CHANGE_PCT,
     )
     return templates
 
@@ -74,20 +98,3 @@ def _copy_assets(folder: Path) -> None:
     plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
     for asset in [*(resources.files("epitide.reports") / "static").iterdir(), plotly]:
         (folder / asset.name).write_bytes(asset.read_bytes())
-
-
-def _grouped(problems: pd.DataFrame, names: dict[str, str]) -> list[dict[str, Any]]:
-    """One entry for each distinct reason, with the regions that it concerns."""
-    regions: defaultdict[tuple[str, str, str], set[str]] = defaultdict(set)
-    rows = problems[["kind", "signal", "detail", "region"]].fillna("")
-    for kind, signal, detail, region in rows.itertuples(index=False):
-        regions[kind, signal, detail].add(region)
-    return [
-        {
-            "kind": kind,
-            "signal": signal,
-            "detail": detail,
-            "regions": sorted(names.get(code, code) for code in codes if code),
-        }
-        for (kind, signal, detail), codes in regions.items()
-    ]

@@ -2,6 +2,9 @@
 
 import datetime as dt
 import math
+from collections.abc import Sequence
+
+from epitide.vocabulary import Kind
 
 
 def label(name: str) -> str:
@@ -28,3 +31,39 @@ def ratio(value: float) -> str:
 
 def percent(value_pct: float) -> str:
     return f"{value_pct:,.0f}%" if math.isfinite(value_pct) else "–"
+
+
+def short_date(day: dt.date) -> str:
+    return f"{day.day} {day:%b}"
+
+
+def amount(value: float, kind: Kind, hidden_below: int = 0, rough: bool = False) -> str:
+    """A signal's value. A `rough` one has three figures, since more would claim a precision that no forecast has."""
+    if not math.isfinite(value):
+        return "–"
+    if 0 < abs(value) < hidden_below:
+        return f"<{hidden_below}"
+    if rough:
+        value = float(f"{value:.3g}")
+    return f"{value:,.0f}".replace("-", "−") if kind != "rate" else number(value)
+
+
+def change(value_pct: float) -> str:
+    size = percent(abs(value_pct))
+    return size if size in ("0%", "–") else f"{'+' if value_pct > 0 else '−'}{size}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """`A, B and C`, or `A, B, C and 4 more`. Semicolons part names that hold commas."""
+    parts = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
+    separator = "; " if any(", " in name for name in names[:most]) else ", "
+    return " and ".join(filter(None, [separator.join(parts[:-1]), *parts[-1:]]))
+
+
+def basis(mode: str, revised: bool) -> str:
+    """Which forecasts a score is of. Scores on different bases are never mixed."""
+    return ("Live" if mode == "live" else "Replayed") + (", on revised data" if revised else "")

@@ -14,7 +14,18 @@ from epitide.storage.recipes import read_recipe
 
 # A publication is passed around, and addresses and headers can hold tokens. So a section is shown only if listed here.
 _DATA: Final = {"timezone", "presets", "sources", "signals", "quality", "calendar", "forecast"}
-_SHOWN: Final = {*_DATA, "title", "training", "tuning", "trend", "waves", "thresholds", "late_data", "models"}
+_SHOWN: Final = {
+    *_DATA,
+    "title",
+    "publishing",
+    "training",
+    "tuning",
+    "trend",
+    "waves",
+    "thresholds",
+    "late_data",
+    "models",
+}
 _ADDRESSES: Final[dict[str, Any]] = {
     "sources": {"__all__": {"location", "mirrors", "headers"}},
     "presets": {"__all__": {"mirrors"}},

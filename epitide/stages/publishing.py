@@ -12,7 +12,6 @@ import pandas as pd
 from epitide import __version__
 from epitide.errors import InputError
 from epitide.models.caveats import caveats_of
-from epitide.reports.content import Content
 from epitide.reports.site import write_site
 from epitide.reports.tables import is_projection, long_forecasts, write_csv, write_parquet
 from epitide.stages.freshness import late_sources
@@ -20,6 +19,7 @@ from epitide.stages.known_data import KnownData
 from epitide.stages.manifest import build_manifest, content_config
 from epitide.stages.problems import current_problems
 from epitide.stages.scoring import published_scores
+from epitide.stages.site_content import Edition, site_content
 from epitide.stages.trends import current_trends
 from epitide.storage import publications
 from epitide.storage.database import Database, open_store
@@ -67,7 +67,7 @@ def publish(data: KnownData) -> Published:
     folder = workspace.published / name
     if is_new := not folder.exists():
         with scratch_folder(workspace) as scratch:
-            _write(scratch / name, data, batches[-1], stored, {"publication": name, **manifest})
+            _write(scratch / name, data, Edition(data, stored, {"publication": name, **manifest}))
             move_into_place(scratch / name, folder)
     with publications.moving_latest(workspace):
         with open_store(workspace) as db:
@@ -121,10 +121,9 @@ def _rows(table: pd.DataFrame) -> bytes:
     return pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
 
 
-def _write(
-    folder: Path, data: KnownData, batch: Batch, stored: dict[str, pd.DataFrame], manifest: dict[str, Any]
-) -> None:
+def _write(folder: Path, data: KnownData, edition: Edition) -> None:
     folder.mkdir()
+    stored, manifest = edition.tables, edition.manifest
     forecasts = stored["forecasts"]
     for name, table in stored.items():
         with (folder / f"{name}.parquet").open("wb") as file:
@@ -137,24 +136,4 @@ def _write(
     now = dt.datetime.now(dt.UTC).replace(microsecond=0)
     text = json.dumps({**manifest, "published_at": now.isoformat()}, indent=2, default=str)
     (folder / publications.MANIFEST_NAME).write_text(text + "\n", encoding="utf-8")
-    content = Content(
-        title=data.workspace.config.title,
-        origin=batch.origin_date,
-        mode=batch.mode,
-        revised=batch.revised,
-        simulated=manifest["simulated"],
-        published_at=now,
-        newest_observation=data.newest_observation,
-        credits=list(dict.fromkeys(source.credit for source in data.catalog.sources.values() if source.credit)),
-        panels=data.panels,
-        regions=data.regions,
-        forecasts=forecasts,
-        waves=stored["waves"],
-        accuracy=stored["accuracy"],
-        accuracy_days=ACCURACY_DAYS,
-        problems=stored["problems"],
-        downloads={name: [f"{name}.csv", f"{name}.parquet"] for name in stored},
-        stale=manifest["stale"],
-        caveats=manifest["caveats"],
-    )
-    write_site(content, folder)
+    write_site(site_content(data, edition, folder, now, ACCURACY_DAYS), folder)

@@ -28,6 +28,7 @@ from epitide.storage.copying import copy_store, turn_back
 from epitide.storage.database import open_store
 from epitide.storage.deliveries import list_deliveries
 from epitide.storage.files import digest, keeping_files, naming_a_full_disk
+from epitide.storage.recipes import read_recipe
 from epitide.storage.saved_models import model_file
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
@@ -68,6 +69,9 @@ def reproduce(workspace: Workspace, wanted: str | None = None) -> Reproduction:
         folder = folder.resolve()
         if (manifest := publications.read_manifest(folder)) is None:
             raise InputError(f"{folder} holds no publication. Make one with `epitide run`.")
+        if manifest["config"].get("publishing", {}).get("hide_counts_below"):  # The overrides' values are withheld.
+            with open_store(workspace) as db:
+                manifest["models"] = [batch | read_recipe(db, batch["batch"]) for batch in manifest["models"]]
         digests = {delivery.delivery: delivery.sha256 for delivery in stored}
         for delivery in manifest["deliveries"]:
             if digests.get(delivery["delivery"]) != delivery["sha256"]:
@@ -125,7 +129,8 @@ def _series(forecasts: pd.DataFrame) -> pd.MultiIndex:
 def _compare(manifest: dict[str, Any], published: pd.DataFrame, remade: pd.DataFrame) -> Reproduction:
     types = {column: tables.FORECASTS[column] for column in tables.FORECAST_KEY} | {"quantile": "float64"}
     sides = [table[[*types, "value"]].astype(types) for table in (published, remade)]
-    both = sides[0].merge(sides[1], how="outer", on=list(types))
+    both = sides[0].merge(sides[1], how="outer", on=list(types), indicator=True)
+    both = both[both["value_x"].notna() | (both["_merge"] != "both")]  # A hidden count is published as a blank.
     differs = ~np.isclose(both["value_x"], both["value_y"], rtol=TOLERANCE, atol=TOLERANCE)
     return Reproduction(
         publication=manifest["publication"],

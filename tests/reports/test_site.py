@@ -1,115 +1,34 @@
 import dataclasses
 import datetime as dt
-import json
 import re
-from html import unescape
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from epitide import tables
-from epitide.panel import Panel, week_end_of
+from epitide.config.overrides import Override
+from epitide.config.thresholds import Threshold
+from epitide.config.trend import TrendSettings
+from epitide.models.probabilities import threshold_crossings
+from epitide.panel import Panel
 from epitide.reports.charts import REGIONS_PER_FILE
-from epitide.reports.content import Content
-from epitide.reports.site import write_site
-from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS, Problem
-
-ORIGIN = dt.date(2024, 3, 6)  # A Wednesday.
-AWKWARD_NAMES = ["<script>alert(1)</script>", "../x", "O'Brien", "Côte d’Ivoire", "=1+1"]
-
-
-def forecasts_of(panel, models=("ensemble", "baseline")):
-    """The quantile at level p is 1000 p, plus the region's row, plus 100 for each step after the first."""
-    origin = np.array([panel.origin], dtype="datetime64[D]")
-    daily = panel.period == "day"
-    targets = {"week": (week_end_of(origin, 5) if daily else panel.dates[-1:] + 7) + 7 * np.arange(4)}
-    if daily:
-        targets["day"] = origin + np.arange(28)
-    parts = []
-    for period, dates in targets.items():
-        keys = [models, panel.forecast_signals, range(len(panel.regions)), range(len(dates))]
-        part = pd.MultiIndex.from_product(keys, names=["model", "signal", "row", "step"]).to_frame(index=False)
-        part[QUANTILE_COLUMNS] = (part.row + 100 * part.step).to_numpy()[:, None] + 1000 * np.array(QUANTILE_LEVELS)
-        regions = np.array(panel.regions)[part.row]
-        parts.append(part.assign(region=regions, target_date=dates[part.step], period=period, horizon=part.step + 1))
-    return tables.conform(pd.concat(parts).assign(origin_date=origin[0]), tables.FORECASTS)
-
-
-def content_of(*panels, **changes):
-    content = Content(
-        title="Morning forecast",
-        origin=ORIGIN,
-        mode="live",
-        revised=False,
-        simulated=False,
-        published_at=dt.datetime(2024, 3, 6, 7, tzinfo=dt.UTC),
-        newest_observation=dt.date(2024, 3, 5),
-        credits=["Ministry of Health, CC BY 4.0"],
-        panels=panels,
-        regions=tables.empty(tables.REGIONS),
-        forecasts=pd.concat([tables.empty(tables.FORECASTS), *map(forecasts_of, panels)]),
-        waves=tables.empty(tables.WAVES),
-        accuracy=pd.DataFrame(),
-        accuracy_days=90,
-        problems=tables.empty(tables.PROBLEMS),
-        downloads={"forecasts": ["forecasts.csv"]},
-    )
-    return dataclasses.replace(content, **changes)
-
-
-def scores(**changes):
-    return {
-        "signal": "cases",
-        "period": "week",
-        "mode": "live",
-        "revised": False,
-        "model": "ensemble",
-        "forecasts": 40,
-        "wis": 12.34,
-        "wis_log": 0.2,
-        "relative_wis": 0.8,
-        "relative_wis_log": 0.7,
-        "coverage_50": 0.45,
-        "coverage_95": 0.9,
-        "mae": 20.0,
-        "rmse": 1234.5,
-        "mape_pct": 15.0,
-        "bias": -3.0,
-        "rmsse": 1.5,
-        "mape_undefined": 0,
-        "rmsse_undefined": 0,
-        **changes,
-    }
-
-
-def with_signal(panel, **changes):
-    return dataclasses.replace(panel, signals={"cases": dataclasses.replace(panel.signals["cases"], **changes)})
-
-
-def text_of(html):
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", html)).split())
-
-
-class Site:
-    def __init__(self, folder):
-        self.folder = folder
-        self.html = (folder / "index.html").read_text(encoding="utf-8")
-
-    @property
-    def views(self):
-        return json.loads(re.search(r'id="overview">(.*?)</script>', self.html)[1])["views"]
-
-    @property
-    def columns(self):
-        return self.views[0]["columns"]
-
-    def section(self, name):
-        return text_of(re.search(rf'<section id="{name}">(.*?)</section>', self.html, re.DOTALL)[1])
-
-    def data(self, name="0-0"):
-        script = (self.folder / "data" / f"{name}.js").read_text()
-        return json.loads(script.removeprefix(f'chartData["{name}"]=').removesuffix(";\n"))
+from epitide.reports.content import Fit
+from epitide.reports.site import PAGES, write_site
+from epitide.stages.site_content.leaderboards import leaderboards
+from epitide.vocabulary import Problem
+from tests.reports.sites import (
+    AWKWARD_NAMES,
+    ORIGIN,
+    Site,
+    content_of,
+    forecasts_of,
+    scores,
+    text_of,
+    trends_of,
+    weekly_scores,
+    with_signal,
+)
 
 
 @pytest.fixture
@@ -155,8 +74,8 @@ def test_weekly_history_has_whole_weeks_that_end_on_the_forecasts_weekday(publis
     weeks = publish(panel).data()["charts"]["week"]
     assert weeks["dates"] == ["2024-02-17", "2024-02-24", "2024-03-02"]
     assert weeks["adjusted"][0] == [70, 70, 90]
-    assert weeks["ensemble"]["q250"][0] == [250, 350, 450, 550]
-    assert weeks["members"] == [["baseline", [[500, 600, 700, 800], [501, 601, 701, 801]]]]
+    assert weeks["ensemble"][0][1] == [250, 350, 450, 550]
+    assert weeks["members"] == [[[500, 600, 700, 800], [501, 601, 701, 801]]]
 
 
 @pytest.mark.parametrize(("kind", "per_100k"), [("level", 30), ("rate", None)])
@@ -171,7 +90,6 @@ def test_reported_values_are_given_where_they_were_adjusted(publish, panel):
     reported[0, -2:] = [-5, 35]
     days = publish(with_signal(panel, reported=reported)).data()["charts"]["day"]
     assert (days["adjusted"][0][-2:], days["reported"][0][-2:]) == ([15, 15], [-5, 35])
-    assert days["reported"][1] is None
 
 
 def test_one_signal_in_a_daily_and_a_weekly_panel_gives_two_views(publish, panel):
@@ -179,7 +97,7 @@ def test_one_signal_in_a_daily_and_a_weekly_panel_gives_two_views(publish, panel
     site = publish(panel, weekly)
     assert [view["label"] for view in site.views] == ["Cases (daily)", "Cases (weeks to Tuesday)"]
     assert site.views[1]["targets"] == ["2024-03-12", "2024-03-19"]
-    assert site.views[1]["columns"]["changePct"] == [100]
+    assert site.data("table-1")["changePct"] == [100]
     assert list(site.data("1-0")["charts"]) == ["week"]
 
 
@@ -188,7 +106,7 @@ def test_a_carried_forecast_keeps_its_origin_and_lines_up_by_date(publish, panel
     site = publish(
         panel, forecasts=pd.concat([forecasts_of(panel).query("region == 'R1'"), earlier.query("region == 'R2'")])
     )
-    assert site.data()["origins"] == ["2024-03-06", "2024-02-28"]
+    assert [notes["forecast"]["origin_date"] for notes in site.data()["notes"]] == ["2024-03-06", "2024-02-28"]
     assert [weeks[0][0] for weeks in site.columns["forecast"]] == [500, 601]
 
 
@@ -207,8 +125,8 @@ def test_the_newest_wave_that_stands_gives_the_status(publish, panel):
         }
     )
     site = publish(panel, waves=tables.conform(waves.assign(region="R1", signal="cases"), tables.WAVES))
-    assert site.columns["wave"] == ["Past peak", None]
-    assert [wave["start_date"] for wave in site.data()["waves"][0]] == ["2024-01-01", "2024-02-20"]
+    assert site.columns["wave"] == ["past_peak", None]
+    assert [wave["start_date"] for wave in site.data()["notes"][0]["waves"]] == ["2024-01-01", "2024-02-20"]
 
 
 def test_problems_reach_the_reader(publish, panel):
@@ -222,18 +140,26 @@ def test_problems_reach_the_reader(publish, panel):
     ]
     site = publish(panel, problems=tables.problem_table(problems))
     assert (site.columns["warnings"], site.columns["fallback"]) == ([1, 0], [False, True])
-    assert site.data()["problems"][0] == [{"kind": "Backlog", "date": "2024-03-01", "detail": "A recent backlog."}]
+    assert [(one["date"], one["detail"], one["recent"]) for one in site.data()["notes"][0]["problems"]] == [
+        ("2024-03-01", "A recent backlog.", True),
+        ("2023-03-01", "An old backlog.", False),
+    ]
     assert "No forecast R3 · Cases No reports. Fallback R2 · Cases Too short." in site.section("gaps")
-    assert "The tests file was not found." in site.section("run-notes")
+    assert "The tests file was not found." in site.section("run-notes", "data")
 
 
 @pytest.mark.parametrize(
     ("period", "age", "old"), [("day", 4, False), ("day", 5, True), ("week", 14, False), ("week", 15, True)]
 )
 def test_old_data_is_announced_with_its_age(publish, period, age, old):
-    site = publish(Panel.from_counts({"cases": [1, 2]}, ORIGIN, period), newest_observation=ORIGIN - dt.timedelta(age))
+    site = publish(
+        Panel.from_counts({"cases": [1, 2]}, ORIGIN, period),
+        period=period,
+        newest_observation=ORIGIN - dt.timedelta(age),
+    )
     assert ("hidden" not in re.search(r'id="stale"[^>]*>', site.html)[0]) == old
     assert f"This data is {age} days old" in text_of(site.html)
+    assert (f"was {age} days old" in site.text("briefing")) == old
 
 
 @pytest.mark.parametrize(
@@ -242,17 +168,20 @@ def test_old_data_is_announced_with_its_age(publish, period, age, old):
         ({"simulated": True}, "Simulated data."),
         ({"mode": "replay"}, "is a replay"),
         ({"revised": True}, "on revised data"),
+        ({"stale": ["Source 'main' is late."]}, "Source 'main' is late."),
     ],
 )
-def test_a_notice_appears_only_when_it_applies(publish, panel, change, notice):
-    assert notice not in publish(panel).html
-    assert notice in publish(panel, **change).html
+def test_a_notice_appears_on_every_page_and_only_when_it_applies(publish, panel, change, notice):
+    site = publish(panel)
+    assert not any(notice in site.text(page) for page in PAGES)
+    site = publish(panel, **change)
+    assert all(notice in site.text(page) for page in PAGES)
 
 
 def test_live_and_replayed_scores_stay_apart_and_undefined_ones_are_counted(publish, panel):
     replayed = scores(mode="replay", revised=True, relative_wis=1.25, mape_pct=np.nan, mape_undefined=40)
-    text = publish(panel, accuracy=pd.DataFrame([replayed, scores()])).section("accuracy")
-    live, replay = text.split("Cases by week Replayed, on revised data")
+    text = publish(panel, accuracy=pd.DataFrame([replayed, scores()])).text("accuracy")
+    live, replay = text.split("Replayed, on revised data")
     assert "20% smaller" in live
     assert "ensemble 40 12.3 0.80 log scale 0.70 45% 90% 20.0 1,234 15% −3.00 1.50" in live
     assert "25% larger" in replay
@@ -260,9 +189,9 @@ def test_live_and_replayed_scores_stay_apart_and_undefined_ones_are_counted(publ
 
 
 def test_a_publication_with_nothing_in_it_says_so(publish):
-    text = text_of(publish(credits=[], downloads={}).html)
-    assert "no observations" in text
-    assert "No forecast has been scored yet" in text
+    site = publish(credits=[], downloads={})
+    assert all("no observations" in site.text(page) for page in ("index", "region", "briefing"))
+    assert "No forecast has been scored yet" in site.text("accuracy")
 
 
 def test_history_is_shown_without_any_forecast(publish, panel):
@@ -281,15 +210,120 @@ def test_awkward_names_stay_text_and_never_become_paths(publish, tmp_path):
         accuracy=pd.DataFrame([scores(signal=markup, model=markup)]),
         problems=tables.problem_table(Problem("fallback", markup, name, markup) for name in AWKWARD_NAMES),
     )
-    assert "<script>alert" not in site.html
+    assert not any("<script>alert" in site.page(page) for page in PAGES)
     assert site.columns["name"] == AWKWARD_NAMES
     assert all(name in site.section("gaps") for name in AWKWARD_NAMES)
     written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*") if path.parent.name != "assets"}
-    assert written == {"site/index.html", "site/data/0-0.js"}
+    assert written == {*(f"site/{page}.html" for page in PAGES), "site/data/0-0.js", "site/data/table-0.js"}
 
 
 def test_everything_that_the_page_loads_is_beside_it(publish, panel):
     site = publish(panel)
-    links = {link for link in re.findall(r'(?:src|href)="([^"]*)"', site.html) if not link.startswith("#")}
+    links = {link for page in PAGES for link in re.findall(r'(?:src|href)="([^"#]*)', site.page(page))} - {"data:,"}
     assert {link for link in links if not (site.folder / link).is_file()} == {"./forecasts.csv"}
     assert "plotly.js" in (site.folder / "assets" / "plotly.min.js").read_text(encoding="utf-8")[:100]
+
+
+def test_the_overview_says_where_it_is_getting_worse(publish, panel):
+    site = publish(panel, trends=trends_of(R1="rising", R2="flat"))
+    for text in (site.text(), site.text("briefing")):
+        assert "Cases: rising in 1 of 2 regions" in text
+        assert "across 2 regions is 805, up 5% on the week before" in text
+        assert "fastest in R1, doubling about every 12 days" in text
+    assert "R1 105 +50% Rising, doubling in 12 days Week to 16 Mar: 600 (125–1,080)" in site.text()
+
+
+def test_a_sum_of_regions_is_not_counted_twice(publish, panel):
+    site = publish(dataclasses.replace(panel, aggregate=np.array([False, True])), trends=trends_of(R1="falling"))
+    assert "Cases: falling in R1 The latest week’s total in R1 is 105" in site.text()
+
+
+def test_new_waves_and_likely_crossings_are_listed(publish, panel):
+    waves = pd.DataFrame(
+        {"region": ["R1", "R2"], "rise_date": ["2024-03-01", "2024-02-01"], "start_date": "2024-01-20"}
+    )
+    waves = tables.conform(waves.assign(signal="cases", wave=1, status="confirmed"), tables.WAVES)
+    thresholds = [Threshold(signal="cases", above=550, regions=["R1"])]
+    crossings = threshold_crossings(forecasts_of(panel), thresholds, tables.empty(tables.REGIONS))
+    text = publish(panel, waves=waves, crossings=crossings).text()
+    assert "New waves R1 confirmed, from 20 Jan Likely" in text
+    assert "Cases above 550 in a week R1 55% chance, week to 16 Mar" in text
+
+
+def test_the_briefing_stands_alone(publish, panel):
+    html = publish(panel, trends=trends_of(R1="rising")).page("briefing")
+    assert not re.search(r"<(script|svg|img|style)|stylesheet|\.html", html)
+    assert "········▅▅▅▇" in html
+
+
+@pytest.mark.parametrize(
+    ("change", "verdict"),
+    [
+        ({}, "beats “same as last week”, and its ranges hold"),
+        ({"coverage_95": 0.8}, "beats “same as last week”, but its ranges are too narrow"),
+        ({"relative_wis": 1.2}, "does worse than “same as last week”, but its ranges hold"),
+        ({"forecasts": 29}, "too early for a verdict"),
+    ],
+)
+def test_the_verdict_follows_the_scores_and_carries_the_caveats(publish, panel, change, verdict):
+    site = publish(panel, accuracy=pd.DataFrame([scores(**change)]), caveats={"big": "It may have seen this data."})
+    for page in ("accuracy", "briefing"):
+        assert verdict in site.text(page)
+        assert "big: It may have seen this data." in site.text(page)
+
+
+def test_the_leaderboard_uses_the_tasks_that_all_models_share(panel):
+    rows = weekly_scores(panel, {"ensemble": 5, "baseline": 10, "patchy": 8, "rare": 1})
+    is_first = (rows["region"] == "R2") & (rows["origin_date"] == rows["origin_date"].min())
+    rows.loc[is_first & (rows["model"] == "ensemble"), "wis"] = 1000
+    rows = rows[~(is_first & (rows["model"] == "patchy")) & (is_first | (rows["model"] != "rare"))]
+    [board] = leaderboards(rows, [panel])
+    assert (board.tasks, board.left_out) == (5, ["rare"])
+    overall = board.by["model"].set_index("model")
+    assert overall["relative_wis"].to_dict() == {"baseline": 1, "ensemble": 0.5, "patchy": 0.8}
+    assert overall["bias_pct"]["ensemble"] == 5
+    assert board.by["phase"].query("model == 'ensemble'")[["phase", "forecasts"]].to_numpy().tolist() == [
+        ["Rising", 1],
+        ["Steady", 4],
+    ]
+    assert board.ranking.mean_ranks == {"ensemble": 1, "patchy": 2, "baseline": 3}
+
+
+def test_tests_positivity_vaccination_and_events_reach_the_region_page(publish):
+    counts = {"cases": [10] * 28, "tests": [200] * 28, "vaccinated": [500] * 28}
+    panel = Panel.from_counts(counts, ORIGIN, population=[2000])
+    signals = {
+        name: dataclasses.replace(one, forecast=np.array([name == "cases"])) for name, one in panel.signals.items()
+    }
+    signals["vaccinated"] = dataclasses.replace(signals["vaccinated"], kind="level")
+    events = {"school_closure": np.array([[0] * 26 + [1] * 5 + [0] * 30])}
+    data = publish(dataclasses.replace(panel, signals=signals, events=events)).data()
+    newest = {title: values[0][-1] for (title, _, _), values in zip(data["contextNames"], data["context"], strict=True)}
+    assert newest == {"Tests": 1400, "Positivity": 5, "Vaccinated": 25}
+    assert data["notes"][0]["events"] == [["School closure", "2024-03-04", "2024-03-08"]]
+
+
+def test_the_data_page_shows_overrides_the_generation_interval_and_what_networks_learned(publish, panel):
+    clustering = {"k": 1, "silhouette": 0.4, "skipped": None, "clusters": [["R1"]], "outliers": ["R2"]}
+    teams = [{"targets": ["R1"], "validation_rmsse": [0.9, 0.7]}]
+    networks = [{"signal": "cases", "region": None, "training_loss": [3, 2], "validation_loss": []}]
+    learned = {"clustering": clustering, "teams": teams, "attributions": {"inputs": {"tests": 0.2, "beta": 0.5}}}
+    text = publish(
+        panel,
+        trend_settings=TrendSettings(disease="influenza"),
+        overrides=[Override(action="replace", region="R1", signal="cases", value=7, date=ORIGIN, reason="A typo.")],
+        fits=[
+            Fit("joint_lstm", "day", "abc123", ORIGIN, "it was due", learned),
+            Fit("stacked_lstm", "day", "def456", ORIGIN, "it was due", {"networks": networks}),
+        ],
+    ).text("data")
+    for part in (
+        "Replace with 7 R1 · cases 6 March 2024 A typo.",
+        "2.6 days from one infection to the next (standard deviation 1.5), the figure for influenza",
+        "joint_lstm daily abc123 6 March 2024 It was due",
+        "Cluster 1 R1 On their own R2",
+        "Beta 0.500 Tests 0.200",
+        "Epoch Validation 1 0.900 2 0.700",
+        "Epoch Training Validation 1 3.00 – 2 2.00 –",
+    ):
+        assert part in text

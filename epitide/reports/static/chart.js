@@ -1,167 +1,199 @@
 // One region's fan chart, its legend, and the table behind it.
 "use strict";
 
-const HISTORY_DAYS = { recent: { day: 84, week: 182 }, year: { day: 365, week: 365 } };
-const MEMBER_DASHES = ["dash", "dot", "dashdot"];
-const MEMBER_COLOURS = 4;
-
-// The files in data/ add themselves to this.
-const chartData = {};
-
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-// Plotly reads HTML in labels.
-const plotlyText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const WEEKLY_HISTORY_DAYS = { recent: 182, year: 365 };
+const QUANTILES = ["q500", "q250", "q750", "q025", "q975"];
+const MARKS = {
+  start: { symbol: "▲", meaning: "Wave start", tone: "wave" },
+  peak: { symbol: "◆", meaning: "Peak", tone: "wave" },
+  estimate: { symbol: "◇", meaning: "Estimated peak", tone: "wave" },
+  problem: { symbol: "×", meaning: "Data problem", tone: "ink" },
+  holiday: { symbol: "•", meaning: "Holiday", tone: "muted" },
+};
 
 /** One region's share of a data file, cut to the span of history asked for. */
-function seriesOf(data, at, { period, span, members }) {
+function seriesOf(data, at, { period, span, members, earlier }) {
   const chart = data.charts[period];
-  const first = span === "all" || !chart.dates.length ? "" : addDays(chart.dates.at(-1), -HISTORY_DAYS[span][period]);
-  const cut = (values) => values?.filter((_, step) => chart.dates[step] > first);
-  const forecast = (values) => values.filter((_, step) => chart.ensemble.q500[at][step] != null);
-  const medians = members ? chart.members.map(([name, values]) => ({ name, values: forecast(values[at]) })) : [];
+  const days = period === "week" && WEEKLY_HISTORY_DAYS[span];
+  const first = days && chart.dates.length ? addDays(chart.dates.at(-1), -days) : "";
+  const cut = (values) => values.filter((_, step) => chart.dates[step] > first);
+  const forecast = (values) => values.filter((_, step) => chart.ensemble[at][0][step] != null);
+  const sds = chart.nowcastSd?.[at] ?? [];
+  const medians = chart.members.map((values, place) => ({ name: data.members[place], place, values: forecast(values[at]) }));
   return {
+    period,
     dates: cut(chart.dates),
     adjusted: cut(chart.adjusted[at]),
     reported: cut(chart.reported[at]),
+    nowcastSd: cut(chart.dates.map((_, step) => sds[step - chart.dates.length + sds.length] ?? 0)),
     targets: forecast(chart.targets),
-    ...Object.fromEntries(Object.entries(chart.ensemble).map(([name, values]) => [name, forecast(values[at])])),
-    members: medians
-      .map((member, place) => ({ ...member, place }))
-      .filter(({ values }) => present(values).length),
-    waves: data.waves[at],
+    ...Object.fromEntries(QUANTILES.map((name, place) => [name, forecast(chart.ensemble[at][place])])),
+    members: medians.filter(({ values }) => members && present(values).length),
+    earlier: data.earlier
+      .map((made) => ({ ...made, values: made.values[at] }))
+      .filter(({ values }) => earlier && period === "week" && present(values[0]).length),
+    notes: data.notes[at],
   };
 }
 
-/** Each trace's `meta` names its swatch in the legend. */
-function tracesOf(series, kind) {
-  const hover = (text) => ({ text, hovertemplate: "%{text}" });
-  const observed = (y) => ({ x: series.dates, y, ...hover(y.map((value) => formatNumber(value, kind))) });
-  const rounded = (values) => values.map((value) => formatForecast(value, kind));
-  const band = (name, low, high, fill) => {
-    const edge = { x: series.targets, mode: "lines", line: { width: 0 } };
-    const ranges = rounded(low).map((text, step) => `${text}–${formatForecast(high[step], kind)}`);
-    // A lone target has no area to fill, so its range is drawn as a bar.
-    const bar = { symmetric: false, array: [high[0] - low[0]], color: colour(fill), thickness: 16, width: 0 };
-    return [
-      { ...edge, y: low, hoverinfo: "skip", error_y: { ...bar, visible: low.length === 1 } },
-      { ...edge, y: high, name, meta: fill, fill: "tonexty", fillcolor: colour(fill), ...hover(ranges) },
-    ];
-  };
-  const line = (name, meta, width, dash) => ({ name, meta, mode: "lines", line: { color: colour(meta), width, dash } });
-  const dots = (size) => ({ mode: "lines+markers", marker: { size } });
-  const ahead = (y) => ({ x: series.targets, y, ...hover(rounded(y)) });
-  const ringSize = (value, step) => (value === series.adjusted[step] ? 0 : 6);
-  const history = [
-    series.reported && {
-      ...observed(series.reported),
-      name: "As reported",
-      meta: "reported",
-      mode: "markers",
-      marker: { color: colour("reported"), size: series.reported.map(ringSize), symbol: "circle-open" },
-    },
-    { ...observed(series.adjusted), ...line(series.reported ? "Adjusted" : "Reported", "ink", 1.75), ...dots(3) },
+const hover = (text) => ({ text, hovertemplate: "%{text}" });
+const dots = (size) => ({ mode: "lines+markers", marker: { size } });
+
+function bandOf(name, x, low, high, fill, format) {
+  const edge = { x, mode: "lines", line: { width: 0 } };
+  const ranges = low.map((value, step) => `${format(value)}–${format(high[step])}`);
+  // A lone target has no area to fill, so its range is drawn as a bar.
+  const bar = { symmetric: false, array: [high[0] - low[0]], color: colour(fill), thickness: 16, width: 0 };
+  return [
+    { ...edge, y: low, hoverinfo: "skip", error_y: { ...bar, visible: low.length === 1 } },
+    { ...edge, y: high, name, meta: fill, fill: "tonexty", fillcolor: colour(fill), ...hover(ranges) },
   ];
-  if (!series.targets.length) return present(history);
-  return present([
+}
+
+function historyTraces({ dates, adjusted, reported, nowcastSd }, view) {
+  const observed = (steps, values) => ({
+    x: steps.map((step) => dates[step]),
+    y: steps.map((step) => values[step]),
+    ...hover(steps.map((step) => formatNumber(values[step], view))),
+  });
+  const every = [...dates.keys()];
+  const changed = every.filter((step) => reported[step] != null && reported[step] !== adjusted[step]);
+  const estimated = every.filter((step) => nowcastSd[step] > 0 && adjusted[step] != null);
+  const reach = (sign) => estimated.map((step) => adjusted[step] * Math.abs(Math.exp(sign * 1.96 * nowcastSd[step]) - 1));
+  const isAdjusted = every.some((step) => reported[step] !== adjusted[step]);
+  const marker = (tone, symbol, size) => ({ meta: tone, mode: "markers", marker: { color: colour(tone), size, symbol } });
+  return [
+    changed.length ? { ...observed(changed, reported), name: "As reported", ...marker("reported", "circle-open", 6) } : null,
+    { ...observed(every, adjusted), ...lineOf(isAdjusted ? "Adjusted" : "Reported", "ink", 1.75), ...dots(3) },
+    !estimated.length ? null : {
+      ...observed(estimated, adjusted),
+      name: "Nowcast, for late reports",
+      ...marker("nowcast", "square", 6),
+      error_y: { array: reach(1), arrayminus: reach(-1), symmetric: false, color: colour("nowcast"), thickness: 1.5, width: 0 },
+    },
+  ];
+}
+
+function tracesOf(series, view) {
+  const format = (value) => formatForecast(value, view);
+  const ahead = (y) => ({ x: series.targets, y, ...hover(y.map(format)) });
+  const earlier = series.earlier.map(({ origin, mode, targets, values: [median, low, high] }) => ({
+    ...lineOf(`From ${shortDate(origin)} (${mode})`, "earlier", 1.5, mode === "live" ? "solid" : "dot"),
+    ...dots(4),
+    legend_name: mode === "live" ? "Earlier forecast" : "Earlier forecast, replayed",
+    x: targets,
+    y: median,
+    ...hover(median.map((value, step) => `${format(value)} (${format(low[step])}–${format(high[step])})`)),
+  }));
+  const history = present([...earlier, ...historyTraces(series, view)]);
+  if (!series.targets.length) return history;
+  return [
     ...history,
-    ...band("95% range", series.q025, series.q975, "band-95"),
-    ...band("50% range", series.q250, series.q750, "band-50"),
-    ...series.members.map(({ name, values, place }) => ({
-      ...ahead(values),
-      ...line(name, `member-${place % MEMBER_COLOURS}`, 1.75, MEMBER_DASHES[place % MEMBER_DASHES.length]),
-    })),
-    { ...ahead(series.q500), ...line("Forecast", "accent", 2.5), ...dots(series.targets.length > 12 ? 3 : 6) },
-  ]);
+    ...bandOf("95% range", series.targets, series.q025, series.q975, "band-95", format),
+    ...bandOf("50% range", series.targets, series.q250, series.q750, "band-50", format),
+    ...series.members.map(({ name, values, place }) => ({ ...ahead(values), ...memberLine(name, place) })),
+    { ...ahead(series.q500), ...lineOf("Forecast", "accent", 2.5), ...dots(series.targets.length > 12 ? 3 : 6) },
+  ];
 }
 
-function waveMarksOf({ waves, dates, targets }) {
-  const inSight = (date) => date && date >= dates[0] && date <= (targets.at(-1) ?? dates.at(-1));
-  const marks = waves.flatMap((wave) => [
-    { date: wave.start_date, symbol: "▲", meaning: "Wave start", name: `Wave ${wave.wave} start` },
-    wave.status === "over"
-      ? { date: wave.peak_date, symbol: "◆", meaning: "Peak", name: `Wave ${wave.wave} peak` }
-      : { date: wave.peak_date, symbol: "◇", meaning: "Estimated peak", name: `Wave ${wave.wave} estimated peak` },
-  ]);
-  return marks.filter(({ date }) => inSight(date));
+/** `marks` stand on one date, and `spans` cover several. */
+function annotationsOf({ notes, dates, targets, period }) {
+  const [first, last] = [dates[0] ?? targets[0], targets.at(-1) ?? dates.at(-1)];
+  const holidays = notes.events.filter(([name]) => name === "Holiday" && period === "day");
+  const marks = [
+    ...notes.waves.flatMap(({ wave, status, start_date, peak_date }) => [
+      { ...MARKS.start, date: start_date, name: `Wave ${wave} start` },
+      status === "over"
+        ? { ...MARKS.peak, date: peak_date, name: `Wave ${wave} peak` }
+        : { ...MARKS.estimate, date: peak_date, name: `Wave ${wave} estimated peak` },
+    ]),
+    ...notes.problems.filter(({ fault }) => fault).map(({ kind, date }) => ({ ...MARKS.problem, date, name: kind })),
+    ...holidays.map(([name, date]) => ({ ...MARKS.holiday, date, name })),
+  ];
+  const projected = targets.filter((date) => date >= addDays(notes.forecast.origin_date, site.projectionDays));
+  const spans = [
+    ...notes.events.filter(([name]) => name !== "Holiday"),
+    ...(projected.length ? [["Projection", projected[0], last]] : []),
+  ];
+  return {
+    marks: marks.filter(({ date }) => date && date >= first && date <= last),
+    spans: spans
+      .filter(([, start, end]) => end >= first && start <= last)
+      .map(([name, start, end]) => ({ name, start: start < first ? first : start, end: end > last ? last : end })),
+  };
 }
 
-function layoutOf(marks, period) {
-  const axis = { fixedrange: true, automargin: true, gridcolor: colour("rule"), linecolor: colour("reported") };
+function layoutOf({ marks, spans }, period) {
+  const tall = { yref: "paper", y0: 0, y1: 1, layer: "below" };
   const line = { color: colour("wave"), width: 1, dash: "dot" };
+  const label = { yref: "paper", showarrow: false };
   return {
     margin: { l: 8, r: 8, t: 20, b: 28 },
-    paper_bgcolor: "rgba(0,0,0,0)",
-    plot_bgcolor: "rgba(0,0,0,0)",
-    font: { family: getComputedStyle(document.body).fontFamily, color: colour("muted"), size: 12 },
-    showlegend: false,
-    dragmode: false,
-    hovermode: "x unified",
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("rule"), font: { color: colour("ink") } },
-    xaxis: {
-      ...axis,
-      type: "date",
-      showgrid: false,
-      showline: true,
-      spikecolor: colour("reported"),
-      spikethickness: 1,
-      ticks: "outside",
-      tickcolor: colour("reported"),
-      hoverformat: period === "week" ? "Week to %-d %b %Y" : "%a %-d %b %Y",
-      tickformatstops: [
-        { dtickrange: [null, 27 * DAY_MS], value: "%-d %b\n%Y" },
-        { dtickrange: [27 * DAY_MS, null], value: "%b\n%Y" },
-      ],
-    },
-    yaxis: { ...axis, rangemode: "tozero", showline: false, zeroline: false, tickformat: ",~f" },
-    shapes: marks.map(({ date }) => ({ type: "line", x0: date, x1: date, yref: "paper", y0: 0, y1: 1, line })),
-    annotations: marks.map(({ date, symbol, name }) => ({
-      x: date,
-      y: 1,
-      yref: "paper",
-      yanchor: "bottom",
-      yshift: -4,
-      text: symbol,
-      hovertext: `${name}: ${fullDate(date)}`,
-      showarrow: false,
-      font: { color: colour("wave") },
-    })),
+    xaxis: { hoverformat: period === "week" ? "Week to %-d %b %Y" : "%a %-d %b %Y" },
+    shapes: [
+      ...marks.filter(({ tone }) => tone === "wave").map(({ date }) => ({ ...tall, type: "line", x0: date, x1: date, line })),
+      ...spans.map(({ start, end }) => ({ ...tall, type: "rect", x0: start, x1: addDays(end, 1), fillcolor: colour("span"), line: { width: 0 } })),
+    ],
+    annotations: [
+      ...marks.map(({ date, symbol, name, tone }) => ({
+        ...label,
+        x: date,
+        ...(tone === "wave" ? { y: 1, yanchor: "bottom", yshift: -4 } : { y: 0, yanchor: "middle" }),
+        text: symbol,
+        hovertext: plotlyText(`${name}: ${fullDate(date)}`),
+        font: { color: colour(tone), size: tone === "wave" ? 12 : 16 },
+      })),
+      ...spans.map(({ name, start }, at) => ({
+        ...label,
+        x: start,
+        y: 1,
+        xanchor: "left",
+        yanchor: "top",
+        yshift: -14 * (at % 3),
+        text: plotlyText(name),
+        font: { size: 11 },
+      })),
+    ],
   };
 }
 
-function drawLegend(traces, marks) {
-  const entry = (swatch, text) => element("li", {}, swatch, text);
-  const swatch = ({ meta, line }) =>
-    element("i", { class: `${meta} ${line?.dash ?? ""}`, style: `color: var(--${meta})` });
-  const symbols = new Map(marks.map(({ symbol, meaning }) => [symbol, meaning]));
+function drawLegend(traces, { marks, spans }) {
+  const symbols = new Map(marks.map((mark) => [mark.symbol, mark]));
+  const entry = ({ symbol, meaning, tone }) =>
+    element("li", {}, element("b", { style: `color: var(--${tone})` }, symbol), meaning);
+  const isFar = spans.some(({ name }) => name === "Projection");
+  const projection = `Projection: beyond ${site.projectionDays / 7} weeks, too far ahead to count as a forecast`;
   $("#legend").replaceChildren(
-    ...traces.filter(({ meta }) => meta).reverse().map((trace) => entry(swatch(trace), trace.name)),
-    ...[...symbols].map(([symbol, meaning]) => entry(element("b", {}, symbol), meaning)),
+    ...legendEntries([...traces].reverse()),
+    ...[...symbols.values()].map(entry),
+    ...(isFar ? [element("li", {}, element("i", { class: "bar", style: "color: var(--span)" }), projection)] : []),
   );
 }
 
-function drawChartTable(traces, marks, period) {
+function notesOn(end, period, { marks, spans }) {
+  const before = addDays(end, period === "week" ? -7 : -1);
+  const found = [
+    ...marks.filter(({ date }) => date <= end && date > before),
+    ...spans.filter((span) => span.start <= end && span.end > before),
+  ];
+  return [...new Set(found.map(({ name }) => name))].join(", ");
+}
+
+function drawChartTable(traces, annotations, period) {
   const columns = traces.filter(({ meta }) => meta).reverse();
   const cells = columns.map(({ x, text }) => new Map(x.map((date, step) => [date, text[step]])));
   const dates = [...new Set(columns.flatMap(({ x }) => x))].sort().reverse();
-  const marksIn = (end) =>
-    marks.filter(({ date }) => date <= end && date > addDays(end, period === "week" ? -7 : -1)).map(({ name }) => name);
-  const titles = [period === "week" ? "Week to" : "Day", ...columns.map(({ name }) => name), "Waves"];
-  const row = (date) => {
-    const texts = [...cells.map((column) => column.get(date)), marksIn(date).join(", ")];
-    const heading = element("th", { scope: "row" }, fullDate(date));
-    return element("tr", {}, heading, ...texts.map((text) => element("td", {}, text)));
-  };
-  $("#chart-table table").replaceChildren(
-    element("thead", {}, element("tr", {}, ...titles.map((title) => element("th", { scope: "col" }, title)))),
-    element("tbody", {}, ...dates.map(row)),
+  fillTable(
+    $("#chart-table table"),
+    [period === "week" ? "Week to" : "Day", ...columns.map(({ name }) => name), "Notes"],
+    dates.map((date) => [fullDate(date), ...cells.map((column) => column.get(date)), notesOn(date, period, annotations)]),
   );
 }
 
-function drawChart(series, kind, period) {
-  const traces = tracesOf(series, kind);
-  const marks = waveMarksOf(series);
-  drawLegend(traces, marks);
-  drawChartTable(traces, marks, period);
-  const escaped = traces.map((trace) => ({ ...trace, name: plotlyText(trace.name ?? "") }));
-  return Plotly.react("chart", escaped, layoutOf(marks, period), { displayModeBar: false, responsive: true });
+function drawChart(series, view) {
+  const traces = tracesOf(series, view);
+  const annotations = annotationsOf(series);
+  drawLegend(traces, annotations);
+  drawChartTable(traces, annotations, series.period);
+  return plot($("#chart"), traces, layoutOf(annotations, series.period));
 }

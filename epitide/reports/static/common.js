@@ -3,6 +3,8 @@
 
 const DAY_MS = 86_400_000;
 const $ = (selector) => document.querySelector(selector);
+const $$ = (selector, within = document) => [...within.querySelectorAll(selector)];
+const site = JSON.parse($("#site").textContent);
 const present = (values) => values.filter((value) => value != null);
 
 function element(tag, attributes, ...children) {
@@ -17,15 +19,32 @@ function element(tag, attributes, ...children) {
 const WHOLE = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
 const THREE_FIGURES = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 3 });
 
-function formatNumber(value, kind) {
+const ONE_DECIMAL = new Intl.NumberFormat("en-GB", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
+
+// A hidden count arrives as a stand-in, which is the same for all of them.
+const isHidden = (value, { hiddenBelow }) => value != null && value !== 0 && Math.abs(value) < hiddenBelow;
+
+function formatNumber(value, view) {
   if (value == null) return "–";
-  return (kind === "count" || Math.abs(value) >= 100 ? WHOLE : THREE_FIGURES).format(value);
+  if (isHidden(value, view)) return `<${view.hiddenBelow}`;
+  return (view.kind === "count" || Math.abs(value) >= 100 ? WHOLE : THREE_FIGURES).format(value);
 }
 
 // More figures than three would claim a precision that no forecast has.
-function formatForecast(value, kind) {
-  return Math.abs(value) >= 100 ? THREE_FIGURES.format(value) : formatNumber(value, kind);
+function formatForecast(value, view) {
+  return Math.abs(value) >= 100 && !isHidden(value, view) ? THREE_FIGURES.format(value) : formatNumber(value, view);
 }
+
+function formatChange(pct) {
+  if (pct == null) return "–";
+  const size = `${WHOLE.format(Math.abs(pct))}%`;
+  if (size === "0%") return size;
+  return element("span", { class: pct > 0 ? "up" : "down" }, `${pct > 0 ? "+" : "−"}${size}`);
+}
+
+const counted = (count, noun) => `${WHOLE.format(count)} ${noun}${count === 1 ? "" : "s"}`;
+const small = (text) => element("small", {}, text);
+const tag = (text, tone = "") => element("span", { class: `tag ${tone}` }, text);
 
 const SHORT_DATE = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
 const shortDate = (date) => SHORT_DATE.format(new Date(date));
@@ -46,6 +65,73 @@ function loadScript(src) {
     loadedScripts.set(src, loading);
   }
   return loadedScripts.get(src);
+}
+
+// The files in data/ add themselves to this.
+const siteData = {};
+
+async function loadData(name) {
+  await loadScript(`data/${name}.js`);
+  return siteData[name];
+}
+
+const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").replaceAll("’", "'").toLowerCase();
+
+async function loadRegions(view) {
+  const columns = await loadData(`table-${view.number}`);
+  const entries = Object.entries(columns);
+  view.regions ??= columns.region.map((code, row) => {
+    const region = { row, searchText: searchable(`${columns.name[row]} ${code}`) };
+    for (const [name, values] of entries) region[name] = values[row];
+    return region;
+  });
+  return view.regions;
+}
+
+const LONGEST_DOUBLING_DAYS = 60;
+const WAVE_WORDS = { provisional: "Possible wave", confirmed: "In a wave", past_peak: "Past peak", over: "Wave over" };
+const DIRECTION_WORDS = {
+  rising: "▲ Rising",
+  "likely rising": "△ Likely rising",
+  flat: "No clear trend",
+  "likely falling": "▽ Likely falling",
+  falling: "▼ Falling",
+  "not estimable": "Not estimable",
+};
+
+function paceOf({ direction, doublingDays, halvingDays }) {
+  const [verb, days] = direction === "rising" ? ["doubling", doublingDays] : ["halving", halvingDays];
+  const isClear = ["rising", "falling"].includes(direction) && days != null && days <= LONGEST_DOUBLING_DAYS;
+  return isClear ? `${verb} in ${counted(days, "day")}` : null;
+}
+
+// The address holds the signal and the region, so that a view can be shared.
+const address = () => new URLSearchParams(location.hash.slice(1));
+const linkTo = (view, region) => `region.html#${new URLSearchParams({ signal: view.key, region })}`;
+
+function changeAddress(name, value) {
+  const changed = address();
+  changed.set(name, value);
+  location.hash = changed;
+}
+
+function showFailure(error) {
+  Object.assign($("#failure"), { hidden: false, textContent: error.message });
+}
+
+/** Call `show` with the signal in the address, now and whenever the address changes. */
+function followSignal(show) {
+  const tabs = $$("#signal input");
+  const follow = () => {
+    const chosen = tabs.find(({ value }) => value === address().get("signal")) ?? tabs[0];
+    if (chosen) chosen.checked = true;
+    for (const part of $$("[data-signal]")) part.hidden = part.dataset.signal !== chosen.value;
+    $("#failure").hidden = true;
+    show(chosen?.value).catch(showFailure);
+  };
+  $("#signal")?.addEventListener("change", ({ target }) => changeAddress("signal", target.value));
+  addEventListener("hashchange", follow);
+  follow();
 }
 
 // The page may be opened, or left open, long after it was published.

@@ -2,22 +2,11 @@
 "use strict";
 
 const FIRST_ROWS = 20;
+const FIRST_SORT = { id: "trend", descending: true };
 const MORE_ROWS = 100;
-const WAVE_URGENCY = ["Over", "Past peak", "Provisional", "Confirmed"];
-const WAVE_WORDS = { Provisional: "Possible wave", Confirmed: "In a wave", Over: "Wave over" };
-const ONE_DECIMAL = new Intl.NumberFormat("en-GB", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
-
-const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").replaceAll("’", "'").toLowerCase();
-const linkTo = (view, region) => `#${new URLSearchParams({ signal: view.key, region })}`;
-
-function regionsOf({ columns }) {
-  return columns.region.map((region, row) => ({
-    ...Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[row]])),
-    row,
-    latest: columns.weeks[row].at(-1),
-    searchText: searchable(`${columns.name[row]} ${region}`),
-  }));
-}
+const WAVE_URGENCY = ["over", "past_peak", "provisional", "confirmed"];
+const DIRECTIONS = Object.keys(DIRECTION_WORDS).reverse();
+const BY_NAME = new Intl.Collator("en-GB");
 
 function sparkline(values) {
   const top = Math.max(...present(values)) || 1;
@@ -32,15 +21,8 @@ function sparkline(values) {
   );
 }
 
-function change(pct) {
-  if (pct == null) return "–";
-  const size = `${WHOLE.format(Math.abs(pct))}%`;
-  if (size === "0%") return size;
-  return element("span", { class: pct > 0 ? "rising" : "falling" }, `${pct > 0 ? "+" : "−"}${size}`);
-}
-
 function forecastColumn(view, date, week) {
-  const format = (value) => formatForecast(value, view.kind);
+  const format = (value) => formatForecast(value, view);
   return {
     id: `week-${week}`,
     title: "Forecast",
@@ -55,8 +37,6 @@ function forecastColumn(view, date, week) {
 }
 
 function columnsOf(view) {
-  const small = (text) => element("small", {}, text);
-  const tag = (text, tone) => element("span", { class: `tag ${tone}` }, text);
   const daily = view.period === "day";
   return present([
     {
@@ -64,19 +44,28 @@ function columnsOf(view) {
       title: "Region",
       value: (region) => region.name,
       cell: (region) => [
-        element("a", { href: linkTo(view, region.region) }, region.name),
+        element("a", { href: linkTo(view, region.region) }, element("bdi", {}, region.name)),
         region.aggregate ? small("sum of regions") : null,
         region.fallback ? small("fallback forecast") : null,
       ],
     },
-    { id: "trend", title: "Trend", cell: (region) => [sparkline(region.weeks)] },
+    { id: "history", title: `${view.regions[0].weeks.length} weeks`, cell: (region) => [sparkline(region.weeks)] },
+    {
+      id: "trend",
+      title: "Trend",
+      value: ({ direction }) => DIRECTIONS.indexOf(direction),
+      cell: (region) => [
+        element("span", { class: region.direction.replace(" ", "-") }, DIRECTION_WORDS[region.direction]),
+        paceOf(region) && small(paceOf(region)),
+      ],
+    },
     {
       id: "latest",
       title: view.kind !== "count" ? "Latest" : daily ? "Last 7 days" : "Last week",
       note: `to ${shortDate(view.lastDate)}`,
       value: (region) => region.latest,
       cell: ({ latest, latestDate }) => [
-        formatNumber(latest, view.kind),
+        formatNumber(latest, view),
         latestDate && latestDate !== view.lastDate ? small(`to ${fullDate(latestDate)}`) : null,
       ],
     },
@@ -85,9 +74,9 @@ function columnsOf(view) {
       title: "Change",
       note: "in a week",
       value: (region) => region.changePct,
-      cell: (region) => [change(region.changePct)],
+      cell: (region) => [formatChange(region.changePct)],
     },
-    present(view.columns.per100k).length === 0 ? null : {
+    view.regions.every(({ per100k }) => per100k == null) ? null : {
       id: "rate",
       title: "Rate",
       note: "per 100,000",
@@ -99,7 +88,7 @@ function columnsOf(view) {
       id: "wave",
       title: "Wave",
       value: ({ wave }) => (wave ? WAVE_URGENCY.indexOf(wave) : null),
-      cell: ({ wave }) => [wave && tag(WAVE_WORDS[wave] ?? wave, wave.toLowerCase().replace(" ", "-"))],
+      cell: ({ wave }) => [wave && tag(WAVE_WORDS[wave], wave.replace("_", "-"))],
     },
     {
       id: "warnings",
@@ -112,7 +101,7 @@ function columnsOf(view) {
 }
 
 class RegionTable {
-  sort = { id: "latest", descending: true };
+  sort = FIRST_SORT;
   limit = FIRST_ROWS;
 
   constructor() {
@@ -126,12 +115,11 @@ class RegionTable {
     });
   }
 
-  show(view, selected) {
-    this.selected = selected;
+  show(view) {
     if (view !== this.view) {
       this.view = view;
       this.columns = columnsOf(view);
-      if (!this.columns.some(({ id }) => id === this.sort.id)) this.sort = { id: "latest", descending: true };
+      if (!this.columns.some(({ id }) => id === this.sort.id)) this.sort = FIRST_SORT;
       $("#regions-title").textContent = `${view.label} by region`;
       $("#region-table thead").replaceChildren(element("tr", {}, ...this.columns.map((column) => this.header(column))));
     }
@@ -155,17 +143,18 @@ class RegionTable {
     const sign = this.sort.descending ? -1 : 1;
     const compare = (a, b) => {
       if (a == null || b == null) return (a == null) - (b == null);
-      return sign * (typeof a === "string" ? a.localeCompare(b) : a - b);
+      return sign * (typeof a === "string" ? BY_NAME.compare(a, b) : a - b);
     };
     const found = this.view.regions.filter(({ searchText }) => searchText.includes(words));
-    return found.sort((a, b) => compare(value(a), value(b)));
+    return found.sort((a, b) => compare(value(a), value(b)) || (b.latest ?? -1) - (a.latest ?? -1));
   }
 
   drawRows() {
+    if (!this.view) return;
     const matches = this.matches();
     const shown = matches.slice(0, this.limit);
     $("#region-table tbody").replaceChildren(...shown.map((region) => this.row(region)));
-    for (const header of document.querySelectorAll("#region-table thead th")) {
+    for (const header of $$("#region-table thead th")) {
       header.ariaSort = header.className !== this.sort.id ? null : this.sort.descending ? "descending" : "ascending";
     }
     $("#more").hidden = shown.length === matches.length;
@@ -178,6 +167,6 @@ class RegionTable {
     const cells = this.columns.map(({ id, cell }) =>
       element(id === "name" ? "th" : "td", { class: id, scope: id === "name" ? "row" : null }, ...cell(region)),
     );
-    return element("tr", { class: region === this.selected ? "selected" : null }, ...cells);
+    return element("tr", {}, ...cells);
   }
 }

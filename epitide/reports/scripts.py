@@ -1,0 +1,40 @@
+"""Data for the browser, as script files: a page that is opened from disk may load scripts, but may not fetch."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Final
+
+import numpy as np
+import pandas as pd
+from pydantic_core import to_json
+
+from epitide.panel import Floats
+from epitide.vocabulary import Kind
+
+DECIMALS: Final[dict[Kind, int]] = {"count": 1, "level": 1, "rate": 6}
+
+
+def write_script(folder: Path, name: str, figures: Mapping[str, Any], texts: Mapping[str, Any]) -> None:
+    """Write one object with the keys of both. `figures` holds no text of a user's, so it can be cut short safely.
+
+    Pydantic's encoder is several times faster than the standard one, and writes NaN as null.
+    """
+    short = to_json(figures, inf_nan_mode="null").replace(b".0,", b",").replace(b".0]", b"]")
+    joined = short[:-1] + b"," + to_json(texts, inf_nan_mode="null")[1:]
+    (folder / f"{name}.js").write_bytes(b'siteData["%b"]=%b;\n' % (name.encode(), joined))
+
+
+def plain(values: "Floats | pd.Series[float]", decimals: int) -> Any:
+    return np.asarray(values, dtype=float).round(decimals).tolist()
+
+
+def by_row(table: pd.DataFrame, columns: list[str]) -> defaultdict[int, list[dict[str, Any]]]:
+    """The records of each region, from a table that has `row`."""
+    shown = table[columns]
+    dates = {name: shown[name].dt.strftime("%Y-%m-%d") for name in shown.select_dtypes("datetime")}
+    shown = shown.assign(**dates).round(DECIMALS["rate"])
+    grouped = defaultdict(list)
+    for row, *values in zip(table["row"].tolist(), *(shown[name].tolist() for name in columns), strict=True):
+        grouped[row].append(dict(zip(columns, values, strict=True)))
+    return grouped

@@ -1,0 +1,118 @@
+// The region page's figures and sentences.
+"use strict";
+
+const paragraph = (...parts) => element("p", {}, ...parts);
+const fact = (title, text) => element("li", {}, element("b", {}, `${title}: `), text);
+const percent = (share) => `${WHOLE.format(100 * share)}%`;
+
+function fill(section, parts) {
+  $(`#${section} > div`).replaceChildren(...present(parts));
+}
+
+function summaryOf(view, region, notes) {
+  const format = (value) => formatForecast(value, view);
+  const when = (date) => `${view.kind === "count" ? "in the week to" : "on"} ${shortDate(date)}`;
+  const [median, low, high] = region.forecast.at(-1) ?? [];
+  const origin = notes.forecast?.origin_date;
+  const gaps = notes.problems.filter(({ kind }) => ["No forecast", "Fallback"].includes(kind));
+  const chance = ({ threshold, probability, period, target_date }) =>
+    `Threshold “${threshold}”: ${probability <= 0.01 ? "at most 1%" : percent(probability)} chance ` +
+    `for ${period === "week" ? "the week to " : ""}${shortDate(target_date)}.`;
+  return present([
+    median == null
+      ? "There is no current forecast."
+      : `The forecast is about ${format(median)} ${when(view.targets.at(-1))}, ` +
+        `with a 95% range of ${format(low)} to ${format(high)}.`,
+    origin && origin !== site.origin ? `This region was last forecast on ${fullDate(origin)}.` : null,
+    ...gaps.map(({ detail }) => detail),
+    ...notes.crossings.map(chance),
+  ]).join(" ");
+}
+
+function showFigures(view, region, { trend }) {
+  const figure = (title, value, note) =>
+    element("div", {}, element("dt", {}, title), element("dd", {}, value, note && small(note)));
+  const direction = element("span", { class: region.direction.replace(" ", "-") }, DIRECTION_WORDS[region.direction]);
+  const date = region.latestDate && `${view.kind === "count" ? "to" : "on"} ${fullDate(region.latestDate)}`;
+  const [rt, low, high] = [trend.rt, trend.rt_low, trend.rt_high].map((value) => value?.toFixed(2));
+  $("#figures").replaceChildren(
+    ...present([
+      figure(view.kind === "count" ? "Latest week" : "Latest", formatNumber(region.latest, view), date),
+      figure("Change", formatChange(region.changePct), "in a week"),
+      figure("Trend", direction, paceOf(region) ?? (trend.reason && `The series ${trend.reason}.`)),
+      rt && figure("Rt", rt, `90% range ${low}–${high}`),
+      region.per100k == null ? null : figure("Rate", ONE_DECIMAL.format(region.per100k), "per 100,000 people"),
+    ]),
+  );
+}
+
+function showMove(view, { move }) {
+  if (move?.before == null || move.after == null) {
+    return fill("move", [paragraph("There is no earlier forecast of the same week to compare with.")]);
+  }
+  const [before, after] = [move.before, move.after].map((value) => formatForecast(value, view));
+  const amount = (value) => formatNumber(value, view);
+  const course = before === after ? `stayed at ${after}` : `${move.after > move.before ? "risen" : "fallen"} from ${before} to ${after}`;
+  const mean = view.kind === "count" ? "" : " on average";
+  const expected = move.new_expected == null ? "" : `, where ${formatForecast(move.new_expected, view)} was forecast`;
+  const facts = [
+    fact("New data", move.new ? `${counted(move.new, view.period)} brought ${amount(move.new_reported)}${mean} so far${expected}.` : "none."),
+    fact(
+      "Revised data",
+      move.revised ? `${counted(move.revised, view.period)} went from ${amount(move.revised_from)} to ${amount(move.revised_to)}${mean}.` : "none.",
+    ),
+    fact("Models", site.previous.models.join(" ") || "no new fit."),
+  ];
+  fill("move", [
+    paragraph(`Since ${shortDate(site.previous.origin)}, the forecast for the week to ${shortDate(move.target_date)} has ${course}.`),
+    element("ul", { class: "changes" }, ...facts),
+  ]);
+}
+
+function showWave(view, { wave }) {
+  $("#wave").hidden = view.kind !== "count";
+  if (!wave) return fill("wave", [paragraph("No wave has been found.")]);
+  const estimate = (title, name, format, middle = (text) => text) => {
+    const [value, low, high] = [wave[name], wave[`${name}_low`], wave[`${name}_high`]];
+    if (value == null) return null;
+    return fact(title, middle(format(value)) + (low == null || high == null ? "" : ` (${format(low)} to ${format(high)})`));
+  };
+  const count = (value) => formatForecast(value, view);
+  const estimates = [
+    estimate("Peak", "peak_date", fullDate),
+    estimate("Height", "peak_height", count, (text) => `${text} a day`),
+    estimate("Size", "final_size", count),
+    estimate("End", "end_date", fullDate),
+  ];
+  fill("wave", [
+    paragraph(tag(WAVE_WORDS[wave.status], wave.status.replace("_", "-")), ` Wave ${wave.wave} began about ${fullDate(wave.start_date)}.`),
+    element("ul", { class: "changes" }, ...present(estimates)),
+    paragraph(wave.fit_note),
+  ]);
+}
+
+function showRecord({ record }) {
+  const sentence = ({ basis, forecasts, relative_wis: relative, coverage_95: held }) => {
+    const error = relative == null ? "" : `the error was ${percent(Math.abs(relative - 1))} ${relative <= 1 ? "smaller" : "larger"} than the baseline’s, and `;
+    return fact(basis, `over ${counted(forecasts, "weekly forecast")}, ${error}the 95% range held ${percent(held)} of the outcomes.`);
+  };
+  fill("record", [
+    record.length ? element("ul", { class: "changes" }, ...record.map(sentence)) : paragraph("No forecast has been scored yet."),
+  ]);
+}
+
+function showProblems({ problems }) {
+  const item = ({ kind, date, detail, fault, recent }) =>
+    element("li", {}, tag(kind, fault && recent ? "warning" : ""), paragraph(date && element("b", {}, `${fullDate(date)}. `), detail));
+  $("#problems").hidden = !problems.length;
+  $("#problems ul").replaceChildren(...problems.map(item));
+}
+
+function showNotes(view, region, notes) {
+  $("#chart-summary").textContent = summaryOf(view, region, notes);
+  showFigures(view, region, notes);
+  showMove(view, notes);
+  showWave(view, notes);
+  showRecord(notes);
+  showProblems(notes);
+}

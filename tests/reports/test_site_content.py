@@ -1,0 +1,146 @@
+"""The site as the stages publish it: against the publication before, and with small counts hidden."""
+
+import json
+import re
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from epitide.panel import Panel
+from epitide.reports.site import PAGES
+from epitide.reports.small_counts import SmallCounts
+from epitide.stages.reproduction import reproduce
+from epitide.stages.site_content import workings
+from tests.helpers import SETTINGS, TinyWorkspace, day, flat
+from tests.reports.sites import ORIGIN, Site
+
+HIDING = f"""{SETTINGS}
+[publishing]
+hide_counts_below = 10
+[[overrides]]
+action = "replace"
+region = "Small"
+signal = "cases"
+date = {day(15)}
+value = 1
+reason = "The clinic saw 1 patient."
+"""
+
+
+def test_the_pages_say_what_changed_and_a_rerun_still_publishes_once(tmp_path):
+    space = TinyWorkspace(tmp_path)
+    space.deliver(flat(50, range(21), "AB"))
+    space.run()
+    assert "no earlier one to compare with" in Site(space.latest).text()
+    space.now = 22
+    space.deliver([*flat(50, range(20), "A"), ("A", 20, 100), ("A", 21, 120), *flat(50, range(22), "B")])
+    assert [space.run().is_new, space.run().is_new, len(space.publications())] == [True, False, 2]
+    site = Site(space.latest)
+    moved, still = (notes["move"] for notes in site.data()["notes"])
+    assert (moved["before"], moved["target_date"]) == (350, str(day(27)))
+    assert moved["after"] > 420
+    assert [moved[key] for key in ("revised", "revised_from", "revised_to")] == [1, 50, 100]
+    assert [moved[key] for key in ("new", "new_reported", "new_expected")] == [1, 120, 50]
+    assert (still["before"], still["after"], still["revised"]) == (350, 350, 0)
+    assert re.search(r"Since 28 Jan .*Forecast raised: A \(\+\d+%\)\. Revised: 1 value in 1 region\.", site.text())
+    assert "1 of 44" in site.section("sources", "data")
+
+    (space.latest / "recent.parquet").write_text("damaged")
+    space.now = 23
+    assert space.run().is_new
+
+
+def test_diagnostics_are_of_the_largest_series_and_serve_for_a_week(tmp_path, monkeypatch):
+    space, noise = TinyWorkspace(tmp_path), np.random.default_rng(0)
+    space.config_file.write_text(f"{SETTINGS}[publishing]\ndiagnosed_series = 1\n")
+    space.now = 126
+    space.deliver([(code, n, noise.poisson(size)) for code, size in [("A", 20), ("B", 200)] for n in range(126)])
+    space.run()
+    monkeypatch.setattr(workings, "diagnose", lambda values, cycle: 1 / 0)
+    space.now = 127
+    space.run()
+    assert re.search(rf"as of {day(126)}.* B cases Yes", Site(space.latest).section("diagnostics", "data"))
+
+
+@pytest.fixture(scope="module")
+def hidden(tmp_path_factory):
+    """`Small` has small weeks, and `Large` has one small day in large weeks."""
+    space = TinyWorkspace(tmp_path_factory.mktemp("hidden"), HIDING)
+    small = [("Small", n, {0: 2, 16: 3, 24: 4, 32: 7}.get(n, 0)) for n in range(35)]
+    space.now = 35
+    space.deliver([*small, *(("Large", n, 3 if n == 30 else 100) for n in range(35))])
+    space.run(28)
+    space.run()
+    return space
+
+
+def test_no_published_table_holds_a_small_count(hidden):
+    counts = {"forecasts": ["value"], "scores": ["observed"], "recent": ["reported", "adjusted"]}
+    with duckdb.connect(hidden.latest / "epitide.duckdb", read_only=True) as snapshot:
+        for name, columns in counts.items():
+            path = hidden.latest / name
+            for table in (pd.read_csv(f"{path}.csv"), pd.read_parquet(f"{path}.parquet"), snapshot.table(name).df()):
+                values = table[columns].to_numpy()
+                assert (values >= 10).any()
+                assert not ((values > 0) & (values < 10)).any()
+    assert 7 in hidden.export("scores")["observed"].tolist()
+    trends = pd.read_parquet(hidden.latest / "trends.parquet").set_index("region")
+    assert trends["rt"].isna().to_dict() == {"Large": False, "Small": True}
+
+
+def test_each_csv_file_holds_its_table_and_nothing_else(hidden):
+    for path in hidden.latest.glob("*.csv"):
+        if path.stem != "forecasts":
+            table = pd.read_parquet(path.with_suffix(".parquet"))
+            assert (
+                pd.read_csv(path).iloc[:, 0].dropna().astype(str).tolist()
+                == table.iloc[:, 0].dropna().astype(str).tolist()
+            )
+
+
+def test_the_pages_get_whole_weeks_and_one_stand_in(hidden):
+    site = Site(hidden.latest)
+    charts = site.data()["charts"]
+    assert list(charts) == ["week"]
+    assert charts["week"]["reported"] == [[700, 700, 700, 700, 603], [5, 0, 5, 5, 5]]
+    assert (site.columns["latest"], site.columns["changePct"][1]) == ([603, 5], None)
+    assert set(np.ravel(site.data()["rt"]["values"][1])) == {None}
+    assert site.data()["notes"][1]["move"]["new"] == 0
+    assert "<10" in site.text("briefing")
+    assert all("under 10 are hidden" in site.text(page) for page in PAGES)
+
+
+def test_no_text_quotes_a_count(hidden):
+    texts = [
+        path.read_text() for kind in ("*.html", "*.csv", "*.json", "data/*.js") for path in hidden.latest.glob(kind)
+    ]
+    assert not any(re.search("saw 1|replaced by 1|with 1", text) for text in texts)
+    assert "replaced by … for the models. Reason: The clinic saw … patient." in Site(hidden.latest).text("data")
+    manifest = (hidden.latest / "manifest.json").read_text()
+    assert '"value"' not in manifest
+    assert json.loads(manifest)["overrides"][0]["region"] == "Small"
+
+
+def test_a_publication_with_hidden_counts_can_be_reproduced(hidden):
+    found = reproduce(hidden)
+    assert (found.differing, found.quantiles > 0) == ({}, True)
+
+
+def test_dates_lengths_and_shares_stay_in_a_text():
+    text = "On 2024-03-01 a total of 1,203 fell by 3.5 over 14 days, or 12%, to 2."
+    assert SmallCounts(5).in_text(text) == "On 2024-03-01 a total of … fell by … over 14 days, or 12%, to …."
+    assert SmallCounts().in_text(text) == text
+
+
+@given(st.lists(st.integers(0, 12), min_size=1, max_size=8), st.integers(1, 4))
+def test_small_counts_cannot_be_told_apart_but_rates_stay(counts, other):
+    def shown(values, rates=()):
+        signal = SmallCounts(5, rates).in_panel(Panel.from_counts({"x": values}, ORIGIN, "week"), 5).signals["x"]
+        return signal.values.tolist(), signal.reported.tolist()
+
+    assert shown(counts) == shown([other if 0 < count < 5 else count for count in counts])
+    assert shown(counts, ["x"]) == ([counts], [counts])
