@@ -33,8 +33,11 @@ class ScheduleSettings(Settings):
     """Cron schedules in the workspace's time zone, by deployment. An empty one never fires."""
 
     daily: Cron = "0 6 * * *"
+    """The daily run."""
     retrain: Cron = "0 12 * * 0"
+    """The full retrain from scratch."""
     tune: Cron = "0 15 1 * *"
+    """The search for better settings."""
 
 
 class LateDataSettings(Settings):

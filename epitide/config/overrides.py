@@ -28,11 +28,13 @@ class Override(Dated):
     the deliveries for `accept_smaller`. For `alias`, the first is the day on which the new code took over."""
 
     action: Action
+    """`exclude`, `replace`, `alias`, `hold`, `drop_model` or `accept_smaller`."""
     reason: Name
     """Why. It is published."""
     known_from: dt.date | None = None
     """The day of the decision. A replay of an earlier day ignores the override."""
     region: Name | None = None
+    """The region's code."""
     signal: Name | None = None
     """Left out, every signal."""
     value: float | None = Field(None, ge=0)
@@ -40,7 +42,9 @@ class Override(Dated):
     to: Name | None = None
     """The code under which the history of `region` continues."""
     model: Name | None = None
+    """The model to drop."""
     source: Name | None = None
+    """The source whose smaller delivery is accepted."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:

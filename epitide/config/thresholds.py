@@ -9,6 +9,7 @@ from epitide.vocabulary import Period
 
 class Threshold(Settings):
     signal: Name
+    """The signal to watch."""
     above: float = Field(ge=0)
     """The value to exceed."""
     per_100k: bool = False

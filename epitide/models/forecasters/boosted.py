@@ -40,6 +40,7 @@ class Boosted(WindowForecaster):
     widening: ClassVar[float] = 1.15
 
     trees: Annotated[int, Between(30, 400, log=True)] = Field(100, ge=1, le=10_000)
+    """Rounds of boosting."""
     leaves: Annotated[int, Between(4, 64, log=True)] = Field(14, ge=2, le=1024)
     """The most leaves in a tree."""
 

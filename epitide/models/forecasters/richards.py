@@ -30,6 +30,7 @@ class RichardsForecaster(Forecaster):
     weekly_drift: Annotated[float, Between(0.03, 0.5, log=True)] = Field(default=0.15, ge=0, le=1)
     """How far the log of the counts may stray from the curve in a week, as a standard deviation."""
     samples: int = Field(default=500, ge=50)
+    """Sample paths for each series."""
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
         return {name: self._forecast(name, panel.signals[name], panel, context) for name in self.signals(panel)}

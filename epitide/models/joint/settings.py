@@ -71,14 +71,19 @@ class NetworkSettings(Settings):
     channels: Annotated[int, Between(3, 16)] = Field(6, ge=1, le=256)
     """Outputs of each stack of convolutions."""
     private_depth: int = Field(1, ge=1, le=32)
+    """Layers in a region's own stack."""
     private_kernel: int = Field(3, ge=1, le=32)
+    """Days that each of them reads."""
     adapter_depth: int = Field(1, ge=0, le=32)
+    """Layers between a region's inputs and the shared stack."""
     shared_depth: int = Field(1, ge=1, le=32)
+    """Layers in the shared stack."""
     shared_kernel: int = Field(3, ge=1, le=32)
     """The adapter's too."""
     private_state: Annotated[int, Between(2, 16)] = Field(4, ge=1, le=256)
     """Units in the private encoder and decoder."""
     shared_state: Annotated[int, Between(4, 32, log=True)] = Field(12, ge=1, le=256)
+    """Units in the shared encoder and decoder."""
     precombine_depth: int = Field(0, ge=0, le=32)
     """Linear layers between the shared decoder and the head's combine."""
     reducer_depth: int = Field(1, ge=1, le=32)
@@ -86,11 +91,17 @@ class NetworkSettings(Settings):
     past_combine_mean: float = Field(0.5, ge=0, le=1)
     """A combine's weights on the private branch start from a normal draw, clipped to between 0 and 1."""
     past_combine_sd: float = Field(0.1, ge=0)
+    """Their standard deviation."""
     head_combine_mean: float = Field(0.5, ge=0, le=1)
+    """The same for the head's combine."""
     head_combine_sd: float = Field(0.1, ge=0)
+    """Their standard deviation."""
     convolution_activation: Activation = "tanh"
+    """After each convolution."""
     linear_activation: Activation = "tanh"
+    """After each linear layer but the last."""
     residual_activation: Activation = "leaky_relu"
+    """After each residual sum."""
 
     loss: Literal["counts", "rates"] = "counts"
     """The RMSSE of the rebuilt counts, or the MSSE of the scaled rates."""
@@ -101,15 +112,19 @@ class NetworkSettings(Settings):
     source_weight: float = Field(0.9, ge=0, le=1)
     """What all of a team's sources weigh together, where its targets weigh 1."""
     learning_rate: Annotated[float, Between(2e-3, 5e-2, log=True)] = Field(0.01, gt=0, le=1)
+    """The optimiser's step size."""
     private_rate_share: float = Field(0.1, gt=0, le=1)
     """The share of `learning_rate` for a member's own weights, which have few windows to learn from."""
     weight_decay: Annotated[float, Between(0.01, 3, log=True)] = Field(0.3, ge=0, le=10)
+    """The optimiser's pull of the weights towards zero."""
     batch: int = Field(12, ge=1, le=4096)
     """Windows from each member in a step."""
     steps_per_epoch: int = Field(6, ge=0)
     """With 0, an epoch ends when the member with the fewest windows, in any team, has used them all."""
     fewest_epochs: int = Field(0, ge=0)
+    """Training does not stop early before this."""
     most_epochs: int = Field(10, ge=1)
+    """Training stops after this."""
     patience: int = Field(3, ge=1)
     """Epochs without a better validation error before training stops."""
 

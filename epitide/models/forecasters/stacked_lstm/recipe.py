@@ -44,11 +44,15 @@ class Recipe(Settings):
     scaling: Literal["window", "range"] = "window"
     """`window` takes logarithms relative to each window's mean; `range` maps each series' history to [0, 1]."""
     loss: Literal["absolute", "squared"] = "absolute"
+    """The error to minimise: `absolute` or `squared`."""
     dropout: float = Field(0.1, ge=0, lt=1)
     """Applied after each layer."""
     learning_rate: float = Field(0.01, gt=0, le=1)
+    """The optimiser's step size."""
     batch: int = Field(48, ge=1)
+    """Windows in each step."""
     epochs: int = Field(11, ge=1)
+    """The most epochs to train for."""
     batches_per_epoch: int = Field(14, ge=0)
     """Bounds the cost of an epoch, however much data there is. With 0, an epoch takes every window."""
     validation_share: float = Field(0, ge=0, le=0.5)

@@ -1,0 +1,84 @@
+"""The manual stays true: its examples run, its commands and settings exist, and its links lead somewhere."""
+
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+from epitide.cli import app
+from epitide.config.base import parse_settings
+from epitide.config.schema import Config
+from epitide.models.registry import forecaster_class
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return [(language, code) for language, code in found if language in languages]
+
+
+def test_the_tutorial_runs_as_written(tmp_path):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
+    for language, code in blocks(ROOT / "docs" / "tutorial.md", "sh", "python"):
+        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+    assert "North" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.name != "tutorial.md"],
+    ids=lambda page: page.name,
+)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(code for _, code in blocks(page, "python")), {"__name__": "example"})
+
+
+@each_page
+def test_commands_and_their_options_exist(page):
+    commands = typer.main.get_command(app).commands
+    lines = [line for _, code in blocks(page, "sh") for line in code.replace("\\\n", " ").splitlines()]
+    lines += re.findall(r"`(epitide [a-z][^`]*)`", page.read_text())
+    for line in lines:
+        if found := re.match(r"epitide ([a-z][^|>&;]*)", line):
+            name, *words = shlex.split(found[1], comments=True)
+            known = {
+                option for parameter in commands[name].params for option in parameter.opts + parameter.secondary_opts
+            }
+            assert {word.split("=")[0] for word in words if re.match(r"--?[a-z]", word)} <= known | {"--help"}, line
+
+
+@each_page
+def test_settings_are_valid(page):
+    for _, code in blocks(page, "toml"):
+        config = parse_settings(Config, tomllib.loads(code), page.name)
+        for name, settings in config.models.items():
+            parse_settings(forecaster_class(name), settings, page.name)
+
+
+@each_page
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+
+
+def test_the_config_reference_is_current():
+    reference = runpy.run_path(str(ROOT / "docs" / "config_reference.py"))["reference"]()
+    assert (ROOT / "docs" / "config.md").read_text() == reference, "Run: python docs/config_reference.py"
