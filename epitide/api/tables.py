@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 from epitide.api.days import Day, as_date
-from epitide.errors import InputError, suggest
 from epitide.tables import DATE
 from epitide.workspace import Workspace
 
@@ -19,11 +18,9 @@ class WorkspaceTables:
 
     def table(self, name: str, as_of: Day | None = None) -> pd.DataFrame:
         """One of the tables of `epitide export`: the newest, or as it stood on a day."""
-        from epitide.stages.exports import EXPORTS
+        from epitide.stages.exports import export_table
 
-        if name not in EXPORTS:
-            raise InputError(f"There is no table '{name}'. {suggest(name, EXPORTS)}")
-        return with_plain_types(EXPORTS[name](self._workspace, None if as_of is None else as_date(as_of)))
+        return with_plain_types(export_table(self._workspace, name, None if as_of is None else as_date(as_of)))
 
 
 def open_workspace(path: str | Path) -> WorkspaceTables:

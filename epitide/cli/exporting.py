@@ -9,7 +9,7 @@ import typer
 
 from epitide.cli.options import WorkspaceOption, date_option, open_workspace
 from epitide.cli.terminal import counted, messages, results, warn
-from epitide.errors import InputError, suggest
+from epitide.errors import InputError
 from epitide.workspace import Workspace
 
 _TABLES = "observations, versions (every stored revision), forecasts, waves, trends, weights, scores or problems."
@@ -32,10 +32,8 @@ def export(
 ) -> None:
     """Write a table as CSV or Parquet, or the forecasts as a submission to a forecast hub."""
     from epitide.reports.tables import write_csv, write_parquet
-    from epitide.stages.exports import EXPORTS
+    from epitide.stages.exports import export_table
 
-    if table not in EXPORTS:
-        raise InputError(f"There is no table '{table}'. {suggest(table, EXPORTS)}")
     if file_format == "hubverse" and table != "forecasts":
         raise InputError("A hub takes only forecasts: use `epitide export forecasts --format hubverse`.")
     if tasks and file_format != "hubverse":
@@ -45,7 +43,7 @@ def export(
         raise InputError("Parquet is not text. Name a file with --out.")
     space, write = open_workspace(workspace), write_parquet if as_parquet else write_csv
     if file_format != "hubverse":
-        rows = EXPORTS[table](space, as_of)
+        rows = export_table(space, table, as_of)
     elif out and out.suffix not in (".csv", ".parquet"):
         _submit(space, as_of, tasks, out)
         return

@@ -41,7 +41,7 @@ def run(
         messages.print("Nothing has changed since this was published:")
         results.print(str(space.latest / "index.html"))
         return
-    with _connected(workspace, models) as root:
+    with _connected(workspace, origin, models) as root:
         from epitide.flows.daily import daily
 
         outcome = cast("DailyOutcome", daily(root, origin, regions, models))  # Only a scheduled run is ever skipped.
@@ -64,7 +64,7 @@ def ingest(
     ] = None,
 ) -> None:
     """Fetch the sources, and store what is new or revised."""
-    with _connected(workspace) as root:
+    with _connected(workspace, as_of) as root:
         from epitide.flows import stages
 
         outcomes = stages.ingest(root, as_of, sources)
@@ -75,7 +75,7 @@ def ingest(
 
 def waves(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> None:
     """Detect waves in the stored data. `epitide export waves` lists them."""
-    with _connected(workspace) as root:
+    with _connected(workspace, origin) as root:
         from epitide.flows import stages
 
         found = stages.waves(root, origin)
@@ -91,7 +91,7 @@ def retrain(
     ] = False,
 ) -> None:
     """Fit the models in full now, whether or not it is due."""
-    with _connected(workspace, models) as root:
+    with _connected(workspace, origin, models) as root:
         from epitide.flows import stages
 
         trained = cast("list[Trained]", stages.retrain(root, origin, models, from_scratch))
@@ -108,7 +108,7 @@ def forecast(
     models: ModelsOption = None,
 ) -> None:
     """Forecast from the stored data, without publishing."""
-    with _connected(workspace, models) as root:
+    with _connected(workspace, origin, models) as root:
         from epitide.flows import stages
 
         used = stages.forecast(root, origin, regions, models)
@@ -126,7 +126,7 @@ def score(workspace: WorkspaceOption = Path()) -> None:
 
 def publish(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> None:
     """Publish the stored forecasts, waves and scores."""
-    with _connected(workspace) as root:
+    with _connected(workspace, origin) as root:
         from epitide.flows import stages
 
         published = stages.publish(root, origin)
@@ -143,7 +143,7 @@ def backtest(
     models: ModelsOption = None,
 ) -> None:
     """Replay past origins with the data as it was known then, and score them."""
-    with _connected(workspace, models) as root:
+    with _connected(workspace, end, models) as root:
         from epitide.flows.backtest import backtest
         from epitide.stages.scoring import replay_accuracy
 
@@ -156,8 +156,12 @@ def backtest(
 
 
 @contextmanager
-def _connected(root: Path, models: Sequence[str] | None = None) -> Iterator[str]:
+def _connected(root: Path, day: dt.date | None = None, models: Sequence[str] | None = None) -> Iterator[str]:
+    """`day` and `models` are checked first, so that a mistake in them does not wait for a server."""
+    from epitide.stages.origins import day_or_today
+
     workspace = open_workspace(root)
+    day_or_today(workspace, day)
     with progress_bars():
         from epitide.service.connection import prefect_server
 

@@ -83,6 +83,7 @@ def add(
     ] = None,
     date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y.")] = None,
     as_of_column: Annotated[str | None, _column("The day each value became known, in an archive of revisions.")] = None,
+    name_column: Annotated[str | None, _column("The column of names to show for the regions.")] = None,
     population: Annotated[str | None, _column("The column of populations.")] = None,
     count: Annotated[
         str | None, typer.Option(metavar="SIGNAL", help="Each row is one case: count the rows as this signal.")
@@ -143,6 +144,7 @@ def add(
         "region_name": region_name,
         "regions_across": regions_across,
         "as_of": as_of_column,
+        "name_column": name_column,
         "population_column": population,
         "where": _pairs("--where", where),
         "signals": {signal: {**column, "cumulative": cumulative} for signal, column in columns.items()},

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -49,7 +49,7 @@ def tune(
         with progress_bars(), prefect_server(history):
             from epitide.flows.tune import tune as flow
 
-            outcomes = [*flow(str(space.root), models, minutes, trials, workers)]
+            outcomes = [*cast("list[run.Outcome]", flow(str(space.root), models, minutes, trials, workers))]
     for outcome in filter(None, outcomes):
         results.print(outcome.summary)
     if any(outcome.failed for outcome in filter(None, outcomes)):

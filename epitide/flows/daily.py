@@ -1,6 +1,7 @@
 """The daily job."""
 
 import datetime as dt
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,18 +15,20 @@ from epitide.models.contract import Forecaster
 from epitide.models.registry import load_forecasters
 from epitide.stages.forecasting import check_regions
 from epitide.stages.heartbeat import send_heartbeat
-from epitide.stages.ingest import IngestOutcome, reporting_failures
+from epitide.stages.ingest import IngestOutcome, reporting_failures, required_failures
 from epitide.stages.origins import choose_vantage, first_run_vantages
 from epitide.stages.outlooks import check_thresholds
 from epitide.stages.publishing import Published
 from epitide.stages.training import Contexts
 from epitide.stages.waiting import is_made_up, note_scheduled_run, seconds_left
 from epitide.storage.locks import run_lock
-from epitide.storage.runs import recorded_run
+from epitide.storage.runs import daily_flow, recorded_run
 from epitide.tasks import origin as tasks
 from epitide.tasks.ingest import ingest_sources, wait_for_sources
 from epitide.tasks.reporting import report
 from epitide.workspace import Workspace
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,20 +55,22 @@ def daily(
     with watching(workspace, "daily") as space:
         forecasters = load_forecasters(space.config, models or ())
         check_thresholds(space.config)
-        due = due_time()
+        due, is_routine = due_time(), not (origin or regions)
         patience = seconds_left(space, due) if due else 0
         polled = wait_for_sources(space, patience) if patience > 0 else None
         with run_lock(space):
             if due and not polled and is_made_up(space, due):
                 return skipped("A later scheduled run has already published.")
-            with recorded_run(space, "daily"):
+            with recorded_run(space, daily_flow(is_routine)):
                 ingested = polled or ingest_sources(space, space.today())
                 with reporting_failures(ingested):
                     outcome = _forecast_and_publish(space, ingested, origin, regions or (), forecasters)
                     if due:
                         note_scheduled_run(space)
                     tasks.prune(space)
-        if not (origin or regions):
+                    if required_failures(ingested):
+                        logger.warning("Published from the stored data: %s", outcome.published.page)
+        if is_routine:
             send_heartbeat(space)
         return outcome
 

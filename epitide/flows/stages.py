@@ -8,7 +8,7 @@ from prefect.client.schemas.objects import State
 from pydantic import Field
 
 from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
-from epitide.flows.scheduled import due_time, skipped
+from epitide.flows.scheduled import skipped, was_missed
 from epitide.flows.watching import run_name, running_in
 from epitide.models.registry import load_forecasters
 from epitide.stages.forecasting import check_regions
@@ -19,8 +19,6 @@ from epitide.stages.training import Contexts, Trained
 from epitide.tasks import origin as tasks
 from epitide.tasks.ingest import ingest_sources
 from epitide.tasks.reporting import report
-
-MISSED_AFTER = dt.timedelta(hours=1)
 
 
 @flow(name="epitide-ingest", flow_run_name=run_name, persist_result=False)
@@ -56,7 +54,7 @@ def retrain(
 
     A scheduled run that was missed is skipped, so that the daily one comes first. That refits whatever is due.
     """
-    if (due := due_time()) and dt.datetime.now(dt.UTC) - due > MISSED_AFTER:
+    if was_missed():
         return skipped("Its time has passed, and the daily run refits whatever is due.")
     with running_in(workspace, "retrain") as space:
         forecasters = load_forecasters(space.config, models or ())

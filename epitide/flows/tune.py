@@ -6,11 +6,13 @@ from typing import Annotated
 
 from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
 from pydantic import Field
 
 from epitide import progress
 from epitide.config.tuning import TuningSettings
 from epitide.flows.parameters import WorkspacePath
+from epitide.flows.scheduled import skipped, was_missed
 from epitide.flows.watching import run_name, watching
 from epitide.models.contract import Forecaster
 from epitide.stages.tuning import run
@@ -36,12 +38,14 @@ def tune(
     minutes: Annotated[float | None, Field(gt=0, description="For each model. Left empty: as in the config.")] = None,
     trials: Annotated[int | None, Field(ge=1, description="For each model. Left empty: as in the config.")] = None,
     workers: Annotated[int | None, Field(ge=1, description="Worker processes. Left empty: as in the config.")] = None,
-) -> list[run.Outcome]:
+) -> list[run.Outcome] | State[None]:
     """Search each model's settings, and accept the best if they also win on later origins.
 
     A second run, or one after a crash, resumes the search. Other runs wait only while this one reads or stores.
     A database for the trials is named by EPITIDE_TUNING_STORAGE, because Prefect would show a parameter's password.
     """
+    if was_missed():
+        return skipped("Its time has passed, and the daily run needs the cores first.")
     with watching(workspace, "tune") as space:
         limits = run.choose_limits(space.config, minutes=minutes, trials=trials, workers=workers)
         folds, outcomes = cache(lambda: _load_folds(space)), []

@@ -41,11 +41,12 @@ def _copy(workspace: Workspace, copy: Workspace) -> None:
         latest, ledger = publications.latest_name(workspace), publications.list_publications(db, workspace)
     copy_store(workspace, copy)
     folders = [workspace.published / one.publication for one in ledger]
-    folders += [workspace.deliveries, workspace.models, workspace.root / TUNING_FOLDER]
-    for path in [workspace.config_file, *folders, *_local_files(workspace)]:
+    folders += [workspace.deliveries, workspace.models]
+    journals = (workspace.root / TUNING_FOLDER).glob("*.journal")
+    for path in [workspace.config_file, *folders, *journals, *_local_files(workspace)]:
         target = copy.root / path.relative_to(workspace.root)
         if path.is_dir():
-            shutil.copytree(path, target, ignore=shutil.ignore_patterns("*.journal.lock*"), dirs_exist_ok=True)
+            shutil.copytree(path, target, dirs_exist_ok=True)
         elif path.is_file():
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, target)

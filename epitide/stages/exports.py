@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from epitide.errors import InputError
+from epitide.errors import InputError, suggest
 from epitide.reports.tables import long_forecasts
 from epitide.sources.catalog import load_catalog
 from epitide.stages.known_data import KnownData, load_series
@@ -85,3 +85,9 @@ EXPORTS: dict[str, Callable[[Workspace, dt.date | None], pd.DataFrame]] = {
     "scores": _scores,
     "problems": _problems,
 }
+
+
+def export_table(workspace: Workspace, name: str, as_of: dt.date | None) -> pd.DataFrame:
+    if name not in EXPORTS:
+        raise InputError(f"There is no table '{name}'. {suggest(name, EXPORTS)}")
+    return EXPORTS[name](workspace, as_of)

@@ -1,8 +1,12 @@
 """Deciding which sources are late, from the dates in their data and never from a file's age."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median_low
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim
 
 from epitide.errors import InputError, suggest
 from epitide.sources.catalog import Catalog, load_catalog
@@ -31,6 +35,13 @@ class Late:
             f"Source '{self.source}' is late: its newest value is for {self.newest}, "
             f"which is {self.age_days:,} days ago against an expected {self.allowed_days} at most."
         )
+
+
+def times_due(workspace: Workspace, now: dt.datetime) -> Iterator[dt.datetime]:
+    """When the daily run was due, newest first and in UTC."""
+    if cron := workspace.config.schedule.daily:
+        for due in CronSim(cron, now.astimezone(ZoneInfo(workspace.config.timezone)), reverse=True):
+            yield due.astimezone(dt.UTC)
 
 
 def late_sources(workspace: Workspace) -> list[str]:

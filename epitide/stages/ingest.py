@@ -73,10 +73,14 @@ def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutc
     return outcome
 
 
+def required_failures(outcomes: Sequence[IngestOutcome]) -> dict[str, EpitideError]:
+    return {outcome.source: outcome.error for outcome in outcomes if outcome.error and not outcome.optional}
+
+
 @contextmanager
 def reporting_failures(outcomes: Sequence[IngestOutcome]) -> Iterator[None]:
     """Let the block work on the stored data, then raise one error for all the required sources that failed."""
-    errors = [outcome.error for outcome in outcomes if outcome.error and not outcome.optional]
+    errors = list(required_failures(outcomes).values())
     try:
         yield
     except EpitideError as later:

@@ -18,7 +18,7 @@ from epitide.storage.files import digest, scratch_folder
 from epitide.storage.locks import run_in_progress, run_lock
 from epitide.storage.problems import read_problems
 from epitide.storage.publications import read_manifest
-from epitide.storage.runs import recent_runs, recorded_run
+from epitide.storage.runs import daily_flow, recent_runs, recorded_run
 from epitide.workspace import Workspace
 
 
@@ -43,7 +43,7 @@ class RunRequest:
         with run_lock(workspace):
             if self._stamp.read_bytes() != self._state() or _has_more_to_do(workspace):
                 return False
-            with recorded_run(workspace, "daily"):
+            with recorded_run(workspace, daily_flow(self._is_routine)):
                 self._run_before = self._last_run() - 1
             self.remember()
         if self._is_routine:

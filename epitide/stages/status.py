@@ -1,11 +1,13 @@
 """A workspace's health, read without loading any heavy library."""
 
+import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
 from epitide.sources.catalog import load_catalog
+from epitide.stages.freshness import times_due
 from epitide.stages.origins import OLD_AFTER_DAYS
-from epitide.storage.database import open_store
+from epitide.storage.database import open_store, utc_now
 from epitide.storage.locks import run_in_progress
 from epitide.storage.observations import newest_dates
 from epitide.storage.problems import read_problems
@@ -40,20 +42,40 @@ def read_status(workspace: Workspace) -> Status:
         for source, signal, period, date in newest
         if signal in catalog.sources[source].signals
     ]
-    faults += [
+    old = [
         f"The newest {row['signal']} from '{row['source']}' are {row['age_days']:,} days old."
         for row in freshness
         if catalog.signals[row["signal"]].forecast and row["age_days"] > OLD_AFTER_DAYS[row["period"]]
     ]
     if runs and runs[0]["status"] == "running" and not run_in_progress(workspace):
         runs[0]["status"] = "crashed"
-    last_daily = [run for run in runs if run["flow"] == "daily"][:1]
-    # A later ad hoc run that went well does not mend a daily one that failed.
-    watched = {run["flow"]: run["status"] for run in runs[:1] + last_daily}
-    faults += [f"The last {flow} run {ending}." for flow, ending in watched.items() if ending in ("failed", "crashed")]
+    manifest = read_manifest(workspace.latest)
+    faults += old or (manifest["stale"] if manifest else [])
+    # Other runs are mostly started by hand: their success mends nothing, and a mistyped option is no outage.
+    if last_daily := next((run for run in runs if run["flow"] == "daily"), None):
+        faults += [*_bad_ending(last_daily), *_missed_runs(workspace, last_daily["started_at"])]
+    if runs and runs[0] is not last_daily:
+        warnings[:0] = _bad_ending(runs[0])
     publication = None
-    if manifest := read_manifest(workspace.latest):
+    if manifest:
         publication = {key: manifest[key] for key in ("publication", "origin_date", "mode", "published_at")}
     else:
         faults.append("Nothing has been published yet.")
     return Status(faults, warnings, publication, freshness, runs)
+
+
+def _bad_ending(run: dict[str, Any]) -> list[str]:
+    if run["status"] not in ("failed", "crashed"):
+        return []
+    cause = (run["detail"] or "").partition("\n")[0]
+    return [f"The last {run['flow']} run {run['status']}{f': {cause}' if cause else '.'}"]
+
+
+def _missed_runs(workspace: Workspace, last_started: dt.datetime) -> list[str]:
+    """A run may be waiting for late data until its deadline, and an hour more allows for a slow fetch."""
+    grace = dt.timedelta(minutes=workspace.config.late_data.wait_minutes + 60)
+    due = next(times_due(workspace, (utc_now() - grace).replace(tzinfo=dt.UTC)), None)
+    # A run of the day before a due time counts, since cron may start it at another hour than `schedule.daily` says.
+    if due is None or due - last_started.replace(tzinfo=dt.UTC) < dt.timedelta(days=1):
+        return []
+    return [f"No daily run has started since {last_started:%Y-%m-%d %H:%M} UTC, though one was due. Is the service up?"]

@@ -12,7 +12,7 @@ from epitide.errors import InputError
 from epitide.reports import hubverse
 from epitide.reports.tables import write_csv
 from epitide.sources.catalog import load_catalog
-from epitide.stages.exports import EXPORTS
+from epitide.stages.exports import export_table
 from epitide.vocabulary import BASELINE, ENSEMBLE
 from epitide.workspace import Workspace
 
@@ -28,7 +28,7 @@ class Submission:
 
 
 def prepare_submission(workspace: Workspace, as_of: dt.date | None, tasks_file: Path | None) -> Submission:
-    settings, forecasts = workspace.config.hubverse, EXPORTS["forecasts"](workspace, as_of)
+    settings, forecasts = workspace.config.hubverse, export_table(workspace, "forecasts", as_of)
     tasks = hubverse.read_hub_tasks(tasks_file) if tasks_file else []
     targets = hubverse.choose_targets(sorted(forecasts["signal"].unique()), settings.targets, tasks)
     rows, warnings = hubverse.to_submission(forecasts, targets), list[str]()

@@ -5,12 +5,9 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from zoneinfo import ZoneInfo
 
-from cronsim import CronSim
-
-from epitide.stages.freshness import find_late
-from epitide.stages.ingest import IngestOutcome, choose_sources, ingest_source
+from epitide.stages.freshness import find_late, times_due
+from epitide.stages.ingest import IngestOutcome, choose_sources, ingest_source, required_failures
 from epitide.storage.database import open_store
 from epitide.storage.locks import run_lock
 from epitide.storage.scheduled_runs import has_scheduled_run_since, record_scheduled_run
@@ -21,10 +18,8 @@ logger = logging.getLogger(__name__)
 
 def missed_daily_run(workspace: Workspace, now: dt.datetime) -> dt.datetime | None:
     """The last time that the daily run was due, unless a scheduled run has published since."""
-    if not (cron := workspace.config.schedule.daily):
-        return None
-    due = next(CronSim(cron, now.astimezone(ZoneInfo(workspace.config.timezone)), reverse=True)).astimezone(dt.UTC)
-    return None if is_made_up(workspace, due) else due
+    due = next(times_due(workspace, now), None)
+    return None if due is None or is_made_up(workspace, due) else due
 
 
 def is_made_up(workspace: Workspace, due: dt.datetime) -> bool:
@@ -65,5 +60,5 @@ def poll_sources(
 
 def _awaited(workspace: Workspace, outcomes: Sequence[IngestOutcome]) -> list[str]:
     late = find_late(workspace)
-    failing = {outcome.source for outcome in outcomes if outcome.error and not outcome.optional}
+    failing = set(required_failures(outcomes))
     return sorted((failing | {one.source for one in late}) - {one.source for one in late if one.is_old})

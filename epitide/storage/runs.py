@@ -10,6 +10,11 @@ from epitide.storage.locks import run_lock
 from epitide.workspace import Workspace
 
 
+def daily_flow(is_routine: bool) -> str:
+    """A run of some regions or of another origin neither stands for the day's run nor counts as its failure."""
+    return "daily" if is_routine else "ad hoc"
+
+
 @contextmanager
 def recorded_run(workspace: Workspace, flow: str) -> Iterator[None]:
     """Wait for the workspace, then run the block and record how it ended."""

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
 from uuid import UUID
 
 import pandas as pd
@@ -33,7 +34,8 @@ def show_table(key: str, table: pd.DataFrame, description: str) -> None:
         artifacts.create_markdown_artifact("None.", key, description)
         return
     shown = table.head(ROWS_SHOWN)
-    shown = shown.assign(**{name: shown[name].dt.strftime("%Y-%m-%d") for name in shown.select_dtypes("datetime")})
+    for name in shown.select_dtypes("datetime").columns:
+        shown[name] = shown[name].dt.strftime("%Y-%m-%d")
     # Through JSON, because Prefect refuses NumPy's numbers and mangles infinities.
     rows = json.loads(shown.to_json(orient="records", double_precision=2))
     more = f" The first {ROWS_SHOWN} of {len(table):,} rows." if len(table) > ROWS_SHOWN else ""
@@ -58,7 +60,7 @@ def showing_progress() -> Iterator[None]:
                 artifacts.update_progress_artifact(bar, percent, description)
 
     with showing("progress"):
-        bar = artifacts.create_progress_artifact(0, "progress", "Starting")
+        bar = cast("UUID", artifacts.create_progress_artifact(0, "progress", "Starting"))
     with progress.listening(update):
         yield
     show(100, "Finished")

@@ -1,10 +1,13 @@
+import datetime as dt
+
 import pytest
 
+from epitide.errors import InputError
 from epitide.stages.ingest import ingest_source
 from epitide.stages.status import read_status
 from epitide.storage.database import open_store, utc_now
-from epitide.storage.runs import recorded_run
-from tests.helpers import day, flat
+from epitide.storage.runs import daily_flow, recorded_run
+from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 
 UNPUBLISHED = "Nothing has been published yet."
 
@@ -36,7 +39,40 @@ def test_ad_hoc_runs_do_not_hide_a_failed_daily_run(space):
     for _ in range(5):
         with recorded_run(space, "ingest"):
             pass
-    assert read_status(space).faults == ["The last daily run failed.", UNPUBLISHED]
+    assert read_status(space).faults == ["The last daily run failed: division by zero", UNPUBLISHED]
+
+
+def test_a_mistake_in_an_ad_hoc_run_is_only_a_warning(space):
+    with pytest.raises(InputError), recorded_run(space, daily_flow(is_routine=False)):
+        raise InputError("There is no region 'X'.")
+    status = read_status(space)
+    assert (status.faults, status.warnings) == ([UNPUBLISHED], ["The last ad hoc run failed: There is no region 'X'."])
+
+
+def test_a_stale_publication_is_a_fault_before_the_data_is_old(tmp_path):
+    space = TinyWorkspace(tmp_path, SETTINGS + "[late_data]\ndelay_days.main = 1\n")
+    space.deliver(flat(5, range(18)))
+    space.run()
+    assert [fault[:21] for fault in read_status(space).faults] == ["Source 'main' is late"]
+
+
+@pytest.mark.parametrize(
+    ("cron", "now", "missed"),
+    [
+        ("0 6 * * *", "2024-03-02T09:30", False),  # It may still be waiting for data.
+        ("0 6 * * *", "2024-03-03T10:30", True),
+        ("0 6 * * 1-5", "2024-03-03T23:00", False),
+        ("", "2024-04-01T12:00", False),
+    ],
+)
+def test_a_service_that_has_stopped_is_a_fault(tmp_path, monkeypatch, cron, now, missed):
+    space = TinyWorkspace(tmp_path, f'[schedule]\ndaily = "{cron}"\n')
+    with open_store(space) as db:
+        db.insert(
+            "runs", run=1, flow="daily", started_at=dt.datetime.fromisoformat("2024-03-01T06:01"), status="completed"
+        )
+    monkeypatch.setattr("epitide.stages.status.utc_now", lambda: dt.datetime.fromisoformat(now))
+    assert any("No daily run has started since 2024-03-01" in fault for fault in read_status(space).faults) == missed
 
 
 def test_a_run_that_died_counts_as_crashed(space):
