@@ -8,8 +8,9 @@ from typing import Annotated, Literal
 import typer
 
 from epitide.cli.options import WorkspaceOption, date_option, open_workspace
-from epitide.cli.terminal import counted, messages, results, warn
+from epitide.cli.terminal import messages, results, warn
 from epitide.errors import InputError
+from epitide.wording import counted
 from epitide.workspace import Workspace
 
 _TABLES = "observations, versions (every stored revision), forecasts, waves, trends, weights, scores or problems."

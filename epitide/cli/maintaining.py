@@ -7,7 +7,8 @@ import typer
 
 from epitide import __version__
 from epitide.cli.options import WorkspaceOption, open_workspace
-from epitide.cli.terminal import counted, messages, results
+from epitide.cli.terminal import messages, results
+from epitide.wording import counted
 
 _NAMED = "Its folder's name in published/, or its origin date."
 
@@ -60,8 +61,4 @@ def prune(workspace: WorkspaceOption = Path()) -> None:
     """Remove old deliveries, models and publications. Observations, forecasts and scores stay."""
     from epitide.stages import retention
 
-    pruned = retention.prune(open_workspace(workspace))
-    results.print(
-        f"Removed {counted(pruned.deliveries, 'delivery', 'deliveries')}, {counted(pruned.models, 'model')} and "
-        f"{counted(pruned.publications, 'publication')}, which freed {pruned.freed_bytes / 1e6:,.1f} MB."
-    )
+    results.print(retention.prune(open_workspace(workspace)).summary)

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from epitide.cli.options import ModelsOption, OriginOption, RegionsOption, WorkspaceOption, date_option, open_workspace
-from epitide.cli.terminal import counted, messages, progress_bars, results, warn
+from epitide.cli.terminal import messages, progress_bars, results, warn
+from epitide.wording import counted
 
 if TYPE_CHECKING:
     from epitide.flows.daily import DailyOutcome
@@ -51,7 +52,7 @@ def run(
         for reason in late_sources(space):
             warn(reason)
     added = sum(source.added for source in [*polled, *outcome.ingested])
-    messages.print(f"Stored {counted(added, 'new or revised observation')}. {_describe_waves(outcome.waves)}")
+    messages.print(f"Stored {counted(added, 'new or revised observation')}. {outcome.waves}")
     messages.print(f"Scored {counted(outcome.scored, 'earlier forecast')}.")
     _show_publication(outcome.published)
 
@@ -70,7 +71,7 @@ def ingest(
         outcomes = stages.ingest(root, as_of, sources)
     _warn_of_failures(outcomes)
     for outcome in outcomes:
-        results.print(f"{outcome.source}: {outcome.status}, {counted(outcome.added, 'new or revised observation')}")
+        results.print(outcome.summary)
 
 
 def waves(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> None:
@@ -79,7 +80,7 @@ def waves(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> N
         from epitide.flows import stages
 
         found = stages.waves(root, origin)
-    results.print(_describe_waves(found))
+    results.print(found)
 
 
 def retrain(
@@ -96,7 +97,7 @@ def retrain(
 
         trained = cast("list[Trained]", stages.retrain(root, origin, models, from_scratch))
     for one in trained:
-        results.print(f"{one.model} ({one.calendar}): {one.action}, {one.saved.version if one.saved else one.failure}")
+        results.print(one.summary)
     if any(one.failure for one in trained):
         raise typer.Exit(1)
 
@@ -189,13 +190,10 @@ def _warn_of_failures(outcomes: Sequence[IngestOutcome]) -> None:
             warn(f"{outcome.error} The source is optional.")
 
 
-def _describe_waves(by_status: dict[str, int]) -> str:
-    counts = ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in by_status.items())
-    return f"Waves: {counts or 'none'}."
-
-
 def _show_publication(published: Published) -> None:
-    messages.print(f"Forecast {counted(published.regions_forecast, 'region')} from {published.origin}.")
+    messages.print(
+        f"The publication forecasts {counted(published.regions_forecast, 'region')} from {published.origin}."
+    )
     if published.series_on_fallback or published.series_without_forecast:
         messages.print(
             f"Series on a fallback: {published.series_on_fallback:,}. Without a forecast: "

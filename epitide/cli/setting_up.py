@@ -8,8 +8,9 @@ import typer
 
 from epitide.cli.options import WorkspaceOption, workspace_option
 from epitide.cli.running import run
-from epitide.cli.terminal import counted, messages, progress_bars, results, warn
+from epitide.cli.terminal import messages, progress_bars, results, warn
 from epitide.errors import InputError
+from epitide.wording import counted
 from epitide.workspace import Workspace
 
 PROBLEMS_SHOWN = 5

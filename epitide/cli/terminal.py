@@ -18,10 +18,6 @@ def warn(text: str) -> None:
     messages.print(f"Warning: {text}", style="yellow")
 
 
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
 class _MessageHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         messages.print(record.getMessage(), style="yellow")

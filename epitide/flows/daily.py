@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class DailyOutcome:
     ingested: list[IngestOutcome]
-    waves: dict[str, int]
+    waves: str
     scored: int
     published: Published
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 WorkspacePath = Annotated[
-    str | None, Field(description="The workspace folder. Left empty: EPITIDE_WORKSPACE, else the current folder.")
+    str | None, Field(description="A folder. Left empty: the workspace that is served, or EPITIDE_WORKSPACE.")
 ]
 Origin = Annotated[
     dt.date | None,

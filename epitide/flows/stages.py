@@ -35,7 +35,7 @@ def ingest(
 
 
 @flow(name="epitide-waves", flow_run_name=run_name, persist_result=False)
-def waves(workspace: WorkspacePath = None, origin: Origin = None) -> dict[str, int]:
+def waves(workspace: WorkspacePath = None, origin: Origin = None) -> str:
     """Detect waves in the stored data. A second run continues from that origin's waves."""
     with running_in(workspace, "waves") as space:
         return tasks.detect_waves(tasks.load_data(space, choose_vantage(space, origin)))

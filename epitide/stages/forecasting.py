@@ -24,10 +24,12 @@ from epitide.vocabulary import Problem
 
 
 def check_regions(data: KnownData, regions: Sequence[str]) -> None:
-    known = data.regions["region"].tolist()
+    names = data.region_names()
     for region in regions:
-        if region not in known:
-            raise InputError(f"There is no region '{region}'. {suggest(region, known)}")
+        if region not in names:
+            codes = [code for code, name in names.items() if name.casefold() == region.casefold()]
+            hint = f"Give its code, '{codes[0]}'." if codes else suggest(region, names)
+            raise InputError(f"There is no region '{region}'. {hint}")
 
 
 def forecast(

@@ -26,6 +26,7 @@ from epitide.storage.observations import add_observations, confirm_again, withdr
 from epitide.storage.problems import replace_problems
 from epitide.storage.regions import update_regions
 from epitide.vocabulary import Problem
+from epitide.wording import counted
 from epitide.workspace import Workspace
 
 _NOT_ABOUT_READING = {"optional", "credit", "simulated", *FetchSettings.model_fields} - {"records"}
@@ -41,6 +42,10 @@ class IngestOutcome:
     understood: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     error: EpitideError | None = None
+
+    @property
+    def summary(self) -> str:
+        return f"Source '{self.source}': {self.status}, {counted(self.added, 'new or revised observation')}."
 
 
 def choose_sources(workspace: Workspace, only: Sequence[str] = ()) -> list[str]:

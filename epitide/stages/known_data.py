@@ -69,6 +69,10 @@ class KnownData:
         self.newest_observation: dt.date = series["date"][series["signal"].isin(forecast_signals)].max().date()
         self.digests = {panel.calendar: _digest_panel(panel) for panel in self.panels}
 
+    def region_names(self) -> dict[str, str]:
+        """By code. A region without a name goes by its code."""
+        return dict(zip(self.regions["region"], self.regions["name"].fillna(self.regions["region"]), strict=True))
+
     def truths(self, since: dt.date) -> pd.DataFrame:
         blocks = [block for block in self.blocks if self.catalog.signals[block.reported.signal].forecast]
         truths = truth_table(blocks, self.workspace.config.forecast.week_ends, since)

@@ -61,7 +61,7 @@ def new_waves(data: KnownData) -> pd.DataFrame:
 
 
 def _wave_notices(data: KnownData) -> list[Notice]:
-    names = _region_names(data)
+    names = data.region_names()
     return [
         Notice(
             f"wave {digest(wave['region'], wave['signal'])} {wave['wave']}",
@@ -78,7 +78,7 @@ def _crossing_notices(data: KnownData) -> list[Notice]:
         return []
     with open_store(data.workspace) as db:
         forecasts = read_forecasts(db, current_batches(db, data.vantage.origin))
-    crossings, names = threshold_crossings(forecasts, thresholds, data.regions), _region_names(data)
+    crossings, names = threshold_crossings(forecasts, thresholds, data.regions), data.region_names()
     likely = crossings[crossings["likely"] & (crossings["target_date"] >= pd.Timestamp(data.vantage.origin))]
     return [
         Notice(
@@ -89,7 +89,3 @@ def _crossing_notices(data: KnownData) -> list[Notice]:
         )
         for row in likely.sort_values("target_date").drop_duplicates(["threshold", "region"]).to_dict("records")
     ]
-
-
-def _region_names(data: KnownData) -> dict[str, str]:
-    return dict(zip(data.regions["region"], data.regions["name"].fillna(data.regions["region"]), strict=True))

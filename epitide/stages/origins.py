@@ -98,6 +98,8 @@ def backtest_vantages(
     start = min(exact, default=start or end - (BACKTEST_ORIGINS - 1) * step)
     if end >= workspace.today():
         raise InputError(f"A backtest replays the past, so it must end before today, not on {end}.")
+    if start > end:
+        raise InputError(f"The backtest would start on {start}, after its end on {end}. Choose an earlier --start.")
     origins = sorted(set(exact)) or [start + count * step for count in range((end - start) // step + 1)]
     if not (vantages := _earlier_vantages(workspace, newest, origins)):
         raise InputError(f"No origin from {start} to {end} has any earlier data. Choose another --start and --end.")

@@ -12,6 +12,7 @@ from epitide.storage.deliveries import delivery_files
 from epitide.storage.files import keeping_files, scratch_folder
 from epitide.storage.locks import run_lock
 from epitide.storage.publications import Publication
+from epitide.wording import counted
 from epitide.workspace import Workspace
 
 
@@ -23,6 +24,13 @@ class Pruned:
     models: int
     publications: int
     freed_bytes: int
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"Removed {counted(self.deliveries, 'delivery', 'deliveries')}, {counted(self.models, 'model')} and "
+            f"{counted(self.publications, 'publication')}, which freed {self.freed_bytes / 1e6:,.1f} MB."
+        )
 
 
 def prune(workspace: Workspace) -> Pruned:

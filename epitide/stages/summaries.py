@@ -19,7 +19,11 @@ def headline_forecasts(data: KnownData) -> pd.DataFrame:
     rank = weeks.groupby("signal")["q500"].rank(ascending=False, method="first")
     names = {"target_date": "week ending", "q500": "median", "q025": "95% from", "q975": "95% to"}
     ordered = weeks.assign(rank=rank).sort_values(["rank", "signal"])
-    return ordered[["region", "signal", *names]].rename(columns=names)
+    ordered["name"] = ordered["region"].map(data.region_names())
+    is_rate = ordered["signal"].isin([name for name, signal in data.catalog.signals.items() if signal.kind == "rate"])
+    values = ["q500", "q025", "q975"]
+    ordered.loc[~is_rate, values] = ordered.loc[~is_rate, values].round()
+    return ordered[["region", "name", "signal", *names]].rename(columns=names)
 
 
 def leaderboard(publication: Path) -> pd.DataFrame:

@@ -41,6 +41,13 @@ class Trained:
     saved: SavedModel | None = None
     failure: str | None = None
 
+    @property
+    def summary(self) -> str:
+        model = f"Model '{self.model}'" + ("" if self.calendar == "day" else f" ({self.calendar})")
+        if self.saved is None:
+            return f"{model} could not be fitted, and is left out. {self.failure}"
+        return f"{model}: {self.action}, version {self.saved.version}, last fitted in full for {self.saved.trained_on}."
+
 
 class Contexts:
     """Each panel's context. It is built on first use, because a rerun needs none."""

@@ -32,5 +32,10 @@ def detect_waves(data: KnownData) -> pd.DataFrame:
     return waves
 
 
+def describe_waves(waves: pd.DataFrame) -> str:
+    counts = [f"{count:,} {str(status).replace('_', ' ')}" for status, count in waves["status"].value_counts().items()]
+    return f"Waves: {', '.join(counts) or 'none'}."
+
+
 def _series(waves: pd.DataFrame) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(waves[["region", "signal"]])

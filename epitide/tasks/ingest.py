@@ -24,7 +24,7 @@ def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutc
     if outcome.error:
         get_run_logger().warning("%s", outcome.error)
     else:
-        get_run_logger().info("%s: %d new or revised observations.", outcome.status.capitalize(), outcome.added)
+        get_run_logger().info("%s", outcome.summary)
     return outcome
 
 

@@ -1,5 +1,6 @@
 """Tasks that work from one origin, in the order that a run calls them."""
 
+import logging
 from collections.abc import Sequence
 
 from prefect import get_run_logger, task
@@ -12,6 +13,7 @@ from epitide.stages.known_data import KnownData
 from epitide.stages.publishing import Published
 from epitide.stages.training import Contexts, Trained
 from epitide.vocabulary import Vantage
+from epitide.wording import counted
 from epitide.workspace import Workspace
 
 
@@ -20,19 +22,22 @@ def load_data(workspace: Workspace, vantage: Vantage) -> KnownData:
     with progress.step("Preparing the series"):
         data = KnownData(workspace, vantage)
     get_run_logger().info(
-        "%d regions, observed up to %s; %d problems.", len(data.regions), data.newest_observation, len(data.problems)
+        "Loaded %s for %s, observed up to %s, with %s.",
+        counted(len(data.regions), "region"),
+        vantage.origin,
+        data.newest_observation,
+        counted(len(data.problems), "data problem"),
     )
     return data
 
 
 @task(name="waves", task_run_name="detect waves for {data.vantage.origin}", cache_policy=NO_CACHE)
-def detect_waves(data: KnownData) -> dict[str, int]:
-    """Return the number of waves by status."""
+def detect_waves(data: KnownData) -> str:
+    """Return a sentence that counts the waves by status."""
     with progress.step("Detecting waves"):
-        statuses = waves.detect_waves(data)["status"].value_counts()
-    counts = {str(status): int(count) for status, count in statuses.items()}
-    get_run_logger().info("Waves: %s.", ", ".join(f"{count} {status}" for status, count in counts.items()) or "none")
-    return counts
+        summary = waves.describe_waves(waves.detect_waves(data))
+    get_run_logger().info("%s", summary)
+    return summary
 
 
 @task(name="train", task_run_name="train {forecaster.name} for {data.vantage.origin}", cache_policy=NO_CACHE)
@@ -42,10 +47,7 @@ def train_model(
     with progress.step(f"Training {forecaster.name}"):
         trained = training.train(data, contexts, forecaster, retrain_after_days, from_scratch)
     for one in trained:
-        if one.saved:
-            get_run_logger().info("%s version %s (%s).", one.action.capitalize(), one.saved.version, one.calendar)
-        else:
-            get_run_logger().warning("Could not be fitted, and is left out: %s", one.failure)
+        get_run_logger().log(logging.INFO if one.saved else logging.WARNING, "%s", one.summary)
     return trained
 
 
@@ -73,14 +75,16 @@ def forecast(
 ) -> None:
     with progress.step("Forecasting"):
         batch = forecasting.forecast(data, contexts, forecasters, trained, regions)
-    get_run_logger().info("The current forecasts are batch %d (%s).", batch.batch, batch.mode)
+    get_run_logger().info(
+        "The %s forecasts from %s are stored as batch %d.", batch.mode, batch.origin_date, batch.batch
+    )
 
 
 @task(name="score", task_run_name="score earlier forecasts", cache_policy=NO_CACHE)
 def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
     with progress.step("Scoring"):
         scored = scoring.score(workspace, loaded)
-    get_run_logger().info("Scored %d forecasts.", scored)
+    get_run_logger().info("Scored %s.", counted(scored, "earlier forecast"))
     return scored
 
 
@@ -94,10 +98,7 @@ def publish(data: KnownData) -> Published:
 
 @task(name="prune", task_run_name="remove old files", cache_policy=NO_CACHE)
 def prune(workspace: Workspace) -> None:
-    pruned = retention.prune(workspace)
-    get_run_logger().info(
-        "Removed %d deliveries, %d models and %d publications.", pruned.deliveries, pruned.models, pruned.publications
-    )
+    get_run_logger().info("%s", retention.prune(workspace).summary)
 
 
 def replay(workspace: Workspace, vantages: Sequence[Vantage], forecasters: Sequence[Forecaster]) -> None:

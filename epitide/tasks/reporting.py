@@ -28,8 +28,8 @@ def report(data: KnownData, published: Published) -> None:
         site = os.environ.get(SITE_VARIABLE, "").rstrip("/")
         link = f"{site}/{quote(folder.name)}/" if site else (folder / published.page.name).as_uri()
         create_link_artifact(link, f"The forecast from {published.origin}", "page", "The published page.")
-        show_table("headline-forecasts", summaries.headline_forecasts(data), "The ensemble's weekly forecasts.")
+        show_table("headline-forecasts", summaries.headline_forecasts(data), "The ensemble, for next week.")
         waves = notices.new_waves(data)[["region", "signal", "wave", "start_date", "status"]]
-        show_table("new-waves", waves, "Waves that have opened since the last publication.")
-        show_table("data-problems", summaries.problem_counts(folder), "Data problems, adjustments and fallbacks.")
-        show_table("leaderboard", summaries.leaderboard(folder), "Weekly scores. Below 1, a model beats the baseline.")
+        show_table("new-waves", waves, "Since the last publication.")
+        show_table("data-problems", summaries.problem_counts(folder), "With adjustments and fallbacks.")
+        show_table("leaderboard", summaries.leaderboard(folder), "Below 1 beats the baseline.")

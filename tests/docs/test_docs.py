@@ -50,10 +50,14 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 @each_page
 def test_commands_and_their_options_exist(page):
     commands = typer.main.get_command(app).commands
-    lines = [line for _, code in blocks(page, "sh") for line in code.replace("\\\n", " ").splitlines()]
+    lines = [
+        line
+        for _, code in blocks(page, "sh", "console", "cron", "ini")
+        for line in code.replace("\\\n", " ").splitlines()
+    ]
     lines += re.findall(r"`(epitide [a-z][^`]*)`", page.read_text())
     for line in lines:
-        if found := re.match(r"epitide ([a-z][^|>&;]*)", line):
+        if found := re.search(r"(?:^|\$ |&& |bin/)epitide ([a-z][^|>&;]*)", line):
             name, *words = shlex.split(found[1], comments=True)
             known = {
                 option for parameter in commands[name].params for option in parameter.opts + parameter.secondary_opts

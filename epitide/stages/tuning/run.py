@@ -20,6 +20,7 @@ from epitide.storage.runs import recorded_run
 from epitide.storage.trials import TrialStore
 from epitide.storage.tuning import Tuning, record_tuning
 from epitide.vocabulary import BASELINE
+from epitide.wording import counted
 from epitide.workspace import TUNING_FOLDER, TUNING_STORAGE_VARIABLE, Workspace
 
 
@@ -108,7 +109,7 @@ def _score(validation: Validation, model: Forecaster) -> float | None:
 
 def _describe_trials(found: Found) -> str:
     counts = f"{found.resumed} from earlier runs, {found.pruned} pruned, {len(found.failures)} failed"
-    return f"{found.trials} {'trial' if found.trials == 1 else 'trials'} ({counts})."
+    return f"{counted(found.trials, 'trial')} ({counts})."
 
 
 def _describe_check(tuning: Tuning, folds: Sequence[Fold], limits: TuningSettings) -> list[str]:
@@ -120,6 +121,8 @@ def _describe_check(tuning: Tuning, folds: Sequence[Fold], limits: TuningSetting
 
     if tuning.accepted:
         verdict = "Accepted: the next run uses them."
+    elif tuning.settings_after == tuning.settings_before and tuning.trials == 1:
+        verdict = "Unchanged: only the current settings were tried. Run it again, with more --minutes or --trials."
     elif tuning.settings_after == tuning.settings_before:
         verdict = "Unchanged: the search found nothing better than the current settings."
     else:
