@@ -107,4 +107,4 @@ def _phases(tasks: pd.DataFrame, vintages: pd.DataFrame) -> list[str]:
 
 
 def _week_end(dates: pd.Series) -> pd.Series:
-    return dates + pd.to_timedelta((5 - dates.dt.weekday) % 7, unit="D")
+    return dates + pd.to_timedelta((5 - dates.dt.day_of_week) % 7, unit="D")

@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.pooled.training import one_thread
 from epitide.models.joint.fitted import Members
 from epitide.models.joint.network import Network, by_name
 from epitide.models.joint.projection import project
@@ -16,6 +15,7 @@ from epitide.models.joint.weights import layout
 from epitide.models.joint.windows import HORIZON, Inputs, days_up_to, recent_days
 from epitide.models.sird.covariates import Covariates
 from epitide.models.sird.rates import Compartments
+from epitide.models.torch_support import one_thread
 from epitide.panel import Floats, Ints
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.pooled.training import one_thread
 from epitide.models.joint.fitted import Members
 from epitide.models.joint.forecasting import trained_weights
 from epitide.models.joint.network import Network
@@ -14,6 +13,7 @@ from epitide.models.joint.weights import RATES
 from epitide.models.joint.windows import Inputs
 from epitide.models.sird import rates
 from epitide.models.sird.covariates import Covariates
+from epitide.models.torch_support import one_thread
 from epitide.panel import Floats
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.pooled.training import one_thread
 from epitide.models.joint.examples import Examples, training_ends, validation_ends
 from epitide.models.joint.fitted import Members, Progress
 from epitide.models.joint.forecasting import horizon_rates, named_weights
@@ -18,9 +17,9 @@ from epitide.models.joint.settings import NetworkSettings
 from epitide.models.joint.teams import Split, Team
 from epitide.models.joint.weights import RATES, draw, layout
 from epitide.models.joint.windows import Inputs, Outcomes
-from epitide.models.optimiser import AdamW
 from epitide.models.sird.covariates import Covariates
 from epitide.models.sird.rates import Compartments
+from epitide.models.torch_support import AdamW, one_thread
 from epitide.panel import Floats, Ints
 
 

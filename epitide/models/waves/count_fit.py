@@ -113,10 +113,17 @@ def _bend_evidence(
     later_peak = days + _STILL_RISING_DAYS
     if best[_PEAK] >= later_peak:
         return 0.0
+
+    def held_residuals(others: Floats) -> Floats:
+        return residuals(np.insert(others, _PEAK, later_peak))
+
+    def held_jacobian(others: Floats) -> Floats:
+        return np.delete(jacobian(np.insert(others, _PEAK, later_peak)), _PEAK, axis=1)
+
     *_, details, _, _ = leastsq(
-        lambda others: residuals(np.insert(others, _PEAK, later_peak)),
+        held_residuals,
         np.delete(best, _PEAK),
-        Dfun=lambda others: np.delete(jacobian(np.insert(others, _PEAK, later_peak)), _PEAK, axis=1),
+        Dfun=held_jacobian,
         full_output=True,
         ftol=1e-2,
         maxfev=_MAX_EVALUATIONS,

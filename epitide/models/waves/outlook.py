@@ -98,7 +98,7 @@ def _weeks(counts: Floats, period_days: int) -> Floats:
     """The total of each run of seven days that has a count."""
     overhang = 3 // period_days
     totals = weekly_means(counts, period_days)[overhang : len(counts) - overhang] * (7 / period_days)
-    return totals[np.isfinite(totals)]
+    return np.asarray(totals[np.isfinite(totals)])
 
 
 def _has_two_peaks(weeks: Floats) -> bool:

@@ -99,11 +99,17 @@ def fit_cumulative(counts: Floats, logistic: bool = False) -> RichardsFit:
         point[free] = values
         return point
 
+    def residuals(values: Floats) -> Floats:
+        return np.asarray(_curve_at(whole(values)).cumulative(days) - totals)
+
+    def jacobian(values: Floats) -> Floats:
+        return np.asarray(_curve_at(whole(values)).gradient(days)[:, free])
+
     searches = [
         least_squares(
-            lambda values: _curve_at(whole(values)).cumulative(days) - totals,
+            residuals,
             np.clip(_starting_point(days, counts, 1.3 * seen, asymmetry), lower, upper)[free],
-            lambda values: _curve_at(whole(values)).gradient(days)[:, free],
+            jacobian,
             bounds=(lower[free], upper[free]),
             x_scale=np.array([1, 1, 1, days[-1]])[free],
             max_nfev=_MAX_EVALUATIONS,

@@ -34,7 +34,7 @@ def diagnostics(diagnoses: Mapping[Series, Diagnosis]) -> list[Figure]:
 def loss_curves(title: str, runs: Mapping[str, Result], note: str) -> Figure:
     charts = {
         name: [
-            line(kind, pd.Series(losses, range(1, len(losses) + 1), dtype=float), colour)
+            line(kind, pd.Series(losses, range(1, len(losses) + 1)).astype(float), colour)
             for kind, colour in (("training", OURS), ("validation", COLOURS[1]))
             if (losses := run[f"{kind}_loss"])
         ]

@@ -56,7 +56,7 @@ class Ensemble(Forecaster):
 
         The members' past forecasts are combined afresh, as the ensemble's own were already calibrated.
         """
-        targets, by_period = context.targets, []
+        targets, by_period = context.targets, list[Floats]()
         day_weeks, week_weeks = np.split(_week_of_targets(targets), [len(targets.days)])
         periods: dict[Period, Ints] = {"day": day_weeks, "week": week_weeks}
         for period, weeks in periods.items():

@@ -50,7 +50,7 @@ class Record:
             quantiles=quantiles,
             observed=to_scale(tasks["observed"].to_numpy(float), kind),
             horizon=tasks["horizon"].to_numpy(int),
-            age_weeks=(np.datetime64(panel.origin) - tasks["target_date"].to_numpy()) / np.timedelta64(7, "D"),
+            age_weeks=(pd.Timestamp(panel.origin) - tasks["target_date"]).dt.days.to_numpy() / 7,
         )
 
     @property

@@ -1,15 +1,12 @@
 """Training and running the networks, on one thread so that results repeat bit for bit."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from epitide.models.forecasters.pooled.features import Features
 from epitide.models.forecasters.pooled.network import Networks
-from epitide.models.optimiser import AdamW
+from epitide.models.torch_support import AdamW, one_thread
 from epitide.models.windows.trend import Trend
 from epitide.panel import Floats
 from epitide.vocabulary import QUANTILE_LEVELS
@@ -18,16 +15,6 @@ BATCH = 64
 WEIGHT_DECAY = 1.0
 GROUP_DROPOUT = 0.25
 JITTER = 0.35
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 @one_thread()

@@ -8,11 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.pooled.training import one_thread
 from epitide.models.forecasters.stacked_lstm.network import Stack
 from epitide.models.forecasters.stacked_lstm.recipe import Recipe
 from epitide.models.forecasters.stacked_lstm.windows import Layout, examples, ranges_of, scale_of
-from epitide.models.optimiser import AdamW
+from epitide.models.torch_support import AdamW, one_thread
 from epitide.panel import Floats
 
 FEWEST_EXAMPLES: Final = 20

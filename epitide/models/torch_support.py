@@ -1,13 +1,27 @@
-"""AdamW for the torch models. `torch.optim`'s classes import torch's compiler, which takes seconds; this does not."""
+"""What the torch models share in training."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import torch
 from torch import Tensor
 from torch.optim.adamw import adamw
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """So that results repeat bit for bit."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
 class AdamW:
+    """`torch.optim`'s classes import torch's compiler, which takes seconds; this does not."""
+
     def __init__(self, parameters: Iterable[Tensor], weight_decay: float) -> None:
         self._weight_decay = weight_decay
         self._states = [
