@@ -1,6 +1,7 @@
 """The accuracy page: for each signal, a report on each basis, so that live and replayed scores are never mixed."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Final
 
 import pandas as pd
@@ -19,6 +20,9 @@ _FEWEST_FORECASTS: Final = 30
 _HOLDING: Final = (0.9, 0.99)
 _CLEAR_GAP: Final = 0.05
 _REGIONS_AT_EACH_END: Final = 5
+# More colours than this cannot be told apart, so the other models are grey.
+_FEATURED_LINES: Final = 3
+_FEATURED_SHARES: Final = 5
 
 
 @dataclass(frozen=True)
@@ -71,9 +75,11 @@ def weight_plots(weights: pd.DataFrame, signal: str) -> list[Plot]:
         newest = rows[rows["origin_date"] == rows["origin_date"].max()]
         over_time = 100 * rows.pivot_table("weight", "origin_date", "model").rename_axis("Forecast from")
         ahead = 100 * newest.pivot_table("weight", "horizon", "model").rename("Week {}".format).rename_axis("Ahead")
+        heaviest = tuple(ahead.mean().nlargest(_FEATURED_SHARES).index)
+        shares = partial(Plot, kind="shares", unit="%", featured=heaviest)
         plots += [
-            Plot(f"Weights over time{suffix}", "Each model’s mean share of the ensemble.", over_time, "shares", "%"),
-            Plot(f"Weights now{suffix}", "Each model’s share, by week ahead.", ahead, "shares", "%"),
+            shares(f"Weights over time{suffix}", "Each model’s mean share of the ensemble.", over_time),
+            shares(f"Weights now{suffix}", "Each model’s share, by week ahead.", ahead),
         ]
     return plots
 
@@ -85,7 +91,7 @@ def _ranked(rows: pd.DataFrame) -> list[dict[Any, Any]]:
 def _verdict(best: dict[str, Any], period: str) -> tuple[str, str]:
     if best["model"] != ENSEMBLE or pd.isna(best["coverage_95"]):
         return "The ensemble has not been scored yet.", ""
-    relative, coverage = best["relative_wis"], best["coverage_95"]
+    relative, coverage = best["relative_wis"], round(best["coverage_95"], 2)  # Judged as it is shown.
     over = f"Over {best['forecasts']:,.0f} {'weekly' if period == 'week' else 'daily'} forecasts,"
     held = f"95% range held {percent(100 * coverage)} of the outcomes."
     if pd.isna(relative):
@@ -131,15 +137,16 @@ def _plots(board: Leaderboard) -> list[Plot]:
     lower = "Error against the baseline’s. Below 1 is better."
     ensemble = board.by["horizon"].query("model == @ENSEMBLE").set_index("horizon").rename("Week {}".format)
     coverage = 100 * ensemble[["coverage_50", "coverage_95"]].set_axis(["50% range", "95% range"], axis=1)
+    best = tuple(row["model"] for row in _ranked(board.by["model"]) if row["model"] != BASELINE)[: 1 + _FEATURED_LINES]
+    relative = partial(Plot, references=(1,), featured=best, ratios=True)
     plots = [
-        Plot("By week ahead", lower, table("horizon", "relative_wis", "Ahead"), references=(1,)),
-        Plot("Over time", lower, table("target_date", "relative_wis", "Week to"), references=(1,)),
-        Plot(
+        relative("By week ahead", lower, table("horizon", "relative_wis", "Ahead")),
+        relative("Over time", lower, table("target_date", "relative_wis", "Week to")),
+        relative(
             "By phase",
             f"{lower} The phase is the direction of the week before the forecast.",
             table("phase", "relative_wis", "Phase"),
-            "bars",
-            references=(1,),
+            "dots",
         ),
         Plot(
             "Do the ranges hold?",
@@ -154,6 +161,7 @@ def _plots(board: Leaderboard) -> list[Plot]:
             table("horizon", "bias_pct", "Ahead"),
             unit="%",
             references=(0,),
+            featured=best,
         ),
     ]
     return [plot for plot in plots if plot.table.notna().any(axis=None)]

@@ -83,13 +83,14 @@ def _chart(view: SignalView, period: Period, dates: Dates, signal: Signal, membe
     def of(model: str, columns: list[str]) -> Floats:
         return view.grid(forecasts[forecasts["model"] == model], targets, columns).transpose(0, 2, 1)
 
+    # The weeks are quoted elsewhere too, and would disagree if they were rounded twice.
     return {
         "dates": _days(dates),
         "adjusted": _Rows(signal.values[shown], decimals),
         "reported": _Rows(signal.reported[shown], decimals),
         "nowcastSd": None if signal.nowcast_sd is None else _Rows(signal.nowcast_sd[:, -_NOWCAST_PERIODS:], 3),
         "targets": _days(targets),
-        "ensemble": _Rows(of(ENSEMBLE, SHOWN_QUANTILES), decimals),
+        "ensemble": _Rows(of(ENSEMBLE, SHOWN_QUANTILES), decimals + 2 * (period == "week")),
         "members": [_Rows(of(model, ["q500"])[:, 0], decimals) for model in members],
     }
 

@@ -108,6 +108,10 @@ class SeriesDiagnosis:
     pacf: list[float]
     bound: float
 
+    @property
+    def made_on_date(self) -> dt.date:
+        return dt.date.fromisoformat(self.made_on)
+
 
 @dataclass(frozen=True)
 class Content:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from markupsafe import Markup
 
-_AXIS_WIDTH = 340
+_AXIS_WIDTH = 220
 _ROW_HEIGHT = 24
 _TOP = 52
-_NOTE_WIDTH = 110
+_NOTE_WIDTH = 96
 _LETTER_WIDTH = 8
 _LONGEST_LABEL = 28
 _MOST_TICKS = 12

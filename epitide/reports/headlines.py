@@ -37,7 +37,8 @@ def summarise(standing: Standing, moves: pd.DataFrame | None) -> Summary:
     rising = current[current["direction"].isin(UPWARD)]
     rising = rising.assign(added=rising["latest"] - rising["previous"]).sort_values("added", ascending=False)
     shown = current.nlargest(_MOST_HIGHEST, "latest") if rising.empty else rising.head(_MOST_RISING)
-    sentences = [_total(standing.view, current), _fastest(rising), _highest_rate(current), _outlook(standing, current)]
+    total = _total(standing.view, current, len(parts))
+    sentences = [total, _fastest(rising), _highest_rate(current), _outlook(standing, current)]
     return Summary(
         view=standing.view,
         headline=f"{standing.view.label}: {_headline(parts)}",
@@ -58,19 +59,20 @@ def _headline(parts: pd.DataFrame) -> str:
     sure, likely = (int((directions == word).sum()) for word in UPWARD)
     of_all = f"of {counted(len(parts), 'region')}"
     if sure:
-        return f"rising in {sure:,} {of_all}" + (f", and likely rising in {likely:,} more" if likely else "")
+        return f"rising in {sure:,} {of_all}" + (f", and probably in {likely:,} more" if likely else "")
     if likely:
         return f"likely rising in {likely:,} {of_all}"
     falling = int(directions.isin(DOWNWARD).sum())
     return f"no rise is seen in any {of_all}" + (f", and a fall is likely in {falling:,}" if falling else "")
 
 
-def _total(view: SignalView, current: pd.DataFrame) -> str:
+def _total(view: SignalView, current: pd.DataFrame, regions: int) -> str:
     both = current.dropna(subset="previous")
     if view.kind == "rate" or both.empty:
         return ""
     latest, previous = both["latest"].sum(), both["previous"].sum()
-    where = f"across {counted(len(both), 'region')}" if len(both) > 1 else f"in {both['name'].iloc[0]}"
+    which = counted(len(both), "region") if len(both) == regions else f"the {len(both):,} regions with recent figures"
+    where = f"across {which}" if len(both) > 1 else f"in {both['name'].iloc[0]}"
     subject = "The latest week’s total" if view.kind == "count" else "The latest figure"
     if view.is_hidden(both[["latest", "previous"]].to_numpy()).any():
         shown = both["latest"][~view.is_hidden(both["latest"].to_numpy())].sum()
@@ -109,9 +111,11 @@ def _outlook(standing: Standing, current: pd.DataFrame) -> str:
         middle, least, most = (view.words(values[0], rough=True) for values in (median, low, high))
         return f"The forecast for {when} is {middle}, with a 95% range of {least} to {most}."
     latest = current["latest"].to_numpy()
-    higher = f"For {when}, the central forecast is higher than now in {counted(int((median > latest).sum()), 'region')}"
+    higher = int((median > latest).sum())
+    where = "every region" if higher == len(current) else counted(higher, "region") if higher else "no region"
     sure = current[(low > latest) & ~view.is_hidden(low)].sort_values("latest", ascending=False)["name"].tolist()
-    return higher + (f"; in {listed(sure)}, so is the whole 95% range." if sure else ".")
+    clearly = f" In {listed(sure)}, even the low end of its range is higher." if sure else ""
+    return f"The forecast for {when} is higher than now in {where}.{clearly}"
 
 
 def _card(standing: Standing, row: int) -> dict[str, Any]:

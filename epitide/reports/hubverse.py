@@ -91,7 +91,8 @@ def to_submission(forecasts: pd.DataFrame, targets: Mapping[str, str]) -> pd.Dat
             "value": rows["value"],
         }
     )
-    return submission[whole == rows["quantile"].nunique()]
+    is_whole: pd.Series[bool] = whole == rows["quantile"].nunique()
+    return submission[is_whole]
 
 
 def keep_accepted(submission: pd.DataFrame, tasks: Sequence[HubTask]) -> tuple[pd.DataFrame, list[str]]:

@@ -87,7 +87,7 @@ def _changes(
 def _forecast_moves(standing: Standing, moves: pd.DataFrame) -> list[tuple[str, str]]:
     view, sides = standing.view, moves[["before", "after"]]
     large = (sides.max(axis=1) >= _NOTABLE_COUNT) | (view.kind == "rate")
-    moves = moves[large & (moves["before"] > 0) & ~view.is_hidden(sides.to_numpy()).any(axis=1)]
+    moves = moves[large & (moves["before"] > 0) & ~np.asarray(view.is_hidden(sides.to_numpy()).any(axis=1))]
     moves = moves.assign(size=(moves["after"] - moves["before"]).abs(), ratio=moves["after"] / moves["before"])
     moves = moves.join(standing.table["name"]).sort_values("size", ascending=False)
     groups = {"raised": moves[moves["ratio"] >= _NOTABLE_MOVE], "lowered": moves[moves["ratio"] <= 1 / _NOTABLE_MOVE]}

@@ -32,7 +32,7 @@ def write_region_table(standing: Standing, folder: Path) -> None:
         "latest": plain(table["latest"], DECIMALS["rate"]),
         "forecast": plain(standing.forecast, decimals + 2),
         "changePct": plain(table["change_pct"], 3),
-        "per100k": plain(table["per_100k"], 1),
+        "per100k": plain(table["per_100k"], 4),
         "doublingDays": plain(table["doubling_days"], 0),
         "halvingDays": plain(table["halving_days"], 0),
         "latestDate": table["latest_date"].tolist(),

@@ -10,15 +10,18 @@ import pandas as pd
 class Plot:
     """`table` has the horizontal axis as its named index, and a column for each line or set of bars.
 
-    `references` are heights to mark with a rule.
+    `references` are heights to mark with a rule. If `featured` names any columns, only those get a colour. `ratios`
+    are drawn on a log scale.
     """
 
     title: str
     note: str
     table: pd.DataFrame
-    kind: Literal["lines", "bars", "shares"] = "lines"
+    kind: Literal["lines", "dots", "bars", "shares"] = "lines"
     unit: Literal["", "%"] = ""
     references: tuple[float, ...] = ()
+    featured: tuple[str, ...] = ()
+    ratios: bool = False
 
     @property
     def axis(self) -> str:

@@ -1,6 +1,7 @@
 """What the region page says beside its charts: waves, problems, events, thresholds, the record and the last move."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any, Final
 
 import numpy as np
@@ -25,14 +26,14 @@ def region_notes(standing: Standing, moves: pd.DataFrame | None) -> list[dict[st
     problems = view.problems[view.problems["fault"] | view.problems["recent"]].groupby("row").head(_MOST_PROBLEMS)
     problems = problems.assign(kind=problems["kind"].str.replace("_", " ").str.capitalize())
     is_newest = ~view.waves.duplicated("row", keep="last")
-    lists = {
+    lists: dict[str, Mapping[int, Sequence[object]]] = {
         "waves": by_row(view.waves, ["wave", "start_date", "peak_date", "status"]),
         "problems": by_row(problems, ["kind", "date", "detail", "fault", "recent"]),
         "events": _events(view),
         "crossings": by_row(highest_chances(view, view.content.crossings), _CROSSING_COLUMNS),
         "record": _records(view),
     }
-    singles = {
+    singles: dict[str, dict[int, list[dict[str, Any]]]] = {
         "wave": by_row(view.waves[is_newest], _WAVE_COLUMNS),
         "trend": by_row(standing.table.reset_index(names="row"), ["reason", "rt", "rt_low", "rt_high"]),
         "forecast": by_row(view.forecasts[["row", "origin_date"]].drop_duplicates("row"), ["origin_date"]),
@@ -74,7 +75,7 @@ def _events(view: SignalView) -> defaultdict[int, list[tuple[str, str, str]]]:
 
 
 def _records(view: SignalView) -> defaultdict[int, list[dict[str, Any]]]:
-    found = defaultdict(list)
+    found: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
     for board in view.content.leaderboards:
         if board.signal == view.name:
             regions = board.by["region"].assign(signal=view.name, basis=basis(board.mode, board.revised))

@@ -32,7 +32,7 @@ def plain(values: "Floats | pd.Series[float]", decimals: int) -> Any:
 def by_row(table: pd.DataFrame, columns: list[str]) -> defaultdict[int, list[dict[str, Any]]]:
     """The records of each region, from a table that has `row`."""
     shown = table[columns]
-    dates = {name: shown[name].dt.strftime("%Y-%m-%d") for name in shown.select_dtypes("datetime")}
+    dates = {name: shown[name].dt.strftime("%Y-%m-%d") for name in shown.select_dtypes("datetime").columns}
     shown = shown.assign(**dates).round(DECIMALS["rate"])
     grouped = defaultdict(list)
     for row, *values in zip(table["row"].tolist(), *(shown[name].tolist() for name in columns), strict=True):

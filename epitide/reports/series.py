@@ -100,7 +100,8 @@ class SignalView:
         if self.period == "day":
             return forecasts
         same_weekday = weekday_of(forecasts["target_date"].to_numpy()) == weekday_of(self.dates[-1:])
-        return forecasts.loc[(forecasts["period"] == "week").to_numpy() & np.asarray(same_weekday, dtype=bool), :]
+        is_shown: Flags = (forecasts["period"] == "week").to_numpy() & same_weekday
+        return forecasts[is_shown]
 
     def grid(self, rows: pd.DataFrame, dates: Dates, columns: list[str], by: str = "target_date") -> Floats:
         """[region, date, column] from a table that has `row`, with NaN where it has nothing."""

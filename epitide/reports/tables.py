@@ -27,7 +27,8 @@ def long_forecasts(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_projection(forecasts: pd.DataFrame) -> "pd.Series[bool]":
-    return (forecasts["target_date"] - forecasts["origin_date"]).dt.days >= PROJECTION_DAYS
+    days_ahead: pd.Series[int] = (forecasts["target_date"] - forecasts["origin_date"]).dt.days
+    return days_ahead >= PROJECTION_DAYS
 
 
 def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:
@@ -36,7 +37,8 @@ def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:
 
 def write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
     """UTF-8, with text that a spreadsheet would run as a formula put behind an apostrophe."""
-    arrow = _to_arrow(table)
+    # Arrow's CSV writer puts out stray memory for an empty first chunk, which joining to an empty table leaves.
+    arrow = _to_arrow(table).combine_chunks()
     needs_quotes = False
     for position, column in enumerate(arrow.columns):
         if pyarrow.types.is_large_string(column.type):

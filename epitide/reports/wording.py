@@ -3,13 +3,16 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
+from typing import Final
 
 from epitide.vocabulary import Kind
 
+_ACRONYMS: Final = frozenset({"ari", "covid", "icu", "ili", "rsv", "sari"})
+
 
 def label(name: str) -> str:
-    """Turn `past_peak` into `Past peak`, and leave `ICU` as it is."""
-    words = name.replace("_", " ")
+    """Turn `past_peak` into `Past peak`, and `icu_beds` into `ICU beds`."""
+    words = " ".join(word.upper() if word in _ACRONYMS else word for word in name.split("_"))
     return words[:1].upper() + words[1:]
 
 
@@ -43,7 +46,7 @@ def amount(value: float, kind: Kind, hidden_below: int = 0, rough: bool = False)
         return "–"
     if 0 < abs(value) < hidden_below:
         return f"<{hidden_below}"
-    if rough:
+    if rough and abs(value) >= 100:
         value = float(f"{value:.3g}")
     return f"{value:,.0f}".replace("-", "−") if kind != "rate" else number(value)
 

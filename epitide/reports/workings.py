@@ -8,7 +8,7 @@ import pandas as pd
 
 from epitide.reports.content import Fit, SeriesDiagnosis
 from epitide.reports.plots import Plot
-from epitide.reports.wording import label
+from epitide.reports.wording import label, listed
 
 _MOST_CURVES: Final = 4
 
@@ -53,10 +53,10 @@ def learning_plots(fit: Fit, names: Mapping[str, str]) -> list[Plot]:
         table = pd.Series(saliency).rename(label).sort_values(ascending=False).rename_axis(label(kind))
         note = "Saliency: how strongly the forecast responds. It does not show a cause."
         plots.append(Plot(f"What it attends to: {kind}", note, table.to_frame("Saliency"), "bars"))
-    for team in fit.learned.get("teams", [])[:_MOST_CURVES]:
-        target = team["targets"][-1]
-        curves = {"Validation": team["validation_rmsse"]}
-        plots.append(_curves(f"Training with {names.get(target, target)}", "RMSSE by epoch.", curves))
+    for number, team in enumerate(fit.learned.get("teams", [])[:_MOST_CURVES], 1):
+        targets = listed([names.get(target, target) for target in team["targets"]], 2)
+        note = f"For {targets}. Error on held-out days (RMSSE), by epoch."
+        plots.append(_curves(f"Training network {number}", note, {"Validation": team["validation_rmsse"]}))
     for network in fit.learned.get("networks", [])[:_MOST_CURVES]:
         where = f" in {names.get(network['region'], network['region'])}" if network["region"] else ""
         curves = {"Training": network["training_loss"], "Validation": network["validation_loss"]}
@@ -65,5 +65,5 @@ def learning_plots(fit: Fit, names: Mapping[str, str]) -> list[Plot]:
 
 
 def _curves(title: str, note: str, curves: Mapping[str, list[float]]) -> Plot:
-    table = pd.DataFrame({name: pd.Series(values, dtype=float) for name, values in curves.items()})
+    table = pd.DataFrame({name: pd.Series(values, dtype=float) for name, values in curves.items() if values})
     return Plot(title, note, table.set_axis(pd.RangeIndex(1, len(table) + 1, name="Epoch")))

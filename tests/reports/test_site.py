@@ -15,6 +15,7 @@ from epitide.panel import Panel
 from epitide.reports.charts import REGIONS_PER_FILE
 from epitide.reports.content import Fit
 from epitide.reports.site import PAGES, write_site
+from epitide.reports.wording import amount
 from epitide.stages.site_content.leaderboards import leaderboards
 from epitide.vocabulary import Problem
 from tests.reports.sites import (
@@ -230,7 +231,11 @@ def test_the_overview_says_where_it_is_getting_worse(publish, panel):
         assert "Cases: rising in 1 of 2 regions" in text
         assert "across 2 regions is 805, up 5% on the week before" in text
         assert "fastest in R1, doubling about every 12 days" in text
-    assert "R1 105 +50% Rising, doubling in 12 days Week to 16 Mar: 600 (125–1,080)" in site.text()
+    assert "R1 105 +50% Rising, doubling in 12 days Week to 16 Mar: 600 Range 125–1,080" in site.text()
+
+
+def test_a_rough_figure_is_rounded_only_once():
+    assert [amount(value, "count", rough=True) for value in (81.46, 1234.5)] == ["81", "1,230"]
 
 
 def test_a_sum_of_regions_is_not_counted_twice(publish, panel):
@@ -261,6 +266,7 @@ def test_the_briefing_stands_alone(publish, panel):
     [
         ({}, "beats “same as last week”, and its ranges hold"),
         ({"coverage_95": 0.8}, "beats “same as last week”, but its ranges are too narrow"),
+        ({"coverage_95": 0.896}, "beats “same as last week”, and its ranges hold"),
         ({"relative_wis": 1.2}, "does worse than “same as last week”, but its ranges hold"),
         ({"forecasts": 29}, "too early for a verdict"),
     ],
@@ -320,10 +326,10 @@ def test_the_data_page_shows_overrides_the_generation_interval_and_what_networks
     for part in (
         "Replace with 7 R1 · cases 6 March 2024 A typo.",
         "2.6 days from one infection to the next (standard deviation 1.5), the figure for influenza",
-        "joint_lstm daily abc123 6 March 2024 It was due",
+        "joint_lstm abc123 6 March 2024 It was due",
         "Cluster 1 R1 On their own R2",
         "Beta 0.500 Tests 0.200",
         "Epoch Validation 1 0.900 2 0.700",
-        "Epoch Training Validation 1 3.00 – 2 2.00 –",
+        "Epoch Training 1 3.00 2 2.00",
     ):
         assert part in text

@@ -22,9 +22,11 @@ from tests.reports.sites import AWKWARD_NAMES, ORIGIN, content_of, forecasts_of,
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = AWKWARD_NAMES[0]
-PATIENCE_MS = 120_000
+PATIENCE_MS = 20_000
+# Axe's preloading fetches the style sheets, which a page opened from disk may not do.
+AXE_OPTIONS = {"resultTypes": ["violations"], "preload": False}
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PATH; see docs/pages.md")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PATH")
 
 
 def rich_content():
@@ -110,7 +112,7 @@ def visit(tab, folder):
 
 def assert_sound(page):
     expect(page.locator("#failure:visible")).to_have_count(0)
-    violations = Axe().run(page).response["violations"]
+    violations = Axe().run(page, options=AXE_OPTIONS).response["violations"]
     serious = [one for one in violations if one["impact"] in ("serious", "critical")]
     assert [(one["id"], one["nodes"][0]["html"]) for one in serious] == []
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -162,6 +164,15 @@ def test_the_region_page_follows_its_controls_and_gives_a_safe_download(visit):
     expect(page.locator("h1")).to_have_text(MARKUP)
 
 
+def test_a_wide_range_runs_off_the_top_and_a_rise_overrules_past_peak(visit):
+    page = visit("region")
+    series = {"adjusted": [10, None], "reported": [20], "q750": [40]}
+    ceilings = [page.evaluate("(series) => ceilingOf(series)", series | {"q975": [top]}) for top in (60, 61)]
+    assert ceilings == [None, 60]
+    tags = page.evaluate("['rising', 'flat'].map((direction) => waveTag('past_peak', direction).textContent)")
+    assert tags == ["Rising again", "Past peak"]
+
+
 def test_the_accuracy_page_draws_its_tables(visit):
     page = visit("accuracy")
     expect(page.locator(".drawing[data-drawn]")).to_have_count(7)
@@ -174,7 +185,7 @@ def test_the_accuracy_page_draws_its_tables(visit):
 
 def test_the_data_page_draws_attributions(visit):
     page = visit("data", "dark", width=390)
-    expect(page.locator(".drawing .xtick")).to_have_text([MARKUP, "Tests"])
+    expect(page.locator(".drawing .xtick text")).to_have_text([MARKUP, "Tests"])
     assert_sound(page)
 
 

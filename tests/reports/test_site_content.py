@@ -10,11 +10,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from epitide import tables
 from epitide.panel import Panel
 from epitide.reports.site import PAGES
 from epitide.reports.small_counts import SmallCounts
+from epitide.stages.ingest import ingest_source
 from epitide.stages.reproduction import reproduce
-from epitide.stages.site_content import workings
+from epitide.stages.site_content import edition, workings
+from epitide.vocabulary import Problem
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 from tests.reports.sites import ORIGIN, Site
 
@@ -54,6 +57,19 @@ def test_the_pages_say_what_changed_and_a_rerun_still_publishes_once(tmp_path):
     assert space.run().is_new
 
 
+def test_a_failed_fetch_is_published_without_its_address(tmp_path):
+    space = TinyWorkspace(tmp_path / "private folder")
+    space.deliver(flat(50, range(21)))
+    (space.root / "main.csv").unlink()
+    ingest_source(space, "main", day(21))
+    space.run()
+    assert "private folder" in " ".join(space.export("problems")["detail"])
+    assert "…main.csv" in Site(space.latest).section("run-notes", "data")
+    assert not [path.name for path in space.latest.glob("**/*.*") if b"private folder" in path.read_bytes()]
+    failed = tables.problem_table([Problem("source_unavailable", "https://a.test/k3y/x.csv?t=1: 404, as 1/2 of 3/4.")])
+    assert edition._without_addresses(failed)["detail"].tolist() == ["…: 404, as 1/2 of 3/4."]
+
+
 def test_diagnostics_are_of_the_largest_series_and_serve_for_a_week(tmp_path, monkeypatch):
     space, noise = TinyWorkspace(tmp_path), np.random.default_rng(0)
     space.config_file.write_text(f"{SETTINGS}[publishing]\ndiagnosed_series = 1\n")
@@ -63,7 +79,7 @@ def test_diagnostics_are_of_the_largest_series_and_serve_for_a_week(tmp_path, mo
     monkeypatch.setattr(workings, "diagnose", lambda values, cycle: 1 / 0)
     space.now = 127
     space.run()
-    assert re.search(rf"as of {day(126)}.* B cases Yes", Site(space.latest).section("diagnostics", "data"))
+    assert re.search(r"as of 12 May 2024.* B cases Yes", Site(space.latest).section("diagnostics", "data"))
 
 
 @pytest.fixture(scope="module")
@@ -90,6 +106,48 @@ def test_no_published_table_holds_a_small_count(hidden):
     assert 7 in hidden.export("scores")["observed"].tolist()
     trends = pd.read_parquet(hidden.latest / "trends.parquet").set_index("region")
     assert trends["rt"].isna().to_dict() == {"Large": False, "Small": True}
+
+
+def test_neither_single_days_nor_the_baseline_are_published(hidden):
+    """The baseline's days were 100, 100, 3, 100..., and its week their total, so the hidden 3 was a subtraction."""
+    forecasts = pd.read_parquet(hidden.latest / "forecasts.parquet").dropna(subset="value")
+    assert set(zip(forecasts["model"], forecasts["period"], strict=True)) == {("ensemble", "week")}
+    assert set(pd.read_parquet(hidden.latest / "scores.parquet")["model"]) == {"ensemble"}
+    assert Site(hidden.latest).data()["members"] == []
+
+
+def test_a_total_with_one_hidden_part_is_withheld_all_the_way_up():
+    counts = [[3, 3, 30], [40, 2, 40], [50, 50, 50], [93, 55, 120], [60, 60, 60], [153, 115, 180]]
+    panel = Panel.from_counts({"x": counts}, ORIGIN, "week")
+    small = SmallCounts(5, totals=["R4", "R6"], parents={"R1": "R4", "R2": "R4", "R3": "R4", "R4": "R6", "R5": "R6"})
+    shown = small.in_panel(panel, 5)
+    for values in (shown.signals["x"].reported, shown.signals["x"].values):
+        np.testing.assert_equal(values[3:], [[np.nan, 55, 120], [60, 60, 60], [np.nan, 115, 180]])
+    assert small.has_small(shown, "x", 3).tolist() == [True, True, False, True, False, True]
+    scores = pd.DataFrame({"region": ["R3", "R4"], "signal": "x", "observed": [50, 93], "error": 0})
+    assert small.in_scores(scores)["region"].tolist() == ["R3"]
+    of_unknown_parts = SmallCounts(5, totals=["R6"]).in_panel(panel, 5).signals["x"].reported[5]
+    np.testing.assert_equal(of_unknown_parts, [np.nan, np.nan, 180])
+
+
+def test_a_small_count_changes_nothing_published_but_digests(tmp_path):
+    """Two workspaces differ only in one hidden count, which is old enough that no forecast draws on it."""
+
+    def files(count):
+        space = TinyWorkspace(tmp_path / str(count), HIDING)
+        space.now = 35
+        space.deliver([*(("Small", n, count * (n == 9)) for n in range(35)), *flat(100, range(35), ["Large"])])
+        space.run(7)
+        space.run()
+        paths = space.latest.glob("**/*.*")
+        return {path.name: re.sub(rb"Published on .* UTC|Written on .*", b"", path.read_bytes()) for path in paths}
+
+    three, eight = files(3), files(8)
+    assert three.keys() == eight.keys()
+    differing = {name for name in three if three[name] != eight[name]}
+    assert differing == {"manifest.json"}
+    lines = [set(side["manifest.json"].decode().splitlines()) for side in (three, eight)]
+    assert {line.split('"')[1] for line in lines[0] ^ lines[1]} <= {"publication", "path", "sha256", "published_at"}
 
 
 def test_each_csv_file_holds_its_table_and_nothing_else(hidden):

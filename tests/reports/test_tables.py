@@ -33,6 +33,12 @@ def test_text_stays_text(text, cell, dtype):
     assert pyarrow.parquet.read_table(written(write_parquet, table))["region"].to_pylist() == [text, None]
 
 
+def test_a_table_joined_to_an_empty_one_gives_only_its_rows():
+    rows = pd.DataFrame({"region": pd.Series(["A", "B"], dtype="str")})
+    chunks = pyarrow.chunked_array([[], ["A", "B"]], pyarrow.large_string())
+    assert csv_rows(rows.assign(region=pd.array(chunks, dtype="str"))) == [["region"], ["A"], ["B"]]
+
+
 def test_dates_have_no_time():
     table = pd.DataFrame({"date": pd.to_datetime(["2024-01-07"])})
     assert csv_rows(table)[1] == ["2024-01-07"]

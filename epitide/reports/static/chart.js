@@ -2,6 +2,8 @@
 "use strict";
 
 const WEEKLY_HISTORY_DAYS = { recent: 182, year: 365 };
+// A 95% range that reaches beyond this multiple of everything else runs off the top, rather than flatten the past.
+const HEADROOM = 1.5;
 const QUANTILES = ["q500", "q250", "q750", "q025", "q975"];
 const MARKS = {
   start: { symbol: "▲", meaning: "Wave start", tone: "wave" },
@@ -74,6 +76,18 @@ function historyTraces({ dates, adjusted, reported, nowcastSd }, view) {
   ];
 }
 
+/** Joins the history to the forecast. It has no `meta`, so stays out of the legend and the table. */
+function bridgeOf({ dates, adjusted, targets, q500, q025, q975 }) {
+  const last = adjusted.findLastIndex((value, step) => value != null && dates[step] < targets[0]);
+  if (last < 0) return [];
+  const [from, to, start] = [dates[last], targets[0], adjusted[last]];
+  const quiet = { mode: "lines", hoverinfo: "skip" };
+  return [
+    { ...quiet, x: [from, to, to], y: [start, q025[0], q975[0]], fill: "toself", fillcolor: colour("band-95"), line: { width: 0 } },
+    { ...quiet, x: [from, to], y: [start, q500[0]], line: { color: colour("accent"), width: 1.5, dash: "dot" } },
+  ];
+}
+
 function tracesOf(series, view) {
   const format = (value) => formatForecast(value, view);
   const ahead = (y) => ({ x: series.targets, y, ...hover(y.map(format)) });
@@ -88,6 +102,7 @@ function tracesOf(series, view) {
   const history = present([...earlier, ...historyTraces(series, view)]);
   if (!series.targets.length) return history;
   return [
+    ...bridgeOf(series),
     ...history,
     ...bandOf("95% range", series.targets, series.q025, series.q975, "band-95", format),
     ...bandOf("50% range", series.targets, series.q250, series.q750, "band-50", format),
@@ -190,10 +205,18 @@ function drawChartTable(traces, annotations, period) {
   );
 }
 
+/** The top of the axis, or null if all fits. */
+function ceilingOf({ adjusted, reported, q750, q975 }) {
+  const ceiling = HEADROOM * Math.max(...present([...adjusted, ...reported, ...q750]));
+  return ceiling > 0 && q975.some((value) => value > ceiling) ? ceiling : null;
+}
+
 function drawChart(series, view) {
   const traces = tracesOf(series, view);
   const annotations = annotationsOf(series);
   drawLegend(traces, annotations);
   drawChartTable(traces, annotations, series.period);
-  return plot($("#chart"), traces, layoutOf(annotations, series.period));
+  const ceiling = ceilingOf(series);
+  if (ceiling) $("#legend").append(element("li", {}, `↑ The 95% range goes on to ${formatForecast(Math.max(...series.q975), view)}`));
+  return plot($("#chart"), traces, { ...layoutOf(annotations, series.period), yaxis: ceiling ? { range: [0, ceiling] } : {} });
 }

@@ -20,6 +20,7 @@ const WHOLE = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
 const THREE_FIGURES = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 3 });
 
 const ONE_DECIMAL = new Intl.NumberFormat("en-GB", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
+const formatRate = (per100k) => (per100k == null ? "–" : per100k > 0 && per100k < 0.05 ? "<0.1" : ONE_DECIMAL.format(per100k));
 
 // A hidden count arrives as a stand-in, which is the same for all of them.
 const isHidden = (value, { hiddenBelow }) => value != null && value !== 0 && Math.abs(value) < hiddenBelow;
@@ -47,7 +48,7 @@ const small = (text) => element("small", {}, text);
 const tag = (text, tone = "") => element("span", { class: `tag ${tone}` }, text);
 
 const SHORT_DATE = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
-const shortDate = (date) => SHORT_DATE.format(new Date(date));
+const shortDate = (date) => SHORT_DATE.format(new Date(date)).replace("Sept", "Sep");
 const fullDate = (date) => `${shortDate(date)} ${date.slice(0, 4)}`;
 const addDays = (date, days) => new Date(Date.parse(date) + days * DAY_MS).toISOString().slice(0, 10);
 
@@ -89,7 +90,7 @@ async function loadRegions(view) {
 }
 
 const LONGEST_DOUBLING_DAYS = 60;
-const WAVE_WORDS = { provisional: "Possible wave", confirmed: "In a wave", past_peak: "Past peak", over: "Wave over" };
+const WAVE_WORDS = { provisional: "Possible wave", confirmed: "In a wave", past_peak: "Past peak", over: "Between waves" };
 const DIRECTION_WORDS = {
   rising: "▲ Rising",
   "likely rising": "△ Likely rising",
@@ -98,6 +99,12 @@ const DIRECTION_WORDS = {
   falling: "▼ Falling",
   "not estimable": "Not estimable",
 };
+
+// A wave that has passed its peak can climb again before the next one is detected.
+function waveTag(status, direction) {
+  if (status === "past_peak" && direction === "rising") return tag("Rising again", "provisional");
+  return tag(WAVE_WORDS[status], status.replace("_", "-"));
+}
 
 function paceOf({ direction, doublingDays, halvingDays }) {
   const [verb, days] = direction === "rising" ? ["doubling", doublingDays] : ["halving", halvingDays];

@@ -41,7 +41,7 @@ function showFigures(view, region, { trend }) {
       figure("Change", formatChange(region.changePct), "in a week"),
       figure("Trend", direction, paceOf(region) ?? (trend.reason && `The series ${trend.reason}.`)),
       rt && figure("Rt", rt, `90% range ${low}–${high}`),
-      region.per100k == null ? null : figure("Rate", ONE_DECIMAL.format(region.per100k), "per 100,000 people"),
+      region.per100k == null ? null : figure("Rate", formatRate(region.per100k), "per 100,000 people"),
     ]),
   );
 }
@@ -69,7 +69,7 @@ function showMove(view, { move }) {
   ]);
 }
 
-function showWave(view, { wave }) {
+function showWave(view, region, { wave }) {
   $("#wave").hidden = view.kind !== "count";
   if (!wave) return fill("wave", [paragraph("No wave has been found.")]);
   const estimate = (title, name, format, middle = (text) => text) => {
@@ -80,12 +80,12 @@ function showWave(view, { wave }) {
   const count = (value) => formatForecast(value, view);
   const estimates = [
     estimate("Peak", "peak_date", fullDate),
-    estimate("Height", "peak_height", count, (text) => `${text} a day`),
+    estimate("Height", "peak_height", count, (text) => `${text} a ${view.period}`),
     estimate("Size", "final_size", count),
     estimate("End", "end_date", fullDate),
   ];
   fill("wave", [
-    paragraph(tag(WAVE_WORDS[wave.status], wave.status.replace("_", "-")), ` Wave ${wave.wave} began about ${fullDate(wave.start_date)}.`),
+    paragraph(waveTag(wave.status, region.direction), ` Wave ${wave.wave} began about ${fullDate(wave.start_date)}.`),
     element("ul", { class: "changes" }, ...present(estimates)),
     paragraph(wave.fit_note),
   ]);
@@ -112,7 +112,7 @@ function showNotes(view, region, notes) {
   $("#chart-summary").textContent = summaryOf(view, region, notes);
   showFigures(view, region, notes);
   showMove(view, notes);
-  showWave(view, notes);
+  showWave(view, region, notes);
   showRecord(notes);
   showProblems(notes);
 }

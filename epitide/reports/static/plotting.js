@@ -12,8 +12,12 @@ const plotlyText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;
 
 /** A trace's `meta` names its colour, and its swatch in the legend. */
 const lineOf = (name, meta, width, dash) => ({ name, meta, mode: "lines", line: { color: colour(meta), width, dash } });
-const memberLine = (name, place) =>
-  lineOf(name, `member-${place % MEMBER_COLOURS}`, 1.75, MEMBER_DASHES[place % MEMBER_DASHES.length]);
+
+/** When the colours start again, each gets another dash. */
+function memberLine(name, place) {
+  const dash = MEMBER_DASHES[(place + Math.floor(place / MEMBER_COLOURS)) % MEMBER_DASHES.length];
+  return lineOf(name, `member-${place % MEMBER_COLOURS}`, 1.75, dash);
+}
 
 function ruleAt(y) {
   const line = { color: colour("muted"), width: 1, dash: "dot" };
@@ -51,7 +55,7 @@ function plot(node, traces, { xaxis, yaxis, ...layout }) {
       }),
       ...xaxis,
     },
-    yaxis: { ...axis, rangemode: "tozero", showline: false, zeroline: false, tickformat: ",~f", ...yaxis },
+    yaxis: { ...axis, rangemode: "tozero", showline: false, zeroline: false, tickformat: ",~f", ticklabelstandoff: 5, ...yaxis },
     ...layout,
   };
   return Plotly.react(node, safe, whole, { displayModeBar: false, responsive: true }).then(() => fitToPaper(node));
@@ -67,8 +71,8 @@ function fitToPaper(node) {
 }
 
 function legendEntries(traces) {
-  const swatch = ({ meta, line, type, stackgroup }) =>
-    element("i", { class: `${meta} ${type || stackgroup ? "bar" : (line?.dash ?? "")}`, style: `color: var(--${meta})` });
+  const shape = ({ line, mode, type, stackgroup }) => (type || stackgroup ? "bar" : mode === "markers" ? "point" : line?.dash);
+  const swatch = (trace) => element("i", { class: `${trace.meta} ${shape(trace) ?? ""}`, style: `color: var(--${trace.meta})` });
   const named = new Map(traces.filter(({ meta }) => meta).map((trace) => [trace.legend_name ?? trace.name, trace]));
   return [...named].map(([name, trace]) => element("li", {}, swatch(trace), name));
 }

@@ -81,14 +81,14 @@ function columnsOf(view) {
       title: "Rate",
       note: "per 100,000",
       value: (region) => region.per100k,
-      cell: (region) => [region.per100k == null ? "–" : ONE_DECIMAL.format(region.per100k)],
+      cell: (region) => [formatRate(region.per100k)],
     },
     ...view.targets.map((date, week) => forecastColumn(view, date, week)),
     {
       id: "wave",
       title: "Wave",
       value: ({ wave }) => (wave ? WAVE_URGENCY.indexOf(wave) : null),
-      cell: ({ wave }) => [wave && tag(WAVE_WORDS[wave], wave.replace("_", "-"))],
+      cell: ({ wave, direction }) => [wave && waveTag(wave, direction)],
     },
     {
       id: "warnings",

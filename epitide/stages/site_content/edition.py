@@ -1,37 +1,46 @@
 """The stored results in the form in which they may be published."""
 
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Final
 
 import pandas as pd
-import pyarrow
 
 from epitide.models.probabilities import threshold_crossings
 from epitide.reports.moves import recent_values
 from epitide.reports.small_counts import SmallCounts
 from epitide.stages.known_data import KnownData
-from epitide.vocabulary import QUANTILE_COLUMNS, WEEKDAYS
+from epitide.vocabulary import WEEKDAYS
+
+# A URL, or the folders of an absolute path.
+_ADDRESS: Final = re.compile(r"\b[a-z][a-z0-9+.-]*://\S*[^\s.,:;)'\"]|(?<![^\s'\"(])/[^;:'\"\n]*/")
 
 
 class Edition:
-    """Files are written from `tables` and `manifest`. Pages use `panels` and `forecasts`, which have stand-ins."""
+    """Files are written from `tables` and `manifest`. Pages also use `panels`, `forecasts` and `scores`."""
 
     def __init__(self, data: KnownData, stored: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any]) -> None:
         config = data.workspace.config
         rates = [name for name, signal in data.catalog.signals.items() if signal.kind == "rate"]
-        self.small_counts = small = SmallCounts(config.publishing.hide_counts_below, rates)
+        parts = data.regions.dropna(subset="parent")
+        parents = dict(zip(parts["region"], parts["parent"], strict=True))
+        totals = {*parents.values(), *data.regions["region"][data.regions["aggregate"]]}
+        self.small_counts = small = SmallCounts(config.publishing.hide_counts_below, rates, totals, parents)
         self.panels = [small.in_panel(panel, WEEKDAYS.index(config.forecast.week_ends)) for panel in data.panels]
-        self.forecasts = small.stood_in(stored["forecasts"], QUANTILE_COLUMNS)
+        self.forecasts = small.drawn_forecasts(stored["forecasts"])
+        self.scores = small.in_scores(stored["scores"])
         derived = {
+            "problems": _without_addresses(stored["problems"]),
             "crossings": threshold_crossings(stored["forecasts"], config.thresholds, data.regions),
             "recent": recent_values(self.panels, data.vantage.origin),
         }
-        shown = small.in_tables({**stored, **derived}, self.panels)
-        self.tables = shown | {name: _in_one_piece(shown[name]) for name in ("trends", *derived)}
+        self.tables = small.in_tables({**stored, **derived}, self.panels)
         self.manifest: dict[str, Any] = small.in_manifest(dict(manifest))
 
 
-def _in_one_piece(table: pd.DataFrame) -> pd.DataFrame:
-    """Arrow's CSV writer puts out stray memory for an empty first chunk, which joining to an empty table leaves."""
-    whole: pd.DataFrame = pyarrow.Table.from_pandas(table, preserve_index=False).combine_chunks().to_pandas()
-    return whole
+def _without_addresses(problems: pd.DataFrame) -> pd.DataFrame:
+    """A failed fetch names where it looked. A publication is passed around, and an address can hold a token."""
+    of_fetches = problems["detail"][problems["kind"].str.startswith("source_")]
+    shown = problems.copy()
+    shown.loc[of_fetches.index, "detail"] = [_ADDRESS.sub("…", detail) for detail in of_fetches]
+    return shown

@@ -42,7 +42,7 @@ def site_content(
         simulated=manifest["simulated"],
         published_at=published_at,
         newest_observation=data.newest_observation,
-        credits=list(dict.fromkeys(source.credit for source in sources if source.credit)),
+        credits=list(dict.fromkeys(source.credit for source in sources if source.credit and source.delivered)),
         panels=edition.panels,
         regions=data.regions,
         forecasts=edition.forecasts,
@@ -60,7 +60,7 @@ def site_content(
         crossings=tables["crossings"] if workspace.config.thresholds else None,
         earlier=small.stood_in(earlier, ["q500", "q025", "q975"]),
         previous=previous,
-        leaderboards=leaderboards(tables["scores"], data.panels),
+        leaderboards=leaderboards(edition.scores, data.panels),
         weights=tables["weights"],
         sources=sources,
         overrides=[

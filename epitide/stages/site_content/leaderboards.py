@@ -45,7 +45,9 @@ def _leaderboard(
         column: _summary(rows, column) for column in _BREAKDOWNS
     }
     tested = compare(rows.pivot_table("wis_log", "region", "model"))
-    ranking = tested and Ranking(tested.mean_ranks, tested.cases, tested.critical_difference, tested.significant)
+    ranking = (
+        Ranking(tested.mean_ranks, tested.cases, tested.critical_difference, tested.significant) if tested else None
+    )
     left_out = [str(model) for model in counts.index[counts > 0] if model not in models]
     return Leaderboard(signal, mode, revised, len(rows) // len(models), left_out, by, ranking)
 

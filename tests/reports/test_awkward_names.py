@@ -1,0 +1,70 @@
+"""Regions whose names are markup, a formula or a path, from a delivery to every published and exported file."""
+
+import io
+
+import duckdb
+import pandas as pd
+import pytest
+
+from epitide.reports.site import PAGES
+from epitide.reports.tables import write_csv
+from epitide.stages.exports import EXPORTS
+from epitide.stages.submitting import prepare_submission, write_to_hub
+from tests.helpers import TinyWorkspace
+from tests.reports.sites import AWKWARD_NAMES, Site
+
+IN_CSV = {"'=1+1" if name == "=1+1" else name for name in AWKWARD_NAMES}
+
+
+@pytest.fixture(scope="module")
+def space(tmp_path_factory):
+    """Every region is rising, has a negative count, and has a forecast that was scored."""
+    space = TinyWorkspace(tmp_path_factory.mktemp("awkward") / "workspace")
+    space.now = 35
+    space.deliver([(name, n, -5 if n == 9 else round(50 * 1.05**n)) for name in AWKWARD_NAMES for n in range(35)])
+    space.run(28)
+    space.run()
+    return space
+
+
+def regions_in(file, column="region"):
+    """Also checks that no cell of text starts a formula."""
+    table = pd.read_csv(file)
+    assert not any(isinstance(cell, str) and cell.startswith(tuple("=+-@")) for cell in table.to_numpy().ravel())
+    return set(table[column].dropna()) if column in table else set()
+
+
+def test_the_pages_give_them_as_text(space):
+    site = Site(space.latest)
+    assert not any("<script>alert" in site.page(page) for page in PAGES)
+    assert set(site.columns["name"]) == set(AWKWARD_NAMES)
+    assert all(name in site.text(page) for name in AWKWARD_NAMES for page in ("index", "accuracy", "briefing"))
+
+
+def test_published_csv_is_defused_and_the_other_formats_are_exact(space):
+    named = {path.stem: found for path in space.latest.glob("*.csv") if (found := regions_in(path))}
+    assert named.keys() >= {"forecasts", "trends", "scores", "problems", "recent"}
+    with duckdb.connect(space.latest / "epitide.duckdb", read_only=True) as snapshot:
+        for name, found in named.items():
+            assert found == IN_CSV
+            for table in (pd.read_parquet(space.latest / f"{name}.parquet"), snapshot.table(name).df()):
+                assert set(table["region"].dropna()) == set(AWKWARD_NAMES)
+
+
+@pytest.mark.parametrize("table", sorted(EXPORTS.keys() - {"waves", "weights"}))
+def test_an_export_is_defused(space, table):
+    file = io.BytesIO()
+    write_csv(space.export(table), file)
+    assert regions_in(io.BytesIO(file.getvalue())) == IN_CSV
+
+
+def test_a_submission_is_defused(space, tmp_path):
+    submission, metadata = write_to_hub(prepare_submission(space, None, None), tmp_path / "hub")
+    assert regions_in(submission, "location") == IN_CSV
+    assert {path for path in tmp_path.rglob("*") if path.is_file()} == {submission, metadata}
+
+
+def test_no_name_becomes_a_path(space):
+    assert list(space.root.parent.iterdir()) == [space.root]
+    names = {path.name.split(".")[0] for path in space.root.rglob("*")}
+    assert not [name for name in names if name == "x" or any(mark in name for mark in "<>='ô")]
