@@ -109,7 +109,7 @@ def test_no_published_table_holds_a_small_count(hidden):
 
 
 def test_neither_single_days_nor_the_baseline_are_published(hidden):
-    """The baseline's days were 100, 100, 3, 100..., and its week their total, so the hidden 3 was a subtraction."""
+    """The baseline repeats the last seven days, so the hidden 3 would be their total less the other six."""
     forecasts = pd.read_parquet(hidden.latest / "forecasts.parquet").dropna(subset="value")
     assert set(zip(forecasts["model"], forecasts["period"], strict=True)) == {("ensemble", "week")}
     assert set(pd.read_parquet(hidden.latest / "scores.parquet")["model"]) == {"ensemble"}
@@ -167,6 +167,7 @@ def test_the_pages_get_whole_weeks_and_one_stand_in(hidden):
     assert charts["week"]["reported"] == [[700, 700, 700, 700, 603], [5, 0, 5, 5, 5]]
     assert (site.columns["latest"], site.columns["changePct"][1]) == ([603, 5], None)
     assert set(np.ravel(site.data()["rt"]["values"][1])) == {None}
+    assert site.data()["rt"]["dates"] == charts["week"]["dates"]
     assert site.data()["notes"][1]["move"]["new"] == 0
     assert "<10" in site.text("briefing")
     assert all("under 10 are hidden" in site.text(page) for page in PAGES)

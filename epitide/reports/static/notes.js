@@ -55,8 +55,9 @@ function showMove(view, { move }) {
   const course = before === after ? `stayed at ${after}` : `${move.after > move.before ? "risen" : "fallen"} from ${before} to ${after}`;
   const mean = view.kind === "count" ? "" : " on average";
   const expected = move.new_expected == null ? "" : `, where ${formatForecast(move.new_expected, view)} was forecast`;
+  const nothingNew = view.hiddenBelow ? "no whole week that can be shown." : "none.";
   const facts = [
-    fact("New data", move.new ? `${counted(move.new, view.period)} brought ${amount(move.new_reported)}${mean} so far${expected}.` : "none."),
+    fact("New data", move.new ? `${counted(move.new, view.period)} brought ${amount(move.new_reported)}${mean} so far${expected}.` : nothingNew),
     fact(
       "Revised data",
       move.revised ? `${counted(move.revised, view.period)} went from ${amount(move.revised_from)} to ${amount(move.revised_to)}${mean}.` : "none.",
@@ -94,7 +95,7 @@ function showWave(view, region, { wave }) {
 function showRecord({ record }) {
   const sentence = ({ basis, forecasts, relative_wis: relative, coverage_95: held }) => {
     const error = relative == null ? "" : `the error was ${percent(Math.abs(relative - 1))} ${relative <= 1 ? "smaller" : "larger"} than the baseline’s, and `;
-    return fact(basis, `over ${counted(forecasts, "weekly forecast")}, ${error}the 95% range held ${percent(held)} of the outcomes.`);
+    return fact(basis, `over ${counted(forecasts, "weekly forecast")} that all models made, ${error}the 95% range held ${percent(held)} of the outcomes.`);
   };
   fill("record", [
     record.length ? element("ul", { class: "changes" }, ...record.map(sentence)) : paragraph("No forecast has been scored yet."),

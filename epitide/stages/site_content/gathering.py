@@ -93,12 +93,13 @@ def _sources(db: Database, data: KnownData, edition: Edition) -> list[Source]:
 
 
 def _rt_bands(data: KnownData, edition: Edition) -> dict[tuple[int, str], RtBand]:
-    """Rt is a ratio of counts, so a series with any that are hidden has none."""
+    """Rt is a ratio of counts, so a series with any that are hidden has none. Its daily steps would show the days."""
     bands = {}
     for at, (panel, shown) in enumerate(zip(data.panels, edition.panels, strict=True)):
         for name in (name for name in panel.forecast_signals if panel.signals[name].kind == "count"):
             found = rt_history(panel, name, data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days)
             values = np.stack([found.mid, found.low, found.high], axis=1)
             values[edition.small_counts.has_small(shown, name, _RT_WEEKS + TREND_WEEKS)] = np.nan
-            bands[at, name] = RtBand(found.dates, values)
+            kept = np.isin(found.dates, shown.dates)
+            bands[at, name] = RtBand(found.dates[kept], values[:, :, kept])
     return bands
