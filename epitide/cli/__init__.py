@@ -54,5 +54,6 @@ def main() -> None:
         messages.print(f"Error: {error}", style="red")
         sys.exit(error.exit_code)
     except OSError as error:
-        messages.print(f"Error: {error}", style="red")
+        cause = f"{error.filename}: {error.strerror}." if error.filename and error.strerror else error
+        messages.print(f"Error: {cause}", style="red")
         sys.exit(1)

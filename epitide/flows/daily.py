@@ -13,11 +13,11 @@ from epitide.flows.scheduled import due_time, skipped
 from epitide.flows.watching import run_name, watching
 from epitide.models.contract import Forecaster
 from epitide.models.registry import load_forecasters
+from epitide.stages.checking import check_names
 from epitide.stages.forecasting import check_regions
 from epitide.stages.heartbeat import send_heartbeat
 from epitide.stages.ingest import IngestOutcome, reporting_failures, required_failures
 from epitide.stages.origins import choose_vantage, first_run_vantages
-from epitide.stages.outlooks import check_thresholds
 from epitide.stages.publishing import Published
 from epitide.stages.training import Contexts
 from epitide.stages.waiting import is_made_up, note_scheduled_run, seconds_left
@@ -54,7 +54,7 @@ def daily(
     """
     with watching(workspace, "daily") as space:
         forecasters = load_forecasters(space.config, models or ())
-        check_thresholds(space.config)
+        check_names(space.config)
         due, is_routine = due_time(), not (origin or regions)
         patience = seconds_left(space, due) if due else 0
         polled = wait_for_sources(space, patience) if patience > 0 else None

@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
 
-from epitide.errors import InputError, suggest
 from epitide.sources.catalog import Catalog, load_catalog
 from epitide.stages.origins import OLD_AFTER_DAYS
 from epitide.storage.arrivals import read_arrivals
@@ -51,9 +50,6 @@ def late_sources(workspace: Workspace) -> list[str]:
 
 def find_late(workspace: Workspace) -> list[Late]:
     catalog, today, delays = load_catalog(workspace.config), workspace.today(), workspace.config.late_data.delay_days
-    for name in delays:
-        if name not in catalog.sources:
-            raise InputError(f"late_data.delay_days: there is no source '{name}'. {suggest(name, catalog.sources)}")
     with open_store(workspace) as db:
         arrived = {name: read_arrivals(db, name, signals, today) for name, signals in _watched(catalog).items()}
     found = []

@@ -37,6 +37,10 @@ def choose_vantage(workspace: Workspace, origin: dt.date | None = None) -> Vanta
     """The given origin; else today, or the day after the newest observation if the data is old."""
     day = day_or_today(workspace, origin)
     newest = _newest_observations(workspace, Vantage(day, day))
+    if not newest and origin and has_data(workspace, workspace.today()):
+        raise InputError(
+            f"There is nothing to forecast from {origin}: no earlier value was known. Choose a later --as-of."
+        )
     if not newest:
         raise InputError(
             f"There is nothing to forecast: no forecast signal has an observation before {day}. "

@@ -53,9 +53,9 @@ def read_status(workspace: Workspace) -> Status:
     faults += old or (manifest["stale"] if manifest else [])
     # Other runs are mostly started by hand: their success mends nothing, and a mistyped option is no outage.
     if last_daily := next((run for run in runs if run["flow"] == "daily"), None):
-        faults += [*_bad_ending(last_daily), *_missed_runs(workspace, last_daily["started_at"])]
+        faults += [*_bad_ending(last_daily, faults), *_missed_runs(workspace, last_daily["started_at"])]
     if runs and runs[0] is not last_daily:
-        warnings[:0] = _bad_ending(runs[0])
+        warnings[:0] = _bad_ending(runs[0], faults)
     publication = None
     if manifest:
         publication = {key: manifest[key] for key in ("publication", "origin_date", "mode", "published_at")}
@@ -64,11 +64,11 @@ def read_status(workspace: Workspace) -> Status:
     return Status(faults, warnings, publication, freshness, runs)
 
 
-def _bad_ending(run: dict[str, Any]) -> list[str]:
+def _bad_ending(run: dict[str, Any], already_said: list[str]) -> list[str]:
     if run["status"] not in ("failed", "crashed"):
         return []
     cause = (run["detail"] or "").partition("\n")[0]
-    return [f"The last {run['flow']} run {run['status']}{f': {cause}' if cause else '.'}"]
+    return [f"The last {run['flow']} run {run['status']}{f': {cause}' if cause and cause not in already_said else '.'}"]
 
 
 def _missed_runs(workspace: Workspace, last_started: dt.datetime) -> list[str]:

@@ -29,7 +29,8 @@ def recorded_run(workspace: Workspace, flow: str) -> Iterator[None]:
             yield
         except BaseException as error:
             with suppress(Exception):  # If even this cannot be stored, the run shows as crashed.
-                _finish(workspace, run, "failed", str(error) or type(error).__name__)
+                cause = (str(error) or type(error).__name__) if isinstance(error, Exception) else "It was interrupted."
+                _finish(workspace, run, "failed", cause)
             raise
         _finish(workspace, run, "completed", None)
 

@@ -7,6 +7,11 @@ import sys
 import pytest
 
 from epitide.cli import main
+from epitide.errors import InputError
+from epitide.stages.forecasting import check_regions
+from epitide.stages.known_data import KnownData
+from epitide.stages.origins import choose_vantage
+from epitide.workspace import Workspace
 from tests.helpers import TinyWorkspace, flat
 
 
@@ -48,6 +53,29 @@ def test_a_mistyped_key_is_named_with_a_suggestion(call, tmp_path):
     code, out, error = call("run", "-w", tmp_path)
     assert (code, out) == (2, "")
     assert "unknown key 'weaks'. Did you mean 'weeks'?" in error
+
+
+@pytest.mark.parametrize(
+    ("arguments", "settings", "message"),
+    [
+        (["run", "--as-of", "2999-01-01"], "", "is in the future"),
+        (["serve", "--port", "0", "--site-port", "0"], "[models.arima]\nsamplez = 3\n", "Did you mean 'samples'?"),
+    ],
+)
+def test_a_mistake_is_refused_before_prefect_starts(call, tmp_path, arguments, settings, message):
+    TinyWorkspace(tmp_path, settings)
+    code, _, error = call(*arguments, "-w", tmp_path)
+    assert (code, message in error, (tmp_path / "prefect").exists()) == (2, True, False)
+
+
+def test_a_region_named_instead_of_coded_is_given_its_code(call, tmp_path):
+    file = tmp_path / "cases.csv"
+    file.write_text("day,code,name,n\n2024-03-01,12,Lazio,10\n2024-03-02,12,Lazio,14\n")
+    options = ["--date", "day", "--region", "code", "--name-column", "name", "--signal", "cases=n"]
+    assert call("add", file, "-w", tmp_path, *options)[0] == 0
+    workspace = Workspace(tmp_path)
+    with pytest.raises(InputError, match="Give its code, '12'"):
+        check_regions(KnownData(workspace, choose_vantage(workspace)), ["lazio"])
 
 
 def test_a_folder_that_is_no_workspace_is_left_untouched(call, tmp_path):

@@ -22,6 +22,8 @@ def test_a_run_publishes_keeps_its_history_and_leaves_no_process(epitide, tmp_pa
     with closing(sqlite3.connect(tmp_path / "prefect" / "prefect.db")) as history:
         assert history.execute("SELECT state_type FROM flow_run").fetchall() == [("COMPLETED",)]
         tasks = history.execute("SELECT name, state_type FROM task_run").fetchall()
+        logs = [message for (message,) in history.execute("SELECT message FROM log")]
+    assert "Model 'baseline' was fitted in full, because there was no earlier fit with these settings." in logs
     assert {state for _, state in tasks} == {"COMPLETED"}
     assert {name.split()[0] for name, _ in tasks} >= {"ingest", "detect", "train", "forecast", "score", "publish"}
 

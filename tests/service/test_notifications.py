@@ -7,10 +7,7 @@ from epitide.stages import notices, notifying
 from epitide.stages.heartbeat import send_heartbeat
 from epitide.stages.ingest import ingest_source
 from epitide.stages.notifying import raise_notices, send_pending
-from epitide.stages.outlooks import check_thresholds, current_outlooks
 from epitide.stages.waves import detect_waves
-from epitide.storage.database import open_store
-from epitide.storage.forecasts import current_batches, read_forecasts
 from epitide.storage.live_runs import dead_runs, marked_live
 from epitide.storage.notifications import Notice
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
@@ -103,17 +100,6 @@ def test_a_wave_a_crossing_and_stale_data_are_each_announced_once(tmp_path, webh
         ("stale data", "Source 'main' is late: its newest valu"),
     ]
     assert all("\n" not in text for _, _, text in webhook.messages)
-    with open_store(workspace) as db:
-        outlooks = current_outlooks(data, read_forecasts(db, current_batches(db, day(85))))
-    assert outlooks.crossings[["region", "likely"]].to_numpy().tolist() == [["A", True], ["B", False]]
-    assert outlooks.rises.set_index("region")["reference"]["B"] == 140
-
-
-def test_a_threshold_of_an_unknown_signal_is_refused(tmp_path):
-    workspace = TinyWorkspace(tmp_path, '[[thresholds]]\nsignal = "case"\nabove = 1\n')
-    workspace.declare_source("main")
-    with pytest.raises(InputError, match="Did you mean 'cases'"):
-        check_thresholds(workspace.config)
 
 
 def test_only_a_run_that_lost_its_lock_is_dead_and_only_once(tmp_path):

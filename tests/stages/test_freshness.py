@@ -1,6 +1,3 @@
-import pytest
-
-from epitide.errors import InputError
 from epitide.stages.freshness import find_late, late_sources
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 
@@ -32,10 +29,3 @@ def test_a_configured_delay_is_judged_on_dates_and_not_on_a_changed_file(tmp_pat
     assert [(late.age_days, late.is_old) for late in find_late(workspace)] == [(3, False)]
     workspace.deliver(flat(6, range(20)))
     assert find_late(workspace) == []
-
-
-def test_a_delay_for_an_unknown_source_is_refused(tmp_path):
-    workspace = TinyWorkspace(tmp_path, SETTINGS + "[late_data]\ndelay_days.mian = 2\n")
-    workspace.declare_source("main")
-    with pytest.raises(InputError, match="Did you mean 'main'"):
-        find_late(workspace)

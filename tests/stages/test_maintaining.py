@@ -182,6 +182,15 @@ def test_a_backup_made_during_a_run_restores_to_the_same_forecasts(copied, tmp_p
     pd.testing.assert_frame_equal(restored.export("forecasts"), expected, check_exact=True)
 
 
+def test_a_backup_keeps_the_trials_but_not_their_prefect_history(copied, tmp_path):
+    tuning = copied[0].root / "tuning"
+    (tuning / "prefect").mkdir(parents=True)
+    for name in ("pooled.journal", "pooled.journal.lock", "prefect/prefect.db"):
+        (tuning / name).touch()
+    backup = back_up(copied[0], tmp_path / "backup")
+    assert [path.name for path in (backup.root / "tuning").iterdir()] == ["pooled.journal"]
+
+
 def test_a_backup_never_overwrites_or_hides_in_the_workspace(history, tmp_path):
     (tmp_path / "notes.txt").touch()
     for path, message in [(tmp_path, "already exists"), (history[0].root / "copy", "inside the workspace")]:

@@ -66,3 +66,11 @@ def test_a_withdrawn_value_is_not_the_newest_until_it_is_given_again(space):
     for as_of, value, origin in [(30, 5, 21), (31, "", 20), (32, 6, 21)]:
         space.deliver([*flat(5, range(20)), ("A", 20, value)], as_of=as_of)
         assert choose_vantage(space) == vantage(origin, 100)
+
+
+def test_dates_that_cannot_work_are_named(space):
+    space.deliver(flat(5, range(7, 21)))
+    with pytest.raises(InputError, match="Choose a later --as-of"):
+        choose_vantage(space, day(3))
+    with pytest.raises(InputError, match="after its end"):
+        backtest_vantages(space, day(14), day(10), 7, ())
