@@ -158,7 +158,7 @@ class SmallCounts:
         hidden = np.array([key in small for key in zip(trends["region"], trends["signal"], strict=True)], dtype=bool)
         shown = trends.assign(reason=self._in_texts(trends["reason"]))
         shown.loc[hidden, list(trends.select_dtypes("float").columns)] = np.nan
-        shown.loc[hidden, ["verdict", "reason"]] = ["not estimable", "has counts that are too small to publish"]
+        shown.loc[hidden, ["verdict", "reason"]] = ["not estimable", "could give away hidden counts"]
         return shown
 
 

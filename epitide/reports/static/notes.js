@@ -92,14 +92,13 @@ function showWave(view, region, { wave }) {
   ]);
 }
 
-function showRecord({ record }) {
+function showRecord(view, { record }) {
   const sentence = ({ basis, forecasts, relative_wis: relative, coverage_95: held }) => {
     const error = relative == null ? "" : `the error was ${percent(Math.abs(relative - 1))} ${relative <= 1 ? "smaller" : "larger"} than the baseline’s, and `;
     return fact(basis, `over ${counted(forecasts, "weekly forecast")} that all models made, ${error}the 95% range held ${percent(held)} of the outcomes.`);
   };
-  fill("record", [
-    record.length ? element("ul", { class: "changes" }, ...record.map(sentence)) : paragraph("No forecast has been scored yet."),
-  ]);
+  const none = view.hiddenBelow ? "There is no score that can be shown." : "No forecast has been scored yet.";
+  fill("record", [record.length ? element("ul", { class: "changes" }, ...record.map(sentence)) : paragraph(none)]);
 }
 
 function showProblems({ problems }) {
@@ -114,6 +113,6 @@ function showNotes(view, region, notes) {
   showFigures(view, region, notes);
   showMove(view, notes);
   showWave(view, region, notes);
-  showRecord(notes);
+  showRecord(view, notes);
   showProblems(notes);
 }
