@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -12,6 +12,7 @@ import typer
 
 from epitide.cli.options import ModelsOption, OriginOption, RegionsOption, WorkspaceOption, date_option, open_workspace
 from epitide.cli.terminal import messages, progress_bars, results, warn
+from epitide.errors import EpitideError, InputError
 from epitide.wording import counted
 
 if TYPE_CHECKING:
@@ -42,7 +43,9 @@ def run(
         messages.print("Nothing has changed since this was published:")
         results.print(str(space.latest / "index.html"))
         return
-    with _connected(workspace, origin, models) as root:
+    with ExitStack() as stack:
+        with _telling_of_a_failed_start(space):
+            root = stack.enter_context(_connected(workspace, origin, models))
         from epitide.flows.daily import daily
 
         outcome = cast("DailyOutcome", daily(root, origin, regions, models))  # Only a scheduled run is ever skipped.
@@ -168,6 +171,22 @@ def _connected(root: Path, day: dt.date | None = None, models: Sequence[str] | N
 
         with prefect_server(workspace, meanwhile=lambda: _load_models(workspace, models)):
             yield str(workspace.root)
+
+
+@contextmanager
+def _telling_of_a_failed_start(workspace: Workspace) -> Iterator[None]:
+    """A flow tells of its own failure. Without a Prefect server there is no flow, and under cron nobody is watching."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (EpitideError, OSError) as error:
+        from epitide.stages.notices import failure_notice
+        from epitide.stages.notifying import raise_notices, send_pending
+
+        raise_notices(workspace, [failure_notice(workspace, "daily", error)])
+        send_pending(workspace)
+        raise
 
 
 def _poll(root: Path) -> list[IngestOutcome]:

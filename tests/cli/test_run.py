@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pandas as pd
 
+from tests.service.conftest import webhook  # noqa: F401
 from tests.service.processes import MARK, declare, processes_of
 
 
@@ -28,10 +29,11 @@ def test_a_run_publishes_keeps_its_history_and_leaves_no_process(epitide, tmp_pa
     assert {name.split()[0] for name, _ in tasks} >= {"ingest", "detect", "train", "forecast", "score", "publish"}
 
 
-def test_a_configured_server_that_is_down_is_named(epitide, tmp_path):
-    declare(tmp_path)
+def test_a_configured_server_that_is_down_is_named_and_told_of(epitide, tmp_path, webhook):  # noqa: F811
+    declare(tmp_path, f'[notifications]\nurls = ["json://{webhook.host}/hook"]')
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{unused.getsockname()[1]}/api"
         done = epitide("run", "-w", tmp_path, expect=1, env={"PREFECT_API_URL": url})
     assert f"The Prefect server at {url} does not answer" in done.stderr
+    assert [(subject, url in text) for _, subject, text in webhook.messages] == [("a run failed", True)]
