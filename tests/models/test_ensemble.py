@@ -60,13 +60,15 @@ def test_earning_can_be_switched_off():
     assert shares({"arima": 150, "pooled": 100}, 12, earn_weights=False) == {"arima": 0.5, "pooled": 0.5}
 
 
-def calibrated(error_sd, period="week", median=1000, weeks=12, **settings):
+def calibrated(error_sd, period="week", median=1000, weeks=12, together=False, **settings):
     """The ensemble's spread over its one member's, by level. The member claims a log-scale error of 0.1."""
     panel = Panel.from_counts({"cases": np.full((50, 30), median)}, ORIGIN, period)
     targets = Targets.of(panel, ForecastSettings(days=1, weeks=1))
     claimed = np.expm1(np.log1p(median) + 0.1 * NORMAL_QUANTILES)
     record = track_record({"arima": median}, weeks).merge(pd.Series(panel.regions, name="code"), how="cross")
     errors = np.random.default_rng(0).normal(0, error_sd, len(record))
+    if together:
+        errors = np.abs(errors) * (-1) ** (np.arange(len(record)) // 50)
     record = record.assign(region=record["code"], period=period, observed=np.expm1(np.log1p(median) + errors))
     context, ensemble = Context(targets, track_record=record), Ensemble(**settings)
     member = Quantiles(*(np.tile(claimed, (50, len(dates), 1)) for dates in (targets.days, targets.weeks)))
@@ -78,13 +80,26 @@ def calibrated(error_sd, period="week", median=1000, weeks=12, **settings):
 
 
 @pytest.mark.parametrize("period", ["day", "week"])
-@pytest.mark.parametrize(("error_sd", "stretch"), [(0.07, 0.76), (0.1, 1), (0.18, 1.55)])
+@pytest.mark.parametrize(("error_sd", "stretch"), [(0.07, 0.73), (0.1, 1), (0.18, 1.7)])
 def test_intervals_move_most_of_the_way_to_the_errors_that_were_seen(period, error_sd, stretch):
     np.testing.assert_allclose(calibrated(error_sd, period), stretch, rtol=0.1)
 
 
-def test_one_bad_week_stretches_the_intervals_only_a_little():
-    assert 1.05 < calibrated(3, weeks=1).max() < 1.3
+def test_one_bad_week_takes_the_intervals_at_most_half_way_to_their_limit():
+    assert 1.05 < calibrated(3, weeks=1).max() < np.sqrt(2)
+
+
+def test_regions_that_err_together_get_a_wider_outer_interval_for_errors_of_the_same_size():
+    ratio = calibrated(0.1, together=True) / calibrated(0.1)
+    assert ratio[[1, -2]].min() > 1.25
+    np.testing.assert_allclose(ratio[[6, -7]], 1, rtol=0.1)
+
+
+def test_a_trace_of_a_count_is_published_as_zero():
+    members = {"arima": Quantiles(np.zeros((1, 0, 23)), np.linspace(0.02, 2, 23)[None, None])}
+    context, ensemble = Context(TARGETS, members={"cases": members}), Ensemble()
+    weeks = ensemble.predict(ensemble.fit(PANEL, context), PANEL, context)["cases"].weeks[0, 0]
+    np.testing.assert_allclose(weeks[4:8], [0, 0, 0.56, 0.65])
 
 
 def test_exact_hits_on_tiny_counts_do_not_shrink_the_intervals():

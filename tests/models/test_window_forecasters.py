@@ -73,3 +73,12 @@ def test_intervals_cover_new_weeks_and_are_wider_for_small_counts(name):
     assert 0.86 < ((weeks[..., 2] <= counts[:, -2:]) & (counts[:, -2:] <= weeks[..., -3])).mean() < 0.99
     small, large = np.log1p(weeks[:, 0, [2, -3]]).reshape(2, 100, 2).mean(axis=1) @ [-1, 1]
     assert small > 1.6 * large
+
+
+@pytest.mark.parametrize("name", ["autoregression", "boosted"])
+def test_simulated_epidemics_foretell_the_turn_of_a_first_wave(name, monkeypatch):
+    weeks = np.arange(16)
+    counts = np.random.default_rng(0).poisson(20 + 4000 / np.cosh(0.45 * (weeks - 13)), (4, 16)).astype(float)
+    rehearsed = error(name, {"cases": counts})
+    monkeypatch.setattr(forecaster_class(name), "rehearses", False)
+    assert rehearsed < 0.95 * error(name, {"cases": counts})

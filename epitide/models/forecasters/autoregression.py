@@ -30,6 +30,7 @@ class Autoregression(WindowForecaster):
     name: ClassVar[str] = "autoregression"
     capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
     widening: ClassVar[float] = 1.05
+    rehearses: ClassVar[bool] = True
 
     penalty: Annotated[float, Between(0.2, 20, log=True)] = Field(1.5, gt=0)
     """The ridge penalty, which pulls the forecast towards the damped trend."""

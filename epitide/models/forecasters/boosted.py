@@ -38,6 +38,7 @@ class Boosted(WindowForecaster):
     name: ClassVar[str] = "boosted"
     capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
     widening: ClassVar[float] = 1.15
+    rehearses: ClassVar[bool] = True
 
     trees: Annotated[int, Between(30, 400, log=True)] = Field(100, ge=1, le=10_000)
     """Rounds of boosting."""

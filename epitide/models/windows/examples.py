@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epitide.models.contract import Targets
-from epitide.models.windows.history import History, Windows, read
+from epitide.models.windows.history import History, Windows, known_mean, read
 from epitide.panel import Flags, Floats, Ints, Panel
 
 FEWEST_WEEKS = 4
@@ -14,6 +14,7 @@ LONGEST_LEAD_WEEKS = 12
 BRIDGE_WEEKS = 1
 OLD_WEIGHT = 0.15
 INDEPENDENT_REGIONS = 30
+HEIGHT_PREFERENCE = 0.4
 
 
 def leads_for(panel: Panel, targets: Targets) -> Ints:
@@ -42,7 +43,7 @@ def draw_windows(history: History, count: int, half_life_weeks: float, random: n
     """Draw with replacement. Half of the weight fades with age, so that old waves are rarer but never forgotten."""
     rows, anchors = np.nonzero(learnable(history))
     recency = 0.5 ** ((anchors.max() - anchors) / (history.week * half_life_weeks))
-    weights = recency / recency.sum() + 1 / len(anchors)
+    weights = (recency / recency.sum() + 1 / len(anchors)) * _prominence(history, rows, anchors)
     drawn = random.choice(len(rows), size=count, p=weights / weights.sum())
     return Windows(rows[drawn], anchors[drawn])
 
@@ -56,9 +57,18 @@ def weigh_windows(
     recency = 0.5 ** ((anchors.max(initial=0) - anchors) / (history.week * half_life_weeks))
     crowding = np.sqrt(usable.sum(axis=0)[anchors] / INDEPENDENT_REGIONS).clip(min=1)
     weights = (recency + OLD_WEIGHT) / (history.week * crowding)
+    if len(rows):
+        prominence = _prominence(history, rows, anchors)
+        weights *= prominence / np.average(prominence, weights=weights)
     chance = np.minimum(count * weights / weights.sum(), 1) if len(rows) > count else np.ones(len(rows))
     kept = random.random(len(rows)) < chance
     return Windows(rows[kept], anchors[kept]), weights[kept] / chance[kept]
+
+
+def _prominence(history: History, rows: Ints, anchors: Ints) -> Floats:
+    """Windows above their series' mean of the last year count more: waves matter most, and lulls would outvote them."""
+    usual = np.log1p(known_mean(np.expm1(history.logs[:, -52 * history.week :])))
+    return np.asarray(np.exp(HEIGHT_PREFERENCE * np.nan_to_num(history.logs[rows, anchors] - usual[rows]).clip(-2, 2)))
 
 
 def changes_after(history: History, windows: Windows, leads: Ints) -> Floats:

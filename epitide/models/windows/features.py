@@ -18,6 +18,7 @@ COVARIATE = "covariate"
 _TYPICAL_VOLATILITY = 0.15
 _RATIO_WEEKS = 8
 _RATIO_LAGS = 4
+_WAVE_WEEKS = 8
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def view(history: History, covariates: Sequence[History], windows: Windows, lead
         STANDING: np.column_stack(
             [soften(state.level - known_mean(logs), 3) / 6, soften(state.level - known_mean(logs[:, :16]), 2) / 4]
         ),
+        "turning": _turning(logs, state),
     }
     for index, covariate in enumerate(covariates):
         changes[f"{COVARIATE} {index}"], changes[f"{SHARED} {index}"] = _covariate(covariate, windows, logs)
@@ -93,6 +95,16 @@ def _own_course(logs: Floats, state: State) -> Floats:
     growth = soften(state.growth)
     bent = [np.maximum(growth, 0), 2 * growth * np.abs(growth)]
     return np.column_stack([state.level - logs[:, 0], growth, *bent, _recent(-np.diff(logs[:, :8], axis=1))])
+
+
+def _turning(logs: Floats, state: State) -> Floats:
+    """Growth and its change, where the series stands high or above its earlier peak. Waves run out of people there."""
+    growth, height = soften(state.growth), soften(state.level - known_mean(logs[:, :16]), 2)
+    earlier_peak = np.fmax.reduce(logs[:, _WAVE_WEEKS:], axis=1)
+    beyond_peak = np.maximum(soften(state.level - earlier_peak, 1.5), 0)
+    speeding = growth - np.nan_to_num(soften(logs[:, 1] - logs[:, 3], 1.4)) / 2
+    columns = [growth * height / 1.5, beyond_peak / 3, beyond_peak * growth, np.maximum(height, 0) * speeding]
+    return np.column_stack(columns)
 
 
 def _newest_days(history: History, windows: Windows) -> Floats:

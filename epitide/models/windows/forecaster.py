@@ -2,15 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, ClassVar, Final
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Final, Self
 
 import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Context, FittedModel, Forecaster, Prediction, Quantiles
 from epitide.models.tunable import Between
-from epitide.models.windows import examples
+from epitide.models.windows import examples, rehearsal
 from epitide.models.windows.features import View, covariates_of, view
 from epitide.models.windows.history import History, histories_of
 from epitide.models.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
@@ -36,6 +36,16 @@ class Lesson:
     newest: View
     seed: int
 
+    def with_rehearsal(self) -> Self:
+        made = rehearsal.rehearsal_like(self.past, self.history, len(self.covariates))
+        surprises = made.changes - made.view.trend.centre
+        return replace(
+            self,
+            past=rehearsal.joined(self.past, made.view),
+            surprises=np.concatenate([self.surprises, np.nan_to_num(surprises)]),
+            weights=np.concatenate([self.weights, rehearsal.EVIDENCE / rehearsal.WINDOWS * np.isfinite(surprises)]),
+        )
+
     def spread(self, lead: int, corrections: Floats) -> Spread:
         """What the errors would have been at a lead, had the past windows' trends been corrected by these amounts."""
         centres, errors = self.past.trend.centre[:, lead] + corrections, self.surprises[:, lead] - corrections
@@ -47,6 +57,8 @@ class WindowForecaster(Forecaster):
 
     widening: ClassVar[float] = 1.0
     """By how much the errors on new weeks exceed those on the weeks learned from."""
+    rehearses: ClassVar[bool] = False
+    """It also learns from simulated epidemics."""
 
     windows: int = Field(4000, ge=100, le=1_000_000)
     """The most past windows to learn from, for each signal."""
@@ -80,7 +92,8 @@ class WindowForecaster(Forecaster):
             past = view(history, covariates, drawn, leads)
             surprises = examples.changes_after(history, drawn, leads) - past.trend.centre
             by_lead = weights[:, None] * np.isfinite(surprises)
-            changes = self._learn(Lesson(history, covariates, past, np.nan_to_num(surprises), by_lead, newest, seed))
+            lesson = Lesson(history, covariates, past, np.nan_to_num(surprises), by_lead, newest, seed)
+            changes = self._learn(lesson.with_rehearsal() if self.rehearses and rehearsal.suits(history) else lesson)
         return to_quantiles(history, windows, changes, leads, context.targets, declined)
 
     def _learn(self, lesson: Lesson) -> Floats:

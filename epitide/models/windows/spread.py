@@ -15,17 +15,22 @@ from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
 _SCALE_EVIDENCE = 30
 _REGION_EVIDENCE = 15
 _SHAPE_EVIDENCE = 200
+_SKEW_EVIDENCE = 100
 _MEAN_ERROR = 0.8
 _STEPS = 5
 
 
 @dataclass(frozen=True)
 class Spread:
-    """For one lead: a log-linear correction of the trend's spread, a factor for each region, and [level] quantiles."""
+    """For one lead: a log-linear correction of the trend's spread, a factor for each region, and [level] quantiles.
+
+    `skew` is log-linear too. It lengthens one side of the interval and shortens the other, as near a wave's peak.
+    """
 
     lead: int
     coefficients: Floats
     by_region: Floats
+    skew: Floats
     shape: Floats
 
     @classmethod
@@ -44,14 +49,22 @@ class Spread:
         usual = (left.sum() + 1) / (weights.sum() + 1)
         own, evidence = (np.bincount(rows, values, regions) for values in (left, weights))
         by_region = (own / usual + _REGION_EVIDENCE) / (evidence + _REGION_EVIDENCE)
-        return cls(lead, coefficients, by_region, _shape(errors / (base * factors * by_region[rows]), weights))
 
-    def scale(self, view: View, centres: Floats) -> Floats:
-        factors = _factor(_features(view, self.lead, centres), self.coefficients)
-        return np.asarray(view.trend.spread[:, self.lead] * factors * self.by_region[view.windows.rows])
+        scaled = errors / (base * factors * by_region[rows])
+        lopsided = np.sign(scaled) * (np.minimum(np.abs(scaled) / _MEAN_ERROR, 4) - 1)
+        moments = features.T * weights @ features + _SKEW_EVIDENCE * np.eye(len(coefficients))
+        skew = np.linalg.solve(moments, weights * lopsided @ features)
+        return cls(
+            lead, coefficients, by_region, skew, _shape(scaled / _lean(features, skew) ** np.sign(scaled), weights)
+        )
 
     def quantiles(self, view: View, centres: Floats) -> Floats:
-        return np.asarray(centres[:, None] + np.outer(self.scale(view, centres), self.shape))
+        features = _features(view, self.lead, centres)
+        scale = (
+            view.trend.spread[:, self.lead] * _factor(features, self.coefficients) * self.by_region[view.windows.rows]
+        )
+        sides = _lean(features, self.skew)[:, None] ** np.sign(self.shape)
+        return np.asarray(centres[:, None] + np.outer(scale, self.shape) * sides)
 
 
 def _features(view: View, lead: int, centres: Floats) -> Floats:
@@ -64,6 +77,10 @@ def _features(view: View, lead: int, centres: Floats) -> Floats:
 
 def _factor(features: Floats, coefficients: Floats) -> Floats:
     return np.asarray(np.exp(np.clip(features @ coefficients, -2, 1.5)))
+
+
+def _lean(features: Floats, skew: Floats) -> Floats:
+    return np.asarray(np.exp(np.clip(features @ skew, -0.5, 0.5)))
 
 
 def _shape(errors: Floats, weights: Floats) -> Floats:

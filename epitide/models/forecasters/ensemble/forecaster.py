@@ -98,8 +98,10 @@ class Ensemble(Forecaster):
             scaled = to_scale(np.stack([members[name] for name in weights]), kind)
             combined = weighted_mean(scaled, by_target)
             if factors := model.values.get("stretches", {}).get(signal):
-                combined = stretch(combined, np.array(factors))
+                combined = stretch(combined, np.array(factors), kind)
             combined = from_scale(combined, kind)
+            if kind == "count":  # Or one member's trace of a count would put a likely zero outside the interval.
+                combined[combined < 0.5] = 0
         combined = np.where(np.isnan(combined), members.get(BASELINE, np.nan), combined)
         days, weeks = np.split(combined, [len(targets.days)], axis=1)
         empty = np.flatnonzero(np.isnan(combined).all(axis=(1, 2)))

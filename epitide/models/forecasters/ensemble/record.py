@@ -57,10 +57,10 @@ class Record:
     def recency(self) -> Floats:
         return np.asarray(0.5 ** (self.age_weeks / HALF_LIFE_WEEKS))
 
-    def relevance(self, horizons: Ints) -> Floats:
-        """[task, horizon]: how much each outcome says about a new forecast at that horizon."""
+    def nearness(self, horizons: Ints) -> Floats:
+        """[task, horizon]: how much each outcome says about a forecast at that horizon, whatever its age."""
         weeks_apart = np.abs(self.horizon[:, None] - horizons) * PERIOD_DAYS[self.period] / 7
-        return np.asarray(self.recency[:, None] * NEIGHBOUR_SHARE**weeks_apart)
+        return np.asarray(NEIGHBOUR_SHARE**weeks_apart)
 
     def weeks_of_outcomes(self, tasks: Flags) -> int:
         return len(np.unique(self.age_weeks[tasks].round()))

@@ -8,9 +8,9 @@ from epitide.models.scores import weighted_interval_score
 from epitide.models.weighting import exponential_weights
 from epitide.panel import Floats
 
-RATES = (0, 1, 2, 4, 7, 10)
+RATES = (0, 1, 2, 4)
 # With this many weeks of outcomes, a member's record is believed by half. The rest pulls the weights towards equal.
-EVEN_TRUST_WEEKS = 3
+EVEN_TRUST_WEEKS = 6
 
 
 def earned_weights(record: Record, weeks: int) -> Floats:
@@ -30,7 +30,7 @@ def earned_weights(record: Record, weeks: int) -> Floats:
 def _relative_losses(record: Record, scores: Floats, weeks: int) -> Floats:
     """[member, horizon]: the log of a member's WIS over the typical member's, on the tasks that it forecast."""
     made = np.isfinite(scores)
-    relevance = record.relevance(np.arange(1, weeks + 1))
+    relevance = record.recency[:, None] * record.nearness(np.arange(1, weeks + 1))
     own, typical = np.nan_to_num(scores) @ relevance, (made * np.nanmedian(scores, axis=0)) @ relevance
     tiny = np.finfo(float).eps
     outcome_weeks = np.array([record.weeks_of_outcomes(tasks) for tasks in made])
