@@ -11,7 +11,10 @@ from epitide.vocabulary import MEDIAN
 
 
 def widen_by_nowcast(quantiles: Quantiles, panel: Panel, signal: Signal) -> Quantiles:
-    """Models take the newest week as exact. Its error shifts a whole forecast, so the log-scale variances add."""
+    """An error in the newest week shifts a whole forecast, so the log-scale variances add.
+
+    The window models' trend already allows for part of it. Calibration takes up what is counted twice.
+    """
     if signal.nowcast_sd is None:
         return quantiles
     rows = np.arange(len(panel.regions))[:, None]

@@ -82,3 +82,16 @@ def test_simulated_epidemics_foretell_the_turn_of_a_first_wave(name, monkeypatch
     rehearsed = error(name, {"cases": counts})
     monkeypatch.setattr(forecaster_class(name), "rehearses", False)
     assert rehearsed < 0.95 * error(name, {"cases": counts})
+
+
+@pytest.mark.parametrize("name", ["autoregression", "boosted", "leading"])
+def test_a_leading_signal_that_resumes_after_a_gap_is_not_taken_for_the_series_itself(name):
+    leader = 10 * wandering()
+    signals = {"admissions": leader[:, :-2] / 50, "cases": leader[:, 2:].copy()}
+    signals["cases"][:, -29:-3] = np.nan
+    assert error(name, signals) < 1.3 * error("damped_trend", signals)
+
+
+def test_the_interval_reaches_a_sudden_outbreak():
+    weeks = forecast("autoregression", Panel.from_counts({"cases": [0] * 40 + [40]}, ORIGIN, "week"))
+    assert weeks[0, :, -2].min() >= 40

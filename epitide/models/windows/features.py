@@ -79,10 +79,10 @@ def view(history: History, covariates: Sequence[History], windows: Windows, lead
 
 
 def usual_ratio(logs: Floats, leader: Floats) -> Floats:
-    """[window]: the ratio of two series' recent totals, given as [window, week back] logs. Newer weeks count more."""
+    """[window]: the ratio of two series' recent totals, given as [window, week back] logs. NaN if none overlap."""
     weights = 0.7 ** np.arange(_RATIO_WEEKS) * np.isfinite(logs[:, :_RATIO_WEEKS] + leader[:, :_RATIO_WEEKS])
     own, other = (np.nansum(weights * np.expm1(values[:, :_RATIO_WEEKS]), axis=1) + 0.5 for values in (logs, leader))
-    return np.asarray(own / other)
+    return np.where(weights.any(axis=1), own / other, np.nan)
 
 
 def _recent(growth: Floats) -> Floats:

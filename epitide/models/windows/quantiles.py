@@ -11,6 +11,7 @@ from epitide.panel import Dates, Floats, Ints
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
 
 LARGEST_CHANGE = 7.0
+JUMP_FACTOR = 3
 
 
 def forecast_windows(history: History, declined: Mapping[str, str]) -> Windows:
@@ -32,6 +33,7 @@ def to_quantiles(
     """`changes` is [window, lead, level], ascending in level. Regions without a window are NaN."""
     anchor_dates = history.panel.dates[windows.anchors][:, None]
     now = history.logs[windows.rows, windows.anchors][:, None, None]
+    changes = _allow_for_jumps(history, windows, changes)
 
     def weekly_values(dates: Dates) -> Floats:
         change = changes_at(changes, leads, (dates - anchor_dates) // np.timedelta64(1, "D"))
@@ -51,6 +53,13 @@ def to_quantiles(
         weeks = weeks.round()
     forecast.weeks[windows.rows] = weeks
     return forecast
+
+
+def _allow_for_jumps(history: History, windows: Windows, changes: Floats) -> Floats:
+    """The trend takes a sudden jump for a backlog. It may be an outbreak, so the 95% interval must reach it."""
+    now, *before = read(history.logs, windows, history.weeks_back(5)).T
+    jumped = now > np.fmax.reduce(before) + np.log(JUMP_FACTOR)
+    return np.where(jumped[:, None, None] & (np.array(QUANTILE_LEVELS) >= 0.975), np.maximum(changes, 0), changes)
 
 
 def changes_at(changes: Floats, leads: Ints, wanted: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""Simulated seasonal epidemics to learn from beside the real past, so that a model has met a surge before its first."""
+"""Simulated seasonal epidemics to learn from beside the real past, which may not hold a whole wave yet."""
 
 import datetime as dt
 from collections.abc import Mapping

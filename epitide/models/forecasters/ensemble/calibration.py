@@ -31,7 +31,7 @@ def stretches(record: Record, combined: Floats, horizons: Ints, kind: Kind) -> F
     median = combined[:, MEDIAN]
     errors = record.observed - median
     large = median >= (np.log1p(SMALLEST_COUNT) if kind == "count" else 0)
-    # Old outcomes count in full: a record that forgets would narrow the intervals in every lull before a wave.
+    # The record's oldest outcomes count in full, or the intervals would swing with each surge and lull.
     relevance = record.nearness(horizons)
     for column, (coverage, upper) in enumerate(zip(COVERAGES, _UPPER, strict=True)):
         reach = np.abs(np.where(errors > 0, combined[:, upper], combined[:, -1 - upper]) - median)
