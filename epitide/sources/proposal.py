@@ -1,6 +1,7 @@
 """Looking at an undeclared file, and guessing the options of `epitide add` that would read it."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Final
@@ -21,6 +22,10 @@ _MOST: Final = 0.8
 _FALLS: Final = 0.05
 _REGION: Final = re.compile(
     r"region|state|provin|count(r)?y|district|location|area|jurisdiction|geo|fips|iso|land|kab|kreis|city|entity", re.I
+)
+_NAME: Final = re.compile(r"name|nom(e|bre)?(?![a-z])|nama|denomina|label", re.I)
+_POPULATION: Final = re.compile(
+    r"(total.?)?(pop|population|popolazione|poblaci[oó]n|einwohner|penduduk)(.?\d{4})?", re.I
 )
 _STRATUM: Final = re.compile(r"(?<![a-z])(age|sex|gender)|alter|geschlecht|strat|type$", re.I)
 _MEASURE: Final = re.compile("target|metric|measure|indicator|variable|signal|disease|pathogen", re.I)
@@ -72,13 +77,13 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
     numeric = [name for name, texts in filled.items() if name not in dated and _are_numbers(texts)]
     labels = [name for name in filled if name not in dated and (name not in numeric or _is_code(name, filled[name]))]
     region = _region(cells, filled, labels)
-    place = ["--region", region] if region else ["--region-name", "NAME"]
+    place = ["--region", region, *_details(cells, region, labels, numeric)] if region else ["--region-name", "NAME"]
     if _are_dates(pd.Series(names[len(names) // 2 :]), "date") and len(names) > 2:
         cumulative = ["--cumulative"] if _rise_across(cells[[name for name in numeric if name[0].isdigit()]]) else []
         return [*place, "--dates-across", named, *_one_row_each(cells, [region], labels)[0], *cumulative]
 
     when = ["--date", date] if date else _numbered_weeks(filled, numeric) or _date_in_text(text)
-    counts = [name for name in numeric if name not in [*labels, *when] and not _NOT_A_COUNT.search(name)]
+    counts = [name for name in numeric if name not in [*labels, *when, *place] and not _NOT_A_COUNT.search(name)]
     signals = _signals(counts)
     values = sorted((name for name in counts if _VALUE.search(name)), key=len)
     if not signals and not values and date:
@@ -111,6 +116,33 @@ def _region(cells: pd.DataFrame, filled: dict[str, pd.Series], labels: list[str]
         key=lambda name: (not _REGION.search(name), len(filled[name]) < _MOST * len(cells), filled[name].nunique() < 2),
         default=None,
     )
+
+
+def _details(cells: pd.DataFrame, region: str, labels: list[str], numeric: list[str]) -> list[str]:
+    """The options for the columns that have one value for each region: its name and its population."""
+    rows = cells[cells[region] != ""]
+
+    def values(name: str) -> pd.Series:
+        return rows[[region, name]][rows[name] != ""].drop_duplicates().set_index(region)[name]
+
+    def is_name(name: str) -> bool:
+        found = values(name)
+        if not (found.index.is_unique and found.is_unique and len(found) > _MOST * rows[region].nunique()):
+            return False
+        # With few regions any column can match them one to one, so it must also be headed like a name.
+        return bool(_NAME.search(name) or _REGION.search(name)) and _wordiness(found) > _wordiness(found.index)
+
+    names = [name for name in labels if name not in (region, *numeric) and not _MEASURE.search(name) and is_name(name)]
+    populations = [name for name in numeric if _POPULATION.fullmatch(name) and values(name).index.is_unique]
+    return [
+        *(["--name-column", min(names, key=lambda name: not _NAME.search(name))] if names else []),
+        *(["--population", populations[0]] if populations else []),
+    ]
+
+
+def _wordiness(texts: Collection[str]) -> int:
+    """The number of letters, of which names have more than codes."""
+    return sum(character.isalpha() for text in texts for character in text)
 
 
 def _one_row_each(cells: pd.DataFrame, key: list[str | None], labels: list[str]) -> tuple[list[str], pd.DataFrame]:

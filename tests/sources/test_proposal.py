@@ -37,8 +37,31 @@ def table(header, *rows):
             "--date date --region location --where target=y --as-of-column as_of --signal cases=value",
         ),
         (table("date,state,x,y", "2024-01-{},A,3,4"), "--date date --region state --signal cases=COLUMN"),
+        (
+            table("date,fips,nuts,area_name,pop,cases", "2024-01-{},01,X1,Aa,90,3", "2024-01-{},02,X2,Bb,80,4"),
+            "--date date --region fips --name-column area_name --population pop --signal cases=cases",
+        ),
+        (
+            table("date,state,iso,cases", "2024-01-{},Alaska,AK,3", "2024-01-{},Ohio,OH,4"),
+            "--date date --region state --signal cases=cases",
+        ),
+        (
+            table("date,fips,state_name,population,cases", "2024-01-{},01,Ohio,9{},3", "2024-01-{},02,Ohio,8{},4"),
+            "--date date --region fips --signal cases=cases",
+        ),
     ],
-    ids=["a total", "parts", "year and week", "week codes", "parts of a date", "revised measures", "no clue"],
+    ids=[
+        "a total",
+        "parts",
+        "year and week",
+        "week codes",
+        "parts of a date",
+        "revised measures",
+        "no clue",
+        "details",
+        "a code is no name",
+        "not one to one",
+    ],
 )
 def test_the_proposal(tmp_path, content, options):
     (tmp_path / "file").write_text(content, encoding="utf-8")
