@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy import special
 
-from epitide import tables
-
 
 @dataclass(frozen=True)
 class Comparison:
@@ -46,27 +44,6 @@ def compare(losses: pd.DataFrame, alpha: float = 0.05) -> Comparison | None:
     chi_squared = friedman(list(mean_ranks.values()), cases)
     f, p = iman_davenport(chi_squared, cases, models)
     return Comparison(mean_ranks, cases, chi_squared, f, p, critical_difference(cases, models, alpha), alpha)
-
-
-def compare_scores(
-    scores: pd.DataFrame, models: Sequence[str] = (), metric: str = "wis_log", alpha: float = 0.05
-) -> Comparison | None:
-    """Compare `models`, or all, from rows of the scores table. Pass the rows of one mode and one period."""
-    return compare(series_losses(scores, models, metric), alpha)
-
-
-def series_losses(scores: pd.DataFrame, models: Sequence[str] = (), metric: str = "wis_log") -> pd.DataFrame:
-    """[series, model]: the mean of `metric` over the targets for which every one of the models has it.
-
-    A series is one case, because its forecasts from neighbouring origins and horizons are far from independent.
-    """
-    names = list(dict.fromkeys(models)) or sorted(scores["model"].unique())
-    by_target = (
-        scores[scores["model"].isin(names)]
-        .pivot_table(values=metric, index=[*tables.TARGET_KEY, "mode"], columns="model", observed=True)
-        .reindex(columns=names)
-    )
-    return by_target.dropna().groupby(["region", "signal"], observed=True).mean()
 
 
 def friedman(mean_ranks: Sequence[float], cases: int) -> float:

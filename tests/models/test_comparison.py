@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from epitide.models.comparison import compare, compare_scores, critical_difference, iman_davenport, series_losses
+from epitide.models.comparison import compare, critical_difference, iman_davenport
 
 # Cases, chi-squared, F and p, as the joint-learning paper gives them for its nine models.
 PUBLISHED = [
@@ -63,19 +63,10 @@ def test_unanimous_cases_convince_only_when_there_are_enough():
     assert (many.p, many.differing_from("a")) == (pytest.approx(1 / 32), ["b"])
 
 
+def test_one_case_or_one_model_gives_no_comparison():
+    assert compare(pd.DataFrame({"a": [1, 2], "b": [2, np.nan]})) is None
+    assert compare(pd.DataFrame({"a": [1, 2]})) is None
+
+
 def test_identical_models_do_not_differ():
     assert compare(pd.DataFrame({"a": [1, 2, 3], "b": [1, 2, 3]})).p == 1
-
-
-def test_series_are_compared_on_the_targets_that_all_models_have():
-    rows = [("a", "N", 1, 1), ("a", "N", 2, 3), ("a", "N", 3, 90), ("b", "N", 1, 4), ("b", "N", 2, 6)]
-    rows += [("a", "S", 1, 2), ("b", "S", 1, 1), ("b", "W", 1, 1), ("c", "N", 1, 0)]
-    scores = pd.DataFrame(rows, columns=["model", "region", "target_date", "wis_log"]).assign(
-        signal="cases", origin_date=0, period="week", mode="live"
-    )
-    assert series_losses(scores, ["a", "b"]).to_numpy().tolist() == [[2, 5], [2, 1]]
-    assert compare_scores(scores, ["a", "b"]).mean_ranks == {"a": 1.5, "b": 1.5}
-    assert compare_scores(scores) is None
-    assert compare_scores(scores, ["a", "absent"]) is None
-    assert compare_scores(scores[:0]) is None
-    assert compare_scores(scores.assign(wis_log=np.nan)) is None
