@@ -43,9 +43,9 @@ class ConfigDraft:
             raise InputError(f"{self.path} is not valid TOML: {error}") from None
         return parse_settings(Config, data, str(self.path))
 
-    def set_title(self, title: str) -> None:
+    def set_top_key(self, key: str, value: Any) -> None:
         document = self._document()
-        document["title"] = title
+        document[key] = value
         self.text = tomlkit.dumps(document)
 
     def set_key(self, group: str, key: str, value: Any) -> None:

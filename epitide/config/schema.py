@@ -68,8 +68,8 @@ class TrainingSettings(Settings):
 
 
 class Config(Settings):
-    title: str = "Epidemic forecast"
-    """The heading of the published pages."""
+    title: str | None = None
+    """The heading of the pages and notices. Left out, the title that the presets share, or "Epidemic forecast"."""
     timezone: str = "UTC"
     """The IANA time zone that decides which day it is."""
     presets: dict[str, PresetSettings] = Field(default_factory=dict)

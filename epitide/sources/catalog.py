@@ -15,6 +15,7 @@ from epitide.config.schema import Config
 from epitide.config.sources import SignalSettings, SourceSettings
 from epitide.errors import InputError, suggest
 
+_PLAIN_TITLE: Final = "Epidemic forecast"
 _DEFAULT: Final = SignalSettings(kind="count", forecast=True)
 _DEFAULTS_BY_NAME: Final = {
     "recovered": SignalSettings(kind="count", forecast=False),
@@ -28,6 +29,8 @@ class Preset(Settings):
     """One file in `presets/`, whose stem is the name."""
 
     name: str
+    title: str
+    """The heading of the pages, unless the config has its own."""
     description: str
     licence: str
     still_updated: bool | None = None
@@ -112,6 +115,14 @@ def load_catalog(config: Config) -> Catalog:
             _check_signal(name, signal, sources)
     sources = {name: _totals_of_counts_only(source, signals) for name, source in sources.items()}
     return Catalog(sources, signals, tuple(presets))
+
+
+def title_of(config: Config) -> str:
+    """It never refuses a config, since the notice of that very failure needs a title."""
+    if config.title:
+        return config.title
+    titles = {preset.title for preset in list_presets() if preset.name in config.presets} if config.presets else set()
+    return titles.pop() if len(titles) == 1 else _PLAIN_TITLE
 
 
 def _chosen_presets(config: Config) -> list[Preset]:

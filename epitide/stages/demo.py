@@ -9,6 +9,7 @@ from epitide.workspace import Workspace
 
 _CREDIT = "Simulated by Epitide. No real place or person is described."
 _EXTRA_MODELS = ["arima", "stacked_lstm", "joint_lstm", "arima_sird", "sird", "richards", "renewal"]
+_THRESHOLD = {"name": "Surge plan", "signal": "cases", "above": 250, "per_100k": True}
 
 
 def set_up_demo(workspace: Workspace, seed: int) -> None:
@@ -27,8 +28,10 @@ def set_up_demo(workspace: Workspace, seed: int) -> None:
     simulation.regions.to_csv(folder / "regions.csv", index=False)
     common = {"credit": _CREDIT, "simulated": True, "region": "region"}
     signals = {name: {"column": name} for name in simulation.final}
-    draft.set_title("A simulated epidemic")
+    draft.set_top_key("title", "A simulated epidemic")
+    draft.set_top_key("thresholds", [_THRESHOLD])
     draft.set_key("forecast", "extra_models", _EXTRA_MODELS)
+    draft.declare("models", "joint_lstm", {"attributions": True})
     draft.declare(
         "sources",
         "reports",

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from epitide.config.operating import NOTIFY_VARIABLE
+from epitide.sources.catalog import title_of
 from epitide.storage.database import open_store
 from epitide.storage.files import digest
 from epitide.storage.locks import hold
@@ -70,7 +71,7 @@ def _send(workspace: Workspace, number: int, url: str, notices: Sequence[Notice]
     lines = [notice.text for notice in notices[:LINES_SHOWN]]
     if len(notices) > LINES_SHOWN:
         lines.append(f"And {len(notices) - LINES_SHOWN:,} more.")
-    title = f"{workspace.config.title}: {notices[0].subject}"
+    title = f"{title_of(workspace.config)}: {notices[0].subject}"
     # Without the masks, a message would load its icon from Apprise's site.
     sender = apprise.Apprise(asset=apprise.AppriseAsset(app_id="Epitide", image_url_mask="", image_url_logo=""))
     try:

@@ -7,7 +7,7 @@ from epitide.config.base import parse_settings
 from epitide.config.schema import Config
 from epitide.config.sources import SourceSettings
 from epitide.errors import InputError
-from epitide.sources.catalog import list_presets, load_catalog
+from epitide.sources.catalog import list_presets, load_catalog, title_of
 
 OWN = {"location": "own.csv", "date": "date", "region": "region", "signals": {"cases": {"column": "n"}}}
 
@@ -77,6 +77,19 @@ def test_every_preset_credits_its_publishers():
     presets = list_presets()
     assert {"jhu", "malaysia"} <= {preset.name for preset in presets}
     assert all(source.credit for preset in presets for source in preset.sources.values())
+
+
+@pytest.mark.parametrize(
+    ("config", "title"),
+    [
+        ({"presets": {"italy": {}}}, "COVID-19 in Italy"),
+        ({"presets": {"italy": {}}, "title": "Ours"}, "Ours"),
+        ({"presets": {"italy": {}, "nhsn": {}}}, "Epidemic forecast"),
+        ({"presets": {"misspelt": {}}}, "Epidemic forecast"),
+    ],
+)
+def test_a_preset_gives_the_title_that_the_config_lacks(config, title):
+    assert title_of(Config.model_validate(config)) == title
 
 
 def test_the_catalog_imports_nothing_heavy():
