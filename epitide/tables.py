@@ -105,6 +105,7 @@ TRENDS: Final[Schema] = {
     "date": DATE,
     "verdict": "str",
     "reason": "str",
+    "span_days": "float64",
     "growth_probability": "float64",
     **{
         f"{measure}{bound}": "float64"

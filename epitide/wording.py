@@ -1,4 +1,4 @@
-"""Phrases that the messages and logs share."""
+"""Phrases that the messages, logs and pages share."""
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

@@ -13,7 +13,10 @@ from epitide.errors import InputError
 from epitide.wording import counted
 from epitide.workspace import Workspace
 
-_TABLES = "observations, versions (every stored revision), forecasts, waves, trends, weights, scores or problems."
+_TABLES = (
+    "observations, versions (every stored revision), forecasts, rises (the probability of rising), waves, trends, "
+    "weights, scores or problems."
+)
 
 
 def export(

@@ -126,6 +126,7 @@ class Content:
     `caveats` holds, by model, a sentence that must be shown wherever that model's or the ensemble's scores are.
     `earlier` has the ensemble's weekly forecasts from one earlier origin a week, with their `mode`.
     `rt` is keyed by a panel's position and a signal. `crossings` is None where no threshold is set.
+    `rises` has the probability that each forecast week exceeds the latest one.
     `small_counts` has already been applied to everything here, and tells the pages which values stand in for others.
     """
 
@@ -152,6 +153,7 @@ class Content:
     trend_settings: TrendSettings = field(default_factory=TrendSettings)
     rt: Mapping[tuple[int, str], RtBand] = field(default_factory=dict)
     crossings: pd.DataFrame | None = None
+    rises: pd.DataFrame | None = None
     earlier: pd.DataFrame | None = None
     previous: Previous | None = None
     leaderboards: Sequence[Leaderboard] = ()

@@ -10,7 +10,8 @@ from epitide.reports.news import News, news_of
 from epitide.reports.series import SignalView
 from epitide.reports.sparklines import in_blocks, small_fan
 from epitide.reports.standing import DIRECTIONS, DOWNWARD, UPWARD, Standing
-from epitide.reports.wording import counted, listed, number, percent, short_date
+from epitide.reports.wording import listed, number, percent, short_date
+from epitide.wording import counted
 
 _MOST_RISING: Final = 8
 _MOST_HIGHEST: Final = 4

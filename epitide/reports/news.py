@@ -8,7 +8,8 @@ import pandas as pd
 from epitide.reports.content import Previous
 from epitide.reports.region_notes import highest_chances
 from epitide.reports.standing import UPWARD, Standing
-from epitide.reports.wording import change, counted, listed
+from epitide.reports.wording import change, listed
+from epitide.wording import counted
 
 NEW_WAVE_DAYS: Final = 14
 # Smaller moves, and those of smaller counts, are the noise of every morning.

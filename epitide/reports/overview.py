@@ -35,6 +35,8 @@ def write_region_table(standing: Standing, folder: Path) -> None:
         "per100k": plain(table["per_100k"], 4),
         "doublingDays": plain(table["doubling_days"], 0),
         "halvingDays": plain(table["halving_days"], 0),
+        "spanDays": plain(table["span_days"], 0),
+        "rise": plain(table["rise"], 2),
         "latestDate": table["latest_date"].tolist(),
         **{name: table[name].tolist() for name in ("direction", "wave", "warnings", "fallback", "aggregate")},
     }

@@ -20,6 +20,7 @@ from epitide.reports.series import FORECAST_GAPS, RECENT_PROBLEM_DAYS, calendar_
 from epitide.reports.standing import CLEAR_CHANGE_PCT, SPARKLINE_WEEKS, standing_of
 from epitide.reports.workings import correlation_plot, grouped_problems, learning_plots, problem_kinds
 from epitide.vocabulary import PROJECTION_DAYS
+from epitide.wording import counted
 
 PAGES: Final = ("index", "region", "accuracy", "data", "briefing")
 # A long weekend does not make daily data old, nor does the usual week's delay in publishing weekly data.
@@ -80,8 +81,9 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    filters = ("change", "counted", "label", "listed", "long_date", "number", "percent", "ratio", "short_date")
-    templates.filters.update({name: getattr(wording, name) for name in filters}, calendar_label=calendar_label)
+    filters = ("change", "label", "listed", "long_date", "number", "percent", "ratio", "short_date")
+    templates.filters.update({name: getattr(wording, name) for name in filters})
+    templates.filters.update(calendar_label=calendar_label, counted=counted)
     templates.globals.update(
         version=__version__,
         sparkline_weeks=SPARKLINE_WEEKS,

@@ -6,10 +6,10 @@ from typing import Final
 import numpy as np
 import pandas as pd
 
-from epitide.panel import Dates, Floats, Ints, last_observed
+from epitide.panel import Dates, Floats, last_observed
 from epitide.reports.series import SignalView, dates_of, region_names
-from epitide.reports.weeks import by_week
-from epitide.vocabulary import ENSEMBLE, PERIOD_DAYS
+from epitide.reports.weeks import last_weeks
+from epitide.vocabulary import ENSEMBLE
 
 SPARKLINE_WEEKS: Final = 12
 DIRECTIONS: Final = ("rising", "likely rising", "flat", "likely falling", "falling", "not estimable")
@@ -18,7 +18,7 @@ DOWNWARD: Final = DIRECTIONS[3:5]
 # Levels and rates have no trend estimate, so a change of this much in a week gives their direction.
 CLEAR_CHANGE_PCT: Final = 10
 _CURRENT_DAYS: Final = 7
-_TREND_COLUMNS: Final = ["verdict", "reason", "doubling_days", "halving_days", "rt", "rt_low", "rt_high"]
+_TREND_COLUMNS: Final = ["verdict", "reason", "span_days", "doubling_days", "halving_days", "rt", "rt_low", "rt_high"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Standing:
     high)] for two weeks, which stay apart because the sum of their quantiles is not a range for the fortnight.
 
     `table` has a row for each region. A `part` is one that holds no others, and a `current` one has lately reported.
+    Its `rise` is the probability that the last of the `targets` exceeds the latest week.
     """
 
     view: SignalView
@@ -42,7 +43,7 @@ class Standing:
 
 def standing_of(view: SignalView) -> Standing:
     last = last_observed(view.signal.values)
-    weeks = _weeks_up_to(view, last)
+    weeks = last_weeks(view.signal, view.period, SPARKLINE_WEEKS)
     ensemble = view.forecasts[(view.forecasts["model"] == ENSEMBLE) & (view.forecasts["period"] == "week")]
     targets = dates_of(ensemble["target_date"])
     targets = targets[targets >= np.datetime64(view.content.origin)][:2]
@@ -70,18 +71,18 @@ def standing_of(view: SignalView) -> Standing:
         index=range(len(last)),
     ).join(view.rows_of(view.content.trends).drop_duplicates("row").set_index("row")[_TREND_COLUMNS])
     forecast = view.grid(ensemble, targets, ["q500", "q025", "q975"])
-    return Standing(view, weeks, targets, forecast, table.assign(direction=_directions(view, table)))
+    table = table.assign(direction=_directions(view, table), rise=_rises(view, targets))
+    return Standing(view, weeks, targets, forecast, table)
 
 
 def share(part: Floats, whole: Floats) -> Floats:
     return part / np.where(whole > 0, whole, np.nan)
 
 
-def _weeks_up_to(view: SignalView, last: Ints) -> Floats:
-    steps = SPARKLINE_WEEKS * 7 // PERIOD_DAYS[view.period]
-    positions = last[:, None] + np.arange(1 - steps, 1)
-    window = np.where(positions >= 0, np.take_along_axis(view.signal.values, positions.clip(0), axis=1), np.nan)
-    return by_week(window, view.kind) if view.period == "day" else window
+def _rises(view: SignalView, targets: Dates) -> Floats:
+    if view.content.rises is None or not len(targets):
+        return np.full(len(view.regions), np.nan)
+    return view.grid(view.rows_of(view.content.rises), targets[-1:], ["probability"])[:, 0, 0]
 
 
 def _directions(view: SignalView, table: pd.DataFrame) -> list[str]:

@@ -1,17 +1,51 @@
 """Days gathered into whole weeks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
+import pandas as pd
 
-from epitide.panel import Dates, Floats, Panel, Signal, weekday_of
-from epitide.vocabulary import Kind
+from epitide import tables
+from epitide.panel import Dates, Floats, Panel, Signal, last_observed, weekday_of
+from epitide.vocabulary import PERIOD_DAYS, Kind, Period
+
+_LATEST: Final[tables.Schema] = {
+    "region": "str",
+    "signal": "str",
+    "reference_date": tables.DATE,
+    "reference": "float64",
+}
 
 
 def by_week(days: Floats, kind: Kind) -> Floats:
     """Reduce [region, whole weeks of days] to weeks. A total with a day missing is missing."""
     weeks = _in_sevens(days)
     return weeks.sum(axis=2) if kind == "count" else weeks[:, :, -1]
+
+
+def last_weeks(signal: Signal, period: Period, weeks: int) -> Floats:
+    """[region, week], counted back from each series' own last observation."""
+    positions = last_observed(signal.values)[:, None] + np.arange(1 - weeks * 7 // PERIOD_DAYS[period], 1)
+    window = np.where(positions >= 0, np.take_along_axis(signal.values, positions.clip(0), axis=1), np.nan)
+    return by_week(window.astype(float), signal.kind) if period == "day" else window
+
+
+def latest_weeks(panels: Sequence[Panel]) -> pd.DataFrame:
+    """The latest week of each forecast series, as the pages show it. It is the reference that a rise starts from."""
+    parts = [tables.empty(_LATEST)]
+    for panel in (panel for panel in panels if len(panel.dates)):
+        for name in panel.forecast_signals:
+            signal = panel.signals[name]
+            columns = {
+                "region": panel.regions,
+                "signal": name,
+                "reference_date": panel.dates[last_observed(signal.values)],
+                "reference": last_weeks(signal, panel.period, 1)[:, 0].astype(float).round(6),
+            }
+            parts.append(tables.conform(pd.DataFrame(columns)[signal.forecast], _LATEST))
+    return pd.concat(parts, ignore_index=True)
 
 
 def whole_weeks(dates: Dates, last_weekday: int) -> slice:

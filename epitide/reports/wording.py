@@ -56,10 +56,6 @@ def change(value_pct: float) -> str:
     return size if size in ("0%", "–") else f"{'+' if value_pct > 0 else '−'}{size}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def listed(names: Sequence[str], most: int = 3) -> str:
     """`A, B and C`, or `A, B, C and 4 more`. Semicolons part names that hold commas."""
     parts = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)

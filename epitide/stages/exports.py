@@ -6,7 +6,9 @@ from collections.abc import Callable
 import pandas as pd
 
 from epitide.errors import InputError, suggest
+from epitide.models.probabilities import rise_probabilities
 from epitide.reports.tables import long_forecasts
+from epitide.reports.weeks import latest_weeks
 from epitide.sources.catalog import load_catalog
 from epitide.stages.known_data import KnownData, load_series
 from epitide.stages.origins import choose_vantage, day_or_today, has_data
@@ -38,13 +40,25 @@ def _versions(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
 def _forecasts(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
     if not as_of and latest_origin(workspace):
         return pd.read_parquet(workspace.latest / "forecasts.parquet")
+    return long_forecasts(_stored_forecasts(workspace, as_of))
+
+
+def _rises(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    if not as_of and latest_origin(workspace):
+        return pd.read_parquet(workspace.latest / "rises.parquet")
+    forecasts = _stored_forecasts(workspace, as_of)
+    origin = as_of if forecasts.empty else forecasts["origin_date"].max().date()
+    return rise_probabilities(forecasts, latest_weeks(KnownData(workspace, choose_vantage(workspace, origin)).panels))
+
+
+def _stored_forecasts(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
     with open_store(workspace) as db:
         batches = current_batches(db, as_of) if as_of else []
         if not batches:
             raise InputError(
                 f"There is no forecast {f'up to {as_of}' if as_of else 'yet'}. Make one with `epitide run`."
             )
-        return long_forecasts(read_forecasts(db, batches))
+        return read_forecasts(db, batches)
 
 
 def _waves(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
@@ -79,6 +93,7 @@ EXPORTS: dict[str, Callable[[Workspace, dt.date | None], pd.DataFrame]] = {
     "observations": _observations,
     "versions": _versions,
     "forecasts": _forecasts,
+    "rises": _rises,
     "waves": _waves,
     "trends": _trends,
     "weights": _weights,

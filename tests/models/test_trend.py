@@ -65,6 +65,13 @@ def test_verdicts_follow_the_probability_of_growth():
     assert list(table["doubling_days_high"].notna()) == [True, False, False, False, False]
 
 
+def test_small_counts_are_compared_over_a_longer_span_which_the_row_states():
+    weeks = np.array([5, 19, 10, 20, 13, 19, 31, 13])
+    table = trends_of([weeks, 10 * weeks], "week")
+    assert table["span_days"].tolist() == [14, 7]
+    assert table["growth_rate"].tolist() == pytest.approx([np.log(44 / 32) / 14, np.log(13 / 31) / 7], rel=0.02)
+
+
 def test_gaps_do_not_pass_for_a_trend_and_a_late_series_keeps_its_own_date():
     counts = np.tile(steady(0.03), (3, 1))
     counts[0, [-6, -12]] = counts[1, -3:] = counts[2, -14:-7] = np.nan

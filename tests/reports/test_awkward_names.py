@@ -10,7 +10,8 @@ from epitide.reports.site import PAGES
 from epitide.reports.tables import write_csv
 from epitide.stages.exports import EXPORTS
 from epitide.stages.submitting import prepare_submission, write_to_hub
-from tests.helpers import TinyWorkspace
+from epitide.stages.waves import detect_waves
+from tests.helpers import SETTINGS, TinyWorkspace
 from tests.reports.sites import AWKWARD_NAMES, Site
 
 IN_CSV = {"'=1+1" if name == "=1+1" else name for name in AWKWARD_NAMES}
@@ -18,11 +19,12 @@ IN_CSV = {"'=1+1" if name == "=1+1" else name for name in AWKWARD_NAMES}
 
 @pytest.fixture(scope="module")
 def space(tmp_path_factory):
-    """Every region is rising, has a negative count, and has a forecast that was scored."""
-    space = TinyWorkspace(tmp_path_factory.mktemp("awkward") / "workspace")
+    """Every region is in a wave, has a negative count, and has a forecast that was scored."""
+    space = TinyWorkspace(tmp_path_factory.mktemp("awkward") / "workspace", SETTINGS.replace("[]", '["renewal"]'))
     space.now = 35
     space.deliver([(name, n, -5 if n == 9 else round(50 * 1.05**n)) for name in AWKWARD_NAMES for n in range(35)])
     space.run(28)
+    detect_waves(space.forecast())
     space.run()
     return space
 
@@ -43,7 +45,7 @@ def test_the_pages_give_them_as_text(space):
 
 def test_published_csv_is_defused_and_the_other_formats_are_exact(space):
     named = {path.stem: found for path in space.latest.glob("*.csv") if (found := regions_in(path))}
-    assert named.keys() >= {"forecasts", "trends", "scores", "problems", "recent"}
+    assert named.keys() >= {"forecasts", "trends", "scores", "problems", "recent", "rises", "waves"}
     with duckdb.connect(space.latest / "epitide.duckdb", read_only=True) as snapshot:
         for name, found in named.items():
             assert found == IN_CSV
@@ -51,11 +53,13 @@ def test_published_csv_is_defused_and_the_other_formats_are_exact(space):
                 assert set(table["region"].dropna()) == set(AWKWARD_NAMES)
 
 
-@pytest.mark.parametrize("table", sorted(EXPORTS.keys() - {"waves", "weights"}))
+@pytest.mark.parametrize("table", EXPORTS)
 def test_an_export_is_defused(space, table):
-    file = io.BytesIO()
-    write_csv(space.export(table), file)
-    assert regions_in(io.BytesIO(file.getvalue())) == IN_CSV
+    rows, file = space.export(table), io.BytesIO()
+    write_csv(rows, file)
+    assert len(rows)
+    # Weights are shared by all regions, so they name none.
+    assert regions_in(io.BytesIO(file.getvalue())) == (set() if table == "weights" else IN_CSV)
 
 
 def test_a_submission_is_defused(space, tmp_path):

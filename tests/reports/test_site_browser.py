@@ -12,10 +12,12 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 from epitide import tables
+from epitide.models.probabilities import rise_probabilities
 from epitide.panel import Panel
 from epitide.reports.content import Fit, Previous, RtBand, Source
 from epitide.reports.moves import recent_values
 from epitide.reports.site import write_site
+from epitide.reports.weeks import latest_weeks
 from epitide.stages.site_content.leaderboards import leaderboards
 from epitide.vocabulary import Problem
 from tests.reports.sites import AWKWARD_NAMES, ORIGIN, content_of, forecasts_of, scores, trends_of, weekly_scores
@@ -48,7 +50,8 @@ def rich_content():
         title=MARKUP,
         simulated=True,
         forecasts=forecasts,
-        trends=trends,
+        trends=trends.assign(span_days=14.0),
+        rises=rise_probabilities(forecasts, latest_weeks([panel]).assign(reference=354.0)),
         rt={(0, "cases"): RtBand(panel.dates[-9:], np.tile(np.array([1.2, 1.1, 1.3])[:, None], (5, 1, 9)))},
         earlier=earlier[earlier["period"] == "week"].assign(mode="live"),
         previous=Previous(before.origin, earlier, recent, trends, waves, None, ["Fitted afresh: arima."]),
@@ -124,6 +127,7 @@ def test_the_overview_searches_sorts_and_needs_no_chart_library(visit):
     expect(names).to_have_text(AWKWARD_NAMES[::-1])
     expect(page.locator(".summary:visible h4")).to_have_text(AWKWARD_NAMES[::-1])
     expect(page.locator("#stale")).to_be_visible()  # It was fresh when it was published.
+    expect(page.locator("#region-table td.rise").first).to_have_text("75%")
     assert page.evaluate("typeof Plotly") == "undefined"
     assert_sound(page)
     page.get_by_role("button", name="Last 7 days").click()
@@ -143,6 +147,8 @@ def test_the_region_page_follows_its_controls_and_gives_a_safe_download(visit):
     expect(page.locator(".drawing[data-drawn]")).to_have_count(1)
     expect(page.locator("h1")).to_have_text("=1+1")
     expect(page.locator("#move")).to_contain_text("fallen from 704 to 604")
+    expect(page.locator("#chart-summary")).to_contain_text("higher than the 2,660 in the week to 5 Mar is 75%.")
+    expect(page.locator("#figures")).to_contain_text("doubling in 12 days, from 14-day totals")
     expect(rows.first).to_contain_text("Projection")
     expect(page.locator("#chart .annotation-text")).to_have_text(["×", MARKUP, "Projection"])
     assert_sound(page)

@@ -108,6 +108,11 @@ def test_no_published_table_holds_a_small_count(hidden):
     assert trends["rt"].isna().to_dict() == {"Large": False, "Small": True}
 
 
+def test_no_chance_of_a_rise_is_given_from_a_hidden_week(hidden):
+    assert hidden.export("rises")[["region", "reference"]].to_numpy().tolist() == [["Large", 603]]
+    assert hidden.export("rises", 35)["reference"].tolist() == [603, 7]
+
+
 def test_neither_single_days_nor_the_baseline_are_published(hidden):
     """The baseline repeats the last seven days, so the hidden 3 would be their total less the other six."""
     forecasts = pd.read_parquet(hidden.latest / "forecasts.parquet").dropna(subset="value")

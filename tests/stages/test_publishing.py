@@ -4,8 +4,11 @@ import shutil
 import stat
 
 import duckdb
+import numpy as np
+import pandas as pd
 import pytest
 
+from epitide.api.tables import with_plain_types
 from epitide.errors import InputError
 from epitide.reports.tables import write_csv
 from epitide.stages import publishing
@@ -13,6 +16,7 @@ from epitide.stages.ingest import ingest_source, reporting_failures
 from epitide.stages.origins import choose_vantage
 from epitide.storage.publications import latest_origin, read_manifest
 from tests.helpers import day, flat
+from tests.reports.sites import Site
 
 
 def test_a_rerun_makes_no_second_publication_even_on_a_later_day(space):
@@ -104,3 +108,18 @@ def test_a_copy_that_turned_latest_into_a_folder_can_still_publish(space):
     space.deliver(flat(5, range(22)))
     space.run()
     assert latest_origin(space) == day(22)
+
+
+def test_a_rise_is_from_the_last_seven_days_and_a_past_day_gives_what_was_published(space):
+    space.now = 24
+    space.deliver([("A", n, 50 + n) for n in range(24)])
+    space.run()
+    published = with_plain_types(space.export("rises"))
+    (row,) = published.itertuples()
+    assert (row.reference_date.date(), row.reference, row.target_date.date()) == (day(23), 490, day(27))
+    quantiles = space.export("forecasts").query("model == 'ensemble' and period == 'week'")
+    assert row.probability == pytest.approx(1 - np.interp(490, quantiles["value"], quantiles["quantile"]), abs=1e-4)
+    assert Site(space.latest).columns["rise"] == [round(row.probability, 2)]
+    space.now = 26
+    space.deliver(flat(90, range(26)))
+    pd.testing.assert_frame_equal(with_plain_types(space.export("rises", 25)), published)

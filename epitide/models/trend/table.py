@@ -41,6 +41,7 @@ def _signal_trends(panel: Panel, name: str, interval: GenerationInterval) -> pd.
         {
             "date": last_date - growth.span_days.astype("timedelta64[D]"),
             "rt_date": last_date - rt_age_days(growth.span_days, interval).astype("timedelta64[D]"),
+            "span_days": growth.span_days,
             "growth_probability": probability,
             **{f"growth_rate{bound}": values for bound, values in rates.items()},
             **{f"rt{bound}": reproduction_number(values, interval) for bound, values in rates.items()},

@@ -112,6 +112,15 @@ function paceOf({ direction, doublingDays, halvingDays }) {
   return isClear ? `${verb} in ${counted(days, "day")}` : null;
 }
 
+// A trend over more than a week can point the other way from the change in one.
+const trendNote = (region) => present([paceOf(region), region.spanDays > 7 ? `from ${region.spanDays}-day totals` : null]).join(", ");
+
+// Nothing is known beyond a forecast's outermost quantiles.
+function formatChance(probability) {
+  if (probability == null) return "–";
+  return `${probability <= 0.01 ? "at most " : probability >= 0.99 ? "at least " : ""}${WHOLE.format(100 * probability)}%`;
+}
+
 // The address holds the signal and the region, so that a view can be shared.
 const address = () => new URLSearchParams(location.hash.slice(1));
 const linkTo = (view, region) => `region.html#${new URLSearchParams({ signal: view.key, region })}`;

@@ -16,13 +16,17 @@ function summaryOf(view, region, notes) {
   const origin = notes.forecast?.origin_date;
   const gaps = notes.problems.filter(({ kind }) => ["No forecast", "Fallback"].includes(kind));
   const chance = ({ threshold, probability, period, target_date }) =>
-    `Threshold “${threshold}”: ${probability <= 0.01 ? "at most 1%" : percent(probability)} chance ` +
+    `Threshold “${threshold}”: ${formatChance(probability)} chance ` +
     `for ${period === "week" ? "the week to " : ""}${shortDate(target_date)}.`;
   return present([
     median == null
       ? "There is no current forecast."
       : `The forecast is about ${format(median)} ${when(view.targets.at(-1))}, ` +
         `with a 95% range of ${format(low)} to ${format(high)}.`,
+    region.rise == null
+      ? null
+      : `The chance that it will be higher than the ${formatNumber(region.latest, view)} ${when(region.latestDate)} ` +
+        `is ${formatChance(region.rise)}.`,
     origin && origin !== site.origin ? `This region was last forecast on ${fullDate(origin)}.` : null,
     ...gaps.map(({ detail }) => detail),
     ...notes.crossings.map(chance),
@@ -39,7 +43,7 @@ function showFigures(view, region, { trend }) {
     ...present([
       figure(view.kind === "count" ? "Latest week" : "Latest", formatNumber(region.latest, view), date),
       figure("Change", formatChange(region.changePct), "in a week"),
-      figure("Trend", direction, paceOf(region) ?? (trend.reason && `The series ${trend.reason}.`)),
+      figure("Trend", direction, trendNote(region) || (trend.reason && `The series ${trend.reason}.`)),
       rt && figure("Rt", rt, `90% range ${low}–${high}`),
       region.per100k == null ? null : figure("Rate", formatRate(region.per100k), "per 100,000 people"),
     ]),

@@ -56,7 +56,7 @@ function columnsOf(view) {
       value: ({ direction }) => DIRECTIONS.indexOf(direction),
       cell: (region) => [
         element("span", { class: region.direction.replace(" ", "-") }, DIRECTION_WORDS[region.direction]),
-        paceOf(region) && small(paceOf(region)),
+        trendNote(region) ? small(trendNote(region)) : null,
       ],
     },
     {
@@ -84,6 +84,13 @@ function columnsOf(view) {
       cell: (region) => [formatRate(region.per100k)],
     },
     ...view.targets.map((date, week) => forecastColumn(view, date, week)),
+    view.regions.every(({ rise }) => rise == null) ? null : {
+      id: "rise",
+      title: "Chance",
+      note: "of a rise",
+      value: (region) => region.rise,
+      cell: (region) => [formatChance(region.rise)],
+    },
     {
       id: "wave",
       title: "Wave",

@@ -6,9 +6,10 @@ from typing import Any, Final
 
 import pandas as pd
 
-from epitide.models.probabilities import threshold_crossings
+from epitide.models.probabilities import rise_probabilities, threshold_crossings
 from epitide.reports.moves import recent_values
 from epitide.reports.small_counts import SmallCounts
+from epitide.reports.weeks import latest_weeks
 from epitide.stages.known_data import KnownData
 from epitide.vocabulary import WEEKDAYS
 
@@ -35,6 +36,9 @@ class Edition:
             "recent": recent_values(self.panels, data.vantage.origin),
         }
         self.tables = small.in_tables({**stored, **derived}, self.panels)
+        # Made from what may be shown, since a probability and the quantiles beside it give away its reference.
+        references = small.blanked(latest_weeks(self.panels), ["reference"])
+        self.tables["rises"] = rise_probabilities(self.tables["forecasts"], references)
         self.manifest: dict[str, Any] = small.in_manifest(dict(manifest))
 
 

@@ -10,6 +10,7 @@ from epitide.models.trend import rt_history
 from epitide.reports.content import Content, RtBand, Source
 from epitide.reports.moves import RECENT_DAYS
 from epitide.reports.small_counts import TREND_WEEKS
+from epitide.sources.catalog import title_of
 from epitide.stages.known_data import KnownData
 from epitide.stages.site_content.edition import Edition
 from epitide.stages.site_content.leaderboards import leaderboards
@@ -35,7 +36,7 @@ def site_content(
         earlier = earlier_weeks(db, data.vantage, _EARLIER_WEEKS)
         sources = _sources(db, data, edition)
     return Content(
-        title=workspace.config.title,
+        title=title_of(workspace.config),
         origin=data.vantage.origin,
         mode=manifest["mode"],
         revised=manifest["revised"],
@@ -58,6 +59,7 @@ def site_content(
         trend_settings=workspace.config.trend,
         rt=_rt_bands(data, edition),
         crossings=tables["crossings"] if workspace.config.thresholds else None,
+        rises=tables["rises"],
         earlier=small.stood_in(earlier, ["q500", "q025", "q975"]),
         previous=previous,
         leaderboards=leaderboards(edition.scores, data.panels),
