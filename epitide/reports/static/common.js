@@ -113,12 +113,12 @@ function paceOf({ direction, doublingDays, halvingDays }) {
 }
 
 // A trend over more than a week can point the other way from the change in one.
-const trendNote = (region) => present([paceOf(region), region.spanDays > 7 ? `from ${region.spanDays}-day totals` : null]).join(", ");
+const trendNotes = (region) => present([paceOf(region), region.spanDays > 7 ? `from ${region.spanDays}-day totals` : null]);
 
 // Nothing is known beyond a forecast's outermost quantiles.
-function formatChance(probability) {
+function formatChance(probability, atMost = "at most ", atLeast = "at least ") {
   if (probability == null) return "–";
-  return `${probability <= 0.01 ? "at most " : probability >= 0.99 ? "at least " : ""}${WHOLE.format(100 * probability)}%`;
+  return `${probability <= 0.01 ? atMost : probability >= 0.99 ? atLeast : ""}${WHOLE.format(100 * probability)}%`;
 }
 
 // The address holds the signal and the region, so that a view can be shared.

@@ -43,7 +43,7 @@ function showFigures(view, region, { trend }) {
     ...present([
       figure(view.kind === "count" ? "Latest week" : "Latest", formatNumber(region.latest, view), date),
       figure("Change", formatChange(region.changePct), "in a week"),
-      figure("Trend", direction, trendNote(region) || (trend.reason && `The series ${trend.reason}.`)),
+      figure("Trend", direction, trendNotes(region).join(", ") || (trend.reason && `The series ${trend.reason}.`)),
       rt && figure("Rt", rt, `90% range ${low}–${high}`),
       region.per100k == null ? null : figure("Rate", formatRate(region.per100k), "per 100,000 people"),
     ]),

@@ -56,7 +56,7 @@ function columnsOf(view) {
       value: ({ direction }) => DIRECTIONS.indexOf(direction),
       cell: (region) => [
         element("span", { class: region.direction.replace(" ", "-") }, DIRECTION_WORDS[region.direction]),
-        trendNote(region) ? small(trendNote(region)) : null,
+        ...trendNotes(region).map((note) => small(note)),
       ],
     },
     {
@@ -89,7 +89,7 @@ function columnsOf(view) {
       title: "Chance",
       note: "of a rise",
       value: (region) => region.rise,
-      cell: (region) => [formatChance(region.rise)],
+      cell: (region) => [formatChance(region.rise, "≤", "≥")],
     },
     {
       id: "wave",
