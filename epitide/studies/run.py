@@ -1,5 +1,6 @@
 """Running a study's steps, each at most once."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -90,6 +91,8 @@ def _perform_all(pending: Mapping[Path, Step], workers: int) -> Iterator[None]:
             yield None
         return
     try:
+        # Importing torch looks to joblib like a leak, so it replaces that worker. No step is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         with parallel_config(backend="loky", inner_max_num_threads=1):
             parallel = Parallel(n_jobs=workers, batch_size=1, max_nbytes=None, return_as="generator_unordered")
             yield from parallel(delayed(_perform)(step, path) for path, step in pending.items())
