@@ -16,12 +16,12 @@ _ORDER = "ORDER BY origin_date, mode, model, signal, region, period, target_date
 # A long backtest does not fit in memory, so whole batches are scored in groups of about this many forecasts.
 _ROWS_AT_ONCE = 250_000
 
-# Each arm has a bound that lets DuckDB skip the old forecasts without reading them.
+# Batches are scored in their order, so $unscored and all after it are new. Plain bounds let DuckDB skip the rest.
 _DUE = f"""
-FROM forecasts WHERE counted AND batch IN (SELECT batch FROM batches WHERE NOT scored)
+FROM forecasts WHERE counted AND batch >= $unscored
 UNION ALL
 FROM forecasts SEMI JOIN changed USING ({_TARGET})
-WHERE counted AND target_date >= $since AND batch IN (SELECT batch FROM batches WHERE scored)
+WHERE counted AND target_date >= $since AND batch < $unscored
 """
 
 
@@ -46,13 +46,16 @@ def update_scores(db: Database, truths: pd.DataFrame, score: Callable[[pd.DataFr
         )
         db.execute(f"DELETE FROM truths WHERE ({_TARGET}) IN (FROM changed)")
         db.execute(f"INSERT INTO truths BY NAME FROM known WHERE ({_TARGET}::DATE) IN (FROM changed)")
-    since = db.value("SELECT min(target_date) FROM changed") or dt.date.max
+    due = {
+        "since": db.value("SELECT min(target_date) FROM changed") or dt.date.max,
+        "unscored": db.value("SELECT coalesce(min(batch) FILTER (NOT scored), max(batch) + 1) FROM batches"),
+    }
     db.execute(
         f"""
         DELETE FROM scores WHERE target_date >= $since
         AND (batch, model, {_TARGET}) IN (SELECT batch, model, {_TARGET} FROM ({_DUE}) WHERE target_date >= $since)
         """,
-        since=since,
+        **due,
     )
     groups = db.rows(
         f"""
@@ -61,20 +64,21 @@ def update_scores(db: Database, truths: pd.DataFrame, score: Callable[[pd.DataFr
             FROM ({_DUE}) SEMI JOIN truths USING ({_TARGET}) GROUP BY batch
         ) GROUP BY turn ORDER BY turn
         """,
-        since=since,
         rows=_ROWS_AT_ONCE,
+        **due,
     )
     scored = 0
     for first, last in groups:
+        # Materialised, or the planner may join every forecast to its truth before it picks the few that are due.
         rows = db.table(
             f"""
+            WITH due AS MATERIALIZED (FROM ({_DUE}) WHERE batch BETWEEN $first AND $last)
             SELECT due.*, mode, revised, observed, truth_as_of
-            FROM ({_DUE}) AS due JOIN batches USING (batch) JOIN truths USING ({_TARGET})
-            WHERE batch BETWEEN $first AND $last
+            FROM due JOIN batches USING (batch) JOIN truths USING ({_TARGET})
             """,
-            since=since,
             first=first,
             last=last,
+            **due,
         )
         _add_scores(db, score(rows)[_STORED])
         scored += len(rows)
