@@ -24,7 +24,7 @@ _LARGEST_MISFIT = 0.1
 # The deviance by which a bend must beat a continued rise: a one-sided likelihood ratio test at 1%.
 _CLEAR_BEND = 5.4
 # Waves that pass that test early are those whose noise flatters the bend, so plain intervals cover about 85%.
-_WIDENING = 1.15
+_WIDENING = 1.1
 _WIDEST_PEAK_DAYS = 28
 _STEP = 1e-4
 
