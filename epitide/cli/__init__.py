@@ -1,5 +1,6 @@
 """The `epitide` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -48,6 +49,8 @@ def _root(
 
 def main() -> None:
     show_warnings()
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A scheduler's locale may lack a region's letters.
     try:
         app()
     except EpitideError as error:

@@ -1,6 +1,7 @@
 """What a file says about its regions."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from typing import Final
 
@@ -16,23 +17,28 @@ _EVERYWHERE: Final = re.compile("world(wide)?|global|national|nationwide", re.IG
 
 
 def region_codes(source: SourceSettings, cells: pd.Series, faults: Faults) -> pd.Series:
-    """Return categorical codes. Those that differ only in letter case take the commonest spelling."""
+    """Return categorical codes. Those that differ only in how they were typed take the commonest spelling."""
     spellings = defaultdict(list)
     counts = cells.value_counts(sort=False)
     for text in counts[counts > 0].sort_values(ascending=False, kind="stable").index:
         match = source.region_pattern and source.region_pattern.search(text)
         code = match[1] or "" if match else text
         code = source.recode.get(code, code)
-        spellings[code.casefold()].append((text, code))
+        spellings[_as_compared(code)].append((text, code))
     codes = {}
     for (first, usual), *others in spellings.values():
         codes[first] = usual
         for text, code in others:
             codes[text] = usual
             if code != usual:
-                faults.note("region_spelling", f"'{code}' was read as '{usual}', which differs only in letter case.")
+                faults.note("region_spelling", f"'{code}' was read as '{usual}', another way to type the same name.")
     by_category = pd.Categorical(pd.array([codes.get(text) for text in cells.cat.categories], dtype="str"))
     return pd.Series(by_category.take(cells.cat.codes.to_numpy()), cells.index)
+
+
+def _as_compared(code: str) -> str:
+    """Without letter case, full-width letters or a closing full stop."""
+    return unicodedata.normalize("NFKC", code).casefold().rstrip(".") or code
 
 
 def to_regions(

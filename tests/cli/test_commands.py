@@ -1,6 +1,7 @@
 """The commands that need no Prefect server, called in this process."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -97,3 +98,12 @@ def test_status_is_unhealthy_when_the_data_is_old(call, tmp_path):
 def test_help_loads_no_heavy_library():
     script = "import sys, epitide.cli; print(*{'prefect', 'torch', 'pandas', 'duckdb'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_an_ascii_locale_neither_stops_a_command_nor_changes_an_export(tmp_path):
+    (tmp_path / "c.csv").write_text("date,place,n\n2024-01-13,Côte,5\n", encoding="utf-8")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    for arguments in ("add c.csv --date date --region place --signal cases=n", "export observations"):
+        command = [sys.executable, "-m", "epitide", *arguments.split()]
+        done = subprocess.run(command, cwd=tmp_path, env=ascii_only, capture_output=True, check=True)
+    assert "Côte".encode() in done.stdout

@@ -232,3 +232,10 @@ def test_the_newest_stated_population_wins(read):
 def test_an_unusable_file_is_refused_with_the_cause(read, content, settings, message):
     with pytest.raises(BadDeliveryError, match=message):
         read(content, **settings)
+
+
+@pytest.mark.parametrize("typed", ["CÔTE", "Côte.", "\uff23ôte"])
+def test_a_region_typed_another_way_is_the_same_region_and_is_reported(read, typed):
+    parsed = read(HEADER + f"2024-01-13,Côte,1\n2024-01-14,{typed},2\n2024-01-15,Côte,3\n")
+    assert values(parsed) == {("Côte", "01-13"): 1, ("Côte", "01-14"): 2, ("Côte", "01-15"): 3}
+    assert [problem.kind for problem in parsed.problems] == ["region_spelling"]
