@@ -9,14 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 from standings.members import recombine, stored_weeks
-from standings.scoring import SCALES, TASK_KEY, League, ratio, ratio_interval, read_submission
+from standings.scoring import LEAGUE_NAMES, SCALES, TASK_KEY, League, ratio, ratio_interval, read_submission
 
 from epitide.errors import EpitideError, InputError
 from epitide.models.caveats import caveats_of
 from epitide.vocabulary import BASELINE, ENSEMBLE
 from epitide.workspace import Workspace
 
-LEAGUE_NAMES = {"origin_date": "origin", "region": "location", "target_date": "target_end_date"}
 FIGURES = ["log scale", "natural scale", "50% covers", "95% covers"]
 BEST_TEAMS = 4
 

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+from standings.scoring import LEAGUE_NAMES, TASK_KEY
 
 from epitide.cli.terminal import messages, progress_bars
 from epitide.config.file import ConfigDraft
@@ -22,9 +23,6 @@ from epitide.storage.database import open_store
 from epitide.storage.forecasts import current_batches, read_forecasts
 from epitide.vocabulary import ENSEMBLE
 from epitide.workspace import Workspace
-
-TASK_KEY = ["origin", "location", "signal", "target_end_date"]
-LEAGUE_NAMES = {"origin_date": "origin", "region": "location", "target_date": "target_end_date"}
 
 
 def declare_league(league: Path, root: Path, forecast_signals: set[str]) -> None:

@@ -32,6 +32,13 @@ def last_observed(values: Floats) -> Ints:
     return np.asarray(np.where(np.isnan(values), -1, np.arange(values.shape[-1])).max(axis=-1, initial=-1))
 
 
+def known_median(windows: Floats) -> Floats:
+    """Of each row's known values, or NaN. Unlike `np.nanmedian`, it is quick and does not warn of an empty row."""
+    ordered, known = np.sort(windows, axis=1), (~np.isnan(windows)).sum(axis=1)
+    rows = np.arange(len(windows))
+    return np.asarray((ordered[rows, (known - 1) // 2] + ordered[rows, known // 2]) / 2)
+
+
 @dataclass(frozen=True)
 class Signal:
     """One signal of a panel. Arrays are [region, date], with NaN where nothing is known.

@@ -12,6 +12,7 @@ from epitide.models.scores import weighted_interval_score
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 TASK_KEY = ["origin", "location", "signal", "target_end_date"]
+LEAGUE_NAMES = {"origin_date": "origin", "region": "location", "target_date": "target_end_date"}
 SCALES = ["wis_log", "wis"]
 # Forecasts reach four weeks ahead, so origins within four weeks of each other share outcomes.
 BLOCK_DAYS = 28

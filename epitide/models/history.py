@@ -6,7 +6,7 @@ from typing import Final
 import numpy as np
 
 from epitide.models.contract import Quantiles, Targets
-from epitide.panel import Dates, Floats, Panel, Signal, last_observed
+from epitide.panel import Dates, Floats, Ints, Panel, Signal, last_observed
 from epitide.vocabulary import QUANTILE_LEVELS, Kind, Period
 
 LEVELS: Final = np.array(QUANTILE_LEVELS)
@@ -28,6 +28,11 @@ def recent(values: Floats, length: int) -> Floats:
     """[region, length]: each row's run of values that ends with its own last observation, padded with NaN."""
     padded = np.pad(values.astype(float), ((0, 0), (length, 0)), constant_values=np.nan)
     return np.take_along_axis(padded, last_observed(values)[:, None] + 1 + np.arange(length), axis=1)
+
+
+def thinned(positions: Ints, most: int) -> Ints:
+    """At most `most` of the positions, evenly spread."""
+    return np.asarray(positions[np.linspace(0, len(positions) - 1, min(most, len(positions))).round().astype(int)])
 
 
 def days_ahead(panel: Panel, signal: Signal, dates: Dates) -> Floats:

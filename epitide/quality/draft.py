@@ -4,7 +4,7 @@ from typing import Final
 
 import numpy as np
 
-from epitide.panel import Floats, Ints
+from epitide.panel import Floats, Ints, known_median
 from epitide.quality.reported import Reported
 from epitide.vocabulary import PERIOD_DAYS, Problem
 
@@ -64,15 +64,8 @@ def running_sum(values: Floats) -> Floats:
     return np.pad(np.nancumsum(values, axis=1), ((0, 0), (1, 0)))
 
 
-def median(windows: Floats) -> Floats:
-    """Of each row's known values, or NaN. Unlike `np.nanmedian`, it is quick and does not warn of an empty row."""
-    ordered, known = np.sort(windows, axis=1), (~np.isnan(windows)).sum(axis=1)
-    rows = np.arange(len(windows))
-    return np.asarray((ordered[rows, (known - 1) // 2] + ordered[rows, known // 2]) / 2)
-
-
 def level_and_growth(before: Floats) -> tuple[Floats, Floats]:
     """From `Draft.before`: the usual count a period by now, and the ratio of the later half to the earlier."""
-    earlier, later = (median(half) for half in np.split(before, 2, axis=1))
+    earlier, later = (known_median(half) for half in np.split(before, 2, axis=1))
     growth = np.nan_to_num((later + 1) / (earlier + 1), nan=1.0)
     return np.nan_to_num(later) * np.sqrt(growth.clip(0.5, 2)), growth

@@ -6,7 +6,8 @@ from typing import Final
 import numpy as np
 import pandas as pd
 
-from epitide.quality.draft import Draft, gather, median
+from epitide.panel import known_median
+from epitide.quality.draft import Draft, gather
 from epitide.quality.redating import past_weights
 from epitide.quality.reported import Reported
 
@@ -26,7 +27,7 @@ def drop_too_few_tests(tests: Draft, blocks: Sequence[Reported]) -> None:
         positives[of_cases >= 0, -length:] = cases.values[of_cases[of_cases >= 0], -length:]
         rows, positions = np.nonzero((tests.values >= 0) & (tests.values <= positives) & (positives > 0))
         before, after = tests.before(rows, positions), gather(tests.values, rows, positions, np.array([1]))[:, 0]
-        usual = median(before)
+        usual = known_median(before)
         low = DIP_SHARE * usual
         lone = (tests.values[rows, positions] < low) & (before[:, -1] > low) & (tests.covers[rows, positions] == 1)
         lone &= ~((after < low) | (after > CATCH_UP_RATIO * usual))

@@ -6,8 +6,8 @@ from typing import Final
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epitide.panel import Flags, Floats, Ints, last_observed
-from epitide.quality.draft import Draft, cells_of, median, running_sum
+from epitide.panel import Flags, Floats, Ints, known_median, last_observed
+from epitide.quality.draft import Draft, cells_of, running_sum
 
 # Zeros are doubted where at least this many were expected. A true count can fall further in a week than in a day.
 EXPECTED_COUNT: Final = {"day": 10, "week": 20}
@@ -99,9 +99,9 @@ def _find_runs(draft: Draft) -> _Runs:
         ends=ends[found],
         closing_count=counts[found],
         blanks=blanks[rows[found], starts[found] + lengths[found]] - blanks[rows[found], starts[found]],
-        level_before=np.where(falling, before[:, -1], median(before)),
-        level_after=median(neighbours(rates, [1, 2, 3])),
-        usual_interval=median(neighbours(intervals, [-3, -2, -1])),
+        level_before=np.where(falling, before[:, -1], known_median(before)),
+        level_after=known_median(neighbours(rates, [1, 2, 3])),
+        usual_interval=known_median(neighbours(intervals, [-3, -2, -1])),
     )
 
 

@@ -5,6 +5,7 @@ from typing import Final
 import pandas as pd
 
 from epitide.sources.parse import Parsed
+from epitide.wording import counted
 
 _REGIONS_LISTED: Final = 5
 _PROBLEMS_LISTED: Final = 3
@@ -14,13 +15,13 @@ _ADJECTIVES: Final = {"day": "daily", "week": "weekly"}
 def describe(parsed: Parsed) -> list[str]:
     """The lines quote the file's own text, so print them without markup."""
     observations = parsed.observations
-    lines = [f"Read {_counted(parsed.row_count, 'row')}."]
+    lines = [f"Read {counted(parsed.row_count, 'row')}."]
     lines.append(_regions(parsed.regions) if parsed.events.empty else _events(parsed.events))
     lines += [_signal(str(signal), rows) for signal, rows in observations.groupby("signal", sort=False)]
     if "as_of" in observations and not observations.empty:
-        lines.append(f"{_counted(observations['as_of'].nunique(), 'version')}, known {_span(observations['as_of'])}.")
+        lines.append(f"{counted(observations['as_of'].nunique(), 'version')}, known {_span(observations['as_of'])}.")
     if parsed.problems:
-        lines.append(f"{_counted(len(parsed.problems), 'problem')}:")
+        lines.append(f"{counted(len(parsed.problems), 'problem')}:")
         lines += [f"  {problem.detail}" for problem in parsed.problems[:_PROBLEMS_LISTED]]
         if len(parsed.problems) > _PROBLEMS_LISTED:
             lines.append("  `epitide export problems` lists the rest.")
@@ -28,7 +29,7 @@ def describe(parsed: Parsed) -> list[str]:
 
 
 def _regions(regions: pd.DataFrame) -> str:
-    line = f"{_counted(len(regions), 'region')}: {', '.join(regions['region'].head(_REGIONS_LISTED))}"
+    line = f"{counted(len(regions), 'region')}: {', '.join(regions['region'].head(_REGIONS_LISTED))}"
     if len(regions) > _REGIONS_LISTED:
         line += f" and {len(regions) - _REGIONS_LISTED:,} more"
     if populated := regions["population"].count():
@@ -37,24 +38,20 @@ def _regions(regions: pd.DataFrame) -> str:
 
 
 def _events(events: pd.DataFrame) -> str:
-    place = "everywhere" if events["region"].isna().any() else f"in {_counted(events['region'].nunique(), 'region')}"
+    place = "everywhere" if events["region"].isna().any() else f"in {counted(events['region'].nunique(), 'region')}"
     span = _span(pd.concat([events["start"], events["end"]]))
-    return f"{events['event'].iloc[0]}: {_counted(len(events), 'period')} {span}, {place}."
+    return f"{events['event'].iloc[0]}: {counted(len(events), 'period')} {span}, {place}."
 
 
 def _signal(signal: str, rows: pd.DataFrame) -> str:
     period, values = rows["period"].iloc[0], int(rows["value"].count())
-    line = f"{signal}: {_counted(values, f'{_ADJECTIVES[period]} value')} {_span(rows['date'])}"
+    line = f"{signal}: {counted(values, f'{_ADJECTIVES[period]} value')} {_span(rows['date'])}"
     if period == "week":
         line += f", in weeks ending on {' or '.join(rows['date'].drop_duplicates().dt.day_name().unique())}"
     if blanks := len(rows) - values:
-        line += f"; {_counted(blanks, 'blank')}"
+        line += f"; {counted(blanks, 'blank')}"
     return f"{line}."
 
 
 def _span(dates: pd.Series) -> str:
     return f"from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

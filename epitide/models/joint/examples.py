@@ -5,6 +5,7 @@ from typing import Final, Self
 
 import numpy as np
 
+from epitide.models.history import thinned
 from epitide.models.joint.teams import Split
 from epitide.models.joint.windows import HORIZON, Inputs, Outcomes, are_whole, pick
 from epitide.models.sird.covariates import Covariates
@@ -45,10 +46,6 @@ def validation_ends(split: Split) -> Ints:
     """The same, evenly thinned, for horizons that lie wholly in the validation days."""
     ends = np.arange(max(split.training_days - 1, 0), split.known_days - HORIZON)
     return thinned(ends, _MOST_VALIDATION_WINDOWS)
-
-
-def thinned(ends: Ints, most: int) -> Ints:
-    return np.asarray(ends[np.linspace(0, len(ends) - 1, min(len(ends), most)).round().astype(int)])
 
 
 def possible_members(compartments: Compartments, split: Split, past_days: int) -> tuple[Flags, Flags]:

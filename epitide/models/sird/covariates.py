@@ -1,6 +1,6 @@
 """Tests, vaccination and calendar events as arrays, and their screening by Kendall's tau."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Final, Self
 
@@ -8,8 +8,9 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
+from epitide.models.history import thinned
 from epitide.models.sird.rates import RATES, Compartments, to_rates
-from epitide.panel import Floats, Ints, Panel
+from epitide.panel import Floats, Panel
 
 OUTCOMES: Final = ("active", "recovered", "dead", "active_change", "recovered_change", "dead_change", *RATES)
 PAST_THRESHOLD: Final = 0.3
@@ -96,8 +97,8 @@ def screen(
     usable = np.isfinite(outcomes).all(axis=-1) & (np.arange(days) < np.asarray(training_days)[..., None])
     size = len(covariates.names)
     by_region = np.full((regions, size, len(OUTCOMES)), np.nan)
-    for row in _thinned(np.flatnonzero(usable.any(axis=1)), _MOST_REGIONS if size else 0):
-        dates = _thinned(np.flatnonzero(usable[row]), _MOST_DAYS)
+    for row in thinned(np.flatnonzero(usable.any(axis=1)), _MOST_REGIONS if size else 0):
+        dates = thinned(np.flatnonzero(usable[row]), _MOST_DAYS)
         columns = np.column_stack([covariates.past[row, dates], covariates.events[row, dates], outcomes[row, dates]])
         by_region[row] = kendall_matrix(columns)[:size, size:]
     medians = pd.DataFrame(by_region.reshape(regions, -1)).median().to_numpy(float).reshape(size, len(OUTCOMES))
@@ -131,8 +132,3 @@ def _vaccination_rate(totals: Floats, susceptible: Floats) -> Floats:
     waiting = np.roll(_carried(susceptible) - _carried(totals), 1, axis=1)
     rate = _carried(pace.to_numpy(float).T) / np.where(waiting >= 1, waiting, np.inf)
     return np.asarray(rate.clip(0, 1))
-
-
-def _thinned(positions: Ints, most: int) -> Sequence[int]:
-    """At most `most` of the positions, evenly spread."""
-    return list(positions[np.linspace(0, len(positions) - 1, min(most, len(positions))).round().astype(int)])

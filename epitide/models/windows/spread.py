@@ -39,7 +39,8 @@ class Spread:
         features, rows, base = _features(past, lead, centres), past.windows.rows, past.trend.spread[:, lead]
         sizes = np.abs(errors) / (_MEAN_ERROR * base)
         coefficients = np.zeros(features.shape[1])
-        inverse = np.linalg.inv(features.T * weights @ features + _SCALE_EVIDENCE * np.eye(len(coefficients)))
+        moments, identity = features.T * weights @ features, np.eye(len(coefficients))
+        inverse = np.linalg.inv(moments + _SCALE_EVIDENCE * identity)
         for _ in range(_STEPS):
             excess = np.minimum(sizes / _factor(features, coefficients), 5) - 1
             coefficients += 0.8 * inverse @ (weights * excess @ features - _SCALE_EVIDENCE * coefficients)
@@ -52,8 +53,7 @@ class Spread:
 
         scaled = errors / (base * factors * by_region[rows])
         lopsided = np.sign(scaled) * (np.minimum(np.abs(scaled) / _MEAN_ERROR, 4) - 1)
-        moments = features.T * weights @ features + _SKEW_EVIDENCE * np.eye(len(coefficients))
-        skew = np.linalg.solve(moments, weights * lopsided @ features)
+        skew = np.linalg.solve(moments + _SKEW_EVIDENCE * identity, weights * lopsided @ features)
         return cls(
             lead, coefficients, by_region, skew, _shape(scaled / _lean(features, skew) ** np.sign(scaled), weights)
         )

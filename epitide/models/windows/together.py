@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from epitide.panel import Flags, Floats
+from epitide.panel import Flags, Floats, known_median
 
 # A weekly count of this size says half as much about the shared growth as a very large one.
 HALF_SAY_COUNT = 40
@@ -34,16 +34,10 @@ class Together:
         if say[~aggregate].any():
             say[aggregate] = 0
         total = np.where(say.any(axis=0), say.sum(axis=0), np.nan)
-        median = _median(np.where(say > 0, growth, np.nan))
+        median = known_median(np.where(say > 0, growth, np.nan).T)
         shared = median + (say * _departures(growth, median)).sum(axis=0) / total
         departures = _departures(growth, shared)
         return cls(shared, (say * np.abs(departures)).sum(axis=0) / total, _of_peers(departures, say, week))
-
-
-def _median(values: Floats) -> Floats:
-    """Of each column, without its NaNs, which sort last."""
-    ordered, known = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)
-    return np.asarray(np.take_along_axis(ordered, np.stack([(known - 1) // 2, known // 2]), axis=0).mean(axis=0))
 
 
 def _departures(growth: Floats, centre: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import Final, Self
 
 import numpy as np
 
-from epitide.models.joint.examples import thinned
+from epitide.models.history import thinned
 from epitide.models.joint.teams import Split
 from epitide.models.joint.windows import HISTORY_DAYS, HORIZON
 from epitide.models.sird.covariates import Covariates
