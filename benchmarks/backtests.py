@@ -11,7 +11,7 @@ import pandas as pd
 from epitide import api
 from epitide.cli.terminal import progress_bars
 from epitide.errors import EpitideError
-from epitide.models.scores import summarise_scores
+from epitide.models.evaluation.scores import summarise_scores
 from epitide.service.connection import prefect_server
 from epitide.vocabulary import BASELINE, ENSEMBLE, Period
 from epitide.workspace import Workspace

@@ -41,7 +41,7 @@ def write_file(path: Path, megabytes: float) -> None:
 
 def ingest(root: Path) -> tuple[int, float, float, float]:
     """Return the values stored, the wall and CPU seconds, and the peak megabytes."""
-    from epitide.stages.ingest import ingest_source
+    from epitide.pipeline.ingest import ingest_source
     from epitide.workspace import Workspace
 
     wall, cpu = time.perf_counter(), time.process_time()

@@ -29,9 +29,9 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from epitide.operations.health.status import read_status
 from epitide.service.server import running_server
-from epitide.stages.status import read_status
-from epitide.storage.database import open_store
+from epitide.storage.database.connection import open_store
 from epitide.storage.publications import latest_name
 from epitide.workspace import Workspace
 

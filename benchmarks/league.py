@@ -17,9 +17,9 @@ from epitide.config.file import ConfigDraft
 from epitide.errors import EpitideError
 from epitide.models.caveats import caveats_of
 from epitide.models.registry import load_forecasters
-from epitide.reports.tables import long_forecasts
+from epitide.reports.exports.tables import long_forecasts
 from epitide.service.connection import prefect_server
-from epitide.storage.database import open_store
+from epitide.storage.database.connection import open_store
 from epitide.storage.forecasts import current_batches, read_forecasts
 from epitide.vocabulary import ENSEMBLE
 from epitide.workspace import Workspace

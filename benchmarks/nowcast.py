@@ -13,8 +13,8 @@ import pandas as pd
 
 from epitide.config.quality import QualitySettings
 from epitide.config.sources import SignalSettings, SourceSettings
-from epitide.quality.cleaning import clean
-from epitide.quality.nowcast import nowcast
+from epitide.quality.cleaning.clean import clean
+from epitide.quality.nowcast.correction import nowcast
 from epitide.quality.reported import reported_blocks
 from epitide.quality.series import unadjusted_series
 

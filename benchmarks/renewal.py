@@ -11,10 +11,10 @@ import pandas as pd
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, FittedModel, Targets
-from epitide.models.engine import forecast_panel
+from epitide.models.evaluation.scores import score_forecasts, summarise_scores
+from epitide.models.execution.prediction import forecast_panel
 from epitide.models.forecasters.baseline import Baseline
 from epitide.models.forecasters.renewal import Renewal
-from epitide.models.scores import score_forecasts, summarise_scores
 from epitide.panel import Panel
 
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epitide.models.detection.waves.outlook import END_SHARE, Refusal, project_wave
+from epitide.models.detection.waves.richards import Richards
 from epitide.models.simulation import simulate
-from epitide.models.waves.outlook import END_SHARE, Refusal, project_wave
-from epitide.models.waves.richards import Richards
 from epitide.panel import Floats
 
 LANDMARKS = ("peak_day", "peak_height", "final_size", "end_day")

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import stats
 
 from epitide.config.trend import DISEASES, GenerationInterval, TrendSettings
-from epitide.models.trend import NOT_ESTIMABLE, estimate_trends, rt_history
+from epitide.models.detection.trend import NOT_ESTIMABLE, estimate_trends, rt_history
 from epitide.panel import Floats, Panel
 
 ORIGIN = dt.date(2024, 3, 3)

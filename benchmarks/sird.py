@@ -13,12 +13,12 @@ import pandas as pd
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.engine import forecast_panel
+from epitide.models.evaluation.scores import score_forecasts, summarise_scores
+from epitide.models.execution.prediction import forecast_panel
 from epitide.models.registry import forecaster_class
-from epitide.models.scores import score_forecasts, summarise_scores
+from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.origins import choose_vantage
 from epitide.quality.truths import TRUTH_KEY
-from epitide.stages.known_data import KnownData
-from epitide.stages.origins import choose_vantage
 from epitide.workspace import Workspace
 
 

@@ -18,13 +18,13 @@ import pandas as pd
 
 from epitide import tables
 from epitide.config.trend import TrendSettings
-from epitide.models.scores import score_forecasts, summarise_scores
-from epitide.models.trend import estimate_trends, rt_history
+from epitide.models.detection.trend import estimate_trends, rt_history
+from epitide.models.evaluation.scores import score_forecasts, summarise_scores
 from epitide.panel import Panel, week_end_of
-from epitide.reports.content import Content, Previous, RtBand
-from epitide.reports.moves import recent_values
-from epitide.reports.site import write_site
-from epitide.stages.site_content.leaderboards import leaderboards
+from epitide.pipeline.publication.leaderboards import leaderboards
+from epitide.reports.site.content import Content, Previous, RtBand
+from epitide.reports.site.pages.forecast_changes import recent_values
+from epitide.reports.site.writing import write_site
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 ORIGIN = dt.date(2023, 3, 8)

@@ -13,9 +13,9 @@ import pandas as pd
 
 from epitide import tables
 from epitide.config.waves import WaveSettings
-from epitide.models.waves import update_waves
+from epitide.models.detection.waves import update_waves
 from epitide.panel import Panel
-from epitide.quality.cleaning import clean
+from epitide.quality.cleaning.clean import clean
 from epitide.quality.reported import Reported
 
 

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.waves import WaveSettings
-from epitide.models.waves.detection import follow_waves
-from epitide.models.waves.status import Wave
-from epitide.quality.cleaning import clean
+from epitide.models.detection.waves.detection import follow_waves
+from epitide.models.detection.waves.status import Wave
+from epitide.quality.cleaning.clean import clean
 from epitide.quality.reported import Reported
 
 

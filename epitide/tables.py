@@ -5,7 +5,8 @@ from typing import Final
 
 import pandas as pd
 
-from epitide.vocabulary import QUANTILE_COLUMNS, Problem
+from epitide.problems import Problem
+from epitide.vocabulary import QUANTILE_COLUMNS
 
 Schema = Mapping[str, str]
 

@@ -24,20 +24,6 @@ ENSEMBLE: Final = "ensemble"
 
 
 @dataclass(frozen=True, slots=True)
-class Problem:
-    """One row of the `problems` table: a data fault, an adjustment, a fallback or a reason for no forecast.
-
-    `kind` is a short snake_case label to filter on; `detail` is a sentence that a person can read alone.
-    """
-
-    kind: str
-    detail: str
-    region: str | None = None
-    signal: str | None = None
-    date: dt.date | None = None
-
-
-@dataclass(frozen=True, slots=True)
 class Vantage:
     """Where in time a run stands: it sees values dated before `origin`, as they were known on `known_on`.
 

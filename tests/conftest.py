@@ -15,3 +15,12 @@ def real_data():
     if not folder:
         pytest.skip("EPITIDE_TEST_DATA does not name a folder of real data files; see docs/development.md")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def space(tmp_path):
+    from tests.helpers import TinyWorkspace
+
+    workspace = TinyWorkspace(tmp_path / "workspace")
+    workspace.private.mkdir()
+    return workspace

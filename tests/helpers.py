@@ -4,14 +4,14 @@ import datetime as dt
 
 from epitide.config.file import ConfigDraft
 from epitide.models.registry import load_forecasters
-from epitide.stages.exports import EXPORTS
-from epitide.stages.forecasting import forecast
-from epitide.stages.ingest import ingest_source
-from epitide.stages.known_data import KnownData
-from epitide.stages.origins import choose_vantage
-from epitide.stages.publishing import publish
-from epitide.stages.scoring import score
-from epitide.stages.training import Contexts, train
+from epitide.operations.exports.tables import EXPORTS
+from epitide.pipeline.forecast import forecast
+from epitide.pipeline.ingest import ingest_source
+from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.origins import choose_vantage
+from epitide.pipeline.publish import publish
+from epitide.pipeline.score import score
+from epitide.pipeline.train import Contexts, train
 from epitide.workspace import Workspace
 
 SETTINGS = "[forecast]\nmodels = []\ndays = 3\nweeks = 1\n[training]\nworkers = 1\n"

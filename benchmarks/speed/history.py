@@ -7,10 +7,10 @@ random, so that they compress no better than real ones. Epitide's own stage then
 import datetime as dt
 import sys
 
-from epitide.stages.known_data import KnownData
-from epitide.stages.origins import choose_vantage
-from epitide.stages.scoring import score
-from epitide.storage.database import Database, open_store
+from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.origins import choose_vantage
+from epitide.pipeline.score import score
+from epitide.storage.database.connection import Database, open_store
 from epitide.storage.forecasts import next_batch_number
 from epitide.vocabulary import QUANTILE_COLUMNS
 from epitide.workspace import Workspace

@@ -11,12 +11,12 @@ import pandas as pd
 from epitide import tables
 from epitide.errors import InputError
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
-from epitide.models.engine import forecast_panel
+from epitide.models.execution.prediction import forecast_panel
 from epitide.models.registry import load_forecasters
 from epitide.panel import Panel
-from epitide.stages.known_data import KnownData
-from epitide.stages.training import Contexts
-from epitide.storage.database import open_store
+from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.train import Contexts
+from epitide.storage.database.connection import open_store
 from epitide.storage.forecasts import current_batches, read_forecasts
 from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_COLUMNS, Vantage
 from epitide.workspace import Workspace

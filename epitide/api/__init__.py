@@ -1,12 +1,28 @@
-"""Epitide from Python. These names, and only these, keep working from release to release."""
+"""Epitide from Python. These names keep working from release to release."""
 
 from epitide.api.frames import Forecast, forecast
 from epitide.api.tables import WorkspaceTables, open_workspace
 from epitide.errors import EpitideError, InputError
-from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Paths, Points, Prediction, Quantiles
-from epitide.panel import Panel
+from epitide.models.contract import (
+    Capabilities,
+    Context,
+    FittedModel,
+    Forecaster,
+    Paths,
+    Points,
+    Prediction,
+    Quantiles,
+    Targets,
+)
+from epitide.models.detection.waves.outlook import Outlook, Refusal, project_wave
+from epitide.models.detection.waves.richards import Richards, fit_cumulative
+from epitide.models.evaluation.comparison import compare
+from epitide.models.tunable import Between, OneOf
+from epitide.panel import Panel, Signal
+from epitide.reports.critical_difference import critical_difference_diagram
 
 __all__ = [
+    "Between",
     "Capabilities",
     "Context",
     "EpitideError",
@@ -14,12 +30,22 @@ __all__ = [
     "Forecast",
     "Forecaster",
     "InputError",
+    "OneOf",
+    "Outlook",
     "Panel",
     "Paths",
     "Points",
     "Prediction",
     "Quantiles",
+    "Refusal",
+    "Richards",
+    "Signal",
+    "Targets",
     "WorkspaceTables",
+    "compare",
+    "critical_difference_diagram",
+    "fit_cumulative",
     "forecast",
     "open_workspace",
+    "project_wave",
 ]

@@ -12,21 +12,21 @@ import pandas as pd
 from epitide.api.days import Day, as_date
 from epitide.api.tables import with_plain_types
 from epitide.config.base import parse_settings
+from epitide.config.catalog import load_catalog
 from epitide.config.schema import Config
 from epitide.errors import InputError
 from epitide.models.contract import Context, Forecaster, Targets
-from epitide.models.engine import forecast_panel
+from epitide.models.execution.prediction import forecast_panel
 from epitide.models.registry import load_forecasters
 from epitide.panel import Panel
-from epitide.quality.cleaning import clean_all
+from epitide.problems import Problem
+from epitide.quality.cleaning.clean import clean_all
 from epitide.quality.panels import build_panels
 from epitide.quality.reported import reported_blocks
 from epitide.quality.series import unadjusted_series
-from epitide.reports.tables import long_forecasts
-from epitide.sources.catalog import load_catalog
+from epitide.reports.exports.tables import long_forecasts
 from epitide.sources.parse import parse
 from epitide.tables import FORECASTS, empty, problem_table
-from epitide.vocabulary import Problem
 
 _SOURCE = "frame"
 

@@ -18,7 +18,7 @@ class WorkspaceTables:
 
     def table(self, name: str, as_of: Day | None = None) -> pd.DataFrame:
         """One of the tables of `epitide export`: the newest, or as it stood on a day."""
-        from epitide.stages.exports import export_table
+        from epitide.operations.exports.tables import export_table
 
         return with_plain_types(export_table(self._workspace, name, None if as_of is None else as_date(as_of)))
 

@@ -20,7 +20,7 @@ def diagnose(
     ] = None,
 ) -> None:
     """Test one series for stationarity and a season, and plot its decomposition and autocorrelations."""
-    from epitide.stages.diagnosing import write_diagnostics
+    from epitide.operations.exports.diagnostics import write_diagnostics
 
     page, findings = write_diagnostics(open_workspace(workspace), region, signal, origin, out)
     for finding in findings:

@@ -35,8 +35,8 @@ def export(
     ] = None,
 ) -> None:
     """Write a table as CSV or Parquet, or the forecasts as a submission to a forecast hub."""
-    from epitide.reports.tables import write_csv, write_parquet
-    from epitide.stages.exports import export_table
+    from epitide.operations.exports.tables import export_table
+    from epitide.reports.exports.tables import write_csv, write_parquet
 
     if file_format == "hubverse" and table != "forecasts":
         raise InputError("A hub takes only forecasts: use `epitide export forecasts --format hubverse`.")
@@ -52,7 +52,7 @@ def export(
         _submit(space, as_of, tasks, out)
         return
     else:
-        from epitide.stages.submitting import prepare_submission
+        from epitide.operations.exports.submission import prepare_submission
 
         submission = prepare_submission(space, as_of, tasks)
         rows = submission.rows
@@ -69,7 +69,7 @@ def export(
 
 
 def _submit(workspace: Workspace, as_of: dt.date | None, tasks: Path | None, hub: Path) -> None:
-    from epitide.stages.submitting import HUB_TASKS, prepare_submission, write_to_hub
+    from epitide.operations.exports.submission import HUB_TASKS, prepare_submission, write_to_hub
 
     tasks = tasks or (hub / HUB_TASKS if (hub / HUB_TASKS).is_file() else None)
     submission = prepare_submission(workspace, as_of, tasks)

@@ -18,7 +18,7 @@ def reproduce(
     workspace: WorkspaceOption = Path(),
 ) -> None:
     """Make a publication's forecasts again from its manifest. Exits with 1 when they differ."""
-    from epitide.stages import reproduction
+    from epitide.operations.maintenance import reproduction
 
     found = reproduction.reproduce(open_workspace(workspace), publication)
     verdict = "does not match" if found.differing else "matches"
@@ -39,7 +39,7 @@ def rollback(
     workspace: WorkspaceOption = Path(),
 ) -> None:
     """Show an earlier publication as the latest, until there are other forecasts to publish."""
-    from epitide.stages.rollback import roll_back
+    from epitide.operations.maintenance.rollback import roll_back
 
     shown, withdrawn = roll_back(open_workspace(workspace), publication)
     if withdrawn:
@@ -52,13 +52,13 @@ def backup(
     workspace: WorkspaceOption = Path(),
 ) -> None:
     """Copy the workspace, even during a run. The copy is a workspace: to restore it, move it into place."""
-    from epitide.stages.backup import back_up
+    from epitide.operations.maintenance.backup import back_up
 
     results.print(str(back_up(open_workspace(workspace), path).root))
 
 
 def prune(workspace: WorkspaceOption = Path()) -> None:
     """Remove old deliveries, models and publications. Observations, forecasts and scores stay."""
-    from epitide.stages import retention
+    from epitide.operations.maintenance import retention
 
     results.print(retention.prune(open_workspace(workspace)).summary)

@@ -43,7 +43,7 @@ ModelsOption = Annotated[
 
 def open_workspace(root: Path) -> Workspace:
     """Check the config first, so that a mistake in it costs no wait."""
-    from epitide.sources.catalog import load_catalog
+    from epitide.config.catalog import load_catalog
 
     workspace = Workspace(root)
     load_catalog(workspace.config)

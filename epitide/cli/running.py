@@ -17,9 +17,9 @@ from epitide.wording import counted
 
 if TYPE_CHECKING:
     from epitide.flows.daily import DailyOutcome
-    from epitide.stages.ingest import IngestOutcome
-    from epitide.stages.publishing import Published
-    from epitide.stages.training import Trained
+    from epitide.pipeline.ingest import IngestOutcome
+    from epitide.pipeline.publish import Published
+    from epitide.pipeline.train import Trained
     from epitide.workspace import Workspace
 
 
@@ -31,8 +31,8 @@ def run(
     wait: Annotated[bool, typer.Option("--wait", help="Poll for late data first, as the scheduled run does.")] = False,
 ) -> None:
     """Run the daily job: ingest, detect waves, retrain when due, forecast, score and publish."""
-    from epitide.stages.freshness import late_sources
-    from epitide.stages.repeats import RunRequest
+    from epitide.operations.health.repeats import RunRequest
+    from epitide.pipeline.freshness import late_sources
 
     polled = _poll(workspace) if wait else []
     space = open_workspace(workspace)
@@ -149,7 +149,7 @@ def backtest(
     """Replay past origins with the data as it was known then, and score them."""
     with _connected(workspace, end, models) as root:
         from epitide.flows.backtest import backtest
-        from epitide.stages.scoring import replay_accuracy
+        from epitide.pipeline.score import replay_accuracy
 
         origins = backtest(root, start, end, every_days, models=models)
         accuracy = replay_accuracy(open_workspace(workspace), origins)
@@ -162,7 +162,7 @@ def backtest(
 @contextmanager
 def _connected(root: Path, day: dt.date | None = None, models: Sequence[str] | None = None) -> Iterator[str]:
     """`day` and `models` are checked first, so that a mistake in them does not wait for a server."""
-    from epitide.stages.origins import day_or_today
+    from epitide.pipeline.origins import day_or_today
 
     workspace = open_workspace(root)
     day_or_today(workspace, day)
@@ -181,8 +181,8 @@ def _telling_of_a_failed_start(workspace: Workspace) -> Iterator[None]:
     except InputError:
         raise
     except (EpitideError, OSError) as error:
-        from epitide.stages.notices import failure_notice
-        from epitide.stages.notifying import raise_notices, send_pending
+        from epitide.operations.notifications.notices import failure_notice
+        from epitide.operations.notifications.sending import raise_notices, send_pending
 
         raise_notices(workspace, [failure_notice(workspace, "daily", error)])
         send_pending(workspace)
@@ -191,7 +191,7 @@ def _telling_of_a_failed_start(workspace: Workspace) -> Iterator[None]:
 
 def _poll(root: Path) -> list[IngestOutcome]:
     """Before any server starts, because other commands would have to wait for it to stop."""
-    from epitide.stages.waiting import poll_sources
+    from epitide.operations.health.waiting import poll_sources
 
     workspace = open_workspace(root)
     return poll_sources(workspace, 60 * workspace.config.late_data.wait_minutes)

@@ -21,8 +21,8 @@ def serve(
 ) -> None:
     """Run the schedules, with Prefect's UI and the published site, until stopped."""
     from epitide.models.registry import load_forecasters
+    from epitide.pipeline.checking import check_names
     from epitide.service import serving
-    from epitide.stages.checking import check_names
 
     space = open_workspace(workspace)
     check_names(space.config)

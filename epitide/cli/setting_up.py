@@ -21,7 +21,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Picks the simulated epidemic of a new demo.")] = 0,
 ) -> None:
     """Make a workspace with a simulated epidemic, and run the whole job on it, offline."""
-    from epitide.stages.demo import set_up_demo
+    from epitide.operations.setup.demo import set_up_demo
 
     set_up_demo(Workspace(workspace), seed)
     run(workspace)
@@ -40,7 +40,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented epitide.toml, or add a preset to the one that is there."""
-    from epitide.stages.declaring import initialise
+    from epitide.operations.setup.declaring import initialise
 
     space = Workspace(workspace)
     initialise(space, preset, mirrors or ())
@@ -50,7 +50,7 @@ def init(
 
 def presets() -> None:
     """List the ready-made sources."""
-    from epitide.sources.catalog import list_presets
+    from epitide.config.catalog import list_presets
 
     updates = {True: "Still updated.", False: "No longer updated.", None: "Not known to be updated."}
     for preset in list_presets():
@@ -154,7 +154,7 @@ def add(
 
 
 def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
-    from epitide.stages.adding import look_at
+    from epitide.operations.setup.adding import look_at
 
     proposal = look_at(workspace, {"location": location, **file})
     width = max(len(name) for name, _ in proposal.columns)
@@ -171,7 +171,7 @@ def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
 
 
 def _add_source(workspace: Workspace, name: str | None, settings: dict[str, Any]) -> None:
-    from epitide.stages.adding import add_source
+    from epitide.operations.setup.adding import add_source
 
     with progress_bars():
         outcome = add_source(workspace, name, settings)

@@ -18,7 +18,7 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
 ) -> None:
     """Show freshness, the last runs and open data problems. Exits with 1 when unhealthy."""
-    from epitide.stages.status import read_status
+    from epitide.operations.health.status import read_status
 
     found = read_status(open_workspace(workspace))
     if as_json:

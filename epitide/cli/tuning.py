@@ -35,7 +35,7 @@ def tune(
     space = open_workspace(workspace)
     if storage:
         os.environ[TUNING_STORAGE_VARIABLE] = storage
-    from epitide.stages.tuning import run
+    from epitide.operations.tuning import run
 
     run.choose_limits(space.config, minutes=minutes, trials=trials, workers=workers)
     run.trial_store(space)

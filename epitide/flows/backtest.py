@@ -9,7 +9,7 @@ from pydantic import Field
 from epitide.flows.parameters import Models, WorkspacePath
 from epitide.flows.watching import run_name, running_in
 from epitide.models.registry import load_forecasters
-from epitide.stages.origins import backtest_vantages
+from epitide.pipeline.origins import backtest_vantages
 from epitide.tasks import origin as tasks
 
 

@@ -8,8 +8,8 @@ from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed
 
-from epitide.stages.notices import crash_notice
-from epitide.stages.notifying import raise_notices
+from epitide.operations.notifications.notices import crash_notice
+from epitide.operations.notifications.sending import raise_notices
 from epitide.storage.live_runs import dead_runs
 from epitide.workspace import Workspace
 

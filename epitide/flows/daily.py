@@ -13,14 +13,14 @@ from epitide.flows.scheduled import due_time, skipped
 from epitide.flows.watching import run_name, watching
 from epitide.models.contract import Forecaster
 from epitide.models.registry import load_forecasters
-from epitide.stages.checking import check_names
-from epitide.stages.forecasting import check_regions
-from epitide.stages.heartbeat import send_heartbeat
-from epitide.stages.ingest import IngestOutcome, reporting_failures, required_failures
-from epitide.stages.origins import choose_vantage, first_run_vantages
-from epitide.stages.publishing import Published
-from epitide.stages.training import Contexts
-from epitide.stages.waiting import is_made_up, note_scheduled_run, seconds_left
+from epitide.operations.health.heartbeat import send_heartbeat
+from epitide.operations.health.waiting import is_made_up, note_scheduled_run, seconds_left
+from epitide.pipeline.checking import check_names
+from epitide.pipeline.forecast import check_regions
+from epitide.pipeline.ingest import IngestOutcome, reporting_failures, required_failures
+from epitide.pipeline.origins import choose_vantage, first_run_vantages
+from epitide.pipeline.publish import Published
+from epitide.pipeline.train import Contexts
 from epitide.storage.locks import run_lock
 from epitide.storage.runs import daily_flow, recorded_run
 from epitide.tasks import origin as tasks

@@ -11,11 +11,11 @@ from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
 from epitide.flows.scheduled import skipped, was_missed
 from epitide.flows.watching import run_name, running_in
 from epitide.models.registry import load_forecasters
-from epitide.stages.forecasting import check_regions
-from epitide.stages.ingest import IngestOutcome, reporting_failures
-from epitide.stages.origins import choose_vantage, day_or_today
-from epitide.stages.publishing import Published
-from epitide.stages.training import Contexts, Trained
+from epitide.pipeline.forecast import check_regions
+from epitide.pipeline.ingest import IngestOutcome, reporting_failures
+from epitide.pipeline.origins import choose_vantage, day_or_today
+from epitide.pipeline.publish import Published
+from epitide.pipeline.train import Contexts, Trained
 from epitide.tasks import origin as tasks
 from epitide.tasks.ingest import ingest_sources
 from epitide.tasks.reporting import report

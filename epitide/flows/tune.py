@@ -15,8 +15,8 @@ from epitide.flows.parameters import WorkspacePath
 from epitide.flows.scheduled import skipped, was_missed
 from epitide.flows.watching import run_name, watching
 from epitide.models.contract import Forecaster
-from epitide.stages.tuning import run
-from epitide.stages.tuning.folds import Folds
+from epitide.operations.tuning import run
+from epitide.operations.tuning.folds import Folds
 from epitide.workspace import Workspace
 
 

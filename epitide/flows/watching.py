@@ -8,8 +8,8 @@ from prefect.runtime import flow_run
 
 from epitide.errors import EpitideError
 from epitide.flows.crashes import settle_crashes
-from epitide.stages.notices import failure_notice
-from epitide.stages.notifying import raise_notices, send_pending
+from epitide.operations.notifications.notices import failure_notice
+from epitide.operations.notifications.sending import raise_notices, send_pending
 from epitide.storage.live_runs import marked_live
 from epitide.storage.runs import recorded_run
 from epitide.tasks.artifacts import showing, showing_progress

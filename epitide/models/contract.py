@@ -18,7 +18,7 @@ import pandas as pd
 from epitide import tables
 from epitide.config.base import Settings
 from epitide.config.schema import Config, ForecastSettings
-from epitide.models.limits import within
+from epitide.models.execution.limits import within
 from epitide.panel import Dates, Floats, Panel, week_end_of, weekday_of
 from epitide.vocabulary import WEEKDAYS, Kind, Period
 

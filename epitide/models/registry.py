@@ -15,7 +15,7 @@ ENTRY_POINT_GROUP: Final = "epitide.forecasters"
 DEFAULT_MEMBERS: Final = ("autoregression", "boosted", "pooled")
 BUILT_IN: Final = {
     BASELINE: "epitide.models.forecasters.baseline:Baseline",
-    "arima": "epitide.models.forecasters.arima:Arima",
+    "arima": "epitide.models.forecasters.papers.arima:Arima",
     "pooled": "epitide.models.forecasters.pooled:Pooled",
     "autoregression": "epitide.models.forecasters.autoregression:Autoregression",
     "boosted": "epitide.models.forecasters.boosted:Boosted",
@@ -23,13 +23,13 @@ BUILT_IN: Final = {
     "leading": "epitide.models.forecasters.leading:Leading",
     "damped_trend": "epitide.models.forecasters.damped_trend:DampedTrend",
     "renewal": "epitide.models.forecasters.renewal:Renewal",
-    "richards": "epitide.models.forecasters.richards:RichardsForecaster",
-    "sird": "epitide.models.forecasters.sird:Sird",
-    "arima_sird": "epitide.models.forecasters.sird:ArimaSird",
-    "joint_lstm": "epitide.models.forecasters.joint_lstm:JointLstm",
-    "stacked_lstm": "epitide.models.forecasters.stacked_lstm:StackedLstm",
+    "richards": "epitide.models.forecasters.papers.richards:RichardsForecaster",
+    "sird": "epitide.models.forecasters.papers.sird.forecaster:Sird",
+    "arima_sird": "epitide.models.forecasters.papers.sird.forecaster:ArimaSird",
+    "joint_lstm": "epitide.models.forecasters.papers.joint.forecaster:JointLstm",
+    "stacked_lstm": "epitide.models.forecasters.papers.stacked_lstm:StackedLstm",
     "chronos": "epitide.models.forecasters.chronos:Chronos",
-    ENSEMBLE: "epitide.models.forecasters.ensemble:Ensemble",
+    ENSEMBLE: "epitide.models.ensemble:Ensemble",
 }
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from epitide.config.overrides import Override
 from epitide.errors import suggest
 from epitide.panel import Ints, Panel
+from epitide.problems import Problem, ProblemKind
 from epitide.quality.reported import Reported
-from epitide.vocabulary import Problem, Vantage
+from epitide.vocabulary import Vantage
 
 
 def overrides_in_force(overrides: Iterable[Override], vantage: Vantage) -> list[Override]:
@@ -57,7 +58,7 @@ def hold_regions(panels: Sequence[Panel], overrides: Iterable[Override]) -> tupl
             if hold.signal in (None, name) and signals[name].forecast[is_held].any():
                 signals[name] = replace(signals[name], forecast=signals[name].forecast & ~is_held)
                 reason = f"Held by an override: {hold.reason}"
-                problems.append(Problem("no_forecast", reason, hold.region, name, panel.origin))
+                problems.append(Problem(ProblemKind.NO_FORECAST, reason, hold.region, name, panel.origin))
         held.append(replace(panel, signals=signals))
     return held, problems
 
@@ -76,7 +77,9 @@ def describe_overrides(
         else:
             effect = _effect(override, reports)
         date = override.first_day if override.action in ("exclude", "replace", "alias") else origin
-        problems.append(Problem("override", f"{effect} Reason: {override.reason}", region, override.signal, date))
+        problems.append(
+            Problem(ProblemKind.OVERRIDE, f"{effect} Reason: {override.reason}", region, override.signal, date)
+        )
     return problems
 
 

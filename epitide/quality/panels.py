@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, last_observed
-from epitide.quality.cleaning import Cleaned
-from epitide.quality.inheritance import Inherited, lineages_of, plan_inheritance
+from epitide.problems import Problem, ProblemKind
+from epitide.quality.cleaning.clean import Cleaned
+from epitide.quality.covariates.inheritance import Inherited, lineages_of, plan_inheritance
 from epitide.quality.reported import Reported
-from epitide.vocabulary import PERIOD_DAYS, Period, Problem
+from epitide.vocabulary import PERIOD_DAYS, Period
 
 FEWEST_OBSERVATIONS = {"day": 7, "week": 2}
 LONGEST_SILENCE_DAYS = 56
@@ -113,5 +114,5 @@ def _can_forecast(block: Cleaned, origin: dt.date, problems: list[Problem]) -> F
             reason = f"Not reporting since {last_dates[row]}."
         else:
             reason = f"Too little history: {observations[row]} of the {needed} {reported.period}s that are needed."
-        problems.append(Problem("no_forecast", reason, reported.regions[row], reported.signal, origin))
+        problems.append(Problem(ProblemKind.NO_FORECAST, reason, reported.regions[row], reported.signal, origin))
     return np.asarray(~(too_short | silent))

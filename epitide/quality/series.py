@@ -7,7 +7,8 @@ import pandas as pd
 
 from epitide.config.sources import SignalSettings, SourceSettings
 from epitide.panel import Flags, weekday_of
-from epitide.vocabulary import WEEKDAYS, Problem
+from epitide.problems import Problem, ProblemKind
+from epitide.vocabulary import WEEKDAYS
 
 SERIES_KEY = ["signal", "region"]
 DAILY = -1
@@ -55,7 +56,7 @@ def _onto_newest_weekday(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Problem
     shift = (newest - weekly["week_end"] + 3) % 7 - 3
     problems = [
         Problem(
-            "calendar_changed",
+            ProblemKind.CALENDAR_CHANGED,
             f"The weeks of source '{source}' now end on a {WEEKDAYS[newest[old.index[0]]].title()}. "
             "Those up to this date that ended on another day count as the nearest such week.",
             str(region),
@@ -93,12 +94,12 @@ def _keep_one_variant(
 def _describe_clash(region: str, signal: str, unused: str, used: str, _rank: int) -> Problem:
     if unused == used:
         detail = f"Source '{used}' has changed between daily and weekly values. Only the newer kind is used."
-        return Problem("calendar_changed", detail, region, signal)
+        return Problem(ProblemKind.CALENDAR_CHANGED, detail, region, signal)
     detail = (
         f"Sources '{used}' and '{unused}' both give this series, and '{used}' is used. "
         f"Set `source` under [signals.{signal}] to choose."
     )
-    return Problem("two_sources", detail, region, signal)
+    return Problem(ProblemKind.TWO_SOURCES, detail, region, signal)
 
 
 def _difference(rows: pd.DataFrame, is_total: Flags) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.panel import Dates, Floats, weekday_of
-from epitide.quality.cleaning import Cleaned
+from epitide.quality.cleaning.clean import Cleaned
 from epitide.quality.reported import Reported
 from epitide.vocabulary import WEEKDAYS, Period, Weekday
 

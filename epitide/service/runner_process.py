@@ -83,7 +83,7 @@ async def _make_up_for_downtime(workspace: Workspace, ids: dict[str, UUID]) -> N
     from prefect.states import Scheduled
 
     from epitide.flows.scheduled import CATCH_UP_TAG, is_scheduled
-    from epitide.stages.waiting import missed_daily_run
+    from epitide.operations.health.waiting import missed_daily_run
 
     async with get_client() as client:
         now = dt.datetime.now(dt.UTC)
@@ -98,7 +98,7 @@ async def _make_up_for_downtime(workspace: Workspace, ids: dict[str, UUID]) -> N
 async def _watch_for_crashes(workspace: Workspace) -> None:
     """Tell of a killed run now, rather than at the next run."""
     from epitide.flows.crashes import settle_crashes
-    from epitide.stages.notifying import send_pending
+    from epitide.operations.notifications.sending import send_pending
 
     while True:
         try:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epitide.config.sources import EventColumns, SourceSettings
 from epitide.errors import BadDeliveryError
+from epitide.problems import ProblemKind
 from epitide.sources.dates import ADVICE, read_dates
 from epitide.sources.faults import Faults
 from epitide.sources.numbers import read_numbers
@@ -31,13 +32,15 @@ def to_events(source: SourceSettings, columns: EventColumns, cells: pd.DataFrame
     if not dated.any():
         raise BadDeliveryError(f"No row has readable dates in order; one starts '{texts[0].iloc[0]}'. {ADVICE}")
     faults.report(
-        "unreadable_date",
+        ProblemKind.UNREADABLE_DATE,
         periods[~dated],
         lambda row: f"Row {row.Index} was left out: it needs a start date, and an end date that is no earlier.",
     )
     valued = periods["value"].notna()
     faults.report(
-        "unreadable_value", periods[dated & ~valued], lambda row: f"Row {row.Index} was left out: it has no value."
+        ProblemKind.UNREADABLE_VALUE,
+        periods[dated & ~valued],
+        lambda row: f"Row {row.Index} was left out: it has no value.",
     )
     rows = [
         (columns.name, region or None, *period)

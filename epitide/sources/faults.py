@@ -5,7 +5,7 @@ from typing import Any, Final
 
 import pandas as pd
 
-from epitide.vocabulary import Problem
+from epitide.problems import Problem, ProblemKind
 
 LISTED: Final = 100
 
@@ -14,12 +14,14 @@ class Faults:
     def __init__(self) -> None:
         self.problems: list[Problem] = []
 
-    def note(self, kind: str, detail: str) -> None:
+    def note(self, kind: ProblemKind, detail: str) -> None:
         """Add a problem of the file as a whole, once."""
         if (problem := Problem(kind, detail)) not in self.problems:
             self.problems.append(problem)
 
-    def report(self, kind: str, rows: pd.DataFrame, detail: Callable[[Any], str], signal: str | None = None) -> None:
+    def report(
+        self, kind: ProblemKind, rows: pd.DataFrame, detail: Callable[[Any], str], signal: str | None = None
+    ) -> None:
         """Add a problem for each of the first rows, and one that counts the rest.
 
         `detail` gets a row as a named tuple whose `Index` is its number. A `region` or `date` column is carried over.

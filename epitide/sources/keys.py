@@ -4,6 +4,7 @@ import pandas as pd
 
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError
+from epitide.problems import ProblemKind
 from epitide.sources.dates import ADVICE, read_dates, times_of_day
 from epitide.sources.faults import Faults
 from epitide.sources.formats.headings import is_total
@@ -45,7 +46,9 @@ def _with_regions(keys: pd.DataFrame, column: str, faults: Faults) -> pd.DataFra
     blank = keys["region"] == ""
     if blank.all():
         raise BadDeliveryError(f"The column '{column}' is blank on every row. Choose the column of region codes.")
-    faults.report("missing_region", keys[blank], lambda row: f"Row {row.Index} was left out: '{column}' is blank.")
+    faults.report(
+        ProblemKind.MISSING_REGION, keys[blank], lambda row: f"Row {row.Index} was left out: '{column}' is blank."
+    )
     return keys[~blank] if blank.any() else keys
 
 
@@ -54,7 +57,9 @@ def _with_parts(keys: pd.DataFrame, parts: pd.DataFrame, faults: Faults) -> pd.D
     totals = parts.apply(lambda part: part.isin(list(filter(is_total, part.unique())))).any(axis="columns")
     if totals.all():
         totals[:] = False
-    faults.report("total_row", keys[totals], lambda row: f"Row {row.Index} is a total, so it was not added as a part.")
+    faults.report(
+        ProblemKind.TOTAL_ROW, keys[totals], lambda row: f"Row {row.Index} is a total, so it was not added as a part."
+    )
     numbered: pd.DataFrame = keys.assign(part=parts.groupby(list(parts.columns), sort=False).ngroup())[~totals]
     return numbered
 
@@ -69,7 +74,7 @@ def _with_dates(keys: pd.DataFrame, key: str, cells: pd.Series, source: SourceSe
     if not unread.any():
         return keys
     faults.report(
-        "unreadable_date",
+        ProblemKind.UNREADABLE_DATE,
         keys[unread].assign(text=cells[unread]),
         lambda row: f"Row {row.Index} was left out: '{row.text}' in '{cells.name}' is not a date like the others.",
     )

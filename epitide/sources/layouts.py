@@ -5,6 +5,7 @@ import pandas as pd
 
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError, suggest
+from epitide.problems import ProblemKind
 from epitide.sources.dates import ADVICE, read_dates
 from epitide.sources.faults import Faults
 from epitide.sources.formats.headings import fold
@@ -46,7 +47,7 @@ def columns_across(source: SourceSettings, table: Table, faults: Faults) -> pd.S
         raise BadDeliveryError(f"No column is headed by dates: {table.listing()}. {ADVICE}")
     # Other columns, such as a latitude, are expected.
     faults.report(
-        "unreadable_date",
+        ProblemKind.UNREADABLE_DATE,
         headings[dates.isna() & headings.str.match(r"\d")].to_frame("text"),
         lambda row: f"The column headed '{row.text}' was left out: that is not a date like the others.",
     )
@@ -107,7 +108,7 @@ def _report_unreadable(
 ) -> None:
     place = f" in '{column}'" if column else ""
     faults.report(
-        "unreadable_value",
+        ProblemKind.UNREADABLE_VALUE,
         readings[unreadable].assign(text=texts[unreadable].array),
         lambda row: f"Row {row.Index}: '{row.text}'{place} is not a number, so that value was left out.",
         signal,

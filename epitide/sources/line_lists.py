@@ -5,6 +5,7 @@ from typing import Final
 import numpy as np
 import pandas as pd
 
+from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 from epitide.vocabulary import PERIOD_DAYS, Period
 
@@ -19,7 +20,7 @@ def without_stray_dates(keys: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     kept = days[(np.bincount(spell, counts) >= _STRAY_SHARE * len(keys))[spell]]
     stray = ~keys["date"].between(kept[0], kept[-1])
     faults.report(
-        "stray_date",
+        ProblemKind.STRAY_DATE,
         keys[stray],
         lambda row: f"Row {row.Index} was left out: {row.date:%Y-%m-%d} is over a year from the other rows' dates.",
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError
+from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 from epitide.tables import DATE
 from epitide.vocabulary import WEEKDAYS, Period
@@ -33,7 +34,7 @@ def to_observations(source: SourceSettings, signal: str, readings: pd.DataFrame,
     usable = ~readings["unusable"].to_numpy()
     if period == "week":
         faults.report(
-            "misdated_week",
+            ProblemKind.MISDATED_WEEK,
             readings[off_weekday],
             lambda row: (
                 f"The value dated {row.date:%Y-%m-%d} was left out: "
@@ -67,7 +68,7 @@ def _fullest_series(readings: pd.DataFrame, signal: str, faults: Faults) -> pd.D
     series = sizes.index.to_frame(index=False)
     unused = series["region"].duplicated()
     faults.report(
-        "rival_series",
+        ProblemKind.RIVAL_SERIES,
         series[unused],
         lambda row: f"The series '{row.series}' was left out: the region has another with at least as many values.",
         signal,
@@ -96,7 +97,7 @@ def _collapse_repeats(readings: pd.DataFrame, key: list[str], signal: str, fault
             "If each row is one case, use `count_rows`."
         )
     faults.report(
-        "conflicting_rows",
+        ProblemKind.CONFLICTING_ROWS,
         pairs[conflicting],
         lambda row: (
             f"Rows {row.Index} and {row.row:.0f} give {_shown(row.value)} and {_shown(row.value_other)} "

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError
+from epitide.problems import Problem, ProblemKind
 from epitide.sources import layouts
 from epitide.sources.dates import are_weeks, date_after
 from epitide.sources.events import EVENTS, to_events
@@ -21,7 +22,6 @@ from epitide.sources.line_lists import without_stray_dates
 from epitide.sources.observations import to_observations
 from epitide.sources.regions import to_regions
 from epitide.tables import DATE, DELIVERED, REGIONS, empty
-from epitide.vocabulary import Problem
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +99,7 @@ def _without_absent_signals(source: SourceSettings, table: Table, faults: Faults
     if len(absent) == len(source.signals):
         return source
     for name in absent:
-        faults.note("missing_column", f"The file has no column for the optional signal '{name}'.")
+        faults.note(ProblemKind.MISSING_COLUMN, f"The file has no column for the optional signal '{name}'.")
     return source.model_copy(update={"signals": {k: v for k, v in source.signals.items() if k not in absent}})
 
 

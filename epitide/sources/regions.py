@@ -8,6 +8,7 @@ from typing import Final
 import pandas as pd
 
 from epitide.config.sources import SourceSettings
+from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 from epitide.sources.formats.headings import is_total
 from epitide.sources.numbers import read_numbers
@@ -31,7 +32,9 @@ def region_codes(source: SourceSettings, cells: pd.Series, faults: Faults) -> pd
         for text, code in others:
             codes[text] = usual
             if code != usual:
-                faults.note("region_spelling", f"'{code}' was read as '{usual}', another way to type the same name.")
+                faults.note(
+                    ProblemKind.REGION_SPELLING, f"'{code}' was read as '{usual}', another way to type the same name."
+                )
     by_category = pd.Categorical(pd.array([codes.get(text) for text in cells.cat.categories], dtype="str"))
     return pd.Series(by_category.take(cells.cat.codes.to_numpy()), cells.index)
 
@@ -74,7 +77,7 @@ def _populations(
 ) -> pd.Series:
     unusable = unreadable | (numbers <= 0)
     faults.report(
-        "unreadable_value",
+        ProblemKind.UNREADABLE_VALUE,
         keys.loc[unusable, ["region"]].assign(text=texts[unusable]).drop_duplicates(),
         lambda row: f"Row {row.Index}: '{row.text}' in '{texts.name}' is not a population, so it was left out.",
     )
@@ -89,7 +92,7 @@ def _last_stated(values: pd.Series, keys: pd.DataFrame, key: list[str], detail: 
         return grouped.last()
     conflicting = grouped.nunique() > 1
     faults.report(
-        "conflicting_rows",
+        ProblemKind.CONFLICTING_ROWS,
         conflicting[conflicting].index.to_frame(index=False),
         lambda row: f"The rows of '{row.region}' disagree on its {detail}, so that was left out.",
     )

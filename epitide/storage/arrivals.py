@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Collection
 
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 
 
 def read_arrivals(

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.storage.files import move_into_place, safe_name
 from epitide.workspace import Workspace
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.storage.deliveries import Delivery
 
 # Before a source's first delivery there is no true version, so that delivery stands in.

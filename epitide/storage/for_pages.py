@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.vocabulary import ENSEMBLE, Vantage
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.vocabulary import ENSEMBLE, Mode, Vantage
 
 _COLUMNS = ", ".join(f"forecasts.{column}" for column in tables.FORECASTS)

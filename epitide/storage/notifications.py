@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from epitide.storage.database import Database, utc_now
+from epitide.storage.database.connection import Database, utc_now
 
 MEMORY_DAYS = 14
 

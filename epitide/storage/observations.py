@@ -6,7 +6,7 @@ import datetime as dt
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.vocabulary import Vantage
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Literal
 
-from epitide.storage.database import Database
-from epitide.vocabulary import Problem
+from epitide.problems import Problem, ProblemKind
+from epitide.storage.database.connection import Database
 
 # `fetch` is a source's last attempt, `delivery` its last accepted file, and `forecast` a batch.
 Stage = Literal["fetch", "delivery", "forecast"]
@@ -26,4 +26,4 @@ def read_problems(db: Database, stage: Stage, scopes: Iterable[object]) -> list[
         stage=stage,
         scopes=[str(scope) for scope in scopes],
     )
-    return [Problem(*row) for row in rows]
+    return [Problem(ProblemKind(kind), *rest) for kind, *rest in rows]

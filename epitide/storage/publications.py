@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from epitide.storage.database import WAIT_SECONDS, Database, utc_now
+from epitide.storage.database.connection import WAIT_SECONDS, Database, utc_now
 from epitide.storage.files import flush
 from epitide.storage.locks import hold
 from epitide.workspace import Workspace

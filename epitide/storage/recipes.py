@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 
 
 def record_recipe(db: Database, batch: int, recipe: dict[str, Any]) -> None:

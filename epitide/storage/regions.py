@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 
 
 def update_regions(db: Database, source: str, regions: pd.DataFrame, *, back_dated: bool) -> None:

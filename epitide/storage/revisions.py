@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.vocabulary import Period, Vantage
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from epitide.storage.database import Database, open_store, utc_now
+from epitide.storage.database.connection import Database, open_store, utc_now
 from epitide.storage.files import clear_scratch, naming_a_full_disk
 from epitide.storage.locks import run_lock
 from epitide.workspace import Workspace

@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from epitide.storage.database import Database, utc_now
+from epitide.storage.database.connection import Database, utc_now
 
 
 def record_scheduled_run(db: Database) -> None:

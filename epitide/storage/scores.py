@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.vocabulary import BASELINE
 
 _TARGET = "region, signal, period, target_date"

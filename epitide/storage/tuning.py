@@ -5,7 +5,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.vocabulary import Vantage
 
 

@@ -5,7 +5,7 @@ import datetime as dt
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 from epitide.vocabulary import Vantage
 
 _NUMBERED_EVENTS = {"event": "int64", **tables.WAVE_EVENTS}

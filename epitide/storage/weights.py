@@ -5,7 +5,7 @@ import datetime as dt
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.database import Database
+from epitide.storage.database.connection import Database
 
 
 def replace_weights(db: Database, origin: dt.date, weights: pd.DataFrame) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Final
 from epitide.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from epitide.reports.study_page import StudyPage
+    from epitide.reports.study.page import StudyPage
     from epitide.studies.run import Run
 
 STUDIES: Final = {

@@ -8,11 +8,11 @@ from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
 from epitide import progress
-from epitide.stages import ingest
-from epitide.stages.ingest import IngestOutcome
-from epitide.stages.notices import quarantine_notices
-from epitide.stages.notifying import raise_notices
-from epitide.stages.waiting import poll_sources
+from epitide.operations.health.waiting import poll_sources
+from epitide.operations.notifications.notices import quarantine_notices
+from epitide.operations.notifications.sending import raise_notices
+from epitide.pipeline import ingest
+from epitide.pipeline.ingest import IngestOutcome
 from epitide.tasks.artifacts import show_table, showing
 from epitide.workspace import Workspace
 

@@ -8,10 +8,15 @@ from prefect.cache_policies import NO_CACHE
 
 from epitide import progress
 from epitide.models.contract import Forecaster
-from epitide.stages import forecasting, publishing, retention, scoring, training, waves
-from epitide.stages.known_data import KnownData
-from epitide.stages.publishing import Published
-from epitide.stages.training import Contexts, Trained
+from epitide.operations.maintenance import retention
+from epitide.pipeline import detect as waves
+from epitide.pipeline import forecast as forecasting
+from epitide.pipeline import publish as publishing
+from epitide.pipeline import score as scoring
+from epitide.pipeline import train as training
+from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.publish import Published
+from epitide.pipeline.train import Contexts, Trained
 from epitide.vocabulary import Vantage
 from epitide.wording import counted
 from epitide.workspace import Workspace

@@ -8,10 +8,12 @@ from prefect.artifacts import create_link_artifact
 from prefect.cache_policies import NO_CACHE
 
 from epitide.config.operating import SITE_VARIABLE
-from epitide.stages import notices, notifying, summaries
-from epitide.stages.freshness import late_sources
-from epitide.stages.known_data import KnownData
-from epitide.stages.publishing import Published
+from epitide.operations.exports import summaries
+from epitide.operations.notifications import notices
+from epitide.operations.notifications import sending as notifying
+from epitide.pipeline.freshness import late_sources
+from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.publish import Published
 from epitide.tasks.artifacts import show_table, showing
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from epitide import api
+from epitide.pipeline.ingest import ingest_source
 from epitide.sources.fetching import plugins
-from epitide.stages.ingest import ingest_source
 from tests.helpers import TinyWorkspace, day, flat
 
 

@@ -9,9 +9,9 @@ import pytest
 
 from epitide.cli import main
 from epitide.errors import InputError
-from epitide.stages.forecasting import check_regions
-from epitide.stages.known_data import KnownData
-from epitide.stages.origins import choose_vantage
+from epitide.pipeline.forecast import check_regions
+from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.origins import choose_vantage
 from epitide.workspace import Workspace
 from tests.helpers import TinyWorkspace, flat
 

@@ -6,10 +6,10 @@ from scipy.signal import lfilter
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Failure, Targets
-from epitide.models.forecasters.arima import Arima, published
-from epitide.models.forecasters.arima.automatic import Bounds, Selected, refit, select
-from epitide.models.forecasters.arima.process import Order, Process
-from epitide.models.saving import from_bytes, to_bytes
+from epitide.models.execution.saving import from_bytes, to_bytes
+from epitide.models.forecasters.papers.arima import Arima, published
+from epitide.models.forecasters.papers.arima.automatic import Bounds, Selected, refit, select
+from epitide.models.forecasters.papers.arima.process import Order, Process
 from epitide.panel import Panel
 
 SMALL = Bounds(lags=1, seasonal_lags=1, candidates=3)

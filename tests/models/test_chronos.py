@@ -9,14 +9,14 @@ from epitide.config.schema import Config, ForecastSettings
 from epitide.errors import InputError
 from epitide.models.caveats import caveats_of
 from epitide.models.contract import Context, Targets
-from epitide.models.engine import run_model
+from epitide.models.execution.prediction import run_model
+from epitide.models.execution.saving import from_bytes, to_bytes
 from epitide.models.forecasters import chronos
 from epitide.models.forecasters.baseline import Baseline
 from epitide.models.forecasters.chronos import Chronos
 from epitide.models.registry import load_forecasters
-from epitide.models.saving import from_bytes, to_bytes
 from epitide.panel import Panel
-from epitide.stages import publishing
+from epitide.pipeline import publish as publishing
 from epitide.vocabulary import MEDIAN
 from tests.helpers import TinyWorkspace, flat
 

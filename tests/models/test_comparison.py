@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from epitide.models.comparison import compare, critical_difference, iman_davenport
+from epitide.models.evaluation.comparison import compare, critical_difference, iman_davenport
 
 # Cases, chi-squared, F and p, as the joint-learning paper gives them for its nine models.
 PUBLISHED = [

@@ -12,9 +12,9 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.engine import forecast_panel
+from epitide.models.execution.prediction import forecast_panel
+from epitide.models.execution.saving import from_bytes, to_bytes
 from epitide.models.registry import available, forecaster_class
-from epitide.models.saving import from_bytes, to_bytes
 from epitide.panel import Panel
 from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_COLUMNS
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Paths, Points, Targets
-from epitide.models.conversion import FEWEST_ERRORS, quantiles_of
+from epitide.models.execution.conversion import FEWEST_ERRORS, quantiles_of
 from epitide.panel import Panel
 from epitide.vocabulary import MEDIAN
 

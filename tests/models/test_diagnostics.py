@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from epitide.errors import InputError
-from epitide.models.diagnostics import diagnose
+from epitide.models.evaluation.diagnostics import diagnose
 
 NOISE = np.random.default_rng(0).normal(size=280)
 WEEK = np.resize([-6.0, 3, 2, 1, 1, 1, -2], 280)

@@ -9,9 +9,9 @@ import pytest
 from epitide import tables
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Quantiles, Targets
-from epitide.models.engine import forecast_panel
+from epitide.models.ensemble import Ensemble
+from epitide.models.execution.prediction import forecast_panel
 from epitide.models.forecasters.baseline import Baseline
-from epitide.models.forecasters.ensemble import Ensemble
 from epitide.panel import Panel
 from epitide.vocabulary import QUANTILE_COLUMNS
 

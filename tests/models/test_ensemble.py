@@ -7,7 +7,7 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Quantiles, Targets
-from epitide.models.forecasters.ensemble import Ensemble
+from epitide.models.ensemble import Ensemble
 from epitide.models.history import NORMAL_QUANTILES
 from epitide.panel import Panel
 from epitide.vocabulary import QUANTILE_COLUMNS

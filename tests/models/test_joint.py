@@ -7,19 +7,19 @@ import pytest
 import torch
 from pydantic import ValidationError
 
-from epitide.models.joint.examples import Examples, training_ends, validation_ends
-from epitide.models.joint.forecasting import forecast_rates
-from epitide.models.joint.losses import count_changes, count_rmsse, rate_msse
-from epitide.models.joint.network import Network, _convolve, by_name
-from epitide.models.joint.projection import project_anchor
-from epitide.models.joint.scaling import by_day
-from epitide.models.joint.settings import VARIANTS, NetworkSettings
-from epitide.models.joint.teams import Split, Team, form_teams
-from epitide.models.joint.training import member_losses, train, untrained
-from epitide.models.joint.weights import draw, layout
-from epitide.models.joint.windows import HORIZON, Outcomes
-from epitide.models.sird.covariates import Covariates
-from epitide.models.sird.rates import Compartments, rebuild
+from epitide.models.forecasters.papers.joint.examples import Examples, training_ends, validation_ends
+from epitide.models.forecasters.papers.joint.forecasting import forecast_rates
+from epitide.models.forecasters.papers.joint.losses import count_changes, count_rmsse, rate_msse
+from epitide.models.forecasters.papers.joint.network import Network, _convolve, by_name
+from epitide.models.forecasters.papers.joint.projection import project_anchor
+from epitide.models.forecasters.papers.joint.scaling import by_day
+from epitide.models.forecasters.papers.joint.settings import VARIANTS, NetworkSettings
+from epitide.models.forecasters.papers.joint.teams import Split, Team, form_teams
+from epitide.models.forecasters.papers.joint.training import member_losses, train, untrained
+from epitide.models.forecasters.papers.joint.weights import draw, layout
+from epitide.models.forecasters.papers.joint.windows import HORIZON, Outcomes
+from epitide.models.forecasters.papers.sird.covariates import Covariates
+from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
 
 DAYS, SPLIT = 120, Split(80, 105)
 SMALL = NetworkSettings(past_days=7, batch=4, steps_per_epoch=1, most_epochs=2)

@@ -8,10 +8,10 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.forecasters import joint_lstm
-from epitide.models.forecasters.joint_lstm import JointLstm
-from epitide.models.saving import from_bytes, to_bytes
-from epitide.models.sird.clusters import Cluster, Clustering
+from epitide.models.execution.saving import from_bytes, to_bytes
+from epitide.models.forecasters.papers.joint import forecaster as joint_lstm
+from epitide.models.forecasters.papers.joint.forecaster import JointLstm
+from epitide.models.forecasters.papers.sird.clusters import Cluster, Clustering
 from epitide.panel import Panel
 
 QUICK = {"networks": 1, "past_days": 7, "most_epochs": 1, "steps_per_epoch": 1}

@@ -3,8 +3,8 @@ import threading
 import pytest
 
 from epitide.models.contract import Failure
-from epitide.models.limits import TimeLimitError, within
-from epitide.models.workers import process_mapper
+from epitide.models.execution.limits import TimeLimitError, within
+from epitide.models.execution.workers import process_mapper
 
 
 def test_work_in_time_returns_or_raises_as_it_would_anyway():

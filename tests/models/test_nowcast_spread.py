@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from epitide.models.contract import Quantiles
+from epitide.models.execution.nowcast_spread import widen_by_nowcast
 from epitide.models.history import NORMAL_QUANTILES
-from epitide.models.nowcast_spread import widen_by_nowcast
 from epitide.panel import Panel
 
 

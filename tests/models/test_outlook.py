@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, FittedModel, Targets
-from epitide.models.forecasters.richards import RichardsForecaster
-from epitide.models.waves import count_fit
-from epitide.models.waves.outlook import Outlook, Refusal, project_wave
-from epitide.models.waves.richards import Richards
+from epitide.models.detection.waves import count_fit
+from epitide.models.detection.waves.outlook import Outlook, Refusal, project_wave
+from epitide.models.detection.waves.richards import Richards
+from epitide.models.forecasters.papers.richards import RichardsForecaster
 from epitide.panel import Panel
 
 CURVE = Richards(size=100_000, rate=0.1, asymmetry=0.6, peak_day=40)

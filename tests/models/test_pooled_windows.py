@@ -9,12 +9,12 @@ from scipy import stats
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Targets
-from epitide.models.windows import examples
-from epitide.models.windows.features import view
-from epitide.models.windows.history import History, Windows, rolling_totals
-from epitide.models.windows.quantiles import changes_at, forecast_windows, to_quantiles
-from epitide.models.windows.season import event_changes, usual_growth
-from epitide.models.windows.trend import filter_state
+from epitide.models.forecasters.windows import examples
+from epitide.models.forecasters.windows.features import view
+from epitide.models.forecasters.windows.history import History, Windows, rolling_totals
+from epitide.models.forecasters.windows.quantiles import changes_at, forecast_windows, to_quantiles
+from epitide.models.forecasters.windows.season import event_changes, usual_growth
+from epitide.models.forecasters.windows.trend import filter_state
 from epitide.panel import Panel, weekday_of
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
 

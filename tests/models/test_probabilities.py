@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from epitide import tables
 from epitide.config.thresholds import Threshold
-from epitide.models.probabilities import probability_above, rise_probabilities, threshold_crossings
+from epitide.models.ensemble.probabilities import probability_above, rise_probabilities, threshold_crossings
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 UNIFORM = 100 * np.array(QUANTILE_LEVELS)

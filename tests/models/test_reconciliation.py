@@ -7,11 +7,11 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Quantiles, Targets
-from epitide.models.families import families_of
+from epitide.models.ensemble.families import families_of
+from epitide.models.ensemble.reconciliation import correlations, reconcile, summed_offsets
 from epitide.models.history import NORMAL_QUANTILES
-from epitide.models.reconciliation import correlations, reconcile, summed_offsets
 from epitide.panel import Panel
-from epitide.stages.ingest import ingest_source
+from epitide.pipeline.ingest import ingest_source
 from epitide.vocabulary import MEDIAN
 from tests.helpers import SETTINGS, TinyWorkspace
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epitide.models.waves.richards import Richards, fit_cumulative
+from epitide.models.detection.waves.richards import Richards, fit_cumulative
 
 JAKARTA = Richards.from_midpoint(395_200, 0.1077, 0.5657, 17.85)
 curves = st.builds(Richards, st.floats(1e4, 1e7), st.floats(0.05, 0.25), st.floats(0.1, 3), st.floats(25, 60))

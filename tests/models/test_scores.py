@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epitide import tables
-from epitide.models.scores import score_forecasts, summarise_scores, weighted_interval_score
+from epitide.models.evaluation.scores import score_forecasts, summarise_scores, weighted_interval_score
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 SCORABLE = {**tables.FORECASTS, "observed": "float64", "mode": "str", "revised": "bool"}

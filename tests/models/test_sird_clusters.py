@@ -1,6 +1,6 @@
 import numpy as np
 
-from epitide.models.sird.clusters import Cluster, ClusterSettings, cluster_regions
+from epitide.models.forecasters.papers.sird.clusters import Cluster, ClusterSettings, cluster_regions
 
 
 def ramp(days, start, stop, seed=0):

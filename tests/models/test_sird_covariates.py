@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import kendalltau
 
-from epitide.models.sird.covariates import covariates_of, kendall_matrix, screen
-from epitide.models.sird.from_panel import from_panel
+from epitide.models.forecasters.papers.sird.covariates import covariates_of, kendall_matrix, screen
+from epitide.models.forecasters.papers.sird.from_panel import from_panel
 from epitide.panel import Panel
 
 

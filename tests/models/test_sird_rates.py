@@ -8,8 +8,8 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Paths, Targets
-from epitide.models.sird.from_panel import from_panel, sird_signals, to_predictions
-from epitide.models.sird.rates import Compartments, rebuild, to_rates
+from epitide.models.forecasters.papers.sird.from_panel import from_panel, sird_signals, to_predictions
+from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild, to_rates
 from epitide.panel import Panel
 
 ORIGIN = dt.date(2024, 3, 6)

@@ -10,9 +10,9 @@ from epitide import tables
 from epitide.config.base import parse_settings
 from epitide.config.trend import DISEASES, TrendSettings
 from epitide.errors import InputError
+from epitide.models.detection.trend import estimate_trends, rt_history
+from epitide.models.detection.trend.reproduction import reproduction_number
 from epitide.models.simulation import simulate
-from epitide.models.trend import estimate_trends, rt_history
-from epitide.models.trend.reproduction import reproduction_number
 from epitide.panel import Panel
 
 ORIGIN = dt.date(2024, 3, 3)

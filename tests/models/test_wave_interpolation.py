@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epitide.models.waves.interpolation import count_waves, interpolate, turning_points
+from epitide.models.detection.waves.interpolation import count_waves, interpolate, turning_points
 
 
 def lines(*corners):

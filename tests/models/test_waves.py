@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from epitide import tables
 from epitide.config.waves import WaveSettings
 from epitide.errors import InputError
+from epitide.models.detection.waves import update_waves
+from epitide.models.detection.waves.detection import last_wave_start
+from epitide.models.detection.waves.richards import Richards
 from epitide.models.simulation import simulate
-from epitide.models.waves import update_waves
-from epitide.models.waves.detection import last_wave_start
-from epitide.models.waves.richards import Richards
 from epitide.panel import Panel
 
 FIRST_DAY = dt.date(2023, 1, 2)

@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from epitide.models.contract import Failure, map_in_turn
-from epitide.models.workers import BATCHES_PER_WORKER, FEWEST_JOBS_TO_SHARE, process_mapper
+from epitide.models.execution.workers import BATCHES_PER_WORKER, FEWEST_JOBS_TO_SHARE, process_mapper
 
 MANY = range(FEWEST_JOBS_TO_SHARE)
 
@@ -71,7 +71,7 @@ def test_a_dead_worker_costs_only_its_batch():
 
 def test_workers_end_quietly_with_their_parent():
     script = (
-        "import os; from epitide.models.workers import process_mapper;"
+        "import os; from epitide.models.execution.workers import process_mapper;"
         f"print(*set(process_mapper(2)(lambda _: os.getpid(), {MANY})))"
     )
     root = Path(__file__).parents[2]

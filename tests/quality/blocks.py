@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epitide.quality.cleaning import clean
+from epitide.quality.cleaning.clean import clean
 from epitide.quality.reported import Reported
 from tests.helpers import day
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epitide.quality.cleaning import clean
+from epitide.quality.cleaning.clean import clean
 from tests.quality.blocks import block
 
 

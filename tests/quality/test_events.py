@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from epitide import tables
 from epitide.config.calendar import CalendarSettings
+from epitide.config.catalog import list_presets
 from epitide.errors import InputError
 from epitide.panel import Panel
-from epitide.quality.events import Event, with_events
-from epitide.quality.holidays import Place, choose_places
-from epitide.sources.catalog import list_presets
+from epitide.quality.covariates.events import Event, with_events
+from epitide.quality.covariates.holidays import Place, choose_places
 from tests.helpers import day
 
 

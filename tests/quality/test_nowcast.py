@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
+from epitide.config.catalog import load_catalog
 from epitide.errors import InputError
-from epitide.quality.cleaning import clean
-from epitide.quality.nowcast_estimate import estimate_growth
-from epitide.quality.nowcast_history import RevisionHistory
+from epitide.pipeline.nowcasting import nowcast_blocks
+from epitide.quality.cleaning.clean import clean
+from epitide.quality.nowcast.estimate import estimate_growth
+from epitide.quality.nowcast.revisions import RevisionHistory
 from epitide.quality.reported import reported_blocks
 from epitide.quality.series import unadjusted_series
-from epitide.sources.catalog import load_catalog
-from epitide.stages.nowcasting import nowcast_blocks
-from epitide.storage.database import open_store
+from epitide.storage.database.connection import open_store
 from epitide.storage.observations import known_observations
 from epitide.vocabulary import Vantage
 from tests.helpers import SETTINGS, TinyWorkspace, day

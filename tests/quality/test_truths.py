@@ -2,7 +2,7 @@ import datetime as dt
 
 import numpy as np
 
-from epitide.quality.cleaning import clean
+from epitide.quality.cleaning.clean import clean
 from epitide.quality.reported import Reported
 from epitide.quality.truths import truth_table
 from tests.helpers import day

@@ -11,7 +11,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.panel import week_end_of
-from epitide.reports.content import Content
+from epitide.reports.site.content import Content
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 ORIGIN = dt.date(2024, 3, 6)  # A Wednesday.

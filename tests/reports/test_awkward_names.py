@@ -6,11 +6,11 @@ import duckdb
 import pandas as pd
 import pytest
 
-from epitide.reports.site import PAGES
-from epitide.reports.tables import write_csv
-from epitide.stages.exports import EXPORTS
-from epitide.stages.submitting import prepare_submission, write_to_hub
-from epitide.stages.waves import detect_waves
+from epitide.operations.exports.submission import prepare_submission, write_to_hub
+from epitide.operations.exports.tables import EXPORTS
+from epitide.pipeline.detect import detect_waves
+from epitide.reports.exports.tables import write_csv
+from epitide.reports.site.writing import PAGES
 from tests.helpers import SETTINGS, TinyWorkspace
 from tests.reports.sites import AWKWARD_NAMES, Site
 

@@ -10,14 +10,14 @@ from epitide import tables
 from epitide.config.overrides import Override
 from epitide.config.thresholds import Threshold
 from epitide.config.trend import TrendSettings
-from epitide.models.probabilities import threshold_crossings
+from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.panel import Panel
-from epitide.reports.charts import REGIONS_PER_FILE
-from epitide.reports.content import Fit
-from epitide.reports.site import PAGES, write_site
-from epitide.reports.wording import amount
-from epitide.stages.site_content.leaderboards import leaderboards
-from epitide.vocabulary import Problem
+from epitide.pipeline.publication.leaderboards import leaderboards
+from epitide.problems import Problem
+from epitide.reports.site.content import Fit
+from epitide.reports.site.pages.region_charts import REGIONS_PER_FILE
+from epitide.reports.site.wording import amount
+from epitide.reports.site.writing import PAGES, write_site
 from tests.reports.sites import (
     AWKWARD_NAMES,
     ORIGIN,

@@ -12,14 +12,14 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 from epitide import tables
-from epitide.models.probabilities import rise_probabilities
+from epitide.models.ensemble.probabilities import rise_probabilities
 from epitide.panel import Panel
-from epitide.reports.content import Fit, Previous, RtBand, Source
-from epitide.reports.moves import recent_values
-from epitide.reports.site import write_site
-from epitide.reports.weeks import latest_weeks
-from epitide.stages.site_content.leaderboards import leaderboards
-from epitide.vocabulary import Problem
+from epitide.pipeline.publication.leaderboards import leaderboards
+from epitide.problems import Problem
+from epitide.reports.site.content import Fit, Previous, RtBand, Source
+from epitide.reports.site.pages.forecast_changes import recent_values
+from epitide.reports.site.weeks import latest_weeks
+from epitide.reports.site.writing import write_site
 from tests.reports.sites import AWKWARD_NAMES, ORIGIN, content_of, forecasts_of, scores, trends_of, weekly_scores
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

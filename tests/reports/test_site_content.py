@@ -11,13 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epitide import tables
+from epitide.operations.maintenance.reproduction import reproduce
 from epitide.panel import Panel
-from epitide.reports.site import PAGES
-from epitide.reports.small_counts import SmallCounts
-from epitide.stages.ingest import ingest_source
-from epitide.stages.reproduction import reproduce
-from epitide.stages.site_content import edition, workings
-from epitide.vocabulary import Problem
+from epitide.pipeline.ingest import ingest_source
+from epitide.pipeline.publication import diagnostics as workings
+from epitide.pipeline.publication import tables as edition
+from epitide.problems import Problem
+from epitide.reports.site.small_counts import SmallCounts
+from epitide.reports.site.writing import PAGES
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 from tests.reports.sites import ORIGIN, Site
 

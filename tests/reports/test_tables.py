@@ -7,7 +7,7 @@ import pyarrow.parquet
 import pytest
 
 from epitide import tables
-from epitide.reports.tables import long_forecasts, write_csv, write_parquet
+from epitide.reports.exports.tables import long_forecasts, write_csv, write_parquet
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 

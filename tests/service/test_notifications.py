@@ -3,11 +3,12 @@ import json
 import pytest
 
 from epitide.errors import InputError
-from epitide.stages import notices, notifying
-from epitide.stages.heartbeat import send_heartbeat
-from epitide.stages.ingest import ingest_source
-from epitide.stages.notifying import raise_notices, send_pending
-from epitide.stages.waves import detect_waves
+from epitide.operations.health.heartbeat import send_heartbeat
+from epitide.operations.notifications import notices
+from epitide.operations.notifications import sending as notifying
+from epitide.operations.notifications.sending import raise_notices, send_pending
+from epitide.pipeline.detect import detect_waves
+from epitide.pipeline.ingest import ingest_source
 from epitide.storage.live_runs import dead_runs, marked_live
 from epitide.storage.notifications import Notice
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from epitide.errors import InputError
-from epitide.stages import waiting
-from epitide.stages.freshness import late_sources
+from epitide.operations.health import waiting
+from epitide.pipeline.freshness import late_sources
 from epitide.storage.publications import read_manifest
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 

@@ -4,10 +4,10 @@ import sys
 import pytest
 
 from epitide.config.base import parse_settings
+from epitide.config.catalog import list_presets, load_catalog, title_of
 from epitide.config.schema import Config
 from epitide.config.sources import SourceSettings
 from epitide.errors import InputError
-from epitide.sources.catalog import list_presets, load_catalog, title_of
 
 OWN = {"location": "own.csv", "date": "date", "region": "region", "signals": {"cases": {"column": "n"}}}
 
@@ -93,5 +93,5 @@ def test_a_preset_gives_the_title_that_the_config_lacks(config, title):
 
 
 def test_the_catalog_imports_nothing_heavy():
-    code = "import sys, epitide.sources.catalog; print({'pandas', 'pyarrow', 'httpx'} & set(sys.modules))"
+    code = "import sys, epitide.config.catalog; print({'pandas', 'pyarrow', 'httpx'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from epitide.cli import app
 from epitide.errors import BadDeliveryError
-from epitide.storage.database import open_store
+from epitide.storage.database.connection import open_store
 from epitide.storage.regions import read_regions
 from epitide.workspace import Workspace
 

@@ -1,9 +1,9 @@
 import pytest
 
+from epitide.config.catalog import list_presets, load_catalog
 from epitide.config.schema import Config
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError
-from epitide.sources.catalog import list_presets, load_catalog
 from epitide.sources.fetch import fetch
 from epitide.sources.parse import parse
 

@@ -5,8 +5,9 @@ import pytest
 from filelock import FileLock
 
 from epitide.errors import EpitideError
-from epitide.storage import database, migrate
-from epitide.storage.database import open_store
+from epitide.storage.database import connection as database
+from epitide.storage.database import migrate
+from epitide.storage.database.connection import open_store
 from epitide.workspace import Workspace
 
 HOLD_OPEN = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"

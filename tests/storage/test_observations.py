@@ -5,8 +5,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from epitide import tables
-from epitide.storage.database import Database
-from epitide.storage.migrate import migrate
+from epitide.storage.database.connection import Database
+from epitide.storage.database.migrate import migrate
 from epitide.storage.observations import add_observations, all_versions, known_observations, newest_dates
 from epitide.vocabulary import Vantage
 from tests.helpers import day

@@ -4,13 +4,13 @@ import pytest
 
 from epitide.config.schema import Config, ForecastSettings
 from epitide.errors import InputError
-from epitide.models.diagnostics import adf_p
-from epitide.models.forecasters.arima.automatic import Bounds, Selected
-from epitide.models.forecasters.arima.process import Order, Process
+from epitide.models.evaluation.diagnostics import adf_p
 from epitide.models.forecasters.baseline import Baseline
-from epitide.models.forecasters.stacked_lstm.recipe import Recipe
+from epitide.models.forecasters.papers.arima.automatic import Bounds, Selected
+from epitide.models.forecasters.papers.arima.process import Order, Process
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.registry import load_forecasters
-from epitide.reports.study_page import Table
+from epitide.reports.study.page import Table
 from epitide.studies.ensemble import members, service, steps, study
 from epitide.studies.ensemble.comparison import NAIVE, compare, score
 from epitide.studies.ensemble.data import COUNTRIES, FILES, read_counts

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from epitide.errors import InputError
-from epitide.models.comparison import iman_davenport
-from epitide.models.joint.settings import NetworkSettings
-from epitide.models.joint.teams import Split
-from epitide.models.sird.covariates import Covariates
-from epitide.models.sird.rates import Compartments, rebuild
+from epitide.models.evaluation.comparison import iman_davenport
+from epitide.models.forecasters.papers.joint.settings import NetworkSettings
+from epitide.models.forecasters.papers.joint.teams import Split
+from epitide.models.forecasters.papers.sird.covariates import Covariates
+from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
 from epitide.studies.joint import steps, tables
 from epitide.studies.joint.data import DAYS, FILE, carried_totals, read_east_java
 from epitide.studies.joint.design import Trial, every_region_trial, split_days, target_trials

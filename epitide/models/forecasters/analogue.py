@@ -5,10 +5,10 @@ from typing import Annotated, ClassVar, Final
 import numpy as np
 from pydantic import Field
 
+from epitide.models.forecasters.windows.features import OWN, SHARED, STANDING, View
+from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.forecasters.windows.history import soften
 from epitide.models.tunable import Between
-from epitide.models.windows.features import OWN, SHARED, STANDING, View
-from epitide.models.windows.forecaster import Lesson, WindowForecaster
-from epitide.models.windows.history import soften
 from epitide.panel import Floats
 
 # Analogues of no surprise that join the real ones, so that a few of those cannot move the forecast far.

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities
+from epitide.models.forecasters.windows.features import SHARED, STANDING, View
+from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.forecasters.windows.trend import damped_weeks
 from epitide.models.tunable import Between
-from epitide.models.windows.features import SHARED, STANDING, View
-from epitide.models.windows.forecaster import Lesson, WindowForecaster
-from epitide.models.windows.trend import damped_weeks
 from epitide.panel import Floats
 
 # A feature that is alike for all regions has been tried once a week, however many regions there are.

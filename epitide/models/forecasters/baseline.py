@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from epitide.models.contract import Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
-from epitide.models.conversion import points_to_targets
+from epitide.models.execution.conversion import points_to_targets
 from epitide.models.history import days_ahead, recent, spread_by_past_changes
 from epitide.panel import Floats, Panel, Signal
 from epitide.vocabulary import BASELINE

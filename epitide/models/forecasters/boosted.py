@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities
+from epitide.models.forecasters.windows.features import View
+from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
 from epitide.models.tunable import Between
-from epitide.models.windows.features import View
-from epitide.models.windows.forecaster import Lesson, WindowForecaster
 from epitide.panel import Floats
 
 _FEWEST_EXAMPLES: Final = 200

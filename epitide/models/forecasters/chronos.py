@@ -14,10 +14,10 @@ from scipy.special import ndtri
 from epitide.config.schema import Config
 from epitide.errors import EpitideError, InputError
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
+from epitide.models.forecasters.windows.examples import reasons_to_decline
+from epitide.models.forecasters.windows.history import History, read
+from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.history import NORMAL_QUANTILES
-from epitide.models.windows.examples import reasons_to_decline
-from epitide.models.windows.history import History, read
-from epitide.models.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.panel import Floats, Panel
 
 FEWEST_WEEKS: Final = 4

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from epitide.models.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
 from epitide.panel import Floats
 
 

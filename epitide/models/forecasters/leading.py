@@ -6,10 +6,10 @@ from typing import ClassVar, Final
 import numpy as np
 
 from epitide.models.contract import Capabilities
-from epitide.models.windows.features import View, usual_ratio
-from epitide.models.windows.forecaster import Lesson, WindowForecaster
-from epitide.models.windows.history import History, read, soften
-from epitide.models.windows.trend import damped_trend, filter_state
+from epitide.models.forecasters.windows.features import View, usual_ratio
+from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.forecasters.windows.history import History, read, soften
+from epitide.models.forecasters.windows.trend import damped_trend, filter_state
 from epitide.panel import Floats
 
 _DELAYS_WEEKS: Final = (0, 1, 2, 3)

@@ -11,11 +11,11 @@ from pydantic import Field
 from epitide.config.schema import Config
 from epitide.config.trend import TrendSettings
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Paths, Prediction
+from epitide.models.detection.trend.comparison import compare, shifted, trailing_sum
+from epitide.models.detection.trend.growth import LONGEST_SILENCE_DAYS, Growth, latest_growth
+from epitide.models.detection.trend.noise import WEEKS_READ, growth_drift
+from epitide.models.detection.trend.reproduction import generation_weights
 from epitide.models.history import days_ahead, recent
-from epitide.models.trend.comparison import compare, shifted, trailing_sum
-from epitide.models.trend.growth import LONGEST_SILENCE_DAYS, Growth, latest_growth
-from epitide.models.trend.noise import WEEKS_READ, growth_drift
-from epitide.models.trend.reproduction import generation_weights
 from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel, Signal
 

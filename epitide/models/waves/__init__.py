@@ -1,6 +1,1 @@
-"""Waves: a test opens them, PELT dates them, and a Richards curve says where the current one is going."""
-
-from epitide.models.waves.events import status_changes
-from epitide.models.waves.table import update_waves
-
-__all__ = ["status_changes", "update_waves"]
+"""Import paths of the first release. The code is in `detection/waves/`."""

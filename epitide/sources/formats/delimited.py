@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from epitide.errors import BadDeliveryError
+from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 from epitide.sources.formats.headings import ROWS_SEARCHED, Wanted, is_note, is_total
 from epitide.sources.formats.table import Table, text_of
@@ -84,7 +85,7 @@ class DelimitedTable(Table):
                 "Put quotes round cells that hold the separator, or set `separator`."
             )
         self._faults.report(
-            "ragged_row",
+            ProblemKind.RAGGED_ROW,
             pd.DataFrame({"text": broken}),
             lambda row: f"Row {row.Index} was left out: it does not have {self._width} cells ('{row.text[:60]}').",
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Final
 
 from epitide.errors import BadDeliveryError
+from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 
 _CHUNK: Final = 1 << 20
@@ -58,7 +59,8 @@ def _detect(path: Path, stated: str | None, faults: Faults) -> str:
         return declared[1].decode()
     guess = _code_page(sample)
     faults.note(
-        "guessed_encoding", f"The file is not UTF-8, and was read as {guess}. If names look wrong, set `encoding`."
+        ProblemKind.GUESSED_ENCODING,
+        f"The file is not UTF-8, and was read as {guess}. If names look wrong, set `encoding`.",
     )
     return guess
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epitide.models.weighting import Weighting, search_rate
+from epitide.models.ensemble.exponential_weighting import Weighting, search_rate
 from epitide.panel import Floats, Ints
 from epitide.studies.ensemble.published import (
     ARIMA,

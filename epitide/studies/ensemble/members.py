@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epitide.errors import InputError
-from epitide.models.forecasters.arima.automatic import Bounds, refit, select
-from epitide.models.forecasters.stacked_lstm.recipe import Recipe
-from epitide.models.forecasters.stacked_lstm.windows import Layout, ranges_of
+from epitide.models.forecasters.papers.arima.automatic import Bounds, refit, select
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
+from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, ranges_of
 from epitide.panel import Floats
 from epitide.studies.checkpoints import Result
 from epitide.studies.ensemble.published import HORIZON, KNOWN_DAYS, TRAINING_DAYS
@@ -37,7 +37,7 @@ def arima(known: Floats, bounds: Bounds) -> Result:
 
 def lstm(known: Floats, signal: str, recipe: Recipe, seed: int) -> Result:
     """The final network trains on every known day, for as many epochs as the first one kept."""
-    from epitide.models.forecasters.stacked_lstm.training import forecast
+    from epitide.models.forecasters.papers.stacked_lstm.training import forecast
 
     layout = Layout.of(recipe, "day", "count")
     first, curves = _train(known[:TRAINING_DAYS], signal, recipe, seed)
@@ -56,7 +56,7 @@ def loss_curves(training: Floats, signal: str, recipe: Recipe, seed: int) -> Res
 
 
 def _train(values: Floats, signal: str, recipe: Recipe, seed: int) -> tuple[dict[str, Floats], dict[str, Any]]:
-    from epitide.models.forecasters.stacked_lstm.training import train
+    from epitide.models.forecasters.papers.stacked_lstm.training import train
 
     trained = train(values[None], signal, recipe, Layout.of(recipe, "day", "count"), seed)
     if trained is None:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from epitide.models.forecasters.arima.automatic import Bounds
-from epitide.models.forecasters.stacked_lstm.recipe import Recipe
+from epitide.models.forecasters.papers.arima.automatic import Bounds
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.studies.options import StudyOptions
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, FittedModel, Forecaster, Targets
-from epitide.models.engine import forecast_panel
+from epitide.models.execution.prediction import forecast_panel
 from epitide.panel import Floats, Panel
+from epitide.problems import ProblemKind
 from epitide.studies.checkpoints import Result
 from epitide.studies.ensemble.data import COUNTRIES, POPULATIONS
 from epitide.studies.ensemble.published import DAYS, HORIZON, KNOWN_DAYS, TEST_DAYS, TRAINING_DAYS
@@ -39,7 +40,7 @@ def replay(known: Mapping[str, Floats], forecasters: Sequence[Forecaster], seed:
         elif elapsed % UPDATE_EVERY_DAYS == 0:
             models = {one.name: one.update(models[one.name], panel, context) for one in able}
         made = forecast_panel([(one, models[one.name]) for one in able], panel, context)
-        failures |= {problem.detail for problem in made.problems if problem.kind == "model_failed"}
+        failures |= {problem.detail for problem in made.problems if problem.kind == ProblemKind.MODEL_FAILED}
         if elapsed % 7 == 0:
             weekly.append(made.table)
         table = made.table

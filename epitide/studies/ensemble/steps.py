@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epitide.config.schema import Config, ForecastSettings
-from epitide.models.diagnostics import Diagnosis, diagnose
+from epitide.models.evaluation.diagnostics import Diagnosis, diagnose
 from epitide.models.registry import load_forecasters
 from epitide.panel import Floats
 from epitide.studies.checkpoints import Result

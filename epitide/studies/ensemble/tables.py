@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from epitide.models.diagnostics import SIGNIFICANCE, Diagnosis
-from epitide.reports.study_page import Table
+from epitide.models.evaluation.diagnostics import SIGNIFICANCE, Diagnosis
+from epitide.reports.study.page import Table
 from epitide.studies.checkpoints import Result
 from epitide.studies.ensemble.comparison import ADDED_MODELS, MODELS, NAIVE, ROUNDS, Comparison, score
 from epitide.studies.ensemble.published import PAPER_MODELS, Series

@@ -11,9 +11,9 @@ import pandas as pd
 from python_calamine import CalamineError
 
 from epitide.errors import InputError
-from epitide.models.joint.windows import HORIZON
-from epitide.models.sird.covariates import Covariates, covariates_of
-from epitide.models.sird.rates import Compartments
+from epitide.models.forecasters.papers.joint.windows import HORIZON
+from epitide.models.forecasters.papers.sird.covariates import Covariates, covariates_of
+from epitide.models.forecasters.papers.sird.rates import Compartments
 from epitide.panel import Floats, Panel, Signal
 from epitide.studies.joint.published import FIRST_DAY, GROUPS, LAST_DAY, UNUSED_HOLIDAYS
 

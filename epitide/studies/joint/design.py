@@ -5,11 +5,11 @@ from typing import Final, Self
 
 import numpy as np
 
+from epitide.models.forecasters.papers.joint.teams import Split
+from epitide.models.forecasters.papers.joint.windows import HISTORY_DAYS, HORIZON
+from epitide.models.forecasters.papers.sird.covariates import Covariates
+from epitide.models.forecasters.papers.sird.rates import Compartments
 from epitide.models.history import thinned
-from epitide.models.joint.teams import Split
-from epitide.models.joint.windows import HISTORY_DAYS, HORIZON
-from epitide.models.sird.covariates import Covariates
-from epitide.models.sird.rates import Compartments
 from epitide.panel import Ints, last_observed
 from epitide.studies.joint.data import EastJava
 from epitide.studies.joint.published import FIRST_DAY, WHOLE_YEAR, Group

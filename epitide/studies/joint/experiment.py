@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.schema import Config
-from epitide.models.joint.settings import NetworkSettings
+from epitide.models.forecasters.papers.joint.settings import NetworkSettings
+from epitide.models.forecasters.papers.sird.clusters import PUBLISHED_CLUSTERING, ClusterSettings
 from epitide.models.registry import load_forecasters
-from epitide.models.sird.clusters import PUBLISHED_CLUSTERING, ClusterSettings
 from epitide.panel import Floats
 from epitide.studies.checkpoints import Result
 from epitide.studies.joint import steps

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Final
 
-from epitide.models.joint.settings import Variant
+from epitide.models.forecasters.papers.joint.settings import Variant
 
 FIRST_DAY, LAST_DAY = dt.date(2020, 3, 20), dt.date(2021, 3, 20)
 COUNTS: Final = ("Active", "Recovered", "Dead")

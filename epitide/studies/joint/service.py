@@ -11,9 +11,9 @@ import pandas as pd
 from epitide.config.schema import ForecastSettings
 from epitide.errors import EpitideError
 from epitide.models.contract import Context, Forecaster, Targets
-from epitide.models.engine import forecast_panel
-from epitide.models.joint.windows import HORIZON
-from epitide.models.sird.rates import flows_and_exposures
+from epitide.models.execution.prediction import forecast_panel
+from epitide.models.forecasters.papers.joint.windows import HORIZON
+from epitide.models.forecasters.papers.sird.rates import flows_and_exposures
 from epitide.panel import Floats, Panel, Signal
 from epitide.studies.checkpoints import Result
 from epitide.studies.joint.data import DAYS

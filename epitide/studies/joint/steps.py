@@ -6,16 +6,16 @@ from typing import Any, Final
 import numpy as np
 import pandas as pd
 
-from epitide.models.joint.examples import possible_members, validation_ends
-from epitide.models.joint.fitted import Members, Progress
-from epitide.models.joint.projection import project_anchor
-from epitide.models.joint.settings import NetworkSettings
-from epitide.models.joint.teams import Team, form_teams
-from epitide.models.joint.windows import HORIZON, Inputs, pick
-from epitide.models.sird import comparators
-from epitide.models.sird.clusters import ClusterSettings, cluster_regions
-from epitide.models.sird.covariates import screen
-from epitide.models.sird.rates import Compartments, rebuild, to_rates
+from epitide.models.forecasters.papers.joint.examples import possible_members, validation_ends
+from epitide.models.forecasters.papers.joint.fitted import Members, Progress
+from epitide.models.forecasters.papers.joint.projection import project_anchor
+from epitide.models.forecasters.papers.joint.settings import NetworkSettings
+from epitide.models.forecasters.papers.joint.teams import Team, form_teams
+from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, pick
+from epitide.models.forecasters.papers.sird import comparators
+from epitide.models.forecasters.papers.sird.clusters import ClusterSettings, cluster_regions
+from epitide.models.forecasters.papers.sird.covariates import screen
+from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild, to_rates
 from epitide.studies.checkpoints import Result
 from epitide.studies.joint.data import EastJava
 from epitide.studies.joint.design import Trial, split_days
@@ -50,8 +50,8 @@ def cluster(compartments: Compartments, before: int, settings: ClusterSettings) 
 def networks(
     trial: Trial, settings: NetworkSettings, clusters: Sequence[Sequence[int]], seeds: Sequence[int], explain: bool
 ) -> Result:
-    from epitide.models.joint.forecasting import forecast_rates
-    from epitide.models.joint.training import train
+    from epitide.models.forecasters.papers.joint.forecasting import forecast_rates
+    from epitide.models.forecasters.papers.joint.training import train
 
     teams = [team for seed in seeds for team in _teams(trial, settings, clusters, seed)]
     members, progress = train(settings, trial.compartments, trial.covariates, teams, trial.split)
@@ -113,7 +113,7 @@ def _epochs(teams: Sequence[Team], progress: Progress) -> pd.DataFrame:
 
 
 def _attributions(trial: Trial, settings: NetworkSettings, targets: Members) -> dict[str, Any]:
-    from epitide.models.joint.saliency import attribute
+    from epitide.models.forecasters.papers.joint.saliency import attribute
 
     ends = np.tile(trial.ends, (len(trial.compartments.active), 1))
     inputs = Inputs.at(trial.compartments, trial.covariates, ends, settings.past_days)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epitide.models.comparison import Comparison, compare
-from epitide.reports.study_page import Table
+from epitide.models.evaluation.comparison import Comparison, compare
+from epitide.reports.study.page import Table
 from epitide.studies.checkpoints import Result
 from epitide.studies.joint.published import (
     BELOW_ONE_BY_COUNT,

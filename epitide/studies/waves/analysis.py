@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.waves import WaveSettings
-from epitide.models.waves.changepoints import find_segments
-from epitide.models.waves.detection import last_wave_start
-from epitide.models.waves.interpolation import count_waves, turning_points
-from epitide.models.waves.outlook import Refusal, fit_wave, project_wave
-from epitide.models.waves.richards import Richards, fit_cumulative
+from epitide.models.detection.waves.changepoints import find_segments
+from epitide.models.detection.waves.detection import last_wave_start
+from epitide.models.detection.waves.interpolation import count_waves, turning_points
+from epitide.models.detection.waves.outlook import Refusal, fit_wave, project_wave
+from epitide.models.detection.waves.richards import Richards, fit_cumulative
 from epitide.panel import Floats
 from epitide.studies.checkpoints import Result
 from epitide.studies.waves.published import LAST_FITTED_DAY, Province

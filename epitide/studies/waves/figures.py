@@ -6,8 +6,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from epitide.models.waves.richards import Richards
-from epitide.reports.study_page import COLOURS, OBSERVED, OURS, PUBLISHED, Figure
+from epitide.models.detection.waves.richards import Richards
+from epitide.reports.study.page import COLOURS, OBSERVED, OURS, PUBLISHED, Figure
 from epitide.studies.waves.published import LAST_FITTED_DAY
 from epitide.studies.waves.tables import Results
 

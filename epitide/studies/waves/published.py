@@ -5,7 +5,7 @@ from typing import Final
 
 import pandas as pd
 
-from epitide.models.waves.richards import Richards
+from epitide.models.detection.waves.richards import Richards
 
 LAST_FITTED_DAY: Final = pd.Timestamp("2021-07-31")
 LAST_SCORED_DAY: Final = pd.Timestamp("2021-10-31")

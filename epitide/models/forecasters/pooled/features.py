@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from epitide.models.windows.features import View
+from epitide.models.forecasters.windows.features import View
 from epitide.panel import Floats, Ints
 
 # Brings an ordinary weekly change to the order of 1.

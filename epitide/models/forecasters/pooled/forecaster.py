@@ -7,11 +7,11 @@ from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
 from epitide.models.forecasters.pooled.features import Features
+from epitide.models.forecasters.windows import examples
+from epitide.models.forecasters.windows.features import covariates_of, view
+from epitide.models.forecasters.windows.history import History, histories_of
+from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.tunable import Between
-from epitide.models.windows import examples
-from epitide.models.windows.features import covariates_of, view
-from epitide.models.windows.history import History, histories_of
-from epitide.models.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.panel import Floats, Panel
 from epitide.vocabulary import MEDIAN
 

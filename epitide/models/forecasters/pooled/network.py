@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from epitide.models.windows.trend import STANDARD_QUANTILES
+from epitide.models.forecasters.windows.trend import STANDARD_QUANTILES
 from epitide.panel import Flags, Floats
 from epitide.vocabulary import MEDIAN
 

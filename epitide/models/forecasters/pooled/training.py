@@ -6,8 +6,8 @@ from torch import Tensor
 
 from epitide.models.forecasters.pooled.features import Features
 from epitide.models.forecasters.pooled.network import Networks
-from epitide.models.torch_support import AdamW, one_thread
-from epitide.models.windows.trend import Trend
+from epitide.models.forecasters.torch_support import AdamW, one_thread
+from epitide.models.forecasters.windows.trend import Trend
 from epitide.panel import Floats
 from epitide.vocabulary import QUANTILE_LEVELS
 

@@ -1,0 +1,1 @@
+"""What a series is doing now."""

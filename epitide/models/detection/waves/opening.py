@@ -1,0 +1,76 @@
+"""The test that opens a wave, for all regions and dates at once."""
+
+from typing import Final
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from epitide.config.waves import WaveSettings
+from epitide.models.detection.waves.smoothing import OFFSET, fill_weekdays, lagged
+from epitide.panel import Flags, Floats
+
+TROUGH_WEEKS: Final = 3
+_CLEAR_RISE: Final = 1.1
+_POISSON_DEVIATIONS: Final = 3
+_NOISE_DEVIATIONS: Final = 0.5
+_RANGE_WEEKS: Final = 16
+# Noise alone spans a little over four standard deviations in that time.
+_RANGE_DEVIATIONS: Final = 7
+_LONE_JUMP: Final = 3
+
+
+def is_rising(counts: Floats, totals: Floats, period_days: int, settings: WaveSettings) -> Flags:
+    """[region, date]: whether the week that ends on each date looks like the start of a wave."""
+    week = 7 // period_days
+    trough, _ = _recent_range(totals, TROUGH_WEEKS * week)
+    logs = np.log(totals + OFFSET)
+    lowest, highest = _recent_range(logs, _RANGE_WEEKS * week)
+    noise = _noise(np.where(totals > 0, logs, np.nan), week)[:, None]
+    rising = _most_days_grew(counts, period_days, settings.opening_growth)
+    rising &= totals > lagged(totals, week)
+    if period_days == 7:
+        rising = _await_lone_jumps(rising, totals)
+    return np.asarray(
+        rising
+        & (totals >= settings.min_weekly_count)
+        & (
+            totals
+            >= _CLEAR_RISE * np.exp(_NOISE_DEVIATIONS * noise) * trough + _POISSON_DEVIATIONS * np.sqrt(trough + 1)
+        )
+        # Recovering from a holiday week is not growth.
+        & (totals >= _CLEAR_RISE * lagged(totals, 2 * week))
+        & (highest - lowest >= _RANGE_DEVIATIONS * noise)
+    )
+
+
+def _most_days_grew(counts: Floats, period_days: int, growth: float) -> Flags:
+    """Each day is set against the same weekday before, so neither a weekday effect nor one large report counts."""
+    week, filled = 7 // period_days, fill_weekdays(counts, period_days)
+    grown = np.cumsum(filled + 1 >= growth * (lagged(filled, week) + 1), axis=1, dtype=float)
+    return np.asarray(2 * (grown - lagged(grown, week)) > week)
+
+
+def _await_lone_jumps(grew: Flags, totals: Floats) -> Flags:
+    """One weekly report that leaps out of a level series may be a backlog. It counts once the next is high too."""
+    before = lagged(totals, 1)
+    jumped = (totals > _LONE_JUMP * (before + OFFSET)) & (before <= _CLEAR_RISE * lagged(totals, 2))
+    rising = grew & ~jumped
+    rising[:, 1:] |= jumped[:, :-1] & (2 * totals[:, 1:] > totals[:, :-1])
+    return rising
+
+
+def _noise(logs: Floats, week: int) -> Floats:
+    """Each series' standard deviation, from second differences, which steady growth or decline leaves at zero."""
+    bends = np.sort(np.abs(logs - 2 * lagged(logs, week) + lagged(logs, 2 * week)), axis=1)
+    median = bends[np.arange(len(bends)), np.maximum(np.isfinite(bends).sum(axis=1) - 1, 0) // 2]
+    # A normal variable's median size is 0.6745 standard deviations, and a second difference has six times the variance.
+    return np.asarray(np.nan_to_num(median) / 0.6745 / np.sqrt(6))
+
+
+def _recent_range(values: Floats, periods: int) -> tuple[Floats, Floats]:
+    """The lowest and highest known value of the `periods` up to each date."""
+    unknown, trailing = np.isnan(values), (periods - 1) // 2
+    return (
+        minimum_filter1d(np.where(unknown, np.inf, values), periods, mode="nearest", origin=trailing),
+        maximum_filter1d(np.where(unknown, -np.inf, values), periods, mode="nearest", origin=trailing),
+    )

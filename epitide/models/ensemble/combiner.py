@@ -1,0 +1,114 @@
+"""The `ensemble` forecaster."""
+
+from collections.abc import Collection
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveFloat, field_validator
+
+from epitide.errors import suggest
+from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
+from epitide.models.ensemble.calibration import COVERAGES, stretch, stretches
+from epitide.models.ensemble.combination import from_scale, to_scale, weighted_mean
+from epitide.models.ensemble.record import Record
+from epitide.models.ensemble.weights import earned_weights
+from epitide.models.registry import available
+from epitide.models.tunable import OneOf
+from epitide.panel import Floats, Ints, Panel
+from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_LEVELS, Period
+
+
+class Ensemble(Forecaster):
+    """Weights are shared out among the members present for each target. Where none is, the baseline stands in."""
+
+    name: ClassVar[str] = ENSEMBLE
+    capabilities: ClassVar[Capabilities] = Capabilities(combines=True)
+
+    weights: dict[str, PositiveFloat] = Field(default_factory=dict)
+    """Multiplies the weight that a member earns. One that is not named has a factor of 1."""
+    earn_weights: Annotated[bool, OneOf(True, False)] = True
+    """Weight the members by their recent scores. Otherwise they start from equal weights."""
+    calibrate: Annotated[bool, OneOf(True, False)] = True
+    """Stretch or shrink the intervals by how well they have covered lately."""
+
+    @field_validator("weights")
+    @classmethod
+    def _known_members(cls, weights: dict[str, float]) -> dict[str, float]:
+        members = [name for name in available() if name not in (BASELINE, ENSEMBLE)]
+        if unknown := [name for name in weights if name not in members]:
+            raise ValueError(f"'{unknown[0]}' cannot be a member. {suggest(unknown[0], members)}")
+        return weights
+
+    def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
+        earned = {}
+        for signal in self.signals(panel) if self.earn_weights else ():
+            record = Record.of(context.track_record, panel, signal, "week")
+            if len(record.members) > 1:
+                weights = earned_weights(record, len(context.targets.weeks))
+                earned[signal] = dict(zip(record.members, weights.tolist(), strict=True))
+        weighted = FittedModel({"earned": earned})
+        calibrated = self.signals(panel) if self.calibrate else []
+        factors = {signal: self._stretches(weighted, signal, panel, context).tolist() for signal in calibrated}
+        return FittedModel({"earned": earned, "stretches": factors})
+
+    def _stretches(self, model: FittedModel, signal: str, panel: Panel, context: Context) -> Floats:
+        """[target, coverage], days then weeks.
+
+        The members' past forecasts are combined afresh, as the ensemble's own were already calibrated.
+        """
+        targets, by_period = context.targets, list[Floats]()
+        day_weeks, week_weeks = np.split(_week_of_targets(targets), [len(targets.days)])
+        periods: dict[Period, Ints] = {"day": day_weeks, "week": week_weeks}
+        for period, weeks in periods.items():
+            record = Record.of(context.track_record, panel, signal, period)
+            if not (record.members and len(weeks)):
+                by_period.append(np.ones((len(weeks), len(COVERAGES))))
+                continue
+            shares = self.member_weights(model, signal, record.members, targets)
+            by_week = np.stack([shares[name] for name in record.members])
+            combined = weighted_mean(record.quantiles, by_week[:, weeks.take(record.horizon - 1, mode="clip")])
+            by_period.append(stretches(record, combined, np.arange(1, len(weeks) + 1), panel.signals[signal].kind))
+        return np.concatenate(by_period)
+
+    def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
+        return self.fit(panel, context)
+
+    def member_weights(
+        self, model: FittedModel, signal: str, members: Collection[str], targets: Targets
+    ) -> dict[str, Floats]:
+        earned = model.values.get("earned", {}).get(signal, {})
+        weights = {
+            name: self.weights.get(name, 1.0) * np.array(earned.get(name, [1.0] * len(targets.weeks)))
+            for name in sorted(set(members) - {BASELINE})
+        }
+        return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+        return {signal: self._forecast(model, signal, panel, context) for signal in self.signals(panel)}
+
+    def _forecast(self, model: FittedModel, signal: str, panel: Panel, context: Context) -> Quantiles:
+        targets, kind = context.targets, panel.signals[signal].kind
+        members = {
+            name: np.concatenate([member.days, member.weeks], axis=1)
+            for name, member in context.members.get(signal, {}).items()
+        }
+        combined = np.full((len(panel.regions), len(targets.days) + len(targets.weeks), len(QUANTILE_LEVELS)), np.nan)
+        if weights := self.member_weights(model, signal, members, targets):
+            by_target = np.stack(list(weights.values()))[:, None, _week_of_targets(targets)]
+            scaled = to_scale(np.stack([members[name] for name in weights]), kind)
+            combined = weighted_mean(scaled, by_target)
+            if factors := model.values.get("stretches", {}).get(signal):
+                combined = stretch(combined, np.array(factors), kind)
+            combined = from_scale(combined, kind)
+            if kind == "count":  # Or one member's trace of a count would put a likely zero outside the interval.
+                combined[combined < 0.5] = 0
+        combined = np.where(np.isnan(combined), members.get(BASELINE, np.nan), combined)
+        days, weeks = np.split(combined, [len(targets.days)], axis=1)
+        empty = np.flatnonzero(np.isnan(combined).all(axis=(1, 2)))
+        return Quantiles(days, weeks, {panel.regions[row]: "needs a member's forecast, has none" for row in empty})
+
+
+def _week_of_targets(targets: Targets) -> Ints:
+    """[target], days then weeks: the position of its week. Days beyond the last week count as in it."""
+    dates = np.concatenate([targets.days, targets.weeks])
+    return np.searchsorted(targets.weeks, dates).clip(max=len(targets.weeks) - 1)

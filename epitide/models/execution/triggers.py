@@ -1,0 +1,90 @@
+"""Signs that a fit is out of date. Each check returns a phrase that says what it found, or None."""
+
+import datetime as dt
+import math
+from typing import Final
+
+import numpy as np
+import pandas as pd
+
+from epitide import tables
+from epitide.config.lifecycle import TriggerSettings
+from epitide.models.evaluation.scores import score_forecasts
+from epitide.panel import Panel
+from epitide.vocabulary import BASELINE
+
+# A level is the mean of eight weeks. The week before the fit is left out, because late reports always change it.
+_LEVEL_FROM_DAYS: Final = 63
+_LEVEL_UNTIL_DAYS: Final = 7
+_SMALLEST_REVISED_COUNT: Final = 20
+_FEWEST_SCORES: Final = 4
+
+
+def recent_levels(panel: Panel, trained_on: dt.date) -> pd.DataFrame:
+    """`region`, `signal` and `level`: what the panel says of the weeks before a fit, for each series to forecast."""
+    age = (np.datetime64(trained_on, "D") - panel.dates.astype("datetime64[D]")).astype(int)
+    window = (age > _LEVEL_UNTIL_DAYS) & (age <= _LEVEL_FROM_DAYS)
+    parts = [
+        pd.DataFrame(
+            {"region": panel.regions, "signal": name, "level": pd.DataFrame(signal.values[:, window]).mean(axis=1)}
+        )[signal.forecast]
+        for name, signal in panel.signals.items()
+    ]
+    return pd.concat(parts, ignore_index=True).astype({"level": float}).dropna()
+
+
+def new_waves(waves: pd.DataFrame, panel: Panel, trained_on: dt.date, settings: TriggerSettings) -> str | None:
+    opened = waves[
+        (waves["first_detected"] > pd.Timestamp(trained_on)) & waves["status"].isin(["provisional", "confirmed"])
+    ]
+    found = len(set(zip(opened["region"], opened["signal"], strict=True)) & _series(panel))
+    return _if_enough(found, panel, settings, "a new wave")
+
+
+def large_revisions(levels: pd.DataFrame, panel: Panel, trained_on: dt.date, settings: TriggerSettings) -> str | None:
+    """`levels` is what `recent_levels` gave at the fit."""
+    both = levels.merge(recent_levels(panel, trained_on), on=["region", "signal"], suffixes=("_then", "_now"))
+    change = (both["level_now"] - both["level_then"]).abs()
+    periods = (_LEVEL_FROM_DAYS - _LEVEL_UNTIL_DAYS) / panel.period_days
+    is_count = both["signal"].isin([name for name, signal in panel.signals.items() if signal.kind == "count"])
+    is_trifle = is_count & (change * periods < _SMALLEST_REVISED_COUNT)
+    found = int(((change > settings.revision * both["level_then"]) & ~is_trifle).sum())
+    return _if_enough(found, panel, settings, f"a revision of over {settings.revision:.0%}")
+
+
+def decayed_accuracy(
+    track_record: pd.DataFrame, model: str, panel: Panel, trained_on: dt.date, settings: TriggerSettings
+) -> str | None:
+    """Whether the weeks that ended since the fit went worse than the baseline, and much worse than those before.
+
+    Scores are pooled over the series on the log scale, so no single region decides among many.
+    """
+    rows = track_record[
+        (track_record["period"] == "week")
+        & track_record["model"].isin([model, BASELINE])
+        & track_record["signal"].isin(panel.forecast_signals)
+        & track_record["region"].isin(panel.regions)
+    ]
+    if model == BASELINE or rows["model"].nunique() < 2 or rows["target_date"].max() < pd.Timestamp(trained_on):
+        return None
+    losses = score_forecasts(rows).groupby([*tables.TARGET_KEY, "model"])["wis_log"].first().unstack().dropna()
+    is_new = losses.index.get_level_values("target_date") >= pd.Timestamp(trained_on)
+    parts = losses[~is_new], losses[is_new]
+    if any(len(part) < _FEWEST_SCORES or part[BASELINE].sum() <= 0 for part in parts):
+        return None
+    before, since = (part[model].sum() / part[BASELINE].sum() for part in parts)
+    if since <= max(1, settings.decay * before):
+        return None
+    return f"its log-scale WIS rose from {before:.2f} to {since:.2f} times the baseline's"
+
+
+def _series(panel: Panel) -> set[tuple[str, str]]:
+    return {
+        (panel.regions[row], name) for name, signal in panel.signals.items() for row in np.flatnonzero(signal.forecast)
+    }
+
+
+def _if_enough(found: int, panel: Panel, settings: TriggerSettings, what: str) -> str | None:
+    total = len(_series(panel))
+    needed = max(1, math.ceil(round(settings.series_share * total, 6)))
+    return f"{found:,} of {total:,} series had {what}" if found >= needed else None

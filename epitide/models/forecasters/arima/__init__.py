@@ -1,5 +1,0 @@
-"""ARIMA for each series on its own, on a fourth-root scale."""
-
-from epitide.models.forecasters.arima.forecaster import Arima
-
-__all__ = ["Arima"]

@@ -1,5 +1,0 @@
-"""A stack of bidirectional and one-way LSTM layers, for each series or for all regions at once."""
-
-from epitide.models.forecasters.stacked_lstm.forecaster import StackedLstm
-
-__all__ = ["StackedLstm"]

@@ -1,0 +1,132 @@
+"""A panel's signals as log weekly values at every date, from which windows are read."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from epitide.models.forecasters.windows.comovement import Together
+from epitide.panel import Floats, Ints, Panel, Signal, last_observed
+
+FEWEST_DAYS_IN_WEEK = 4
+TYPICAL_RATE = 100.0
+# Late reports only add, so their mean lies above the median that the nowcast gives, by about this many deviations.
+# Growth is averaged over weeks and regions, where that shortfall would read as a decline.
+NOWCAST_SKEW = 0.35
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Each window's row in the panel, and the position of its anchor among the panel's dates."""
+
+    rows: Ints
+    anchors: Ints
+
+
+@dataclass(frozen=True)
+class History:
+    """One signal of a panel. Weekly data is treated as daily data that is seen only every seventh day."""
+
+    panel: Panel
+    name: str
+
+    @property
+    def week(self) -> int:
+        """Dates in a week."""
+        return 7 // self.panel.period_days
+
+    @property
+    def signal(self) -> Signal:
+        return self.panel.signals[self.name]
+
+    @cached_property
+    def unit(self) -> float:
+        """What values are divided by. Rates come in any unit, and adding 1 would flatten a small one."""
+        values = self.signal.values
+        is_rate = self.signal.kind == "rate" and (values > 0).any()
+        return float(values[values > 0].mean()) / TYPICAL_RATE if is_rate else 1.0
+
+    @cached_property
+    def logs(self) -> Floats:
+        """log(1 + weekly value), [region, date]: the total over the week up to each date, or a level's value."""
+        values = self.signal.values / self.unit
+        if self.signal.nowcast_sd is not None:
+            values = values * np.exp(NOWCAST_SKEW * np.minimum(self.signal.nowcast_sd, 0.5))
+        if self.signal.kind != "level" and self.panel.period == "day":
+            values = rolling_totals(values)
+        return np.asarray(np.log1p(values))
+
+    @cached_property
+    def bridged(self) -> Floats:
+        """`logs`, with each value standing in for up to two missing weeks after it."""
+        latest = self.latest
+        fresh = np.arange(latest.shape[1]) - latest <= 2 * self.week
+        return np.where(fresh, np.take_along_axis(self.logs, latest, axis=1), np.nan)
+
+    @cached_property
+    def latest(self) -> Ints:
+        """The position of the newest known value at each date, or 0 before there is one."""
+        return np.maximum.accumulate(np.where(np.isnan(self.logs), 0, np.arange(self.logs.shape[1])), axis=1)
+
+    @cached_property
+    def growth(self) -> Floats:
+        """The change in `logs` over the week up to each date."""
+        growth = np.full_like(self.logs, np.nan)
+        growth[:, self.week :] = self.logs[:, self.week :] - self.logs[:, : -self.week]
+        return growth
+
+    @cached_property
+    def together(self) -> Together:
+        return Together.of(self.logs, self.growth, self.panel.aggregate, self.week)
+
+    def weeks_back(self, count: int) -> Ints:
+        """The offsets of an anchor's own week and those before it."""
+        return -self.week * np.arange(count)
+
+    def blank(self) -> "History":
+        """A history of the same shape in which nothing is known, to stand in for a signal that has gone."""
+        unknown = replace(self.signal, values=np.full_like(self.signal.values, np.nan))
+        return History(replace(self.panel, signals={self.name: unknown}), self.name)
+
+    def newest_windows(self) -> Windows:
+        """One window for each region, anchored at its last weekly value, or at -1 if it has none."""
+        return Windows(np.arange(len(self.logs)), last_observed(self.logs))
+
+
+def rolling_totals(days: Floats) -> Floats:
+    """Seven-day totals up to each observed day.
+
+    A missing day takes the value of a week before, which keeps the weekday pattern, or else the mean of the others.
+    """
+    padded = np.pad(days, ((0, 0), (13, 0)), constant_values=np.nan)
+    filled = np.where(np.isnan(padded[:, 7:]), padded[:, :-7], padded[:, 7:])
+    known, totals = (
+        sliding_window_view(values, days.shape[1], axis=1).sum(axis=1)
+        for values in (~np.isnan(filled), np.nan_to_num(filled))
+    )
+    usable = (known >= FEWEST_DAYS_IN_WEEK) & ~np.isnan(days)
+    return np.where(usable, totals * (7 / np.maximum(known, 1)), np.nan)
+
+
+def read(values: Floats, windows: Windows, offsets: Ints) -> Floats:
+    """[window, offset]: `values` at offsets from each anchor, NaN off the calendar. A 1-D array serves every region."""
+    positions = windows.anchors[:, None] + offsets
+    inside = (positions >= 0) & (positions < values.shape[-1])
+    positions = np.where(inside, positions, 0)
+    return np.where(inside, values[positions] if values.ndim == 1 else values[windows.rows[:, None], positions], np.nan)
+
+
+def known_mean(values: Floats) -> Floats:
+    """The mean of the last axis without its NaNs; NaN, and no warning, where nothing is known."""
+    known = (~np.isnan(values)).sum(axis=-1)
+    return np.where(known > 0, np.nansum(values, axis=-1) / np.maximum(known, 1), np.nan)
+
+
+def soften(values: Floats, limit: float = 0.7) -> Floats:
+    """Leaves ordinary weekly changes near linear, and holds those that a backlog makes within the limit."""
+    return np.asarray(limit * np.tanh(values / limit))
+
+
+def histories_of(panel: Panel) -> dict[str, History]:
+    return {name: History(panel, name) for name in panel.signals}

@@ -1,0 +1,1 @@
+"""Results for use outside the site."""

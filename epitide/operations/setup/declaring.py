@@ -1,0 +1,60 @@
+"""Declaring sources and presets in a workspace's config."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import urlsplit
+
+from epitide.config.catalog import load_catalog
+from epitide.config.file import ConfigDraft
+from epitide.config.sources import SourceSettings
+from epitide.errors import InputError
+from epitide.sources.fetch import is_plugin, is_url
+from epitide.storage.files import safe_name
+from epitide.workspace import Workspace
+
+
+def stored_location(workspace: Workspace, location: str) -> str:
+    """A location as the config keeps it: it must still be found from another folder, or after the workspace moves."""
+    if is_url(location) or is_plugin(location):
+        return location
+    path = Path(location).expanduser().absolute()
+    if not path.exists():
+        raise InputError(f"There is no file or folder {path}.")
+    path = path.parent.resolve() / path.name if path.is_file() else path.resolve()
+    return str(path.relative_to(workspace.root) if path.is_relative_to(workspace.root) else path)
+
+
+def initialise(workspace: Workspace, preset: str | None, mirrors: Sequence[str]) -> None:
+    """Write the commented config, or add the preset to the one that is there."""
+    draft = ConfigDraft(workspace.config_file)
+    if preset:
+        draft.declare("presets", preset, {"mirrors": [stored_location(workspace, mirror) for mirror in mirrors]})
+    elif mirrors:
+        raise InputError("--mirror says where a preset's files are, so it needs --preset.")
+    config = draft.config()
+    extras = [name for one in load_catalog(config).presets if one.name == preset for name in one.extra_models]
+    if extras and not config.forecast.model_fields_set & {"models", "extra_models"}:
+        draft.set_key("forecast", "extra_models", extras)
+    draft.save()
+
+
+def draft_source(workspace: Workspace, name: str | None, settings: Mapping[str, Any]) -> tuple[str, ConfigDraft]:
+    """The config with one more source, not yet saved. Declaring the same file again corrects its declaration."""
+    draft = ConfigDraft(workspace.config_file)
+    location = stored_location(workspace, settings["location"])
+    if name is None:
+        taken = draft.config().sources
+        stem = safe_name(PurePosixPath(urlsplit(location).path if is_url(location) else location).name.split(".")[0])
+        name, copy = stem, 1
+        while name in taken and not (taken[name].location == location and _overlaps(taken[name], settings)):
+            copy += 1
+            name = f"{stem}-{copy}"
+    draft.declare("sources", name, {**settings, "location": location})
+    return name, draft
+
+
+def _overlaps(declared: SourceSettings, settings: Mapping[str, Any]) -> bool:
+    """One file can feed several sources, each with other signals or another fixed region."""
+    same_signals = not declared.signals.keys().isdisjoint(settings.get("signals", ())) or not declared.signals
+    return same_signals and declared.region_name == settings.get("region_name", declared.region_name)

@@ -1,0 +1,125 @@
+"""Choosing where in time a run stands."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+from epitide.config.catalog import load_catalog
+from epitide.errors import InputError
+from epitide.storage.database.connection import open_store
+from epitide.storage.observations import count_series, newest_dates
+from epitide.storage.publications import latest_origin
+from epitide.vocabulary import Mode, Vantage
+from epitide.workspace import Workspace
+
+# Beyond this age, a forecast from today would mostly bridge the gap, so it is made from the data's own end instead.
+OLD_AFTER_DAYS = {"day": 14, "week": 21}
+BACKTEST_ORIGINS = 12
+# Series times origins. A replayed origin costs nearly as much as a daily run, and a first run should take minutes.
+FIRST_RUN_REPLAY_BUDGET = 2400
+
+
+def day_or_today(workspace: Workspace, day: dt.date | None) -> dt.date:
+    today = workspace.today()
+    if day and day > today:
+        raise InputError(f"{day} is in the future: today is {today} in {workspace.config.timezone}.")
+    return day or today
+
+
+def mode_of(workspace: Workspace, vantage: Vantage) -> Mode:
+    return "live" if vantage.origin == workspace.today() else "replay"
+
+
+def has_data(workspace: Workspace, day: dt.date) -> bool:
+    return bool(_newest_observations(workspace, Vantage(day, day)))
+
+
+def choose_vantage(workspace: Workspace, origin: dt.date | None = None) -> Vantage:
+    """The given origin; else today, or the day after the newest observation if the data is old."""
+    day = day_or_today(workspace, origin)
+    newest = _newest_observations(workspace, Vantage(day, day))
+    if not newest and origin and has_data(workspace, workspace.today()):
+        raise InputError(
+            f"There is nothing to forecast from {origin}: no earlier value was known. Choose a later --as-of."
+        )
+    if not newest:
+        raise InputError(
+            f"There is nothing to forecast: no forecast signal has an observation before {day}. "
+            "Declare a source with `epitide add` or `epitide init --preset`, and check it with `epitide ingest`."
+        )
+    if origin or _is_fresh(newest, day):
+        return Vantage(day, day)
+    after_newest = max(date for _, date in newest) + dt.timedelta(days=1)
+    # While a source is down, the origin stops advancing; it must not jump back behind what is already published.
+    return Vantage(max(after_newest, latest_origin(workspace) or after_newest), day)
+
+
+def _earlier_vantages(workspace: Workspace, last: Vantage, origins: list[dt.date]) -> list[Vantage]:
+    """Vantages for replaying `origins` on the way to `last`, leaving out those with no data.
+
+    Each sees the data as it was known then. Only where no version of that time is stored, and `last` itself looks back
+    on old data, does it share that hindsight. An archive holds every version, so a pause in it is replayed as a pause.
+    """
+    catalog = load_catalog(workspace.config)
+    may_lack_versions = last.known_on > last.origin and any(
+        source.as_of is None and catalog.signals[signal].forecast
+        for source in catalog.sources.values()
+        for signal in source.signals
+    )
+    vantages = []
+    for origin in origins:
+        vantage = Vantage(origin, origin)
+        if may_lack_versions and not _is_fresh(_newest_observations(workspace, vantage), origin):
+            vantage = Vantage(origin, last.known_on)
+        if _newest_observations(workspace, vantage):
+            vantages.append(vantage)
+    return vantages
+
+
+def first_run_vantages(workspace: Workspace, vantage: Vantage) -> list[Vantage]:
+    """The weekly origins to replay before a workspace's first publication."""
+    weeks = 0 if latest_origin(workspace) else _first_run_replays(workspace, vantage)
+    origins = [vantage.origin - dt.timedelta(weeks=back) for back in range(weeks, 0, -1)]
+    return _earlier_vantages(workspace, vantage, origins)
+
+
+def _first_run_replays(workspace: Workspace, vantage: Vantage) -> int:
+    """As many as the config asks for. If it is silent, a large workspace gets fewer than the default."""
+    settings, catalog = workspace.config.training, load_catalog(workspace.config)
+    if "first_run_replays" in settings.model_fields_set:
+        return settings.first_run_replays
+    signals = [name for name, signal in catalog.signals.items() if signal.forecast]
+    with open_store(workspace) as db:
+        series = count_series(db, catalog.sources, signals, vantage)
+    return min(settings.first_run_replays, max(FIRST_RUN_REPLAY_BUDGET // max(series, 1), 1))
+
+
+def backtest_vantages(
+    workspace: Workspace, start: dt.date | None, end: dt.date | None, every_days: int, exact: Sequence[dt.date]
+) -> list[Vantage]:
+    """The `exact` origins, or a regular run of them that steps on from `start`, or else back from `end`."""
+    newest, step = choose_vantage(workspace), dt.timedelta(days=every_days)
+    end = max(exact, default=end or newest.origin - step)
+    start = min(exact, default=start or end - (BACKTEST_ORIGINS - 1) * step)
+    if end >= workspace.today():
+        raise InputError(f"A backtest replays the past, so it must end before today, not on {end}.")
+    if start > end:
+        raise InputError(f"The backtest would start on {start}, after its end on {end}. Choose an earlier --start.")
+    origins = sorted(set(exact)) or [start + count * step for count in range((end - start) // step + 1)]
+    if not (vantages := _earlier_vantages(workspace, newest, origins)):
+        raise InputError(f"No origin from {start} to {end} has any earlier data. Choose another --start and --end.")
+    return vantages
+
+
+def _newest_observations(workspace: Workspace, vantage: Vantage) -> list[tuple[str, dt.date]]:
+    catalog = load_catalog(workspace.config)
+    with open_store(workspace) as db:
+        rows = newest_dates(db, catalog.sources, vantage)
+    return [
+        (period, date)
+        for source, signal, period, date in rows
+        if signal in catalog.sources[source].signals and catalog.signals[signal].forecast
+    ]
+
+
+def _is_fresh(newest: list[tuple[str, dt.date]], day: dt.date) -> bool:
+    return any((day - date).days <= OLD_AFTER_DAYS[period] for period, date in newest)

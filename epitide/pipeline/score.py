@@ -1,0 +1,49 @@
+"""Scoring the stored forecasts against the newest data."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import pandas as pd
+
+from epitide.models.evaluation.scores import score_forecasts, summarise_scores, summarise_totals
+from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.origins import choose_vantage
+from epitide.storage.database.connection import Database, open_store
+from epitide.storage.forecasts import reduce_members
+from epitide.storage.scores import first_target_date, read_score_totals, read_week_scores, update_scores
+from epitide.workspace import Workspace
+
+# A little under what a spreadsheet can open.
+MOST_PUBLISHED_SCORES = 1_000_000
+
+
+def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
+    """Return how many forecasts were scored, or scored again.
+
+    `loaded` is used if it is the newest data. That marks a daily run, which also reduces the members' settled forecasts
+    to their scores; a backtest leaves them whole, to be studied.
+    """
+    newest = choose_vantage(workspace)
+    data = loaded if loaded and loaded.vantage == newest else KnownData(workspace, newest)
+    with open_store(workspace) as db:
+        since = first_target_date(db)
+        scored = update_scores(db, data.truths(since), score_forecasts) if since else 0
+        if data is loaded:
+            reduce_members(db, newest.origin)
+    return scored
+
+
+def published_scores(db: Database, since: dt.date, before: dt.date) -> dict[str, pd.DataFrame]:
+    """A publication's summary of all the scores between two target dates, and its scores of single weeks."""
+    return {
+        "accuracy": summarise_totals(read_score_totals(db, ["signal", "period", "mode", "revised"], since, before)),
+        "scores": read_week_scores(db, since, before, MOST_PUBLISHED_SCORES),
+    }
+
+
+def replay_accuracy(workspace: Workspace, origins: Sequence[dt.date]) -> pd.DataFrame:
+    """The summary, by signal and model, of the weekly forecasts replayed from these origins."""
+    with open_store(workspace) as db:
+        scores = read_week_scores(db, min(origins), dt.date.max)
+    replayed = (scores["mode"] == "replay") & scores["origin_date"].isin(pd.to_datetime(list(origins)))
+    return summarise_scores(scores[replayed], ["signal"])

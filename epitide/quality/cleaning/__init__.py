@@ -1,0 +1,1 @@
+"""Making reported series fit for models. `clean` lists the steps in their order."""

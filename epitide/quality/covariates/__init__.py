@@ -1,0 +1,1 @@
+"""Series that inform a forecast, and that no source gives as they are needed."""

@@ -1,0 +1,1 @@
+"""Correcting the newest periods for late reports."""

@@ -1,0 +1,1 @@
+"""The published site. `content` is what it shows, and `writing` puts it on disk."""

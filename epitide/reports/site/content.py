@@ -1,0 +1,165 @@
+"""Everything that one publication shows."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from epitide import tables
+from epitide.config.overrides import Override
+from epitide.config.trend import TrendSettings
+from epitide.panel import Dates, Floats, Panel
+from epitide.reports.site.small_counts import SmallCounts
+from epitide.vocabulary import Mode, Period
+
+
+@dataclass(frozen=True)
+class RtBand:
+    """`values` is [region, (estimate, low, high), date], in the order of the panel's regions."""
+
+    dates: Dates
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Previous:
+    """The last publication of an earlier origin. `forecasts` has the ensemble's medians.
+
+    `model_changes` has a sentence for each way in which the models have changed since.
+    """
+
+    origin: dt.date
+    forecasts: pd.DataFrame
+    recent: pd.DataFrame
+    trends: pd.DataFrame
+    waves: pd.DataFrame
+    crossings: pd.DataFrame
+    model_changes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """The models' mean ranks over `series` series, and the least gap between two of them that is not chance."""
+
+    mean_ranks: Mapping[str, float]
+    series: int
+    critical_difference: float
+    significant: bool
+
+
+@dataclass(frozen=True)
+class Leaderboard:
+    """One signal's weekly scores on one basis, over the tasks that all of its models forecast.
+
+    `by` maps `model`, `horizon`, `phase`, `region` and `target_date` to a table with that column, `model`, `forecasts`,
+    `relative_wis`, `relative_wis_log`, `coverage_50`, `coverage_95` and `bias_pct`. The models in `left_out` forecast
+    too few tasks to take part.
+    """
+
+    signal: str
+    mode: str
+    revised: bool
+    tasks: int
+    left_out: Sequence[str]
+    by: Mapping[str, pd.DataFrame]
+    ranking: Ranking | None
+
+
+@dataclass(frozen=True)
+class Source:
+    """`revised` counts those of its `recent_values` that have changed since they were first delivered."""
+
+    name: str
+    credit: str | None
+    signals: Sequence[str]
+    newest: dt.date | None
+    delivered: dt.date | None
+    recent_values: int = 0
+    revised: int = 0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A saved model in use. `learned` is what it keeps for people to read: clusters, attributions and loss curves."""
+
+    model: str
+    calendar: str
+    version: str
+    trained_on: dt.date
+    reason: str
+    learned: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SeriesDiagnosis:
+    """`acf` and `pacf` start at lag 1, and are of the differenced series. Noise stays within `bound`."""
+
+    region: str
+    signal: str
+    period: str
+    made_on: str
+    stationary: bool
+    adf_p: float
+    differences: int
+    season_strength: float | None
+    acf: list[float]
+    pacf: list[float]
+    bound: float
+
+    @property
+    def made_on_date(self) -> dt.date:
+        return dt.date.fromisoformat(self.made_on)
+
+
+@dataclass(frozen=True)
+class Content:
+    """The tables have the columns given in `epitide.tables`, and any of them can be empty.
+
+    `revised` says that the data reached the workspace after the origin, so is not what was known then.
+    `forecasts` can hold an earlier origin for the regions that a partial run carried forward.
+    `accuracy` is `summarise_scores` by signal, period, mode and revised, over the last `accuracy_days` days.
+    `downloads` maps a table's name to its files, which sit beside the pages.
+    `period` is the shortest in which forecast data arrives, which decides when it is old.
+    `stale` holds a sentence for each source whose data had not come in time.
+    `caveats` holds, by model, a sentence that must be shown wherever that model's or the ensemble's scores are.
+    `earlier` has the ensemble's weekly forecasts from one earlier origin a week, with their `mode`.
+    `rt` is keyed by a panel's position and a signal. `crossings` is None where no threshold is set.
+    `rises` has the probability that each forecast week exceeds the latest one.
+    `small_counts` has already been applied to everything here, and tells the pages which values stand in for others.
+    """
+
+    title: str
+    origin: dt.date
+    mode: Mode
+    revised: bool
+    simulated: bool
+    published_at: dt.datetime
+    newest_observation: dt.date
+    credits: Sequence[str]
+    panels: Sequence[Panel]
+    regions: pd.DataFrame
+    forecasts: pd.DataFrame
+    waves: pd.DataFrame
+    accuracy: pd.DataFrame
+    accuracy_days: int
+    problems: pd.DataFrame
+    downloads: Mapping[str, Sequence[str]]
+    period: Period = "day"
+    stale: Sequence[str] = ()
+    caveats: Mapping[str, str] = field(default_factory=dict)
+    trends: pd.DataFrame = field(default_factory=lambda: tables.empty(tables.TRENDS))
+    trend_settings: TrendSettings = field(default_factory=TrendSettings)
+    rt: Mapping[tuple[int, str], RtBand] = field(default_factory=dict)
+    crossings: pd.DataFrame | None = None
+    rises: pd.DataFrame | None = None
+    earlier: pd.DataFrame | None = None
+    previous: Previous | None = None
+    leaderboards: Sequence[Leaderboard] = ()
+    weights: pd.DataFrame = field(default_factory=lambda: tables.empty(tables.WEIGHTS))
+    sources: Sequence[Source] = ()
+    overrides: Sequence[Override] = ()
+    fits: Sequence[Fit] = ()
+    diagnoses: Sequence[SeriesDiagnosis] = ()
+    small_counts: SmallCounts = field(default_factory=SmallCounts)

@@ -1,0 +1,69 @@
+"""The data and models page: problems in groups, and what the diagnostics and the networks have to show."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, Final
+
+import pandas as pd
+
+from epitide.reports.site.content import Fit, SeriesDiagnosis
+from epitide.reports.site.plots import Plot
+from epitide.reports.site.wording import label, listed
+
+_MOST_CURVES: Final = 4
+
+
+def grouped_problems(problems: pd.DataFrame, names: Mapping[str, str]) -> list[dict[str, Any]]:
+    """One entry for each distinct reason, with the regions that it concerns."""
+    regions: defaultdict[tuple[str, str, str], set[str]] = defaultdict(set)
+    columns = (problems[name].fillna("").tolist() for name in ("kind", "signal", "detail", "region"))
+    for kind, signal, detail, region in zip(*columns, strict=True):
+        regions[kind, signal, detail].add(region)
+    return [
+        {
+            "kind": kind,
+            "signal": signal,
+            "detail": detail,
+            "regions": sorted(names.get(code, code) for code in codes if code),
+        }
+        for (kind, signal, detail), codes in regions.items()
+    ]
+
+
+def problem_kinds(problems: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Each kind of the regions' problems, most frequent first, with its newest example."""
+    regional = problems.dropna(subset="region").sort_values("date", na_position="first", kind="stable")
+    counts = regional.groupby("kind").agg(count=("detail", "size"), regions=("region", "nunique"))
+    newest = regional.drop_duplicates("kind", keep="last").join(counts, on="kind")
+    newest = newest.sort_values("count", ascending=False, kind="stable").astype(object)
+    return newest.where(newest.notna(), None).to_dict("records")
+
+
+def correlation_plot(found: SeriesDiagnosis, name: str) -> Plot:
+    lags = pd.RangeIndex(1, len(found.acf) + 1, name=f"Lag in {found.period}s")
+    table = pd.DataFrame({"ACF": found.acf, "PACF": found.pacf}, index=lags)
+    note = f"Correlation by lag in {found.period}s, after differencing. Noise stays between the dotted lines."
+    return Plot(f"{name}: {found.signal}", note, table, "bars", references=(-found.bound, found.bound))
+
+
+def learning_plots(fit: Fit, names: Mapping[str, str]) -> list[Plot]:
+    """A network's attributions, and the first few of its loss curves."""
+    plots = []
+    for kind, saliency in fit.learned.get("attributions", {}).items():
+        table = pd.Series(saliency).rename(label).sort_values(ascending=False).rename_axis(label(kind))
+        note = "Saliency: how strongly the forecast responds. It does not show a cause."
+        plots.append(Plot(f"What it attends to: {kind}", note, table.to_frame("Saliency"), "bars"))
+    for number, team in enumerate(fit.learned.get("teams", [])[:_MOST_CURVES], 1):
+        targets = listed([names.get(target, target) for target in team["targets"]], 2)
+        note = f"For {targets}. Error on held-out days (RMSSE), by epoch."
+        plots.append(_curves(f"Training network {number}", note, {"Validation": team["validation_rmsse"]}))
+    for network in fit.learned.get("networks", [])[:_MOST_CURVES]:
+        where = f" in {names.get(network['region'], network['region'])}" if network["region"] else ""
+        curves = {"Training": network["training_loss"], "Validation": network["validation_loss"]}
+        plots.append(_curves(f"Training on {network['signal']}{where}", "Loss by epoch.", curves))
+    return [plot for plot in plots if len(plot.table)]
+
+
+def _curves(title: str, note: str, curves: Mapping[str, list[float]]) -> Plot:
+    table = pd.DataFrame({name: pd.Series(values, dtype=float) for name, values in curves.items() if values})
+    return Plot(title, note, table.set_axis(pd.RangeIndex(1, len(table) + 1, name="Epoch")))

@@ -1,0 +1,130 @@
+"""What matters in one view, in a few sentences and a short list of regions."""
+
+from dataclasses import dataclass
+from typing import Any, Final
+
+import numpy as np
+import pandas as pd
+
+from epitide.reports.site.pages.news import News, news_of
+from epitide.reports.site.pages.region_summary import DIRECTIONS, DOWNWARD, UPWARD, Standing
+from epitide.reports.site.sparklines import in_blocks, small_fan
+from epitide.reports.site.views import SignalView
+from epitide.reports.site.wording import listed, number, percent, short_date
+from epitide.wording import counted
+
+_MOST_RISING: Final = 8
+_MOST_HIGHEST: Final = 4
+# A doubling time longer than this says little.
+_LONGEST_DOUBLING_DAYS: Final = 60
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`regions` has the rising ones that added most in a week or, if none is rising, the highest."""
+
+    view: SignalView
+    headline: str
+    sentences: list[str]
+    directions: dict[str, int]
+    any_rising: bool
+    regions: list[dict[str, Any]]
+    news: News
+
+
+def summarise(standing: Standing, moves: pd.DataFrame | None) -> Summary:
+    parts = standing.parts
+    current = parts[parts["current"] & parts["latest"].notna()]
+    rising = current[current["direction"].isin(UPWARD)]
+    rising = rising.assign(added=rising["latest"] - rising["previous"]).sort_values("added", ascending=False)
+    shown = current.nlargest(_MOST_HIGHEST, "latest") if rising.empty else rising.head(_MOST_RISING)
+    total = _total(standing.view, current, len(parts))
+    sentences = [total, _fastest(rising), _highest_rate(current), _outlook(standing, current)]
+    return Summary(
+        view=standing.view,
+        headline=f"{standing.view.label}: {_headline(parts)}",
+        sentences=[sentence for sentence in sentences if sentence],
+        directions={word: count for word in DIRECTIONS if (count := int((parts["direction"] == word).sum()))},
+        any_rising=not rising.empty,
+        regions=[_card(standing, row) for row in shown.index],
+        news=news_of(standing, moves),
+    )
+
+
+def _headline(parts: pd.DataFrame) -> str:
+    directions = parts["direction"]
+    if (directions == DIRECTIONS[-1]).all():
+        return "no trend can be estimated"
+    if len(parts) == 1:
+        return f"{directions.iloc[0].replace('flat', 'no clear trend')} in {parts['name'].iloc[0]}"
+    sure, likely = (int((directions == word).sum()) for word in UPWARD)
+    of_all = f"of {counted(len(parts), 'region')}"
+    if sure:
+        return f"rising in {sure:,} {of_all}" + (f", and probably in {likely:,} more" if likely else "")
+    if likely:
+        return f"likely rising in {likely:,} {of_all}"
+    falling = int(directions.isin(DOWNWARD).sum())
+    return f"no rise is seen in any {of_all}" + (f", and a fall is likely in {falling:,}" if falling else "")
+
+
+def _total(view: SignalView, current: pd.DataFrame, regions: int) -> str:
+    both = current.dropna(subset="previous")
+    if view.kind == "rate" or both.empty:
+        return ""
+    latest, previous = both["latest"].sum(), both["previous"].sum()
+    which = counted(len(both), "region") if len(both) == regions else f"the {len(both):,} regions with recent figures"
+    where = f"across {which}" if len(both) > 1 else f"in {both['name'].iloc[0]}"
+    subject = "The latest week’s total" if view.kind == "count" else "The latest figure"
+    if view.is_hidden(both[["latest", "previous"]].to_numpy()).any():
+        shown = both["latest"][~view.is_hidden(both["latest"].to_numpy())].sum()
+        return f"{subject} {where} is {view.words(shown)}, without the hidden counts." if shown else ""
+    size = percent(100 * abs(latest / previous - 1)) if previous else ""
+    moved = "level with" if size == "0%" else f"{'up' if latest > previous else 'down'} {size} on"
+    return f"{subject} {where} is {view.words(latest)}" + (f", {moved} the week before." if size else ".")
+
+
+def _fastest(rising: pd.DataFrame) -> str:
+    sure = rising[(rising["direction"] == UPWARD[0]) & (rising["doubling_days"] <= _LONGEST_DOUBLING_DAYS)]
+    if sure.empty:
+        return ""
+    fastest = sure.nsmallest(1, "doubling_days").iloc[0]
+    days = counted(round(fastest["doubling_days"]), "day")
+    return f"Growth is fastest in {fastest['name']}, doubling about every {days}."
+
+
+def _highest_rate(current: pd.DataFrame) -> str:
+    rated = current[current["per_100k"] > 0]
+    if len(rated) < 2:
+        return ""
+    highest = rated.nlargest(1, "per_100k").iloc[0]
+    return f"The highest rate is in {highest['name']}, at {number(highest['per_100k'])} per 100,000 people."
+
+
+def _outlook(standing: Standing, current: pd.DataFrame) -> str:
+    """Names the regions in which even the low end of the range is above the latest week."""
+    if not len(standing.targets) or current.empty:
+        return ""
+    view, (median, low, high) = standing.view, standing.forecast[current.index, -1].T
+    when = f"{'the week to ' if view.kind == 'count' else ''}{short_date(standing.targets[-1].item())}"
+    if np.isnan(median).all():
+        return ""
+    if len(current) == 1:
+        middle, least, most = (view.words(values[0], rough=True) for values in (median, low, high))
+        return f"The forecast for {when} is {middle}, with a 95% range of {least} to {most}."
+    latest = current["latest"].to_numpy()
+    higher = int((median > latest).sum())
+    where = "every region" if higher == len(current) else counted(higher, "region") if higher else "no region"
+    sure = current[(low > latest) & ~view.is_hidden(low)].sort_values("latest", ascending=False)["name"].tolist()
+    clearly = f" In {listed(sure)}, even the low end of its range is higher." if sure else ""
+    return f"The forecast for {when} is higher than now in {where}.{clearly}"
+
+
+def _card(standing: Standing, row: int) -> dict[str, Any]:
+    view, region = standing.view, standing.table.loc[row].to_dict()
+    card = {str(name): value for name, value in region.items()}
+    card |= {"latest": view.words(card["latest"]), "fan": small_fan(standing, row), "forecast": None}
+    card |= {"blocks": in_blocks(standing.weeks[row]), "doubles": card["doubling_days"] <= _LONGEST_DOUBLING_DAYS}
+    if len(standing.targets) and not np.isnan(standing.forecast[row, -1, 0]):
+        figures = [view.words(value, rough=True) for value in standing.forecast[row, -1]]
+        card |= {"forecast": figures, "target": standing.targets[-1].item()}
+    return card

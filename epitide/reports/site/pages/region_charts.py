@@ -1,0 +1,129 @@
+"""The data behind the region page, in small files that it loads on demand.
+
+They are numbered, because a region's name is no safe path.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Final
+
+import numpy as np
+import pandas as pd
+
+from epitide.panel import Dates, Floats, Signal, weekday_of
+from epitide.reports.site.pages.region_notes import region_notes
+from epitide.reports.site.pages.region_summary import Standing, share
+from epitide.reports.site.scripts import DECIMALS, plain, write_script
+from epitide.reports.site.views import SHOWN_QUANTILES, SignalView, dates_of
+from epitide.reports.site.weeks import weekly_signal, whole_weeks
+from epitide.reports.site.wording import label
+from epitide.vocabulary import ENSEMBLE, Kind, Period
+
+REGIONS_PER_FILE: Final = 40
+_DAYS_OF_DAILY_HISTORY: Final = 112
+_WEEKS_OF_CONTEXT: Final = 52
+_NOWCAST_PERIODS: Final = 21
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """An array whose first axis is the region, so that each file takes its own share."""
+
+    values: Floats
+    decimals: int
+
+
+def write_chart_data(standing: Standing, moves: pd.DataFrame | None, folder: Path) -> None:
+    """Write `NUMBER-PART.js` files, each with `REGIONS_PER_FILE` of the view's regions, in their order."""
+    view = standing.view
+    members = sorted(set(view.forecasts["model"].unique()) - {ENSEMBLE})
+    week_targets = dates_of(view.forecasts["target_date"][view.forecasts["period"] == "week"])
+    days = whole_weeks(view.dates, int(weekday_of(week_targets[:1] if len(week_targets) else view.dates[-1:])[0]))
+    weeks = view.dates if view.period == "week" else view.dates[days][6::7]
+    charts = {"week": _chart(view, "week", weeks, _weekly(view, view.name, days), members)}
+    if view.period == "day":
+        charts["day"] = _chart(view, "day", view.dates[-_DAYS_OF_DAILY_HISTORY:], view.signal, members)
+    context = _context(view, days)
+    figures = {
+        "charts": charts,
+        "earlier": _earlier(view),
+        "rt": view.rt and {"dates": _days(view.rt.dates), "values": _Rows(view.rt.values[view.kept], 2)},
+        "contextDates": _days(weeks[-_WEEKS_OF_CONTEXT:]),
+        "context": [_Rows(values[:, -_WEEKS_OF_CONTEXT:], DECIMALS[kind]) for _, _, kind, values in context],
+    }
+    texts = {"members": members, "contextNames": [entry[:3] for entry in context]}
+    notes = region_notes(standing, moves)
+    for part, start in enumerate(range(0, len(view.regions), REGIONS_PER_FILE)):
+        rows = slice(start, start + REGIONS_PER_FILE)
+        write_script(folder, f"{view.number}-{part}", _share_of(figures, rows), texts | {"notes": notes[rows]})
+
+
+def _share_of(part: Any, rows: slice) -> Any:
+    if isinstance(part, _Rows):
+        return plain(part.values[rows], part.decimals)
+    if isinstance(part, dict):
+        return {name: _share_of(item, rows) for name, item in part.items()}
+    return [_share_of(item, rows) for item in part] if isinstance(part, list) else part
+
+
+def _days(dates: Dates) -> tuple[str, ...]:
+    return tuple(dates.astype("datetime64[D]").astype(str).tolist())
+
+
+def _weekly(view: SignalView, name: str, days: slice) -> Signal:
+    signal = view.signal if name == view.name else view.beside(name)
+    return signal if view.period == "week" else weekly_signal(signal, days)
+
+
+def _chart(view: SignalView, period: Period, dates: Dates, signal: Signal, members: list[str]) -> dict[str, Any]:
+    """`ensemble` is [region, shown quantile, target]. `nowcastSd` lines up with the last of the dates."""
+    forecasts, decimals = view.forecasts[view.forecasts["period"] == period], DECIMALS[view.kind]
+    targets, shown = dates_of(forecasts["target_date"]), np.s_[:, signal.values.shape[1] - len(dates) :]
+
+    def of(model: str, columns: list[str]) -> Floats:
+        return view.grid(forecasts[forecasts["model"] == model], targets, columns).transpose(0, 2, 1)
+
+    # The weeks are quoted elsewhere too, and would disagree if they were rounded twice.
+    return {
+        "dates": _days(dates),
+        "adjusted": _Rows(signal.values[shown], decimals),
+        "reported": _Rows(signal.reported[shown], decimals),
+        "nowcastSd": None if signal.nowcast_sd is None else _Rows(signal.nowcast_sd[:, -_NOWCAST_PERIODS:], 3),
+        "targets": _days(targets),
+        "ensemble": _Rows(of(ENSEMBLE, SHOWN_QUANTILES), decimals + 2 * (period == "week")),
+        "members": [_Rows(of(model, ["q500"])[:, 0], decimals) for model in members],
+    }
+
+
+def _earlier(view: SignalView) -> list[dict[str, Any]]:
+    """`values` is [region, (median, low, high), target]."""
+    if view.content.earlier is None:
+        return []
+    found = []
+    for (origin, mode), rows in view.on_calendar(view.rows_of(view.content.earlier)).groupby(["origin_date", "mode"]):
+        targets = dates_of(rows["target_date"])
+        values = _Rows(view.grid(rows, targets, ["q500", "q025", "q975"]).transpose(0, 2, 1), DECIMALS[view.kind])
+        found.append({"origin": f"{origin:%Y-%m-%d}", "mode": mode, "targets": _days(targets), "values": values})
+    return found
+
+
+def _context(view: SignalView, days: slice) -> list[tuple[str, str, Kind, Floats]]:
+    """The title, unit, kind and weekly values of each covariate that a region reports itself, and of positivity."""
+    found: list[tuple[str, str, Kind, Floats]] = []
+    for name, signal in view.panel.signals.items():
+        if name == view.name or signal.forecast.any():
+            continue
+        is_own = ~np.isnan(signal.reported[view.kept]).all(axis=1, keepdims=True)
+        values = np.where(is_own, _weekly(view, name, days).values, np.nan)
+        known = np.where(view.is_hidden(values), np.nan, values)
+        population = view.panel.population[view.kept, None]
+        if name == "vaccinated" and signal.kind == "level" and not np.isnan(population[is_own]).any():
+            found.append(("Vaccinated", "% of the population", "rate", (100 * share(known, population)).round(1)))
+        else:
+            unit = "Total for each week" if signal.kind == "count" else "On the last day of each week"
+            found.append((label(name), unit, signal.kind, values))
+        if (view.name, name) == ("cases", "tests"):
+            cases = _weekly(view, view.name, days).values
+            positivity = 100 * share(np.where(view.is_hidden(cases), np.nan, cases), known)
+            found.append(("Positivity", "Cases as a % of tests, each week", "rate", positivity.round(2)))
+    return found

@@ -1,0 +1,159 @@
+"""A publication's data, regrouped as the pages show it: one view for each forecast signal of each panel."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Final
+
+import numpy as np
+import pandas as pd
+
+from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, weekday_of
+from epitide.problems import ProblemKind
+from epitide.reports.site.content import Content, RtBand
+from epitide.reports.site.small_counts import is_small
+from epitide.reports.site.wording import amount, label
+from epitide.vocabulary import Kind, Period
+
+FORECAST_GAPS: Final = (ProblemKind.NO_FORECAST, ProblemKind.FALLBACK)
+RECENT_PROBLEM_DAYS: Final = 28
+# The median, then the ends of the 50% and 95% ranges.
+SHOWN_QUANTILES: Final = ["q500", "q250", "q750", "q025", "q975"]
+_ROUTINE_KINDS: Final = (
+    ProblemKind.NOWCAST,
+    ProblemKind.DISTRUSTED,
+    ProblemKind.DERIVED,
+    ProblemKind.INHERITED,
+    ProblemKind.RHYTHM,
+)
+
+
+@dataclass(frozen=True)
+class SignalView:
+    """`kept` holds the panel's rows that are shown. Arrays are [region, date], in that order.
+
+    `number` names the view's files, and `key` names it in links.
+    """
+
+    content: Content
+    panel: Panel
+    name: str
+    number: int
+    key: str
+    label: str
+    kept: Ints
+    rt: RtBand | None
+
+    @property
+    def kind(self) -> Kind:
+        return self.panel.signals[self.name].kind
+
+    @property
+    def period(self) -> Period:
+        return self.panel.period
+
+    @property
+    def hidden_below(self) -> int:
+        return self.content.small_counts.limit(self.name)
+
+    @cached_property
+    def dates(self) -> Dates:
+        return self.panel.dates.astype("datetime64[D]")
+
+    @cached_property
+    def regions(self) -> list[str]:
+        return [self.panel.regions[row] for row in self.kept]
+
+    @cached_property
+    def signal(self) -> Signal:
+        return self.beside(self.name)
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        columns = ["model", "region", "signal", "origin_date", "target_date", "period", *SHOWN_QUANTILES]
+        return self.on_calendar(self.rows_of(self.content.forecasts[columns]))
+
+    @cached_property
+    def waves(self) -> pd.DataFrame:
+        """In order of time."""
+        waves = self.rows_of(self.content.waves)
+        return waves[waves["status"] != "withdrawn"].sort_values("start_date")
+
+    @cached_property
+    def problems(self) -> pd.DataFrame:
+        """Newest first. A `fault` is one of the data, as against a note on the models or a routine adjustment."""
+        problems = self.rows_of(self.content.problems)
+        kinds, days = problems["kind"], pd.Timedelta(days=RECENT_PROBLEM_DAYS)
+        return problems.assign(
+            fault=~(kinds.str.startswith("model_") | kinds.isin([*FORECAST_GAPS, *_ROUTINE_KINDS])),
+            recent=~(problems["date"] < pd.Timestamp(self.content.origin) - days) | kinds.isin(FORECAST_GAPS),
+        ).sort_values("date", ascending=False, na_position="first", kind="stable")
+
+    def beside(self, name: str) -> Signal:
+        """Any signal of the panel, for this view's regions."""
+        signal, rows = self.panel.signals[name], self.kept
+        sd = None if signal.nowcast_sd is None else signal.nowcast_sd[rows]
+        values, reported = signal.values[rows].astype(float), signal.reported[rows].astype(float)
+        return Signal(signal.kind, values, reported, signal.forecast[rows], sd)
+
+    def rows_of(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With `row`, the region's position. A row that names no signal concerns all of its region's."""
+        table = table[(table["signal"] == self.name) | table["signal"].isna()]
+        codes, distinct = pd.factorize(table["region"], use_na_sentinel=False)
+        rows = pd.Index(self.regions, dtype="str").get_indexer(pd.Index(distinct))[codes]
+        return table.assign(row=rows)[rows >= 0]
+
+    def on_calendar(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        if self.period == "day":
+            return forecasts
+        same_weekday = weekday_of(forecasts["target_date"].to_numpy()) == weekday_of(self.dates[-1:])
+        is_shown: Flags = (forecasts["period"] == "week").to_numpy() & same_weekday
+        return forecasts[is_shown]
+
+    def grid(self, rows: pd.DataFrame, dates: Dates, columns: list[str], by: str = "target_date") -> Floats:
+        """[region, date, column] from a table that has `row`, with NaN where it has nothing."""
+        positions = pd.Index(dates).get_indexer(pd.Index(rows[by]))
+        wanted = positions >= 0
+        grid = np.full((len(self.regions), len(dates), len(columns)), np.nan)
+        grid[rows["row"].to_numpy()[wanted], positions[wanted]] = rows[columns].to_numpy(float)[wanted]
+        return grid
+
+    def is_hidden(self, values: Floats) -> Flags:
+        return is_small(values, self.hidden_below)
+
+    def words(self, value: float, rough: bool = False) -> str:
+        return amount(value, self.kind, self.hidden_below, rough)
+
+
+def signal_views(content: Content) -> list[SignalView]:
+    """Signals that are only covariates are left out, unless nothing at all is forecast."""
+    every = [(at, name) for at, panel in enumerate(content.panels) if len(panel.dates) for name in panel.signals]
+    unanswered = content.problems.loc[content.problems["kind"].isin(FORECAST_GAPS), "signal"]
+    named = {*content.forecasts["signal"].unique(), *unanswered}
+    shown = [(at, name) for at, name in every if name in named or name in content.panels[at].forecast_signals] or every
+    panels_with = Counter(name for _, name in shown)
+    views: list[SignalView] = []
+    for at, name in shown:
+        panel = content.panels[at]
+        signal = panel.signals[name]
+        kept = np.flatnonzero(signal.forecast | ~np.isnan(signal.reported).all(axis=1))
+        key, title = name, label(name)
+        if panels_with[name] > 1:
+            key, title = f"{name}.{at}", f"{title} ({calendar_label(panel.calendar)})"
+        if len(kept):
+            views.append(SignalView(content, panel, name, len(views), key, title, kept, content.rt.get((at, name))))
+    return views
+
+
+def region_names(content: Content) -> dict[str, str]:
+    named = content.regions.dropna(subset="name")
+    return dict(zip(named["region"], named["name"], strict=True))
+
+
+def calendar_label(calendar: str) -> str:
+    return "daily" if calendar == "day" else f"weeks to {calendar.removeprefix('week-').title()}"
+
+
+def dates_of(column: "pd.Series[pd.Timestamp]") -> Dates:
+    """The distinct ones, in order."""
+    return np.sort(np.asarray(column.unique(), dtype="datetime64[D]"))

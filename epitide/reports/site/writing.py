@@ -1,0 +1,102 @@
+"""Write the static site. It opens from disk or from any web server, and makes no outside request."""
+
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any, Final
+
+import jinja2
+
+from epitide import __version__
+from epitide.reports.site import wording
+from epitide.reports.site.content import Content
+from epitide.reports.site.pages.accuracy import accuracy_reports, weight_plots
+from epitide.reports.site.pages.data import correlation_plot, grouped_problems, learning_plots, problem_kinds
+from epitide.reports.site.pages.forecast_changes import RECENT_DAYS, moves_of
+from epitide.reports.site.pages.headlines import summarise
+from epitide.reports.site.pages.news import NEW_WAVE_DAYS
+from epitide.reports.site.pages.overview import describe_view, write_region_table
+from epitide.reports.site.pages.region_charts import REGIONS_PER_FILE, write_chart_data
+from epitide.reports.site.pages.region_summary import CLEAR_CHANGE_PCT, SPARKLINE_WEEKS, standing_of
+from epitide.reports.site.views import FORECAST_GAPS, RECENT_PROBLEM_DAYS, calendar_label, region_names, signal_views
+from epitide.vocabulary import PROJECTION_DAYS
+from epitide.wording import counted
+
+PAGES: Final = ("index", "region", "accuracy", "data", "briefing")
+# A long weekend does not make daily data old, nor does the usual week's delay in publishing weekly data.
+FRESH_FOR_DAYS: Final = {"day": 4, "week": 14}
+
+
+def write_site(content: Content, folder: Path) -> None:
+    """Write the pages, `assets/` and `data/` into the folder, beside whatever it already holds."""
+    _copy_assets(folder / "assets")
+    (folder / "data").mkdir(exist_ok=True)
+    summaries, views = [], []
+    for view in signal_views(content):
+        standing = standing_of(view)
+        moves = moves_of(standing, content.previous) if content.previous else None
+        write_region_table(standing, folder / "data")
+        write_chart_data(standing, moves, folder / "data")
+        summaries.append(summarise(standing, moves))
+        views.append(describe_view(standing))
+    names, problems, previous = region_names(content), content.problems, content.previous
+    is_gap = problems["kind"].isin(FORECAST_GAPS)
+    reports = accuracy_reports(content)
+    signals = dict.fromkeys([*(one.view.name for one in summaries), *(report.signal for report in reports)])
+    shown: dict[str, Any] = {
+        "content": content,
+        "names": names,
+        "age_days": (content.published_at.date() - content.newest_observation).days,
+        "fresh_for_days": FRESH_FOR_DAYS[content.period],
+        "site": {
+            "origin": content.origin.isoformat(),
+            "simulated": content.simulated,
+            "regionsPerFile": REGIONS_PER_FILE,
+            "projectionDays": PROJECTION_DAYS,
+            "previous": previous and {"origin": previous.origin.isoformat(), "models": list(previous.model_changes)},
+            "views": views,
+        },
+        "summaries": summaries,
+        "reports": reports,
+        "weight_plots": {signal: weight_plots(content.weights, signal) for signal in signals},
+        "gaps": grouped_problems(problems[is_gap].sort_values("kind", ascending=False, kind="stable"), names),
+        "gap_regions": problems["region"][is_gap].nunique(),
+        "run_notes": grouped_problems(problems[~is_gap & problems["region"].isna()], names),
+        "problem_kinds": problem_kinds(problems),
+        "correlation_plots": [correlation_plot(one, names.get(one.region, one.region)) for one in content.diagnoses],
+        "learning": [(fit, learning_plots(fit, names)) for fit in content.fits if fit.learned],
+    }
+    for page in PAGES:
+        html = _templates().get_template(f"{page}.html").render(shown, page=page)
+        (folder / f"{page}.html").write_text(html, encoding="utf-8")
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("epitide.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    filters = ("change", "label", "listed", "long_date", "number", "percent", "ratio", "short_date")
+    templates.filters.update({name: getattr(wording, name) for name in filters})
+    templates.filters.update(calendar_label=calendar_label, counted=counted)
+    templates.globals.update(
+        version=__version__,
+        sparkline_weeks=SPARKLINE_WEEKS,
+        recent_problem_days=RECENT_PROBLEM_DAYS,
+        recent_days=RECENT_DAYS,
+        new_wave_days=NEW_WAVE_DAYS,
+        clear_change_pct=CLEAR_CHANGE_PCT,
+    )
+    return templates
+
+
+def _copy_assets(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
+    for asset in [*(resources.files("epitide.reports") / "static").iterdir(), plotly]:
+        (folder / asset.name).write_bytes(asset.read_bytes())

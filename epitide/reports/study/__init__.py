@@ -1,0 +1,1 @@
+"""The single page that a study or a diagnosis writes."""

@@ -1,0 +1,154 @@
+"""A study's results as one page that needs no other file, with each table beside it as CSV."""
+
+import base64
+import io
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import resources
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from epitide import __version__
+from epitide.reports.exports.tables import write_csv
+
+# The site's colours, for figures: ours, the paper's, the data, and then any others.
+OURS, PUBLISHED, OBSERVED = "#2b7fc3", "#d9730d", "#8b94a0"
+COLOURS = (OURS, PUBLISHED, "#009e73", "#c0609a", "#8a75dd", "#b8a000", "#56b4e9", "#a0522d", OBSERVED)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` names the CSV file. The first column heads the rows, and the index is left out.
+
+    Neighbouring columns named like `MAPE: ours` and `MAPE: published` share a heading, and the published one is muted.
+    `formats` maps a column, or such a heading, to a format such as `,.0f`. Text is shown as it is.
+    """
+
+    name: str
+    title: str
+    rows: pd.DataFrame
+    note: str = ""
+    formats: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`figure` is a plotly figure, whose own height is kept. The page gives it its fonts and background."""
+
+    title: str
+    figure: Any
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """A string among the `blocks` is a paragraph of plain text."""
+
+    title: str
+    blocks: Sequence[str | Table | Figure]
+
+
+@dataclass(frozen=True)
+class StudyPage:
+    """`findings` stand at the top; `credits` name the paper and the data."""
+
+    title: str
+    lead: str
+    sections: Sequence[Section]
+    findings: Sequence[str] = ()
+    credits: Sequence[str] = ()
+
+
+def write_study_page(page: StudyPage, folder: Path) -> Path:
+    """Write `index.html` and `tables/NAME.csv`, and return the page's path."""
+    tables = [block for section in page.sections for block in section.blocks if isinstance(block, Table)]
+    files = {table.name: _csv(table) for table in tables}
+    if len(files) < len(tables) or not all(re.fullmatch(r"[\w-]+", name) for name in files):
+        raise ValueError(f"Tables need distinct, plain file names, not {[table.name for table in tables]}.")
+    html = _render(page, files)
+    (folder / "tables").mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (folder / "tables" / f"{name}.csv").write_bytes(content)
+    unfinished = folder / "index.html.part"
+    unfinished.write_text(html, encoding="utf-8")
+    return unfinished.replace(folder / "index.html")
+
+
+def _render(page: StudyPage, files: Mapping[str, bytes]) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("epitide.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.tests["table"] = lambda block: isinstance(block, Table)
+    templates.filters.update(
+        headings=_headings, cells=_cells, plot=_plot, base64=lambda content: base64.b64encode(content).decode()
+    )
+    static = resources.files("epitide.reports") / "static"
+    return templates.get_template("study.html").render(
+        page=page,
+        files=files,
+        version=__version__,
+        colours=COLOURS,
+        icon=(static / "icon.svg").read_bytes(),
+        site_css=(static / "site.css").read_text(encoding="utf-8"),
+        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
+    )
+
+
+def _csv(table: Table) -> bytes:
+    mixed = [column for column, kind in table.rows.dtypes.items() if pd.api.types.is_object_dtype(kind)]
+    rows = table.rows.astype(dict.fromkeys(mixed, "str"))
+    buffer = io.BytesIO()
+    # The writer does not quote a header, nor defuse a formula in one.
+    write_csv(rows.rename(columns=lambda name: re.sub(r'[,"\r\n]|^[\s=+@-]+', "", str(name))), buffer)
+    return buffer.getvalue()
+
+
+def _headings(table: Table) -> list[tuple[str, list[str]]]:
+    """Each heading, with the names of the columns under it if it has several parts."""
+    headings: list[tuple[str, list[str]]] = []
+    for column in table.rows.columns:
+        heading, _, part = str(column).partition(": ")
+        if part and headings and headings[-1][0] == heading and headings[-1][1]:
+            headings[-1][1].append(part)
+        else:
+            headings.append((heading, [part] if part else []))
+    return headings
+
+
+def _cells(table: Table) -> list[list[tuple[str, bool]]]:
+    """Each cell's text, and whether it is a published value."""
+    columns = [str(column) for column in table.rows.columns]
+    formats = [table.formats.get(column, table.formats.get(column.partition(": ")[0])) for column in columns]
+    return [
+        [
+            (_text(value, spec), column.lower().endswith("published"))
+            for value, spec, column in zip(row, formats, columns, strict=True)
+        ]
+        for row in table.rows.itertuples(index=False)
+    ]
+
+
+def _text(value: Any, spec: str | None) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, pd.Timestamp):
+        return format(value, spec or "%Y-%m-%d")
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Real):
+        is_whole = isinstance(value, Integral) or abs(float(value)) >= 1000
+        return format(value, spec or (",.0f" if is_whole else ".4g"))
+    return str(value)
+
+
+def _plot(block: Figure) -> str:
+    return str(block.figure.to_json())

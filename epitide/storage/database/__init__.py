@@ -1,0 +1,1 @@
+"""The DuckDB files themselves: opening, migrating and copying them."""

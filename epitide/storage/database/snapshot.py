@@ -1,0 +1,36 @@
+"""The read-only DuckDB file in a publication, for analysts."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from epitide import tables
+from epitide.storage.database.connection import Database
+from epitide.storage.database.engines import OFFLINE
+from epitide.vocabulary import PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
+
+SNAPSHOT_NAME = "epitide.duckdb"
+
+_LONG_FORECASTS = f"""
+CREATE VIEW forecasts AS
+SELECT {", ".join(tables.FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
+       unnest([{", ".join(QUANTILE_COLUMNS)}]) AS value,
+       target_date - origin_date >= {PROJECTION_DAYS} AS projection
+FROM forecast_quantiles
+"""
+
+
+def write_snapshot(path: Path, named_tables: Mapping[str, pd.DataFrame]) -> None:
+    """`named_tables` must hold `forecast_quantiles`, whose long form becomes the view `forecasts`."""
+    # The 1.0 file format opens in every DuckDB that an analyst is likely to have.
+    with duckdb.connect(path, config={**OFFLINE, "storage_compatibility_version": "v1.0.0"}) as connection:
+        db = Database(connection)
+        for name, table in named_tables.items():
+            dates = table.select_dtypes("datetime").columns
+            columns = ", ".join(f'"{key}"::DATE AS "{key}"' if key in dates else f'"{key}"' for key in table)
+            with db.view("published", table):
+                db.execute(f"CREATE TABLE {name} AS SELECT {columns} FROM published")
+        db.execute(_LONG_FORECASTS)
+    path.chmod(0o444)
