@@ -18,7 +18,8 @@ from epitide.config.schema import Config
 from epitide.models.registry import forecaster_class
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIAL = ROOT / "docs" / "guides" / "tutorial.md"
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -27,10 +28,17 @@ def blocks(page, *languages):
     return [(language, code) for language, code in found if language in languages]
 
 
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+    headings = re.findall(r"^#+ (.+)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_the_tutorial_runs_as_written(tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
-    for language, code in blocks(ROOT / "docs" / "tutorial.md", "sh", "python"):
+    for language, code in blocks(TUTORIAL, "sh", "python"):
         command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
@@ -39,12 +47,19 @@ def test_the_tutorial_runs_as_written(tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "python") and page.name != "tutorial.md"],
+    [page for page in PAGES if blocks(page, "python") and page != TUTORIAL],
     ids=lambda page: page.name,
 )
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(code for _, code in blocks(page, "python")), {"__name__": "example"})
+
+
+@each_page
+def test_python_examples_import_only_the_api(page):
+    for _, code in blocks(page, "python"):
+        for line in re.findall(r"^\s*((?:from|import) epitide\b.*)", code, re.MULTILINE):
+            assert line == "from epitide import api" or line.startswith("from epitide.api import ")
 
 
 @each_page
@@ -74,15 +89,23 @@ def test_settings_are_valid(page):
 
 
 @each_page
-def test_links_lead_to_files(page):
-    targets = re.findall(r'(?:\]\(|src=")(?!https?:|#)([^)#"]+)', page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]*)#?([^)"]*)', page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+@each_page
+def test_source_paths_exist(page):
+    paths = re.findall(r"(?:`|python )((?:epitide|benchmarks|tests|docs)/[\w./]+)", page.read_text())
+    assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()] == []
 
 
 def test_the_config_reference_is_current():
     reference = runpy.run_path(str(ROOT / "docs" / "config_reference.py"))["reference"]()
-    assert (ROOT / "docs" / "config.md").read_text() == reference, "Run: python docs/config_reference.py"
+    assert (ROOT / "docs/reference/config.md").read_text() == reference, "Run: python docs/config_reference.py"
