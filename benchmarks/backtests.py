@@ -1,4 +1,4 @@
-"""Backtest presets on their saved files, and print the accuracy as Markdown. docs/accuracy.md has the method."""
+"""Backtest presets on their saved files, and print the accuracy as Markdown. See docs/methods/accuracy.md."""
 
 import argparse
 import datetime as dt

@@ -1,4 +1,4 @@
-"""Time `epitide run` as a whole process, by stage, on Johns Hopkins' files. docs/speed.md gives the method."""
+"""Time `epitide run` as a whole process, by stage, on Johns Hopkins' files. See docs/methods/speed.md."""
 
 import argparse
 import csv

@@ -1,6 +1,6 @@
 """Print, as Markdown, how a replay of a league compares with the hub's teams.
 
-Besides the league's own files, it reads truth.parquet and peers.parquet. docs/accuracy.md gives the method.
+Besides the league's own files, it reads truth.parquet and peers.parquet. docs/methods/accuracy.md gives the method.
 """
 
 import argparse

@@ -15,7 +15,7 @@ class GenerationInterval(NamedTuple):
     sd_days: float
 
 
-# Published serial intervals, which stand in for generation intervals. docs/trend.md has the references.
+# Published serial intervals, which stand in for generation intervals. docs/methods/trend.md has the references.
 DISEASES: Final = {
     "covid-19": GenerationInterval(4.7, 2.9),  # Nishiura and others, 2020
     "influenza": GenerationInterval(2.6, 1.5),  # Cori and others, 2013

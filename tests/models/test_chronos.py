@@ -27,7 +27,7 @@ ORIGIN = dt.date(2024, 3, 3)
 def folder():
     """The model in the hub client's cache. Tests download nothing."""
     if find_spec("chronos") is None:
-        pytest.skip("the chronos extra is not installed: pip install 'epitide[chronos]'")
+        pytest.skip("the chronos extra is not installed: pip install '.[chronos]'")
     from huggingface_hub import try_to_load_from_cache
 
     weights = try_to_load_from_cache("amazon/chronos-2", "model.safetensors")
@@ -46,7 +46,7 @@ def forecast(folder, counts, period):
 def test_without_the_extra_only_choosing_it_is_an_error(monkeypatch):
     monkeypatch.setattr(chronos, "find_spec", lambda name: None)
     assert "chronos" not in [forecaster.name for forecaster in load_forecasters(Config())]
-    with pytest.raises(InputError, match=r"pip install 'epitide\[chronos\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[chronos\]'"):
         load_forecasters(Config(forecast={"models": ["chronos"]}))
 
 

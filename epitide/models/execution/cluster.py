@@ -34,7 +34,7 @@ class ClusterMapper:
         try:
             import distributed
         except ImportError:
-            raise InputError("training.dask needs Dask. Install it with `pip install 'epitide[dask]'`.") from None
+            raise InputError("training.dask needs Dask. Run `pip install '.[dask]'` in Epitide's clone.") from None
         self._dask: Any = distributed
         self._address, self._limit_seconds, self._local = address, limit_seconds, local
         self._is_usable = True

@@ -54,7 +54,7 @@ class Chronos(Forecaster):
         """There are none, but this is the moment at which the model is chosen, before any work is done."""
         if find_spec("chronos") is None:
             raise InputError(
-                "The model 'chronos' needs an optional extra. Install it with `pip install 'epitide[chronos]'`, "
+                "The model 'chronos' needs an optional extra. Run `pip install '.[chronos]'` in Epitide's clone, "
                 "or remove the model from the config."
             )
         return {}

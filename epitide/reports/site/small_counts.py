@@ -1,4 +1,4 @@
-"""Keeping small counts out of a publication. docs/pages.md says what can still be inferred."""
+"""Keeping small counts out of a publication. docs/reference/pages.md says what can still be inferred."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
