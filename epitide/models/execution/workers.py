@@ -9,7 +9,7 @@ from joblib.externals.loky.process_executor import BrokenProcessPool
 from threadpoolctl import ThreadpoolController
 
 from epitide.models.contract import Failure, Job, Mapper, Outcome, map_in_turn
-from epitide.models.execution.limits import within
+from epitide.models.execution.limits import seconds_left, within
 
 # A worker takes a few seconds to start and import the fitting libraries; fewer jobs than this rarely repay that.
 FEWEST_JOBS_TO_SHARE = 200
@@ -68,8 +68,10 @@ def _share(work: Mapping[int, Callable[[], Outcome]], workers: int) -> dict[int,
     with suppress(BrokenProcessPool), parallel_config(backend="loky", inner_max_num_threads=1):
         # Without max_nbytes=None, large arrays would reach workers read-only, unlike in this process.
         parallel = Parallel(n_jobs=workers, batch_size=1, max_nbytes=None, return_as="generator_unordered")
+        # joblib ends the workers when the wait for one outcome times out, so each wait gets the time that is left.
+        parallel.timeout = seconds_left()
         for number, outcome in parallel(delayed(_numbered)(*item) for item in work.items()):
-            done[number] = outcome  # noqa: PERF403 (a comprehension would lose them all with the pool)
+            done[number], parallel.timeout = outcome, seconds_left()
     return done
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from epitide.models.evaluation.diagnostics import diagnose, without_gaps
+from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.arima.process import SEASON, Order, Process
 from epitide.panel import Floats
 
@@ -84,6 +85,7 @@ def select(values: Floats, daily: bool, bounds: Bounds) -> Selected:
             information_criterion="aic",
             error_action="ignore",
             cov_type="none",
+            callback=lambda _: check_deadline(),
         )
     (p, _, q), (seasonal_p, _, seasonal_q, _) = best.order, best.seasonal_order
     order = differencing._replace(p=int(p), q=int(q), P=int(seasonal_p), Q=int(seasonal_q))

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.joint.examples import Examples, training_ends, validation_ends
 from epitide.models.forecasters.papers.joint.fitted import Members, Progress
 from epitide.models.forecasters.papers.joint.forecasting import horizon_rates, named_weights
@@ -100,6 +101,7 @@ class _Trainer:
         """Each team's mean loss."""
         settings, start, losses = self._settings, self._start, []
         for windows in self._batches():
+            check_deadline()
             batch = self._examples.pick(start.region, windows)
             loss = member_losses(settings, start, self._private, self._shared, *batch)
             loss.backward(torch.from_numpy(self._shares))  # type: ignore[no-untyped-call]

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from epitide.config.base import Settings
+from epitide.models.execution.limits import check_deadline
 from epitide.panel import Floats, Ints
 
 _FEWEST_DAYS: Final = 14
@@ -111,6 +112,7 @@ def _search(
     distances = cdist_dtw(sample, **band)
     models, silhouettes = {}, {}
     for k in range(2, most + 1):
+        check_deadline()
         model = TimeSeriesKMeans(
             n_clusters=k,
             metric="dtw",

@@ -6,6 +6,7 @@ from typing import Final, TypeVar
 import numpy as np
 import numpy.typing as npt
 
+from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.sird.constant_rates import ConstantRates
 from epitide.models.forecasters.papers.sird.rate_arima import Order, RateArima
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
@@ -45,6 +46,7 @@ def tune(candidates: Sequence[Comparator], compartments: Compartments, ends: npt
     naive = np.nansum(changes**2, axis=-2) / np.isfinite(changes).sum(axis=-2).clip(min=1)
 
     def loss(candidate: Comparator) -> float:
+        check_deadline()
         errors: Floats = forecast_windows(candidate, compartments, ends, horizon).counts - observed
         return float(np.nansum(np.log1p(np.sqrt((errors**2).mean(axis=-2) / np.where(naive > 0, naive, np.nan)))))
 

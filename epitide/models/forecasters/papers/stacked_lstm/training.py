@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.stacked_lstm.network import Stack
 from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, examples, ranges_of, scale_of
@@ -47,6 +48,7 @@ def train(values: Floats, signal: str, recipe: Recipe, layout: Layout, seed: int
         batches = torch.split(torch.randperm(len(inputs), generator=generator), recipe.batch)
         losses, sizes = [], []
         for batch in batches[: recipe.batches_per_epoch or None]:
+            check_deadline()
             loss = _loss(stack(inputs[batch], recipe.dropout, generator), targets[batch], recipe)
             torch.autograd.backward(loss)
             optimiser.step(recipe.learning_rate)
