@@ -38,18 +38,21 @@ def stretches(record: Record, combined: Floats, horizons: Ints, kind: Kind) -> F
         if not (usable := large & (reach > 0)).any():
             continue
         needed, weeks = np.abs(errors[usable]) / reach[usable], record.weeks_of_outcomes(usable)
-        for row, weights in enumerate(relevance[usable].T):
-            misses = (1 - coverage) * weights.sum()
-            trust = weeks / (weeks + EVEN_TRUST_WEEKS) * misses / (misses + EVEN_TRUST_MISSES)
-            factor = np.quantile(needed, coverage, weights=weights, method="inverted_cdf")
-            factors[row, column] = np.clip(factor, *STRETCH_LIMITS) ** trust
+        order = np.argsort(needed)
+        covered = relevance[usable][order].cumsum(axis=0)
+        misses = (1 - coverage) * covered[-1]
+        trust = weeks / (weeks + EVEN_TRUST_WEEKS) * misses / (misses + EVEN_TRUST_MISSES)
+        # The weighted quantile for every horizon, from one sort.
+        factor = needed[order][(covered / covered[-1] >= coverage).argmax(axis=0)]
+        factors[:, column] = factor.clip(*STRETCH_LIMITS) ** trust
     factors[:, -1] *= 1 + SHARED_SHOCK_ALLOWANCE * _agreement(record, errors, large & np.isfinite(errors))
     return factors
 
 
 def _agreement(record: Record, errors: Floats, usable: Flags) -> float:
     """The correlation between the signs of two regions' errors for the same target, or 0 if it is not positive."""
-    target = np.unique(np.column_stack([record.age_weeks, record.horizon])[usable], axis=0, return_inverse=True)[1]
+    age = np.unique(record.age_weeks[usable], return_inverse=True)[1]
+    target = age * (record.horizon.max(initial=0) + 1) + record.horizon[usable]
     signs = np.sign(errors[usable])
     totals, regions = np.bincount(target, signs), np.bincount(target)
     pairs = (regions * (regions - 1)).sum()
