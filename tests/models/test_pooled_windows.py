@@ -10,7 +10,7 @@ from scipy import stats
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Targets
 from epitide.models.forecasters.windows import examples
-from epitide.models.forecasters.windows.features import view
+from epitide.models.forecasters.windows.features import features_of
 from epitide.models.forecasters.windows.history import History, Windows, rolling_totals
 from epitide.models.forecasters.windows.quantiles import changes_at, forecast_windows, to_quantiles
 from epitide.models.forecasters.windows.season import event_changes, usual_growth
@@ -44,15 +44,15 @@ def test_a_missing_day_keeps_the_weekday_pattern_and_is_never_an_anchor():
 
 def test_aggregates_stay_out_of_the_shared_growth_unless_there_is_nothing_else():
     panel = history_of([[99, 99], [99, 999], [99, 999]], "week").panel
-    assert History(replace(panel, aggregate=np.array([False, True, True])), "cases").together.growth[1] == 0
-    shared = History(replace(panel, aggregate=np.ones(3, bool)), "cases").together.growth[1]
+    assert History(replace(panel, aggregate=np.array([False, True, True])), "cases").comovement.growth[1] == 0
+    shared = History(replace(panel, aggregate=np.ones(3, bool)), "cases").comovement.growth[1]
     assert shared == pytest.approx(np.log(10) - 0.5 / 3)
 
 
 def test_a_regions_peers_are_those_that_have_moved_with_it():
     wave = 0.5 * np.sin(np.arange(60) / 3)
     history = history_of(1000 * np.exp([wave, wave, -wave, -wave]), "week")
-    np.testing.assert_allclose(history.together.peers[:, 1:], history.growth[:, 1:], atol=0.02)
+    np.testing.assert_allclose(history.comovement.peers[:, 1:], history.growth[:, 1:], atol=0.02)
 
 
 def test_the_filter_follows_a_large_count_and_smooths_a_small_one():
@@ -96,7 +96,7 @@ def test_a_window_shows_nothing_after_its_anchor(seed, anchor, period):
 
     def seen(values):
         panel = Panel.from_counts({"cases": values[0], "tests": values[1]}, MONDAY, period)
-        shown = view(History(panel, "cases"), [History(panel, "tests")], windows, LEADS)
+        shown = features_of(History(panel, "cases"), [History(panel, "tests")], windows, LEADS)
         # Who a region's peers are is learned from the whole panel, as a coefficient is.
         changes = [block for name, block in shown.changes.items() if name != "peers"]
         return np.hstack([*changes, shown.noisiness, shown.conditions, shown.trend.centre, shown.trend.spread])

@@ -1,6 +1,7 @@
 """Each member is given simulated data with the pattern that it exists to find."""
 
 import datetime as dt
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, FittedModel, Targets
+from epitide.models.forecasters.windows import examples
 from epitide.models.registry import forecaster_class
 from epitide.panel import Panel
 from epitide.vocabulary import MEDIAN
@@ -79,9 +81,9 @@ def test_intervals_cover_new_weeks_and_are_wider_for_small_counts(name):
 def test_simulated_epidemics_foretell_the_turn_of_a_first_wave(name, monkeypatch):
     weeks = np.arange(16)
     counts = np.random.default_rng(0).poisson(20 + 4000 / np.cosh(0.45 * (weeks - 13)), (4, 16)).astype(float)
-    rehearsed = error(name, {"cases": counts})
-    monkeypatch.setattr(forecaster_class(name), "rehearses", False)
-    assert rehearsed < 0.95 * error(name, {"cases": counts})
+    with_simulations = error(name, {"cases": counts})
+    monkeypatch.setattr(forecaster_class(name), "uses_simulations", False)
+    assert with_simulations < 0.95 * error(name, {"cases": counts})
 
 
 @pytest.mark.parametrize("name", ["autoregression", "boosted", "leading"])
@@ -95,3 +97,47 @@ def test_a_leading_signal_that_resumes_after_a_gap_is_not_taken_for_the_series_i
 def test_the_interval_reaches_a_sudden_outbreak():
     weeks = forecast("autoregression", Panel.from_counts({"cases": [0] * 40 + [40]}, ORIGIN, "week"))
     assert weeks[0, :, -2].min() >= 40
+
+
+def predict(name, panel, weeks=2, seed=0, **settings):
+    context = Context(Targets.of(panel, ForecastSettings(days=7, weeks=weeks)), seed)
+    return forecaster_class(name)(**settings).predict(FittedModel(), panel, context)["cases"].weeks
+
+
+def two_signals(seed=0):
+    return Panel.from_counts({"cases": wandering(8, 30, seed), "tests": wandering(8, 30, seed + 1)}, ORIGIN, "week")
+
+
+def test_members_draw_their_windows_once_for_each_signal(monkeypatch):
+    draws, weigh = [], examples.weigh_windows
+    monkeypatch.setattr(examples, "weigh_windows", lambda one, *rest: draws.append(one.name) or weigh(one, *rest))
+    panel = two_signals()
+    predict("autoregression", panel)
+    predict("boosted", panel)
+    assert draws == ["cases", "tests"]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("boosted", {}),
+        ("damped_trend", {}),
+        ("boosted", {"seed": 1}),
+        ("autoregression", {"weeks": 4}),
+        ("autoregression", {"windows": 100}),
+        ("autoregression", {"half_life_weeks": 2}),
+    ],
+)
+def test_a_forecast_does_not_depend_on_what_ran_before(name, settings):
+    alone, panel = predict(name, two_signals(), **settings), two_signals()
+    predict(name, two_signals(seed=5), **settings)
+    predict("autoregression", panel)
+    np.testing.assert_array_equal(predict(name, panel, **settings), alone)
+
+
+def test_a_panel_is_not_kept_after_its_forecast():
+    panel = two_signals()
+    predict("autoregression", panel)
+    values = weakref.ref(panel.signals["cases"].values)
+    del panel
+    assert values() is None

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities
-from epitide.models.forecasters.windows.features import SHARED, STANDING, View
-from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.forecasters.windows.features import LEVEL, SHARED, Features
+from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
 from epitide.models.forecasters.windows.trend import damped_weeks
 from epitide.models.tunable import Between
 from epitide.panel import Floats
@@ -30,62 +30,59 @@ class Autoregression(WindowForecaster):
     name: ClassVar[str] = "autoregression"
     capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
     widening: ClassVar[float] = 1.05
-    rehearses: ClassVar[bool] = True
+    uses_simulations: ClassVar[bool] = True
 
     penalty: Annotated[float, Between(0.2, 20, log=True)] = Field(1.5, gt=0)
     """The ridge penalty, which pulls the forecast towards the damped trend."""
 
-    def corrections(self, lesson: Lesson) -> tuple[Floats, Floats]:
-        views = lesson.past, lesson.newest
-        growths = [_growth_features(view) for view in views]
-        past, newest = (_SEASON_BELIEF * _seasonal_turn(view) for view in views)
-        penalties = np.diag(self.penalty * _penalties(lesson.past))
+    def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
+        past, newest = (_SEASON_BELIEF * _seasonal_turn(features) for features in (training.past, training.newest))
+        past_growth, newest_growth = _growth_features(training.past), _growth_features(training.newest)
+        penalties = np.diag(self.penalty * _penalties(training.past))
         for lead in range(past.shape[1]):
-            seen, new = (
-                np.hstack([growth, _calendar_features(view, lead)]) for growth, view in zip(growths, views, strict=True)
-            )
-            coefficients = _huber_ridge(lesson, lead, seen, past[:, lead], penalties)
+            seen = np.hstack([past_growth, _calendar_features(training.past, lead)])
+            coefficients = _huber_ridge(training, lead, seen, past[:, lead], penalties)
             past[:, lead] += seen @ coefficients
-            newest[:, lead] += new @ coefficients
+            newest[:, lead] += np.hstack([newest_growth, _calendar_features(training.newest, lead)]) @ coefficients
         return past, newest
 
 
-def _seasonal_turn(view: View) -> Floats:
+def _seasonal_turn(features: Features) -> Floats:
     """[window, lead]: how the usual change departs from the damped trend of the usual growth."""
-    return np.asarray(view.season[:, 1:] - np.outer(view.season[:, 0], damped_weeks(view.leads)))
+    return np.asarray(features.season[:, 1:] - np.outer(features.season[:, 0], damped_weeks(features.leads)))
 
 
-def _growth_features(view: View) -> Floats:
-    changes = np.nan_to_num(np.hstack(list(view.changes.values())))
-    slide = 2 * (view.state.noise_share[:, None] - _TYPICAL_NOISE_SHARE)
+def _growth_features(features: Features) -> Floats:
+    changes = np.nan_to_num(np.hstack(list(features.changes.values())))
+    slide = 2 * (features.state.noise_share[:, None] - _TYPICAL_NOISE_SHARE)
     return np.hstack([changes, changes * slide], dtype=np.float32)
 
 
-def _calendar_features(view: View, lead: int) -> Floats:
-    usual_change = view.season[:, 1 + lead] / np.sqrt(view.leads[lead] / 7)
-    return np.column_stack([view.season[:, 0], usual_change, view.events[:, lead] / 2]).astype(np.float32)
+def _calendar_features(features: Features, lead: int) -> Floats:
+    usual_change = features.season[:, 1 + lead] / np.sqrt(features.leads[lead] / 7)
+    return np.column_stack([features.season[:, 0], usual_change, features.events[:, lead] / 2]).astype(np.float32)
 
 
-def _penalties(view: View) -> Floats:
+def _penalties(features: Features) -> Floats:
     by_change = [
-        _SHARED_PENALTY if name.startswith((SHARED, STANDING)) else 1.0
-        for name, block in view.changes.items()
+        _SHARED_PENALTY if name.startswith((SHARED, LEVEL)) else 1.0
+        for name, block in features.changes.items()
         for _ in range(block.shape[1])
     ]
-    return np.array([*by_change, *by_change, *[_SHARED_PENALTY] * (2 + view.events.shape[2])])
+    return np.array([*by_change, *by_change, *[_SHARED_PENALTY] * (2 + features.events.shape[2])])
 
 
-def _huber_ridge(lesson: Lesson, lead: int, features: Floats, prior: Floats, penalties: Floats) -> Floats:
+def _huber_ridge(training: TrainingSet, lead: int, inputs: Floats, prior: Floats, penalties: Floats) -> Floats:
     """Reweighted least squares. A window counts for less if it is of a kind that is hard to forecast."""
-    weeks = lesson.past.leads[lead] / 7
+    weeks = training.past.leads[lead] / 7
     typical = np.sqrt(0.02 * min(weeks, 1) + (0.13 * weeks) ** 2)
-    spread = lesson.past.trend.spread[:, lead]
-    errors = target = lesson.surprises[:, lead] - prior
+    spread = training.past.trend.spread[:, lead]
+    errors = target = training.residuals[:, lead] - prior
     for _ in range(_ROUNDS):
-        weights = lesson.weights[:, lead] * (typical / spread) ** 1.5 / np.maximum(2 * np.abs(errors) / spread, 1)
+        weights = training.weights[:, lead] * (typical / spread) ** 1.5 / np.maximum(2 * np.abs(errors) / spread, 1)
         roots = np.sqrt(weights).astype(np.float32)
-        scaled = features * roots[:, None]
+        scaled = inputs * roots[:, None]
         moments = (roots * target).astype(np.float32) @ scaled
         coefficients = np.linalg.solve(scaled.T @ scaled + penalties, moments).astype(np.float32)
-        errors = target - features @ coefficients
+        errors = target - inputs @ coefficients
     return coefficients

@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities
-from epitide.models.forecasters.windows.features import View
-from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.execution.limits import check_deadline
+from epitide.models.forecasters.windows.features import Features
+from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
 from epitide.models.tunable import Between
 from epitide.panel import Floats
 
@@ -38,45 +39,46 @@ class Boosted(WindowForecaster):
     name: ClassVar[str] = "boosted"
     capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
     widening: ClassVar[float] = 1.15
-    rehearses: ClassVar[bool] = True
+    uses_simulations: ClassVar[bool] = True
 
     trees: Annotated[int, Between(30, 400, log=True)] = Field(100, ge=1, le=10_000)
     """Rounds of boosting."""
     leaves: Annotated[int, Between(4, 64, log=True)] = Field(14, ge=2, le=1024)
     """The most leaves in a tree."""
 
-    def corrections(self, lesson: Lesson) -> tuple[Floats, Floats]:
+    def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
         import lightgbm
 
-        past, newest = lesson.past, lesson.newest
+        past, newest = training.past, training.newest
         # A window's leads say much the same, so a few of them are enough.
         chance = _LEADS_PER_WINDOW / len(past.leads)
-        used = (lesson.weights > 0) & (np.random.default_rng(lesson.seed).random(lesson.weights.shape) < chance)
+        used = (training.weights > 0) & (np.random.default_rng(training.seed).random(training.weights.shape) < chance)
         if used.sum() < _FEWEST_EXAMPLES:
             return np.zeros_like(past.trend.centre), np.zeros_like(newest.trend.centre)
 
-        features, unit = _features(past), np.median(past.trend.spread, axis=0)
-        weights = (lesson.weights * np.sqrt(unit / past.trend.spread))[used]
-        examples = lightgbm.Dataset(features[used], (lesson.surprises / unit)[used], weight=weights / weights.mean())
-        parameters = _PARAMETERS | {"num_leaves": self.leaves, "seed": lesson.seed % 2**31}
-        booster = lightgbm.train(parameters, examples, self.trees)
-        evidence = lesson.weights[:, 0].sum()
+        inputs, unit = _inputs(past), np.median(past.trend.spread, axis=0)
+        weights = (training.weights * np.sqrt(unit / past.trend.spread))[used]
+        examples = lightgbm.Dataset(inputs[used], (training.residuals / unit)[used], weight=weights / weights.mean())
+        parameters = _PARAMETERS | {"num_leaves": self.leaves, "seed": training.seed % 2**31}
+        booster = lightgbm.train(parameters, examples, self.trees, callbacks=[lambda _: check_deadline()])
+        evidence = training.weights[:, 0].sum()
 
         def predict(rows: Floats) -> Floats:
             flat = np.asarray(booster.predict(rows.reshape(-1, rows.shape[2]), num_threads=1))
             return np.asarray(evidence / (evidence + _EVEN_TRUST) * unit * flat.reshape(rows.shape[:2]))
 
-        return predict(features), predict(_features(newest))
+        return predict(inputs), predict(_inputs(newest))
 
 
-def _features(view: View) -> Floats:
+def _inputs(features: Features) -> Floats:
     """[window, lead, feature]. Trees cannot subtract, so growths are also given as departures from the series' own."""
-    own, *others = view.changes.values()
-    growth = view.state.growth[:, None]
+    own, *others = features.changes.values()
+    growth = features.state.growth[:, None]
     departures = [block[:, :1] - growth for block in others]
-    steady = np.hstack([own, *others, *departures, view.noisiness, view.conditions, view.year], dtype=np.float32)
-    weeks = view.leads / 7
-    usual = view.season[:, 1:] / weeks
-    by_lead = np.stack(np.broadcast_arrays(weeks, usual, usual - view.season[:, :1], usual - growth), axis=2)
+    blocks = [own, *others, *departures, features.noisiness, features.conditions, features.year]
+    steady = np.nan_to_num(np.hstack(blocks, dtype=np.float32))
+    weeks = features.leads / 7
+    usual = features.season[:, 1:] / weeks
+    by_lead = np.stack(np.broadcast_arrays(weeks, usual, usual - features.season[:, :1], usual - growth), axis=2)
     repeated = np.broadcast_to(steady[:, None], (*usual.shape, steady.shape[1]))
-    return np.concatenate([np.nan_to_num(repeated), by_lead, view.events], axis=2, dtype=np.float32)
+    return np.concatenate([repeated, by_lead, features.events], axis=2, dtype=np.float32)

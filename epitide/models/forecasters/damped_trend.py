@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
 from epitide.panel import Floats
 
 
@@ -13,5 +13,5 @@ class DampedTrend(WindowForecaster):
 
     name: ClassVar[str] = "damped_trend"
 
-    def corrections(self, lesson: Lesson) -> tuple[Floats, Floats]:
-        return np.zeros_like(lesson.past.trend.centre), np.zeros_like(lesson.newest.trend.centre)
+    def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
+        return np.zeros_like(training.past.trend.centre), np.zeros_like(training.newest.trend.centre)

@@ -6,8 +6,8 @@ from typing import ClassVar, Final
 import numpy as np
 
 from epitide.models.contract import Capabilities
-from epitide.models.forecasters.windows.features import View, usual_ratio
-from epitide.models.forecasters.windows.forecaster import Lesson, WindowForecaster
+from epitide.models.forecasters.windows.features import Features, usual_ratio
+from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
 from epitide.models.forecasters.windows.history import History, read, soften
 from epitide.models.forecasters.windows.trend import damped_trend, filter_state
 from epitide.panel import Floats
@@ -27,27 +27,28 @@ class Leading(WindowForecaster):
     name: ClassVar[str] = "leading"
     capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
 
-    def corrections(self, lesson: Lesson) -> tuple[Floats, Floats]:
+    def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
         def loss(candidate: tuple[Floats, Floats]) -> float:
-            return float((lesson.weights * np.abs(lesson.surprises - candidate[0]) / lesson.past.trend.spread).sum())
+            errors = np.abs(training.residuals - candidate[0])
+            return float((training.weights * errors / training.past.trend.spread).sum())
 
-        return min(_candidates(lesson), key=loss)
+        return min(_candidates(training), key=loss)
 
 
-def _candidates(lesson: Lesson) -> Iterator[tuple[Floats, Floats]]:
-    views = lesson.past, lesson.newest
-    yield np.zeros_like(lesson.past.trend.centre), np.zeros_like(lesson.newest.trend.centre)
-    for leader in lesson.covariates:
-        for past, newest in zip(*(_led(lesson.history, leader, view) for view in views), strict=True):
+def _candidates(training: TrainingSet) -> Iterator[tuple[Floats, Floats]]:
+    both = training.past, training.newest
+    yield np.zeros_like(training.past.trend.centre), np.zeros_like(training.newest.trend.centre)
+    for leader in training.covariates:
+        for past, newest in zip(*(_led(training.history, leader, features) for features in both), strict=True):
             yield from ((share * past, share * newest) for share in _SHARES)
 
 
-def _led(history: History, leader: History, view: View) -> Iterator[Floats]:
+def _led(history: History, leader: History, features: Features) -> Iterator[Floats]:
     """For each delay, [window, lead]: how far the leader's forecast lies from the trend, or 0 without a leader."""
-    weeks, offsets = view.leads / 7, history.weeks_back(_WEEKS_READ)
-    own, known = (read(series.bridged, view.windows, offsets) for series in (history, leader))
+    weeks, offsets = features.leads / 7, history.weeks_back(_WEEKS_READ)
+    own, known = (read(series.bridged, features.windows, offsets) for series in (history, leader))
     ahead = np.arange(1, int(weeks.max()) + 3)
-    coming = known[:, :1] + damped_trend(filter_state(leader, view.windows), known[:, 0], 7 * ahead).centre
+    coming = known[:, :1] + damped_trend(filter_state(leader, features.windows), known[:, 0], 7 * ahead).centre
     course = np.hstack([coming[:, ::-1], known])
     # Delays vary from person to person, so each week shares in its neighbours.
     blurred = np.log1p(np.expm1(np.stack([course[:, :-2], course[:, 1:-1], course[:, 2:]], axis=2)) @ [0.2, 0.6, 0.2])
@@ -55,6 +56,6 @@ def _led(history: History, leader: History, view: View) -> Iterator[Floats]:
     for delay in _DELAYS_WEEKS:
         delayed = np.maximum(blurred[:, delay:], 0)
         by_week = np.log1p(usual_ratio(own, delayed[:, anchor:])[:, None] * np.expm1(delayed[:, anchor::-1]))
-        by_week[:, 0] = view.now
+        by_week[:, 0] = features.now
         between = np.maximum(1 - np.abs(weeks - np.arange(anchor + 1)[:, None]), 0)
-        yield np.nan_to_num(soften(by_week @ between - view.now[:, None] - view.trend.centre, 2))
+        yield np.nan_to_num(soften(by_week @ between - features.now[:, None] - features.trend.centre, 2))

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
-from epitide.models.forecasters.pooled.features import Features
+from epitide.models.forecasters.pooled.features import Inputs
 from epitide.models.forecasters.windows import examples
-from epitide.models.forecasters.windows.features import covariates_of, view
+from epitide.models.forecasters.windows.features import covariates_of, features_of
 from epitide.models.forecasters.windows.history import History, histories_of
 from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.tunable import Between
@@ -92,15 +92,15 @@ class Pooled(Forecaster):
         windows = examples.draw_windows(
             history, WINDOWS_PER_STEP * min(steps + 100, 1000), self.half_life_weeks, random
         )
-        past = view(history, [histories[other] for other in layout["covariates"]], windows, leads)
-        features = Features.of(past)
+        past = features_of(history, [histories[other] for other in layout["covariates"]], windows, leads)
+        inputs = Inputs.of(past)
         if start:
             networks = Networks(start)
         else:
-            seen = np.asarray(~np.isnan(features.values).all(axis=0))
+            seen = np.asarray(~np.isnan(inputs.values).all(axis=0))
             networks = Networks.untrained(self.networks, seen, self.width, len(leads), random)
         changes = examples.changes_after(history, windows, leads)
-        train(networks, features, past.trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)
+        train(networks, inputs, past.trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)
         return networks.arrays()
 
 
@@ -128,8 +128,8 @@ def _predict(model: FittedModel, histories: Histories, name: str, context: Conte
     fitted = model.values[name]
     leads = np.array(fitted["layout"]["leads"])
     covariates = [histories.get(other) or history.blank() for other in fitted["layout"]["covariates"]]
-    now = view(history, covariates, windows, leads)
-    learned = _combine(run(Networks(_weights(model, name)), Features.of(now), now.trend))
+    now = features_of(history, covariates, windows, leads)
+    learned = _combine(run(Networks(_weights(model, name)), Inputs.of(now), now.trend))
     trust = fitted["evidence_weeks"] / (fitted["evidence_weeks"] + EVEN_TRUST_WEEKS)
     changes = trust * learned + (1 - trust) * now.trend.quantiles()
     return to_quantiles(history, windows, changes, leads, context.targets, declined)

@@ -11,7 +11,7 @@ from epitide.models.forecasters.windows.trend import State, Trend, damped_trend,
 from epitide.panel import Floats, Ints, Panel
 
 OWN = "own"
-STANDING = "standing"
+LEVEL = "level"
 SHARED = "shared"
 COVARIATE = "covariate"
 
@@ -22,7 +22,7 @@ _WAVE_WEEKS = 8
 
 
 @dataclass(frozen=True)
-class View:
+class Features:
     """Windows as a model sees them. Every array starts with [window].
 
     `changes` holds blocks of features that are log changes, the series' own first. The name of a block that is alike
@@ -48,22 +48,22 @@ def covariates_of(panel: Panel, name: str) -> list[str]:
     return sorted(other for other, signal in panel.signals.items() if other != name and (signal.values > 0).any())
 
 
-def view(history: History, covariates: Sequence[History], windows: Windows, leads: Ints) -> View:
+def features_of(history: History, covariates: Sequence[History], windows: Windows, leads: Ints) -> Features:
     logs, state = read(history.bridged, windows, history.weeks_back(52)), filter_state(history, windows)
-    shared = read(history.together.growth, windows, history.weeks_back(26))
+    shared = read(history.comovement.growth, windows, history.weeks_back(26))
     changes = {
         OWN: np.hstack([_own_course(logs, state), _newest_days(history, windows)]),
         SHARED: _recent(shared),
-        "peers": read(history.together.peers, windows, history.weeks_back(3)),
+        "peers": read(history.comovement.peers, windows, history.weeks_back(3)),
         "relative": _against_others(history, windows, logs, shared, state),
-        STANDING: np.column_stack(
+        LEVEL: np.column_stack(
             [soften(state.level - known_mean(logs), 3) / 6, soften(state.level - known_mean(logs[:, :16]), 2) / 4]
         ),
         "turning": _turning(logs, state),
     }
     for index, covariate in enumerate(covariates):
         changes[f"{COVARIATE} {index}"], changes[f"{SHARED} {index}"] = _covariate(covariate, windows, logs)
-    return View(
+    return Features(
         windows=windows,
         leads=leads,
         now=logs[:, 0],
@@ -148,7 +148,7 @@ def _covariate(covariate: History, windows: Windows, logs: Floats) -> tuple[Floa
         _newest_days(covariate, newest),
     ]
     own = np.column_stack([soften(state.growth), np.hstack(raw) * np.sqrt(1 - state.noise_share)[:, None]])
-    shared = soften(read(covariate.together.growth, newest, covariate.weeks_back(4)))
+    shared = soften(read(covariate.comovement.growth, newest, covariate.weeks_back(4)))
     present = np.isfinite(covariate.bridged[windows.rows, windows.anchors])[:, None]
     return np.where(present, own, np.nan), np.where(present, shared, np.nan)
 
@@ -162,15 +162,15 @@ def _noisiness(logs: Floats, state: State) -> Floats:
 
 def _volatility(logs: Floats) -> Floats:
     """The mean absolute change in growth over [window, week], counting a typical value as one more week."""
-    surprises = np.minimum(np.abs(np.diff(logs, n=2, axis=1)), 2.0)
-    return np.asarray((np.nansum(surprises, axis=1) + _TYPICAL_VOLATILITY) / (np.isfinite(surprises).sum(axis=1) + 1))
+    bends = np.minimum(np.abs(np.diff(logs, n=2, axis=1)), 2.0)
+    return np.asarray((np.nansum(bends, axis=1) + _TYPICAL_VOLATILITY) / (np.isfinite(bends).sum(axis=1) + 1))
 
 
 def _conditions(history: History, windows: Windows, logs: Floats, shared: Floats, state: State) -> Floats:
     """How fast and how high the series runs, and how unsettled the regions are as a whole."""
     growth = soften(state.growth)
     turning = known_mean(np.abs(np.diff(shared[:, :6], axis=1)))
-    scatter = known_mean(read(history.together.scatter, windows, history.weeks_back(3)))
+    scatter = known_mean(read(history.comovement.scatter, windows, history.weeks_back(3)))
     height = soften(state.level - known_mean(logs), 3) / 2
     return np.column_stack(
         [3 * np.abs(growth), 2 * growth, height, np.log((turning + 0.03) / 0.1), np.log((scatter + 0.03) / 0.15)]

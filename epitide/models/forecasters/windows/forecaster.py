@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Context, FittedModel, Forecaster, Prediction, Quantiles
-from epitide.models.forecasters.windows import examples
-from epitide.models.forecasters.windows import simulated as rehearsal
-from epitide.models.forecasters.windows.features import View, covariates_of, view
+from epitide.models.forecasters.windows import examples, simulated
+from epitide.models.forecasters.windows.cache import cached
+from epitide.models.forecasters.windows.features import Features, covariates_of, features_of
 from epitide.models.forecasters.windows.history import History, histories_of
 from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.forecasters.windows.spread import Spread
@@ -22,34 +22,47 @@ FEWEST_WEEKS: Final = 2
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """Past windows, and the newest ones to forecast.
 
-    `surprises` is [past window, lead]: the change that followed, less the trend's. Where it is not known yet it is 0,
+    `residuals` is [past window, lead]: the change that followed, less the trend's. Where it is not known yet it is 0,
     as is its weight.
     """
 
     history: History
     covariates: Sequence[History]
-    past: View
-    surprises: Floats
+    past: Features
+    residuals: Floats
     weights: Floats
-    newest: View
+    newest: Features
     seed: int
 
-    def with_rehearsal(self) -> Self:
-        made = rehearsal.rehearsal_like(self.past, self.history, len(self.covariates))
-        surprises = made.changes - made.view.trend.centre
+    @classmethod
+    def draw(
+        cls, history: History, covariates: Sequence[History], newest: Features, sampling: tuple[int, float], seed: int
+    ) -> Self | None:
+        """`sampling` is the most windows to draw and their half-life in weeks. None if there is no past window."""
+        drawn, weights = examples.weigh_windows(history, *sampling, np.random.default_rng(seed))
+        if not len(weights):
+            return None
+        past = features_of(history, covariates, drawn, newest.leads)
+        residuals = examples.changes_after(history, drawn, newest.leads) - past.trend.centre
+        by_lead = weights[:, None] * np.isfinite(residuals)
+        return cls(history, covariates, past, np.nan_to_num(residuals), by_lead, newest, seed)
+
+    def with_simulated(self) -> Self:
+        made = simulated.examples_like(self.past, self.history, len(self.covariates))
+        residuals = made.changes - made.features.trend.centre
         return replace(
             self,
-            past=rehearsal.joined(self.past, made.view),
-            surprises=np.concatenate([self.surprises, np.nan_to_num(surprises)]),
-            weights=np.concatenate([self.weights, rehearsal.EVIDENCE / rehearsal.WINDOWS * np.isfinite(surprises)]),
+            past=simulated.joined(self.past, made.features),
+            residuals=np.concatenate([self.residuals, np.nan_to_num(residuals)]),
+            weights=np.concatenate([self.weights, simulated.EVIDENCE / simulated.WINDOWS * np.isfinite(residuals)]),
         )
 
     def spread(self, lead: int, corrections: Floats) -> Spread:
         """What the errors would have been at a lead, had the past windows' trends been corrected by these amounts."""
-        centres, errors = self.past.trend.centre[:, lead] + corrections, self.surprises[:, lead] - corrections
+        centres, errors = self.past.trend.centre[:, lead] + corrections, self.residuals[:, lead] - corrections
         return Spread.learn(self.past, lead, centres, errors, self.weights[:, lead], len(self.history.logs))
 
 
@@ -58,7 +71,7 @@ class WindowForecaster(Forecaster):
 
     widening: ClassVar[float] = 1.0
     """By how much the errors on new weeks exceed those on the weeks learned from."""
-    rehearses: ClassVar[bool] = False
+    uses_simulations: ClassVar[bool] = False
     """It also learns from simulated epidemics."""
 
     windows: int = Field(4000, ge=100, le=1_000_000)
@@ -67,42 +80,39 @@ class WindowForecaster(Forecaster):
     """How quickly the preference for recent windows fades."""
 
     @abstractmethod
-    def corrections(self, lesson: Lesson) -> tuple[Floats, Floats]:
+    def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
         """What to add to the trend's centre, [window, lead], for the past windows and for the newest."""
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
-        histories = histories_of(panel)
-        return {name: self._forecast(histories, name, context) for name in self.signals(panel)}
+        return {name: self._forecast(panel, name, context) for name in self.signals(panel)}
 
-    def _forecast(self, histories: dict[str, History], name: str, context: Context) -> Quantiles:
+    def _forecast(self, panel: Panel, name: str, context: Context) -> Quantiles:
+        histories = histories_of(panel)
         history = histories[name]
         declined = examples.reasons_to_decline(history, FEWEST_WEEKS)
         windows = forecast_windows(history, declined)
         if not len(windows.rows):
             return no_quantiles(history, context.targets, declined)
-        others = covariates_of(history.panel, name) if self.capabilities.uses_covariates else []
-        covariates, leads = [histories[other] for other in others], examples.leads_for(history.panel, context.targets)
-        newest = view(history, covariates, windows, leads)
+        others = covariates_of(panel, name) if self.capabilities.uses_covariates else []
+        covariates, leads = [histories[other] for other in others], examples.leads_for(panel, context.targets)
+        sampling, seed = (self.windows, self.half_life_weeks), context.seed_for("windows", name, panel.origin)
 
-        seed = context.seed_for("windows", name, history.panel.origin)
-        drawn, weights = examples.weigh_windows(
-            history, self.windows, self.half_life_weeks, np.random.default_rng(seed)
-        )
-        changes = newest.trend.quantiles()
-        if len(weights):
-            past = view(history, covariates, drawn, leads)
-            surprises = examples.changes_after(history, drawn, leads) - past.trend.centre
-            by_lead = weights[:, None] * np.isfinite(surprises)
-            lesson = Lesson(history, covariates, past, np.nan_to_num(surprises), by_lead, newest, seed)
-            changes = self._learn(lesson.with_rehearsal() if self.rehearses and rehearsal.suits(history) else lesson)
+        def prepare() -> tuple[Features, TrainingSet | None]:
+            newest = features_of(history, covariates, windows, leads)
+            return newest, TrainingSet.draw(history, covariates, newest, sampling, seed)
+
+        newest, training = cached(panel, f"windows of {name}", prepare, (others, leads.tolist(), sampling, seed))
+        if training and self.uses_simulations and simulated.suits(history):
+            training = training.with_simulated()
+        changes = self._learn(training) if training else newest.trend.quantiles()
         return to_quantiles(history, windows, changes, leads, context.targets, declined)
 
-    def _learn(self, lesson: Lesson) -> Floats:
+    def _learn(self, training: TrainingSet) -> Floats:
         """[newest window, lead, level]."""
-        past, newest = self.corrections(lesson)
-        centres = lesson.newest.trend.centre + newest
+        past, newest = self.corrections(training)
+        centres = training.newest.trend.centre + newest
         leads = range(centres.shape[1])
         changes = np.stack(
-            [lesson.spread(i, past[:, i]).quantiles(lesson.newest, centres[:, i]) for i in leads], axis=1
+            [training.spread(i, past[:, i]).quantiles(training.newest, centres[:, i]) for i in leads], axis=1
         )
         return np.asarray(centres[..., None] + self.widening * (changes - centres[..., None]))

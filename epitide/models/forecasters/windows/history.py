@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epitide.models.forecasters.windows.comovement import Together
+from epitide.models.forecasters.windows.cache import cached
+from epitide.models.forecasters.windows.comovement import Comovement
 from epitide.panel import Floats, Ints, Panel, Signal, last_observed
 
 FEWEST_DAYS_IN_WEEK = 4
@@ -77,8 +78,8 @@ class History:
         return growth
 
     @cached_property
-    def together(self) -> Together:
-        return Together.of(self.logs, self.growth, self.panel.aggregate, self.week)
+    def comovement(self) -> Comovement:
+        return Comovement.of(self.logs, self.growth, self.panel.aggregate, self.week)
 
     def weeks_back(self, count: int) -> Ints:
         """The offsets of an anchor's own week and those before it."""
@@ -129,4 +130,5 @@ def soften(values: Floats, limit: float = 0.7) -> Floats:
 
 
 def histories_of(panel: Panel) -> dict[str, History]:
-    return {name: History(panel, name) for name in panel.signals}
+    """Each holds a shallow copy of the panel, so that the cache does not keep the panel alive."""
+    return cached(panel, "histories", lambda: {name: History(replace(panel), name) for name in panel.signals})

@@ -21,7 +21,7 @@ def usual_growth(history: History, windows: Windows, leads: Ints) -> Floats:
     dates = np.arange(offsets[0], history.logs.shape[1] + offsets[-1])
     years = np.setdiff1d(np.arange(-YEARS_COMPARED, YEARS_COMPARED + 1), 0)
     around = np.round(years * YEAR_DAYS / history.panel.period_days).astype(int)[:, None] + week * np.arange(-1, 2)
-    growth = history.together.growth.clip(-FASTEST_USUAL_GROWTH, FASTEST_USUAL_GROWTH)
+    growth = history.comovement.growth.clip(-FASTEST_USUAL_GROWTH, FASTEST_USUAL_GROWTH)
     by_year = known_mean(read(growth, Windows(dates, dates), around.ravel()).reshape(len(dates), *around.shape))
     usual = np.nansum(by_year, axis=1) / (np.isfinite(by_year).sum(axis=1) + 1)
 
@@ -33,7 +33,7 @@ def usual_growth(history: History, windows: Windows, leads: Ints) -> Floats:
 def time_of_year(history: History, windows: Windows) -> Floats:
     """[window, 2], unknown until there are two years: one cannot tell a season from a wave."""
     angle = 2 * np.pi * history.panel.dates[windows.anchors].astype("datetime64[D]").astype(float) / YEAR_DAYS
-    seen_twice = np.isfinite(history.together.growth).sum() * history.panel.period_days >= 2 * YEAR_DAYS
+    seen_twice = np.isfinite(history.comovement.growth).sum() * history.panel.period_days >= 2 * YEAR_DAYS
     return np.where(seen_twice, np.column_stack([np.sin(angle), np.cos(angle)]), np.nan)
 
 

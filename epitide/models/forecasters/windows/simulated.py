@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from epitide.models.forecasters.windows import examples
-from epitide.models.forecasters.windows.features import View, view
+from epitide.models.forecasters.windows.features import Features, features_of
 from epitide.models.forecasters.windows.history import History, Windows
 from epitide.panel import Floats, Panel
 
@@ -26,10 +26,10 @@ _WAVES: Final = ((24, 1.0, 0.4), (32, 0.35, 0.7))
 
 
 @dataclass(frozen=True)
-class Rehearsal:
+class Examples:
     """`changes` is [window, lead]: what followed each window, NaN beyond the simulation's end."""
 
-    view: View
+    features: Features
     changes: Floats
 
 
@@ -38,20 +38,20 @@ def suits(history: History) -> bool:
     return history.panel.period == "week" and history.signal.kind == "count"
 
 
-def rehearsal_like(real: View, history: History, covariates: int) -> Rehearsal:
+def examples_like(real: Features, history: History, covariates: int) -> Examples:
     """Simulated windows in the layout of `real`, without covariates, events or a time of year.
 
     They share one row beyond the panel's regions.
     """
-    made = _rehearsal(tuple(real.leads), covariates)
+    made = _examples(tuple(real.leads), covariates)
     count = len(made.changes)
-    windows = Windows(np.full(count, len(history.logs)), made.view.windows.anchors)
-    events, year = np.zeros((count, *real.events.shape[1:])), np.full_like(made.view.year, np.nan)
-    return replace(made, view=replace(made.view, windows=windows, events=events, year=year))
+    windows = Windows(np.full(count, len(history.logs)), made.features.windows.anchors)
+    events, year = np.zeros((count, *real.events.shape[1:])), np.full_like(made.features.year, np.nan)
+    return replace(made, features=replace(made.features, windows=windows, events=events, year=year))
 
 
-def joined(*views: View) -> View:
-    result: View = replace(_concatenated(views), leads=views[0].leads)
+def joined(*parts: Features) -> Features:
+    result: Features = replace(_concatenated(parts), leads=parts[0].leads)
     return result
 
 
@@ -66,14 +66,14 @@ def _concatenated(parts: Any) -> Any:
 
 
 @cache
-def _rehearsal(leads: tuple[int, ...], covariates: int) -> Rehearsal:
-    views, changes, random = [], [], np.random.default_rng(0)
+def _examples(leads: tuple[int, ...], covariates: int) -> Examples:
+    parts, changes, random = [], [], np.random.default_rng(0)
     for sharpness in np.linspace(0, 1, _EPIDEMICS):
         history = History(_simulate(sharpness, random), "count")
         windows = examples.draw_windows(history, WINDOWS // _EPIDEMICS, np.inf, random)
-        views.append(view(history, [history.blank()] * covariates, windows, np.array(leads)))
+        parts.append(features_of(history, [history.blank()] * covariates, windows, np.array(leads)))
         changes.append(examples.changes_after(history, windows, np.array(leads)))
-    return Rehearsal(joined(*views), np.concatenate(changes))
+    return Examples(joined(*parts), np.concatenate(changes))
 
 
 def _simulate(sharpness: float, random: np.random.Generator) -> Panel:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from epitide.models.forecasters.windows.features import View
+from epitide.models.forecasters.windows.features import Features
 from epitide.models.forecasters.windows.history import soften
 from epitide.models.forecasters.windows.trend import STANDARD_QUANTILES
 from epitide.panel import Floats
@@ -34,18 +34,18 @@ class Spread:
     shape: Floats
 
     @classmethod
-    def learn(cls, past: View, lead: int, centres: Floats, errors: Floats, weights: Floats, regions: int) -> Self:
+    def learn(cls, past: Features, lead: int, centres: Floats, errors: Floats, weights: Floats, regions: int) -> Self:
         """A gamma regression of the absolute errors, in which no one error can count for much."""
-        features, rows, base = _features(past, lead, centres), past.windows.rows, past.trend.spread[:, lead]
+        inputs, rows, base = _inputs(past, lead, centres), past.windows.rows, past.trend.spread[:, lead]
         sizes = np.abs(errors) / (_MEAN_ERROR * base)
-        coefficients = np.zeros(features.shape[1])
-        moments, identity = features.T * weights @ features, np.eye(len(coefficients))
+        coefficients = np.zeros(inputs.shape[1])
+        moments, identity = inputs.T * weights @ inputs, np.eye(len(coefficients))
         inverse = np.linalg.inv(moments + _SCALE_EVIDENCE * identity)
         for _ in range(_STEPS):
-            excess = np.minimum(sizes / _factor(features, coefficients), 5) - 1
-            coefficients += 0.8 * inverse @ (weights * excess @ features - _SCALE_EVIDENCE * coefficients)
+            excess = np.minimum(sizes / _factor(inputs, coefficients), 5) - 1
+            coefficients += 0.8 * inverse @ (weights * excess @ inputs - _SCALE_EVIDENCE * coefficients)
 
-        factors = _factor(features, coefficients)
+        factors = _factor(inputs, coefficients)
         left = weights * np.minimum(sizes / factors, 4)
         usual = (left.sum() + 1) / (weights.sum() + 1)
         own, evidence = (np.bincount(rows, values, regions) for values in (left, weights))
@@ -53,34 +53,33 @@ class Spread:
 
         scaled = errors / (base * factors * by_region[rows])
         lopsided = np.sign(scaled) * (np.minimum(np.abs(scaled) / _MEAN_ERROR, 4) - 1)
-        skew = np.linalg.solve(moments + _SKEW_EVIDENCE * identity, weights * lopsided @ features)
+        skew = np.linalg.solve(moments + _SKEW_EVIDENCE * identity, weights * lopsided @ inputs)
         return cls(
-            lead, coefficients, by_region, skew, _shape(scaled / _lean(features, skew) ** np.sign(scaled), weights)
+            lead, coefficients, by_region, skew, _shape(scaled / _lean(inputs, skew) ** np.sign(scaled), weights)
         )
 
-    def quantiles(self, view: View, centres: Floats) -> Floats:
-        features = _features(view, self.lead, centres)
-        scale = (
-            view.trend.spread[:, self.lead] * _factor(features, self.coefficients) * self.by_region[view.windows.rows]
-        )
-        sides = _lean(features, self.skew)[:, None] ** np.sign(self.shape)
+    def quantiles(self, features: Features, centres: Floats) -> Floats:
+        inputs = _inputs(features, self.lead, centres)
+        base = features.trend.spread[:, self.lead]
+        scale = base * _factor(inputs, self.coefficients) * self.by_region[features.windows.rows]
+        sides = _lean(inputs, self.skew)[:, None] ** np.sign(self.shape)
         return np.asarray(centres[:, None] + np.outer(scale, self.shape) * sides)
 
 
-def _features(view: View, lead: int, centres: Floats) -> Floats:
-    spread = view.trend.spread[:, lead]
-    boldness = soften(np.abs(centres - view.trend.centre[:, lead]) / spread, 2)
-    smallness = [2 * np.exp(-np.maximum(view.now + centres, 0) / root) for root in (1, 3)]
-    columns = [np.ones_like(spread), view.noisiness, view.conditions, np.log(spread / 0.3), boldness, *smallness]
-    return np.asarray(np.nan_to_num(np.column_stack(columns)))
+def _inputs(features: Features, lead: int, centres: Floats) -> Floats:
+    spread = features.trend.spread[:, lead]
+    departure = soften(np.abs(centres - features.trend.centre[:, lead]) / spread, 2)
+    smallness = [2 * np.exp(-np.maximum(features.now + centres, 0) / root) for root in (1, 3)]
+    columns = [features.noisiness, features.conditions, np.log(spread / 0.3), departure, *smallness]
+    return np.asarray(np.nan_to_num(np.column_stack([np.ones_like(spread), *columns])))
 
 
-def _factor(features: Floats, coefficients: Floats) -> Floats:
-    return np.asarray(np.exp(np.clip(features @ coefficients, -2, 1.5)))
+def _factor(inputs: Floats, coefficients: Floats) -> Floats:
+    return np.asarray(np.exp(np.clip(inputs @ coefficients, -2, 1.5)))
 
 
-def _lean(features: Floats, skew: Floats) -> Floats:
-    return np.asarray(np.exp(np.clip(features @ skew, -0.5, 0.5)))
+def _lean(inputs: Floats, skew: Floats) -> Floats:
+    return np.asarray(np.exp(np.clip(inputs @ skew, -0.5, 0.5)))
 
 
 def _shape(errors: Floats, weights: Floats) -> Floats:

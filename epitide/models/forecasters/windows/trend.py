@@ -65,9 +65,9 @@ def damped_trend(state: State, now: Floats, leads: Ints) -> Trend:
 
 
 def filter_state(history: History, windows: Windows) -> State:
-    """A Kalman filter over each window's last weeks, which believes a week less if it is small, unsettled or odd."""
+    """A Kalman filter over each window's last weeks, giving less weight to a small, provisional or outlying week."""
     logs = read(history.logs, windows, history.weeks_back(_WEEKS_OF_NOISE))
-    noise, doubt = _noise_variances(history, windows, logs)
+    noise, extra_variance = _noise_variances(history, windows, logs)
     level, growth, covariance = np.zeros((3, len(logs)))
     level_variance, growth_variance = np.full(len(logs), 1e4), np.full(len(logs), 0.05)
     for back in reversed(range(_WEEKS_FILTERED)):
@@ -78,10 +78,10 @@ def filter_state(history: History, windows: Windows) -> State:
         covariance = _PERSISTENCE * covariance + growth_variance
 
         seen = np.isfinite(logs[:, back])
-        surprise = np.where(seen, logs[:, back] - level, 0)
-        variance = level_variance + noise[:, back] + doubt
-        precision = seen / (variance * np.maximum(1, np.abs(surprise) / (_OUTLIER_SDS * np.sqrt(variance))))
-        level, growth = level + precision * level_variance * surprise, growth + precision * covariance * surprise
+        innovation = np.where(seen, logs[:, back] - level, 0)
+        variance = level_variance + noise[:, back] + extra_variance
+        precision = seen / (variance * np.maximum(1, np.abs(innovation) / (_OUTLIER_SDS * np.sqrt(variance))))
+        level, growth = level + precision * level_variance * innovation, growth + precision * covariance * innovation
         growth_variance = growth_variance - precision * covariance**2
         left = 1 - precision * level_variance
         level_variance, covariance = left * level_variance, left * covariance
@@ -92,7 +92,7 @@ def _noise_variances(history: History, windows: Windows, logs: Floats) -> tuple[
     """[window, week back]: counting noise, scaled to the series' own roughness, plus the nowcast's variance.
 
     Third differences measure the roughness, because a smooth wave leaves little in them. A series too short to have
-    any cannot tell a change from an error, so the second result, [window], doubts it by the size of its changes.
+    any cannot tell a change from an error, so the second result, [window], adds a variance the size of its changes.
     """
     offsets = history.weeks_back(_WEEKS_OF_NOISE)
     counting = 1 / (np.exp(np.nan_to_num(read(history.bridged, windows, offsets))) + 1) + _LARGE_COUNT_VARIANCE
