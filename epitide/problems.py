@@ -46,6 +46,7 @@ class ProblemKind(StrEnum):
     NEGATIVE_VALUE = auto()
     ABOVE_POPULATION = auto()
     TOO_FEW_TESTS = auto()
+    NOT_SCORED = auto()
     NOWCAST = auto()
     DISTRUSTED = auto()
     DERIVED = auto()

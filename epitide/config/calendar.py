@@ -50,7 +50,7 @@ class EventSettings(Dated):
     value: float = 1.0
     """Its strength. The covariate is 0 on other days."""
     known_from: dt.date | None = None
-    """The day it was announced. Left out, a replay sees the event only once it has begun."""
+    """The day it was announced. Left out, a replay sees the event only once it has begun, and its end once past."""
 
 
 class CalendarSettings(Settings):

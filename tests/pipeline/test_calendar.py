@@ -29,7 +29,7 @@ def test_a_replay_sees_only_the_configured_events_that_were_known(space):
         ]""")
     space.deliver(flat(5, range(21), "AB"))
     seen = [(marked(panel := panel_at(space, n), "fair", "A"), marked(panel, "vote", "B")) for n in (9, 10, 15, 21)]
-    assert seen == [([], []), ([], [25]), ([15, 16], [25]), ([15, 16, 30], [25])]
+    assert seen == [([], []), ([], [25]), ([15], [25]), ([15, 16, 30], [25])]
     assert marked(panel, "fair", "B") == []
     assert "The event 'fair' names 'Z'" in space.export("problems")["detail"].str.cat()
 

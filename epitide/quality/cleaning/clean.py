@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from epitide.panel import Flags, Floats
+from epitide.panel import Flags, Floats, Ints
 from epitide.problems import Problem
 from epitide.quality.cleaning.backlogs import redate_backlogs
 from epitide.quality.cleaning.collapses import handle_collapses
@@ -23,12 +23,15 @@ from epitide.quality.reported import Reported
 class Cleaned:
     """`values` is [region, date]. `spread` marks the periods that hold a share of a report that covered several.
 
-    `rhythms` is each series' present rhythm. `nowcast_sd` is as in a panel's `Signal`.
+    `rhythms` is each series' present rhythm. `nowcast_sd` is as in a panel's `Signal`, and `covers` and `outage` as in
+    a `Draft`.
     """
 
     reported: Reported
     values: Floats
     spread: Flags
+    covers: Ints
+    outage: Flags
     problems: list[Problem]
     rhythms: tuple[Rhythm, ...] = ()
     nowcast_sd: Floats | None = None
@@ -64,4 +67,4 @@ def _finish(draft: Draft) -> Cleaned:
     else:
         clean_levels(draft)
         rhythms = describe_rhythms(draft)
-    return Cleaned(draft.reported, draft.values, draft.spread, draft.problems, rhythms)
+    return Cleaned(draft.reported, draft.values, draft.spread, draft.covers, draft.outage, draft.problems, rhythms)

@@ -17,6 +17,7 @@ class Draft:
     """Arrays are [region, date], and the steps change them in place.
 
     `covers` is the number of periods that the report on a date accounts for, and 0 on the earlier ones among them.
+    `outage` marks the periods of a break in reporting that no batch shares out, and any report that caught up on it.
     """
 
     def __init__(self, reported: Reported) -> None:
@@ -24,6 +25,7 @@ class Draft:
         self.values: Floats = reported.values.astype(float)
         self.covers: Ints = np.minimum(reported.span, np.arange(1, len(reported.dates) + 1, dtype=np.int32))
         self.spread = np.zeros(self.values.shape, dtype=bool)
+        self.outage = np.zeros(self.values.shape, dtype=bool)
         self.opening: Floats = np.zeros(len(self.values)) if reported.opening is None else reported.opening.clip(min=0)
         self.discontinued = np.zeros(len(self.values), dtype=bool)
         self.period_days = PERIOD_DAYS[reported.period]

@@ -54,7 +54,12 @@ def mark_silences(draft: Draft) -> None:
     draft.values[cells_of(runs.rows[silent], runs.starts[silent], runs.lengths[silent])] = np.nan
     draft.covers[runs.rows[batch], runs.ends[batch]] = covers[batch]
 
-    lost = silent & ~batch & ~lasting & (runs.blanks < runs.lengths)
+    unshared, has_zeros = silent & ~batch & ~habitual, runs.blanks < runs.lengths
+    outage = unshared & (has_zeros | caught_up)
+    lengths = np.where(caught_up, covers, runs.lengths)
+    draft.outage[cells_of(runs.rows[outage], runs.starts[outage], lengths[outage])] = True
+
+    lost = unshared & has_zeros & ~lasting
     for row, start, length in zip(runs.rows[lost], runs.starts[lost], runs.lengths[lost], strict=True):
         detail = f"Nothing was reported for {draft.periods(length)}, or made up for later. The zeros count as unknown."
         draft.record(ProblemKind.MISSING_REPORTS, detail, row, start)

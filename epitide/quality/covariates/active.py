@@ -56,7 +56,8 @@ def _active(cases: Cleaned, blocks: Sequence[Cleaned]) -> Cleaned:
     ]
     span = np.ones_like(own.span)
     level = Reported("active", "level", own.period, own.regions, own.dates, reported, span, as_of, sources=own.sources)
-    return Cleaned(level, values, np.zeros(values.shape, dtype=bool), problems)
+    nowhere = np.zeros(values.shape, dtype=bool)
+    return Cleaned(level, values, spread=nowhere, covers=level.span, outage=nowhere, problems=problems)
 
 
 def _reports(block: Cleaned) -> Floats:

@@ -33,24 +33,34 @@ class Event(NamedTuple):
 
 def configured_events(settings: Iterable[EventSettings], origin: dt.date, *, live: bool) -> list[Event]:
     """Those known at the origin. The config has no history, so a replay cannot assume that it held a coming event."""
-    return [
-        Event(event.name, region, event.first_day, event.last_day, event.value)
-        for event in settings
-        if live or (event.known_from or event.first_day) <= origin
-        for region in list[str | None](event.regions) or [None]
-    ]
+    events = []
+    for one in settings:
+        if live or (one.known_from or one.first_day) <= origin:
+            end = one.last_day if live or one.known_from else _assumed_end(one.first_day, one.last_day, origin)
+            regions = list[str | None](one.regions) or [None]
+            events += [Event(one.name, region, one.first_day, end, one.value) for region in regions]
+    return events
 
 
 def delivered_events(table: pd.DataFrame, origin: dt.date) -> list[Event]:
-    """The rows of stored files. One that arrived after the origin gives only the events that had begun by then."""
-    day = pd.Timestamp(origin)
-    known = table[(table["as_of"] <= day) | (table["start"] <= day)]
-    return [
-        Event(
-            name, None if pd.isna(region) else region, start.date(), dt.date.max if pd.isna(end) else end.date(), value
-        )
-        for name, region, start, end, value in known[["event", "region", "start", "end", "value"]].itertuples(False)
-    ]
+    """The rows of stored files. One that arrived after the origin gives only what had happened by then."""
+    events = []
+    columns = ["event", "region", "start", "end", "value", "as_of"]
+    for name, region, start, end, value, as_of in table[columns].itertuples(index=False):
+        event = Event(name, None if pd.isna(region) else region, start.date(), end.date(), value)
+        if as_of.date() <= origin:
+            events.append(event)
+        elif event.start <= origin:
+            events.append(event._replace(end=_assumed_end(event.start, event.end, origin)))
+    return events
+
+
+def _assumed_end(start: dt.date, end: dt.date, origin: dt.date) -> dt.date:
+    """For an event that is known only because it has begun. One still under way is taken to be half over.
+
+    That uses nothing after the origin, and neither lifts a long lockdown overnight nor makes a holiday last for ever.
+    """
+    return end if end < origin else origin + (origin - start)
 
 
 def unknown_regions(events: Iterable[Event], chosen: Iterable[str], lineages: Lineages) -> list[Problem]:

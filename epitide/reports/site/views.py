@@ -25,6 +25,7 @@ _ROUTINE_KINDS: Final = (
     ProblemKind.DERIVED,
     ProblemKind.INHERITED,
     ProblemKind.RHYTHM,
+    ProblemKind.NOT_SCORED,
 )
 
 
