@@ -11,7 +11,7 @@ import pandas as pd
 from epitide import api
 from epitide.cli.terminal import progress_bars
 from epitide.errors import EpitideError
-from epitide.models.evaluation.scores import summarise_scores
+from epitide.models.evaluation.scores import relative_wis, summarise_scores
 from epitide.service.connection import prefect_server
 from epitide.vocabulary import BASELINE, ENSEMBLE, Period
 from epitide.workspace import Workspace
@@ -57,7 +57,7 @@ def over_best_member(scores: pd.DataFrame, metric: str) -> str:
     """Each member is compared on the targets that it forecast, if those are at least half."""
     wide = scores.pivot(index=["region", "origin_date", "target_date"], columns="model", values=metric)
     members = wide.drop(columns=[BASELINE, ENSEMBLE]).dropna(axis=1, thresh=len(wide) // 2)
-    ratios = members.notna().mul(wide[ENSEMBLE], axis=0).sum() / members.sum()
+    ratios = pd.Series(relative_wis(members.notna().mul(wide[ENSEMBLE], axis=0).sum(), members.sum()), members.columns)
     return f"{ratios.max():.3f} (`{ratios.idxmax()}`)"
 
 

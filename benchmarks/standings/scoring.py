@@ -8,7 +8,8 @@ import pandas as pd
 
 from epitide import tables
 from epitide.errors import InputError
-from epitide.models.evaluation.scores import weighted_interval_score
+from epitide.models.evaluation.phases import phases
+from epitide.models.evaluation.scores import relative_wis, weighted_interval_score
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 TASK_KEY = ["origin", "location", "signal", "target_end_date"]
@@ -72,8 +73,7 @@ class League:
 
 
 def ratio(scores: pd.DataFrame, scale: str, against: str = "hub") -> float:
-    total = scores[f"{against}_{scale}"].sum()
-    return float(scores[scale].sum() / total) if total else math.nan
+    return float(relative_wis(scores[scale].sum(), scores[f"{against}_{scale}"].sum()))
 
 
 def ratio_interval(scores: pd.DataFrame, scale: str, against: str = "hub") -> tuple[float, float] | None:
@@ -87,24 +87,21 @@ def ratio_interval(scores: pd.DataFrame, scale: str, against: str = "hub") -> tu
     starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, math.ceil(count / block), 1))
     drawn = (starts + np.arange(block)).reshape(RESAMPLES, -1)[:, :count] % count
     ours, theirs = totals.to_numpy()[drawn].sum(axis=1).T
-    low, high = np.quantile(ours / theirs, [0.025, 0.975])
+    low, high = np.quantile(relative_wis(ours, theirs), [0.025, 0.975])
     return float(low), float(high)
 
 
 def _phases(tasks: pd.DataFrame, vintages: pd.DataFrame) -> list[str]:
-    """Whether the last week before each origin was above the one two weeks earlier, in the newest vintage.
-
-    The outcome plays no part: choosing tasks by it would reward a forecaster that always expects a rise.
-    """
+    """From the league's newest vintage."""
     final = vintages.sort_values("as_of").drop_duplicates(["location", "signal", "date"], keep="last")
     saturday = _week_end(final["date"].astype(tables.DATE))
     weekly = final.groupby(["location", "signal", saturday])["value"].sum(min_count=1)
     series, first_week = [tasks["location"], tasks["signal"]], _week_end(tasks["origin"])
     last, before = (
         weekly.reindex(pd.MultiIndex.from_arrays([*series, first_week - pd.Timedelta(weeks=back)])).to_numpy()
-        for back in (1, 3)
+        for back in (1, 2)
     )
-    return np.select([last > before, last <= before], ["rising", "falling or flat"], "unknown").tolist()
+    return [phase or "Unknown" for phase in phases(last, before)]
 
 
 def _week_end(dates: pd.Series) -> pd.Series:

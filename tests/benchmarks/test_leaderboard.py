@@ -31,7 +31,7 @@ def submission(tmp_path):
         tasks[:5].assign(model="seldom", role="model", **scores),
     ]
     weeks = pd.date_range("2024-01-06", periods=16, freq="7D")
-    wave = {"date": weeks, "value": 100 - abs(np.arange(16) - 5.5)}
+    wave = {"date": weeks, "value": 100 / 1.2 ** abs(np.arange(16) - 5.5)}
     files = {
         "tasks": tasks,
         "truth": tasks[["location", "signal", "target_end_date"]].assign(value=100.0),
@@ -54,8 +54,9 @@ def test_ratios_ranks_phases_and_caveats(leaderboard, submission, tmp_path):
     assert "| 3 | 2 | **Epitide** | 100% | 2.000 (2.00 to 2.00) | 0.500 (0.50 to 0.50) | 0.0% | 0.0% |" in text
     assert "| 1 | 1 | team | 50% | 1.000 | 0.250 |" in text
     assert "seldom" not in text
-    assert "| rising | 4 | 2.000 | 0.500 |" in text
-    assert "| falling or flat | 8 |" in text
+    assert "| Rising | 3 | 2.000 | 0.500 |" in text
+    assert "| Steady | 1 |" in text
+    assert "| Falling | 8 |" in text
     assert "> It may have seen this." in text
 
 

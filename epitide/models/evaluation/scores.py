@@ -1,6 +1,7 @@
 """The one scoring path: a score for each forecast, and summaries of those scores."""
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from epitide import tables
@@ -15,6 +16,15 @@ def weighted_interval_score(quantiles: Floats, observed: Floats) -> Floats:
     levels = np.array(QUANTILE_LEVELS)
     shortfall = observed[:, None] - quantiles
     return np.asarray(2 * np.maximum(levels * shortfall, (levels - 1) * shortfall).mean(axis=1))
+
+
+def relative_wis(total: npt.ArrayLike, reference_total: npt.ArrayLike) -> Floats:
+    """A model's total WIS over a reference's, on the targets that both forecast. Below 1 is better.
+
+    It is a ratio of totals, not a mean of ratios, and is NaN where the reference made no error.
+    """
+    reference = np.asarray(reference_total, dtype=float)
+    return np.asarray(np.asarray(total, dtype=float) / np.where(reference > 0, reference, np.nan))
 
 
 def score_forecasts(rows: pd.DataFrame) -> pd.DataFrame:
@@ -43,9 +53,8 @@ def score_forecasts(rows: pd.DataFrame) -> pd.DataFrame:
 def summarise_scores(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """One row for each `by` group and model.
 
-    Relative WIS is a ratio of totals: the model's over the baseline's, on the targets that both forecast in the same
-    mode. Below 1 is better. `bias` is positive for forecasts that were too high. MAPE and RMSSE leave out the
-    forecasts for which they are undefined, and those are counted.
+    Relative WIS is against the baseline's forecasts in the same mode. `bias` is positive for forecasts that were too
+    high. MAPE and RMSSE leave out the forecasts for which they are undefined, and those are counted.
     """
     scored = _beside_baseline(scores[scores["wis"].notna()].astype(dict.fromkeys(tables.METRICS, float)))
     groups = scored.groupby(list(dict.fromkeys([*by, "model"])), dropna=False, observed=True)[_TOTALLED]
@@ -58,17 +67,13 @@ def summarise_totals(totals: pd.DataFrame) -> pd.DataFrame:
     def mean(metric: str) -> "pd.Series[float]":
         return totals[f"{metric}_sum"] / totals[f"{metric}_count"]
 
-    def relative(metric: str) -> "pd.Series[float]":
-        baseline = totals[f"baseline_{metric}_sum"]
-        return totals[f"shared_{metric}_sum"] / baseline.where(baseline > 0)
-
     forecasts = totals["wis_count"]
     return totals.drop(columns=[f"{metric}_{total}" for metric in _TOTALLED for total in ("sum", "count")]).assign(
         forecasts=forecasts,
         wis=mean("wis"),
         wis_log=mean("wis_log"),
-        relative_wis=relative("wis"),
-        relative_wis_log=relative("wis_log"),
+        relative_wis=relative_wis(totals["shared_wis_sum"], totals["baseline_wis_sum"]),
+        relative_wis_log=relative_wis(totals["shared_wis_log_sum"], totals["baseline_wis_log_sum"]),
         coverage_50=mean("covered_50"),
         coverage_95=mean("covered_95"),
         mae=mean("absolute_error"),

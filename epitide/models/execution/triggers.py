@@ -9,7 +9,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.config.lifecycle import TriggerSettings
-from epitide.models.evaluation.scores import score_forecasts
+from epitide.models.evaluation.scores import relative_wis, score_forecasts
 from epitide.panel import Panel
 from epitide.vocabulary import BASELINE
 
@@ -72,7 +72,7 @@ def decayed_accuracy(
     parts = losses[~is_new], losses[is_new]
     if any(len(part) < _FEWEST_SCORES or part[BASELINE].sum() <= 0 for part in parts):
         return None
-    before, since = (part[model].sum() / part[BASELINE].sum() for part in parts)
+    before, since = (float(relative_wis(part[model].sum(), part[BASELINE].sum())) for part in parts)
     if since <= max(1, settings.decay * before):
         return None
     return f"its log-scale WIS rose from {before:.2f} to {since:.2f} times the baseline's"

@@ -8,13 +8,14 @@ import numpy.typing as npt
 import pandas as pd
 
 from epitide.models.evaluation.comparison import compare
+from epitide.models.evaluation.phases import phases
+from epitide.models.evaluation.scores import relative_wis
 from epitide.panel import Panel
 from epitide.reports.site.content import Leaderboard, Ranking
 from epitide.vocabulary import BASELINE
 
 # A model that forecast less than this share of the tasks would leave too few in common.
 _LEAST_SHARE: Final = 0.5
-_CLEAR_CHANGE: Final = 1.15
 _METRICS: Final = ["wis", "wis_log", "covered_50", "covered_95", "error", "observed"]
 _BREAKDOWNS: Final = ("horizon", "phase", "region", "target_date")
 
@@ -53,15 +54,14 @@ def _leaderboard(
 
 
 def _summary(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    """Relative WIS and bias are ratios of totals, as in `summarise_scores`."""
     groups = rows.groupby([by, "model"])
     totals = groups[_METRICS].sum().assign(forecasts=groups.size()).reset_index().astype({"model": "str"})
     if isinstance(totals[by].dtype, pd.CategoricalDtype):
         totals = totals.astype({by: "str"})
     baseline = totals[[by]].merge(totals[totals["model"] == BASELINE], how="left")
     return totals[[by, "model", "forecasts"]].assign(
-        relative_wis=totals["wis"] / baseline["wis"].where(baseline["wis"] > 0),
-        relative_wis_log=totals["wis_log"] / baseline["wis_log"].where(baseline["wis_log"] > 0),
+        relative_wis=relative_wis(totals["wis"], baseline["wis"]),
+        relative_wis_log=relative_wis(totals["wis_log"], baseline["wis_log"]),
         coverage_50=totals["covered_50"] / totals["forecasts"],
         coverage_95=totals["covered_95"] / totals["forecasts"],
         bias_pct=100 * totals["error"] / totals["observed"].where(totals["observed"] > 0),
@@ -69,8 +69,7 @@ def _summary(rows: pd.DataFrame, by: str) -> pd.DataFrame:
 
 
 def _phases(rows: pd.DataFrame, signal: str, panels: Sequence[Panel]) -> npt.NDArray[np.object_]:
-    """By the week before each origin against the one before that. Sorting by outcome would favour timid models."""
-    phases = np.full(len(rows), None, dtype=object)
+    found = np.full(len(rows), None, dtype=object)
     for panel in (panel for panel in panels if signal in panel.forecast_signals):
         steps = 7 // panel.period_days
         totals = np.pad(np.nancumsum(panel.signals[signal].values, axis=1, dtype=float), ((0, 0), (1, 0)))
@@ -78,6 +77,5 @@ def _phases(rows: pd.DataFrame, signal: str, panels: Sequence[Panel]) -> npt.NDA
         end = panel.dates.searchsorted(rows["origin_date"].to_numpy(dtype="datetime64[D]"))
         known = (row >= 0) & (end >= 2 * steps) & panel.signals[signal].forecast[row]
         first, middle, last = (totals[row[known], end[known] - back * steps] for back in (2, 1, 0))
-        growth = (last - middle) > _CLEAR_CHANGE * (middle - first), _CLEAR_CHANGE * (last - middle) < (middle - first)
-        phases[known] = np.array(["Steady", "Rising", "Falling"], dtype=object)[growth[0] + 2 * growth[1]]
-    return phases
+        found[known] = phases(last - middle, middle - first)
+    return found
