@@ -5,8 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from epitide.config.base import Settings
-from epitide.config.sources import Name, Texts
+from epitide.config.base import Name, Settings, Texts
 
 # An ISO 3166 country, and optionally one of its subdivisions: `MY`, `MYS` or `MY-10`.
 Place = Annotated[str, StringConstraints(strip_whitespace=True, pattern=r"^[A-Za-z]{2,3}(-.+)?$")]

@@ -1,13 +1,12 @@
 """How a source's file is fetched: its address, credentials, pages and limits."""
 
 import re
-from typing import Annotated, Final, Self
+from typing import Final, Self
 
-from pydantic import Field, StringConstraints, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from epitide.config.base import Settings
+from epitide.config.base import Name, Settings
 
-_Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 _HEADER_NAME: Final = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 
 
@@ -33,11 +32,11 @@ class LimitSettings(Settings):
 class PagingSettings(Settings):
     """How an API hands out its records a page at a time."""
 
-    next_link: _Text | None = None
+    next_link: Name | None = None
     """The dotted path to the next page's address in a JSON page, such as `next`."""
-    offset: _Text | None = None
+    offset: Name | None = None
     """The query parameter for the number of records to skip, such as `$offset`."""
-    limit: _Text | None = None
+    limit: Name | None = None
     """The query parameter for the number of records on a page, such as `$limit`."""
     size: int = Field(1000, ge=1)
     """The number of records that `limit` asks for."""
@@ -50,17 +49,17 @@ class PagingSettings(Settings):
 
 
 class FetchSettings(Settings):
-    location: _Text
+    location: Name
     """A URL, a path, or `plugin:NAME`. A relative path starts at the workspace."""
     mirrors: list[str] = Field(default_factory=list)
     """Folders or base URLs that hold the file under its own name. When given, they replace `location`."""
-    mirror_file: _Text | None = None
+    mirror_file: Name | None = None
     """The file's name in a mirror, where the address has none."""
     headers: dict[str, str] = Field(default_factory=dict, repr=False)
     """Request headers. They go to the host of `location` and to no other."""
-    token_env: _Text | None = None
+    token_env: Name | None = None
     """The environment variable that holds a token for the host of `location`."""
-    token_header: _Text = "Authorization"
+    token_header: Name = "Authorization"
     """The header that carries the token. In `Authorization`, a bare token is sent as `Bearer TOKEN`."""
     records: str | None = None
     """The dotted path to the records in a JSON file, such as `update.harian`."""

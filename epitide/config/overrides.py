@@ -6,8 +6,8 @@ from typing import Final, Literal, Self
 
 from pydantic import Field, model_validator
 
+from epitide.config.base import Name
 from epitide.config.calendar import Dated
-from epitide.config.sources import Name
 from epitide.vocabulary import BASELINE, ENSEMBLE
 
 Action = Literal["exclude", "replace", "alias", "hold", "drop_model", "accept_smaller"]

@@ -2,11 +2,10 @@
 
 import re
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
-from epitide.config.base import Settings
+from epitide.config.base import Settings, Timezone
 from epitide.config.calendar import CalendarSettings
 from epitide.config.hubverse import HubverseSettings
 from epitide.config.lifecycle import RetentionSettings, TriggerSettings
@@ -19,7 +18,6 @@ from epitide.config.thresholds import Threshold
 from epitide.config.trend import TrendSettings
 from epitide.config.tuning import TuningSettings
 from epitide.config.waves import WaveSettings
-from epitide.errors import suggest
 from epitide.vocabulary import Weekday
 
 
@@ -70,7 +68,7 @@ class TrainingSettings(Settings):
 class Config(Settings):
     title: str | None = None
     """The heading of the pages and notices. Left out, the title that the presets share, or "Epidemic forecast"."""
-    timezone: str = "UTC"
+    timezone: Timezone = "UTC"
     """The IANA time zone that decides which day it is."""
     presets: dict[str, PresetSettings] = Field(default_factory=dict)
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
@@ -98,12 +96,3 @@ class Config(Settings):
     def _consistent_aliases(cls, overrides: list[Override]) -> list[Override]:
         new_codes(overrides)
         return overrides
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_timezone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"unknown time zone '{name}'. {suggest(name, sorted(available_timezones()))}") from None
-        return name

@@ -3,24 +3,13 @@
 import codecs
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
+from typing import Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
-from epitide.config.base import Settings
+from epitide.config.base import Name, Settings, Texts, Timezone
 from epitide.config.fetching import FetchSettings
 from epitide.vocabulary import Kind, Period
-
-
-def _as_texts(value: Any) -> Any:
-    """Let one item stand for a list of one, and a whole number for its digits."""
-    items = value if isinstance(value, list) else [value]
-    return [str(item) if type(item) is int else item for item in items]
-
-
-Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
-Texts = Annotated[list[Annotated[str, StringConstraints(strip_whitespace=True)]], BeforeValidator(_as_texts)]
 
 
 class SignalColumn(Settings):
@@ -87,16 +76,13 @@ class DateSettings(Settings):
     """In `strptime` codes such as `%d/%m/%Y`, or `mixed` to undo swapped days and months. Worked out when left out."""
     week_system: Literal["iso", "mmwr"] | None = None
     """How weeks are numbered. 2024-W05 is an ISO week unless this says otherwise; 202405 needs the setting."""
-    time_zone: str = "UTC"
+    timezone: Timezone = "UTC"
     """The zone in which an epoch number is turned into a day."""
 
-    @field_validator("time_zone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            return ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"there is no time zone '{name}'; try one such as `Asia/Jakarta`.") from None
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Stored deliveries are keyed by a digest of these settings, in which the zone is spelt `time_zone`."""
+        return {"time_zone" if key == "timezone" else key: value for key, value in dump(self).items()}
 
 
 class SourceSettings(FileSettings, DateSettings):

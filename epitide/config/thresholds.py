@@ -2,8 +2,7 @@
 
 from pydantic import Field
 
-from epitide.config.base import Settings
-from epitide.config.sources import Name, Texts
+from epitide.config.base import Name, Settings, Texts
 from epitide.vocabulary import Period
 
 

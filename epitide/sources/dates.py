@@ -107,7 +107,7 @@ def _as_stated(text: str, date_format: str) -> dt.date | None:
 
 def _detected(texts: Sequence[str], settings: DateSettings) -> list[dt.date | None]:
     dates = [_spelt(text) or _week(text, settings) for text in texts]
-    counted = [None if date else _counted(text, settings.time_zone) for text, date in zip(texts, dates, strict=True)]
+    counted = [None if date else _counted(text, settings.timezone) for text, date in zip(texts, dates, strict=True)]
     # A stray figure among written dates is no date.
     if counted.count(None) < len(texts) / 2:
         dates = [date or number for date, number in zip(dates, counted, strict=True)]
@@ -133,12 +133,12 @@ def _week(text: str, settings: DateSettings) -> dt.date | None:
     return None
 
 
-def _counted(text: str, time_zone: str) -> dt.date | None:
+def _counted(text: str, timezone: str) -> dt.date | None:
     """Read a spreadsheet's day number, or the seconds, milli-, micro- or nanoseconds since 1970."""
     number = float(text) if _NUMBER.fullmatch(text) else 0
     if 20_000 <= number < 80_000:
         return _SPREADSHEET_DAY_ZERO + dt.timedelta(int(number))
     for unit in (1, 1e3, 1e6, 1e9):
         if 1e8 <= number / unit < 5e9:
-            return dt.datetime.fromtimestamp(number / unit, ZoneInfo(time_zone)).date()
+            return dt.datetime.fromtimestamp(number / unit, ZoneInfo(timezone)).date()
     return None

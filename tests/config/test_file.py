@@ -2,7 +2,9 @@ import stat
 
 import pytest
 
+from epitide.config.base import parse_settings
 from epitide.config.file import ConfigDraft, read_config
+from epitide.config.schema import Config
 from epitide.errors import InputError
 
 
@@ -41,3 +43,26 @@ def test_an_invalid_draft_is_not_saved(tmp_path):
     with pytest.raises(InputError, match=r"signals\.cases\.kind"):
         draft.save()
     assert list(tmp_path.iterdir()) == []
+
+
+def with_zones(top, in_source):
+    source = {"location": "a.csv", "date": "day", "region_name": "A", "signals": {"cases": {"column": "n"}}}
+    return parse_settings(Config, {**top, "sources": {"a": source | in_source}}, "epitide.toml")
+
+
+@pytest.mark.parametrize("keys", [["timezone"], ["time_zone"], ["timezone", "time_zone"]])
+def test_both_spellings_of_the_time_zone_work_in_both_places(keys):
+    config = with_zones(dict.fromkeys(keys, "Europe/Rome"), dict.fromkeys(keys, "Asia/Jakarta"))
+    assert (config.timezone, config.sources["a"].timezone) == ("Europe/Rome", "Asia/Jakarta")
+    # Stored deliveries are keyed by a digest of this text.
+    assert config.sources["a"].model_dump_json(exclude_defaults=True) == (
+        '{"time_zone":"Asia/Jakarta","location":"a.csv","date":"day","region_name":"A",'
+        '"signals":{"cases":{"column":"n"}}}'
+    )
+
+
+def test_two_spellings_with_different_zones_are_refused():
+    both = {"timezone": "UTC", "time_zone": "Asia/Jakarta"}
+    for places in ((both, {}), ({}, both)):
+        with pytest.raises(InputError, match="`timezone` and `time_zone` are one setting"):
+            with_zones(*places)

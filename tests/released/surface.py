@@ -10,6 +10,8 @@ import typer
 import yaml
 from pydantic import BaseModel
 
+from epitide.config.base import KEY_ALIASES
+
 # Shown by a released manual, outside `epitide.api`.
 IMPORTS = [
     "epitide.models.comparison:compare",
@@ -61,6 +63,7 @@ def _keys(annotation, prefix):
     if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
             yield f"{prefix}{name}"
+            yield from (f"{prefix}{alias}" for alias, key in KEY_ALIASES.items() if key == name)
             yield from _keys(field.annotation, f"{prefix}{name}.")
     for argument in get_args(annotation):
         yield from _keys(argument, prefix)
