@@ -1,5 +1,6 @@
 """Running a study's steps, each at most once."""
 
+import pkgutil
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from epitide.storage.files import digest, safe_name
 from epitide.studies import checkpoints
 from epitide.studies.checkpoints import Result
 from epitide.studies.options import StudyOptions
-from epitide.studies.registry import load_study
+from epitide.studies.registry import STUDIES, check_name
 
 Supervisor = Callable[[str, Callable[[], int]], object]
 """Is given each group's label and its work, which it must call. The work returns how many steps it had to run."""
@@ -78,7 +79,8 @@ class Run:
 
 def run_study(name: str, options: StudyOptions, supervisor: Supervisor = _unsupervised) -> Path:
     """Run a study, or what is left of it, and return its page."""
-    page = load_study(name)(Run(options, supervisor))
+    check_name(name)
+    page = pkgutil.resolve_name(STUDIES[name])(Run(options, supervisor))
     with progress.step("Writing the page"):
         return write_study_page(page, options.out)
 

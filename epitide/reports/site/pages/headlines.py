@@ -8,7 +8,7 @@ import pandas as pd
 
 from epitide.reports.site.pages.news import News, news_of
 from epitide.reports.site.pages.region_summary import DIRECTIONS, DOWNWARD, UPWARD, Standing
-from epitide.reports.site.sparklines import in_blocks, small_fan
+from epitide.reports.site.pages.sparklines import in_blocks, small_fan
 from epitide.reports.site.views import SignalView
 from epitide.reports.site.wording import listed, number, percent, short_date
 from epitide.wording import counted
