@@ -55,7 +55,8 @@ def mark_silences(draft: Draft) -> None:
     draft.covers[runs.rows[batch], runs.ends[batch]] = covers[batch]
 
     unshared, has_zeros = silent & ~batch & ~habitual, runs.blanks < runs.lengths
-    outage = unshared & (has_zeros | caught_up)
+    not_due = lasting & (runs.lengths < runs.usual_interval)
+    outage = unshared & ~not_due & (has_zeros | caught_up)
     lengths = np.where(caught_up, covers, runs.lengths)
     draft.outage[cells_of(runs.rows[outage], runs.starts[outage], lengths[outage])] = True
 
