@@ -51,14 +51,14 @@ def _block(rows: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt
     step, last = (1, start[0] - 1) if week_end == DAILY else (7, week_end_of(start, week_end)[0] - 7)
     periods_back = (last - rows["date"].to_numpy().astype("datetime64[D]")).astype(int) // step
     row_of, regions = pd.factorize(rows["region"], sort=True)
-    kept = periods_back < LONGEST_HISTORY_PERIODS
-    length = int(periods_back[kept].max(initial=0)) + 1
-    cells = row_of[kept], length - 1 - periods_back[kept]
+    in_history = periods_back < LONGEST_HISTORY_PERIODS
+    length = int(periods_back[in_history].max(initial=0)) + 1
+    cells = row_of[in_history], length - 1 - periods_back[in_history]
     shape = len(regions), length
     values, span = np.full(shape, np.nan), np.ones(shape, dtype=np.int32)
     as_of = np.full(shape, np.datetime64("NaT", "D"))
     for array, column in ((values, "value"), (span, "span"), (as_of, "as_of")):
-        array[cells] = rows[column].to_numpy()[kept]
+        array[cells] = rows[column].to_numpy()[in_history]
     first = rows.iloc[np.unique(row_of, return_index=True)[1]]
     return Reported(
         signal=signal,

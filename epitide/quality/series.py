@@ -25,7 +25,7 @@ def unadjusted_series(
     declared = [(name, signal) for name, source in sources.items() for signal in source.signals]
     rows = observations[_is_any_of(observations, declared)]
     week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY)
-    rows, moves = _onto_newest_weekday(rows.assign(week_end=week_end))
+    rows, calendar_changes = _onto_newest_weekday(rows.assign(week_end=week_end))
     rows, problems = _keep_one_variant(rows, list(sources), signals)
     rows = rows.sort_values([*SERIES_KEY, "date", "as_of"]).drop_duplicates([*SERIES_KEY, "date"], keep="last")
     totals = [
@@ -33,7 +33,7 @@ def unadjusted_series(
         for name, signal in declared
         if sources[name].signals[signal].cumulative and signals[signal].kind == "count"
     ]
-    return _difference(rows.reset_index(drop=True), _is_any_of(rows, totals)), [*moves, *problems]
+    return _difference(rows.reset_index(drop=True), _is_any_of(rows, totals)), [*calendar_changes, *problems]
 
 
 def _is_any_of(rows: pd.DataFrame, source_signals: list[tuple[str, str]]) -> Flags:

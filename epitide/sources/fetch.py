@@ -12,7 +12,7 @@ from epitide.config.fetching import FetchSettings
 from epitide.errors import InputError, SourceUnavailableError
 from epitide.sources.fetching.addresses import checked, file_name_of, in_mirror, is_url, safe_location
 from epitide.sources.fetching.client import AbsentError, Client, check_size
-from epitide.sources.fetching.conditions import Kept, Validators, conditions_for, sha256_of, validators_of
+from epitide.sources.fetching.conditions import CachedCopy, Validators, conditions_for, sha256_of, validators_of
 from epitide.sources.fetching.paging import download_pages
 from epitide.sources.fetching.plugins import is_plugin, write_plugin_table
 
@@ -41,10 +41,10 @@ class Fetched:
     fault: str | None
 
 
-def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, kept: Kept | None = None) -> Fetched:
+def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, cached: CachedCopy | None = None) -> Fetched:
     """Copy the file into `scratch_dir`. With mirrors, the first that has it is used, and `location` never is.
 
-    `kept` is copied instead if the server says that it is current. A local file that does not exist, a file that no
+    `cached` is copied instead if the server says that it is current. A local file that does not exist, a file that no
     mirror holds and one over a limit are an `InputError`; any other failure is a `SourceUnavailableError`.
     """
     if is_plugin(source.location):
@@ -55,7 +55,7 @@ def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, kept: 
     for place in places:
         resolved = checked(place) if is_url(place) else workspace_root / Path(place).expanduser()
         try:
-            return _copy(source, resolved, file_name, scratch_dir, kept)
+            return _copy(source, resolved, file_name, scratch_dir, cached)
         except SourceUnavailableError as failure:
             failures.append(failure)
 
@@ -70,7 +70,9 @@ def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, kept: 
     raise SourceUnavailableError(f"Could not fetch {file_name}: {reasons}. Check the address, or try again later.")
 
 
-def _copy(source: FetchSettings, place: str | Path, file_name: str, scratch_dir: Path, kept: Kept | None) -> Fetched:
+def _copy(
+    source: FetchSettings, place: str | Path, file_name: str, scratch_dir: Path, cached: CachedCopy | None
+) -> Fetched:
     validators, fault = Validators(), None
     scratch_dir.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile(dir=scratch_dir, prefix="delivery-", delete=False) as copy:
@@ -85,7 +87,7 @@ def _copy(source: FetchSettings, place: str | Path, file_name: str, scratch_dir:
                 with closing(Client(source, place)) as client:
                     fault = download_pages(client, source, source.paging, copy)
             else:
-                validators = _download(source, place, copy, kept)
+                validators = _download(source, place, copy, cached)
         except BaseException:
             path.unlink()
             raise
@@ -107,10 +109,10 @@ def _read_file(source: FetchSettings, path: Path, copy: IO[bytes]) -> None:
         raise SourceUnavailableError(f"{path} could not be copied ({error.strerror})") from None
 
 
-def _download(source: FetchSettings, url: str, copy: IO[bytes], kept: Kept | None) -> Validators:
+def _download(source: FetchSettings, url: str, copy: IO[bytes], cached: CachedCopy | None) -> Validators:
     with closing(Client(source, url)) as client:
-        response = client.download(httpx.URL(url), copy, conditions_for(kept, url, source) if kept else None)
-    if kept and response.status_code == httpx.codes.NOT_MODIFIED:
-        _read_file(source, kept.path, copy)
-        return kept.validators
+        response = client.download(httpx.URL(url), copy, conditions_for(cached, url, source) if cached else None)
+    if cached and response.status_code == httpx.codes.NOT_MODIFIED:
+        _read_file(source, cached.path, copy)
+        return cached.validators
     return validators_of(response, url, source)

@@ -57,13 +57,13 @@ def columns_across(source: SourceSettings, table: Table, faults: Faults) -> pd.S
 def select_rows(cells: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
     for column, wanted in where.items():
         present, folded = cells[column].unique(), set(map(fold, wanted))
-        kept = cells[column].isin([text for text in present if fold(text) in folded])
-        if not kept.any():
+        matches = cells[column].isin([text for text in present if fold(text) in folded])
+        if not matches.any():
             raise BadDeliveryError(
                 f"`where` leaves no rows: none has {' or '.join(map(repr, wanted))} in the column '{column}'. "
                 + suggest(next(iter(wanted), ""), present[:1000])
             )
-        cells = cells[kept]
+        cells = cells[matches]
     return cells
 
 

@@ -17,8 +17,8 @@ def without_stray_dates(keys: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     """Leave out a few rows that lie over a year from the rest, since a mistyped year would add years of zeros."""
     days, counts = np.unique(keys["date"].to_numpy(), return_counts=True)
     spell = np.concatenate([[0], np.cumsum(np.diff(days) > _LONGEST_SILENCE)])
-    kept = days[(np.bincount(spell, counts) >= _STRAY_SHARE * len(keys))[spell]]
-    stray = ~keys["date"].between(kept[0], kept[-1])
+    main_days = days[(np.bincount(spell, counts) >= _STRAY_SHARE * len(keys))[spell]]
+    stray = ~keys["date"].between(main_days[0], main_days[-1])
     faults.report(
         ProblemKind.STRAY_DATE,
         keys[stray],

@@ -45,13 +45,13 @@ def to_observations(source: SourceSettings, signal: str, readings: pd.DataFrame,
         usable &= ~off_weekday
         if source.week_dated_by == "first_day":
             readings = readings.assign(date=readings["date"] + np.timedelta64(6, "D"))
-    kept = readings if usable.all() else readings[usable]
+    used = readings if usable.all() else readings[usable]
     columns = {
-        "region": kept["region"].array,
-        "signal": _repeated(signal, list(source.signals), len(kept)),
-        "period": _repeated(period, get_args(Period), len(kept)),
-        "date": kept["date"].astype(DATE).array,
-        **{column: kept[column].array for column in ("value", "as_of") if column in kept},
+        "region": used["region"].array,
+        "signal": _repeated(signal, list(source.signals), len(used)),
+        "period": _repeated(period, get_args(Period), len(used)),
+        "date": used["date"].astype(DATE).array,
+        **{column: used[column].array for column in ("value", "as_of") if column in used},
     }
     return pd.DataFrame(columns, copy=False)
 

@@ -107,10 +107,10 @@ def _data_rows(cells: pd.DataFrame) -> pd.DataFrame:
     """Leave out blank rows, and footnotes: lone remarks below the last row of data."""
     filled = sum(np.asarray(column.array != "", dtype="int32") for _, column in cells.items())
     counts = pd.Series(filled, cells.index)
-    kept = counts > 0
+    has_data = counts > 0
     if (counts > 1).any() and (counts == 1).any():
         below = cells[(counts == 1) & (cells.index > counts.index[counts > 1][-1])]
-        kept[[row for row, *texts in below.itertuples() if is_note("".join(texts))]] = False
-    if not kept.any():
+        has_data[[row for row, *texts in below.itertuples() if is_note("".join(texts))]] = False
+    if not has_data.any():
         raise BadDeliveryError("The file names its columns but has no rows of data. Check the export that made it.")
-    return cells if kept.all() else cells[kept]
+    return cells if has_data.all() else cells[has_data]

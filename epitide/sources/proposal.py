@@ -160,9 +160,9 @@ def _one_row_each(cells: pd.DataFrame, key: list[str | None], labels: list[str])
             continue
         texts = sorted(cells[name].unique(), key=lambda text: bool(re.search("prop|rate|percent|%", text, re.I)))
         wholes = [text for text in texts if is_total(text) or _WHOLE.fullmatch(text)]
-        if kept := texts[:1] if _MEASURE.search(name) else wholes[:1]:
-            options += ["--where", f"{name}={kept[0]}"]
-            cells = cells[cells[name] == kept[0]]
+        if selected := texts[:1] if _MEASURE.search(name) else wholes[:1]:
+            options += ["--where", f"{name}={selected[0]}"]
+            cells = cells[cells[name] == selected[0]]
         else:
             options += ["--sum-over", name]
             columns.append(name)

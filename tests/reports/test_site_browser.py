@@ -146,7 +146,7 @@ def test_the_region_page_follows_its_controls_and_gives_a_safe_download(visit):
     legend, rows = page.locator("#legend"), page.locator("#chart-table tbody tr")
     expect(page.locator(".drawing[data-drawn]")).to_have_count(1)
     expect(page.locator("h1")).to_have_text("=1+1")
-    expect(page.locator("#move")).to_contain_text("fallen from 704 to 604")
+    expect(page.locator("#forecast-change")).to_contain_text("fallen from 704 to 604")
     expect(page.locator("#chart-summary")).to_contain_text("higher than the 2,660 in the week to 5 Mar is 75%.")
     expect(page.locator("#figures")).to_contain_text("doubling in 12 days, from 14-day totals")
     expect(rows.first).to_contain_text("Projection")

@@ -44,7 +44,7 @@ def test_the_pages_say_what_changed_and_a_rerun_still_publishes_once(tmp_path):
     space.deliver([*flat(50, range(20), "A"), ("A", 20, 100), ("A", 21, 120), *flat(50, range(22), "B")])
     assert [space.run().is_new, space.run().is_new, len(space.publications())] == [True, False, 2]
     site = Site(space.latest)
-    moved, still = (notes["move"] for notes in site.data()["notes"])
+    moved, still = (notes["forecastChange"] for notes in site.data()["notes"])
     assert (moved["before"], moved["target_date"]) == (350, str(day(27)))
     assert moved["after"] > 420
     assert [moved[key] for key in ("revised", "revised_from", "revised_to")] == [1, 50, 100]
@@ -174,7 +174,7 @@ def test_the_pages_get_whole_weeks_and_one_stand_in(hidden):
     assert (site.columns["latest"], site.columns["changePct"][1]) == ([603, 5], None)
     assert set(np.ravel(site.data()["rt"]["values"][1])) == {None}
     assert site.data()["rt"]["dates"] == charts["week"]["dates"]
-    assert site.data()["notes"][1]["move"]["new"] == 0
+    assert site.data()["notes"][1]["forecastChange"]["new"] == 0
     assert "<10" in site.text("briefing")
     assert all("under 10 are hidden" in site.text(page) for page in PAGES)
 

@@ -14,7 +14,7 @@ from epitide.config.fetching import FetchSettings
 from epitide.errors import InputError, SourceUnavailableError
 from epitide.sources.fetch import fetch
 from epitide.sources.fetching import client
-from epitide.sources.fetching.conditions import Kept
+from epitide.sources.fetching.conditions import CachedCopy
 from epitide.sources.fetching.credentials import credentials_for
 from tests.publisher import Answer, publishing
 
@@ -134,7 +134,7 @@ def test_an_unchanged_file_is_not_downloaded_again(get, server, mark, value, con
         lambda r: Answer(status=304) if r.headers[condition] == value else Answer(BODY, headers={mark: value})
     )
     first = get()
-    kept = Kept(first.path, first.sha256, first.validators)
+    kept = CachedCopy(first.path, first.sha256, first.validators)
     again = get(kept)
     assert (again.path.read_bytes(), again.validators) == (BODY, first.validators)
     get(kept, location=f"{server.url}/data.csv?year=2025")

@@ -20,8 +20,8 @@ FEWEST_SCORES: Final = 10
 _WAVE_SIZES: Final = ["final_size", "final_size_low", "final_size_high"]
 # A peak's height can be that of a single day.
 _NO_HEIGHTS: Final = dict.fromkeys(["peak_height", "peak_height_low", "peak_height_high"], np.nan)
-_KEPT: Final = r"\d{4}-\d\d-\d\d|\d[\d,.]*(?:%| (?:days?|weeks?|regions?|series)\b)"
-_NUMBER: Final = re.compile(rf"({_KEPT})|\d+(?:[,.]\d+)*")
+_NOT_COUNTS: Final = r"\d{4}-\d\d-\d\d|\d[\d,.]*(?:%| (?:days?|weeks?|regions?|series)\b)"
+_NUMBER: Final = re.compile(rf"({_NOT_COUNTS})|\d+(?:[,.]\d+)*")
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ _ROUTINE_KINDS: Final = (
 
 @dataclass(frozen=True)
 class SignalView:
-    """`kept` holds the panel's rows that are shown. Arrays are [region, date], in that order.
+    """`panel_rows` holds the panel's rows that are shown. Arrays are [region, date], in that order.
 
     `number` names the view's files, and `key` names it in links.
     """
@@ -42,7 +42,7 @@ class SignalView:
     number: int
     key: str
     label: str
-    kept: Ints
+    panel_rows: Ints
     rt: RtBand | None
 
     @property
@@ -63,7 +63,7 @@ class SignalView:
 
     @cached_property
     def regions(self) -> list[str]:
-        return [self.panel.regions[row] for row in self.kept]
+        return [self.panel.regions[row] for row in self.panel_rows]
 
     @cached_property
     def signal(self) -> Signal:
@@ -92,7 +92,7 @@ class SignalView:
 
     def beside(self, name: str) -> Signal:
         """Any signal of the panel, for this view's regions."""
-        signal, rows = self.panel.signals[name], self.kept
+        signal, rows = self.panel.signals[name], self.panel_rows
         sd = None if signal.nowcast_sd is None else signal.nowcast_sd[rows]
         values, reported = signal.values[rows].astype(float), signal.reported[rows].astype(float)
         return Signal(signal.kind, values, reported, signal.forecast[rows], sd)
@@ -137,12 +137,14 @@ def signal_views(content: Content) -> list[SignalView]:
     for at, name in shown:
         panel = content.panels[at]
         signal = panel.signals[name]
-        kept = np.flatnonzero(signal.forecast | ~np.isnan(signal.reported).all(axis=1))
+        panel_rows = np.flatnonzero(signal.forecast | ~np.isnan(signal.reported).all(axis=1))
         key, title = name, label(name)
         if panels_with[name] > 1:
             key, title = f"{name}.{at}", f"{title} ({calendar_label(panel.calendar)})"
-        if len(kept):
-            views.append(SignalView(content, panel, name, len(views), key, title, kept, content.rt.get((at, name))))
+        if len(panel_rows):
+            views.append(
+                SignalView(content, panel, name, len(views), key, title, panel_rows, content.rt.get((at, name)))
+            )
     return views
 
 

@@ -12,12 +12,12 @@ from epitide.reports.site import wording
 from epitide.reports.site.content import Content
 from epitide.reports.site.pages.accuracy import accuracy_reports, weight_plots
 from epitide.reports.site.pages.data import correlation_plot, grouped_problems, learning_plots, problem_kinds
-from epitide.reports.site.pages.forecast_changes import RECENT_DAYS, moves_of
+from epitide.reports.site.pages.forecast_changes import RECENT_DAYS, forecast_changes_since
 from epitide.reports.site.pages.headlines import summarise
 from epitide.reports.site.pages.news import NEW_WAVE_DAYS
 from epitide.reports.site.pages.overview import describe_view, write_region_table
 from epitide.reports.site.pages.region_charts import REGIONS_PER_FILE, write_chart_data
-from epitide.reports.site.pages.region_summary import CLEAR_CHANGE_PCT, SPARKLINE_WEEKS, standing_of
+from epitide.reports.site.pages.region_summary import CLEAR_CHANGE_PCT, SPARKLINE_WEEKS, summarise_regions
 from epitide.reports.site.views import FORECAST_GAPS, RECENT_PROBLEM_DAYS, calendar_label, region_names, signal_views
 from epitide.vocabulary import PROJECTION_DAYS
 from epitide.wording import counted
@@ -33,12 +33,12 @@ def write_site(content: Content, folder: Path) -> None:
     (folder / "data").mkdir(exist_ok=True)
     summaries, views = [], []
     for view in signal_views(content):
-        standing = standing_of(view)
-        moves = moves_of(standing, content.previous) if content.previous else None
-        write_region_table(standing, folder / "data")
-        write_chart_data(standing, moves, folder / "data")
-        summaries.append(summarise(standing, moves))
-        views.append(describe_view(standing))
+        summary = summarise_regions(view)
+        changes = forecast_changes_since(summary, content.previous) if content.previous else None
+        write_region_table(summary, folder / "data")
+        write_chart_data(summary, changes, folder / "data")
+        summaries.append(summarise(summary, changes))
+        views.append(describe_view(summary))
     names, problems, previous = region_names(content), content.problems, content.previous
     is_gap = problems["kind"].isin(FORECAST_GAPS)
     reports = accuracy_reports(content)

@@ -50,26 +50,26 @@ function showFigures(view, region, { trend }) {
   );
 }
 
-function showMove(view, { move }) {
-  if (move?.before == null || move.after == null) {
-    return fill("move", [paragraph("There is no earlier forecast of the same week to compare with.")]);
+function showForecastChange(view, { forecastChange: change }) {
+  if (change?.before == null || change.after == null) {
+    return fill("forecast-change", [paragraph("There is no earlier forecast of the same week to compare with.")]);
   }
-  const [before, after] = [move.before, move.after].map((value) => formatForecast(value, view));
+  const [before, after] = [change.before, change.after].map((value) => formatForecast(value, view));
   const amount = (value) => formatNumber(value, view);
-  const course = before === after ? `stayed at ${after}` : `${move.after > move.before ? "risen" : "fallen"} from ${before} to ${after}`;
+  const course = before === after ? `stayed at ${after}` : `${change.after > change.before ? "risen" : "fallen"} from ${before} to ${after}`;
   const mean = view.kind === "count" ? "" : " on average";
-  const expected = move.new_expected == null ? "" : `, where ${formatForecast(move.new_expected, view)} was forecast`;
+  const expected = change.new_expected == null ? "" : `, where ${formatForecast(change.new_expected, view)} was forecast`;
   const nothingNew = view.hiddenBelow ? "no whole week that can be shown." : "none.";
   const facts = [
-    fact("New data", move.new ? `${counted(move.new, view.period)} brought ${amount(move.new_reported)}${mean} so far${expected}.` : nothingNew),
+    fact("New data", change.new ? `${counted(change.new, view.period)} brought ${amount(change.new_reported)}${mean} so far${expected}.` : nothingNew),
     fact(
       "Revised data",
-      move.revised ? `${counted(move.revised, view.period)} went from ${amount(move.revised_from)} to ${amount(move.revised_to)}${mean}.` : "none.",
+      change.revised ? `${counted(change.revised, view.period)} went from ${amount(change.revised_from)} to ${amount(change.revised_to)}${mean}.` : "none.",
     ),
     fact("Models", site.previous.models.join(" ") || "no new fit."),
   ];
-  fill("move", [
-    paragraph(`Since ${shortDate(site.previous.origin)}, the forecast for the week to ${shortDate(move.target_date)} has ${course}.`),
+  fill("forecast-change", [
+    paragraph(`Since ${shortDate(site.previous.origin)}, the forecast for the week to ${shortDate(change.target_date)} has ${course}.`),
     element("ul", { class: "changes" }, ...facts),
   ]);
 }
@@ -115,7 +115,7 @@ function showProblems({ problems }) {
 function showNotes(view, region, notes) {
   $("#chart-summary").textContent = summaryOf(view, region, notes);
   showFigures(view, region, notes);
-  showMove(view, notes);
+  showForecastChange(view, notes);
   showWave(view, region, notes);
   showRecord(view, notes);
   showProblems(notes);

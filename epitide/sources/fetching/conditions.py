@@ -1,4 +1,4 @@
-"""Conditional requests: asking a server for a file only if it differs from the copy that is kept."""
+"""Conditional requests: asking a server for a file only if it differs from the cached copy."""
 
 import hashlib
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Validators:
 
 
 @dataclass(frozen=True, slots=True)
-class Kept:
+class CachedCopy:
     """The copy of a source's last accepted delivery."""
 
     path: Path
@@ -43,12 +43,12 @@ def validators_of(response: httpx.Response, url: str, source: FetchSettings) -> 
     )
 
 
-def conditions_for(kept: Kept, url: str, source: FetchSettings) -> dict[str, str]:
+def conditions_for(cached: CachedCopy, url: str, source: FetchSettings) -> dict[str, str]:
     """No conditions are set if the address has changed, or if the copy that would stand in is gone or damaged."""
-    marks = kept.validators
+    marks = cached.validators
     if marks.request != _request(url, source) or not (marks.etag or marks.last_modified):
         return {}
-    if not kept.path.is_file() or sha256_of(kept.path) != kept.sha256:
+    if not cached.path.is_file() or sha256_of(cached.path) != cached.sha256:
         return {}
     return {"If-None-Match": marks.etag} if marks.etag else {"If-Modified-Since": str(marks.last_modified)}
 

@@ -81,4 +81,4 @@ def _varying(covariates: Covariates, split: Split) -> Covariates:
     days = split.training_days
     values = np.concatenate([covariates.past[:, :days], covariates.events[:, :days]], axis=-1)
     varies = np.ptp(values, axis=1).any(axis=0)
-    return covariates.only([name for name, kept in zip(covariates.names, varies, strict=True) if kept])
+    return covariates.only([name for name, varying in zip(covariates.names, varies, strict=True) if varying])

@@ -10,7 +10,7 @@ import pandas as pd
 from epitide import tables
 from epitide.panel import Flags, Floats, Panel, last_observed
 from epitide.reports.site.content import Previous
-from epitide.reports.site.pages.region_summary import Standing
+from epitide.reports.site.pages.region_summary import RegionSummary
 from epitide.vocabulary import Kind
 
 RECENT_DAYS: Final = 35
@@ -44,16 +44,16 @@ def recent_values(panels: Sequence[Panel], origin: dt.date) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def moves_of(standing: Standing, previous: Previous) -> pd.DataFrame:
+def forecast_changes_since(summary: RegionSummary, previous: Previous) -> pd.DataFrame:
     """A row for each region.
 
     `before` and `after` are the two medians for `target_date`. Of the reports, `revised` periods went from
     `revised_from` to `revised_to`, and `new` periods brought `new_reported` where the forecast was `new_expected`.
     Those are totals of a count, and means of anything else.
     """
-    view = standing.view
+    view = summary.view
     forecasts = view.on_calendar(view.rows_of(previous.forecasts))
-    weeks = view.grid(forecasts[forecasts["period"] == "week"], standing.targets, ["q500"])[:, :, 0]
+    weeks = view.grid(forecasts[forecasts["period"] == "week"], summary.targets, ["q500"])[:, :, 0]
     shared = np.flatnonzero(~np.isnan(weeks).all(axis=0))[-1:]
 
     start = int(view.dates.searchsorted(np.datetime64(previous.origin - dt.timedelta(days=RECENT_DAYS))))
@@ -68,9 +68,9 @@ def moves_of(standing: Standing, previous: Previous) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "row": range(len(now)),
-            "target_date": pd.Timestamp(standing.targets[shared[0]]) if len(shared) else pd.NaT,
+            "target_date": pd.Timestamp(summary.targets[shared[0]]) if len(shared) else pd.NaT,
             "before": weeks[:, shared[0]] if len(shared) else np.nan,
-            "after": standing.forecast[:, shared[0], 0] if len(shared) else np.nan,
+            "after": summary.forecast[:, shared[0], 0] if len(shared) else np.nan,
             "revised": revised.sum(axis=1),
             "revised_from": _over(then, revised, view.kind),
             "revised_to": _over(now, revised, view.kind),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.reports.site.pages.news import News, news_of
-from epitide.reports.site.pages.region_summary import DIRECTIONS, DOWNWARD, UPWARD, Standing
+from epitide.reports.site.pages.region_summary import DIRECTIONS, DOWNWARD, UPWARD, RegionSummary
 from epitide.reports.site.pages.sparklines import in_blocks, small_fan
 from epitide.reports.site.views import SignalView
 from epitide.reports.site.wording import listed, number, percent, short_date
@@ -20,7 +20,7 @@ _LONGEST_DOUBLING_DAYS: Final = 60
 
 
 @dataclass(frozen=True)
-class Summary:
+class SignalSummary:
     """`regions` has the rising ones that added most in a week or, if none is rising, the highest."""
 
     view: SignalView
@@ -32,22 +32,22 @@ class Summary:
     news: News
 
 
-def summarise(standing: Standing, moves: pd.DataFrame | None) -> Summary:
-    parts = standing.parts
+def summarise(summary: RegionSummary, forecast_changes: pd.DataFrame | None) -> SignalSummary:
+    parts = summary.parts
     current = parts[parts["current"] & parts["latest"].notna()]
     rising = current[current["direction"].isin(UPWARD)]
     rising = rising.assign(added=rising["latest"] - rising["previous"]).sort_values("added", ascending=False)
     shown = current.nlargest(_MOST_HIGHEST, "latest") if rising.empty else rising.head(_MOST_RISING)
-    total = _total(standing.view, current, len(parts))
-    sentences = [total, _fastest(rising), _highest_rate(current), _outlook(standing, current)]
-    return Summary(
-        view=standing.view,
-        headline=f"{standing.view.label}: {_headline(parts)}",
+    total = _total(summary.view, current, len(parts))
+    sentences = [total, _fastest(rising), _highest_rate(current), _outlook(summary, current)]
+    return SignalSummary(
+        view=summary.view,
+        headline=f"{summary.view.label}: {_headline(parts)}",
         sentences=[sentence for sentence in sentences if sentence],
         directions={word: count for word in DIRECTIONS if (count := int((parts["direction"] == word).sum()))},
         any_rising=not rising.empty,
-        regions=[_card(standing, row) for row in shown.index],
-        news=news_of(standing, moves),
+        regions=[_card(summary, row) for row in shown.index],
+        news=news_of(summary, forecast_changes),
     )
 
 
@@ -100,12 +100,12 @@ def _highest_rate(current: pd.DataFrame) -> str:
     return f"The highest rate is in {highest['name']}, at {number(highest['per_100k'])} per 100,000 people."
 
 
-def _outlook(standing: Standing, current: pd.DataFrame) -> str:
+def _outlook(summary: RegionSummary, current: pd.DataFrame) -> str:
     """Names the regions in which even the low end of the range is above the latest week."""
-    if not len(standing.targets) or current.empty:
+    if not len(summary.targets) or current.empty:
         return ""
-    view, (median, low, high) = standing.view, standing.forecast[current.index, -1].T
-    when = f"{'the week to ' if view.kind == 'count' else ''}{short_date(standing.targets[-1].item())}"
+    view, (median, low, high) = summary.view, summary.forecast[current.index, -1].T
+    when = f"{'the week to ' if view.kind == 'count' else ''}{short_date(summary.targets[-1].item())}"
     if np.isnan(median).all():
         return ""
     if len(current) == 1:
@@ -119,12 +119,12 @@ def _outlook(standing: Standing, current: pd.DataFrame) -> str:
     return f"The forecast for {when} is higher than now in {where}.{clearly}"
 
 
-def _card(standing: Standing, row: int) -> dict[str, Any]:
-    view, region = standing.view, standing.table.loc[row].to_dict()
+def _card(summary: RegionSummary, row: int) -> dict[str, Any]:
+    view, region = summary.view, summary.table.loc[row].to_dict()
     card = {str(name): value for name, value in region.items()}
-    card |= {"latest": view.words(card["latest"]), "fan": small_fan(standing, row), "forecast": None}
-    card |= {"blocks": in_blocks(standing.weeks[row]), "doubles": card["doubling_days"] <= _LONGEST_DOUBLING_DAYS}
-    if len(standing.targets) and not np.isnan(standing.forecast[row, -1, 0]):
-        figures = [view.words(value, rough=True) for value in standing.forecast[row, -1]]
-        card |= {"forecast": figures, "target": standing.targets[-1].item()}
+    card |= {"latest": view.words(card["latest"]), "fan": small_fan(summary, row), "forecast": None}
+    card |= {"blocks": in_blocks(summary.weeks[row]), "doubles": card["doubling_days"] <= _LONGEST_DOUBLING_DAYS}
+    if len(summary.targets) and not np.isnan(summary.forecast[row, -1, 0]):
+        figures = [view.words(value, rough=True) for value in summary.forecast[row, -1]]
+        card |= {"forecast": figures, "target": summary.targets[-1].item()}
     return card

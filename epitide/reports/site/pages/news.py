@@ -7,13 +7,13 @@ import pandas as pd
 
 from epitide.reports.site.content import Previous
 from epitide.reports.site.pages.region_notes import highest_chances
-from epitide.reports.site.pages.region_summary import UPWARD, Standing
+from epitide.reports.site.pages.region_summary import UPWARD, RegionSummary
 from epitide.reports.site.wording import change, listed
 from epitide.wording import counted
 
 NEW_WAVE_DAYS: Final = 14
-# Smaller moves, and those of smaller counts, are the noise of every morning.
-_NOTABLE_MOVE: Final = 1.15
+# Smaller changes, and those of smaller counts, are the noise of every morning.
+_NOTABLE_RATIO: Final = 1.15
 _NOTABLE_COUNT: Final = 20
 _WAVE_CHANGES: Final = {
     "provisional": "Possible new wave",
@@ -32,32 +32,32 @@ class News(NamedTuple):
     changes: list[tuple[str, str]]
 
 
-def news_of(standing: Standing, moves: pd.DataFrame | None) -> News:
-    view, previous = standing.view, standing.view.content.previous
+def news_of(summary: RegionSummary, changes: pd.DataFrame | None) -> News:
+    view, previous = summary.view, summary.view.content.previous
     since = pd.Timestamp(view.content.origin) - pd.Timedelta(days=NEW_WAVE_DAYS)
     waves = view.waves[view.waves["status"].isin(["provisional", "confirmed"]) & (view.waves["rise_date"] >= since)]
     chances = highest_chances(view, view.content.crossings)
-    likely = _named(standing, chances[chances["likely"]])
+    likely = _named(summary, chances[chances["likely"]])
     return News(
-        waves=_named(standing, waves).to_dict("records"),
+        waves=_named(summary, waves).to_dict("records"),
         crossings={
             threshold: likely[likely["threshold"] == threshold].to_dict("records")
             for threshold in chances["threshold"].unique()
         },
-        changes=[] if previous is None or moves is None else _changes(standing, previous, moves, likely),
+        changes=[] if previous is None or changes is None else _changes(summary, previous, changes, likely),
     )
 
 
-def _named(standing: Standing, rows: pd.DataFrame) -> pd.DataFrame:
+def _named(summary: RegionSummary, rows: pd.DataFrame) -> pd.DataFrame:
     """With each region's name, the largest first."""
-    named = rows.astype({"row": int}).join(standing.table[["name", "latest"]], on="row")
+    named = rows.astype({"row": int}).join(summary.table[["name", "latest"]], on="row")
     return named.sort_values("latest", ascending=False, kind="stable")
 
 
 def _changes(
-    standing: Standing, previous: Previous, moves: pd.DataFrame, likely: pd.DataFrame
+    summary: RegionSummary, previous: Previous, forecast_changes: pd.DataFrame, likely: pd.DataFrame
 ) -> list[tuple[str, str]]:
-    view, table = standing.view, standing.table.reset_index(names="row")
+    view, table = summary.view, summary.table.reset_index(names="row")
     before = view.rows_of(previous.trends).drop_duplicates("row").set_index("row")["verdict"].reindex(table.index)
     was_up, is_up = before.isin(UPWARD), table["verdict"].isin(UPWARD)
     known = ["row", "wave", "status"]
@@ -73,25 +73,24 @@ def _changes(
         "No longer rising": table[was_up & ~is_up & table["verdict"].notna() & (table["verdict"] != "not estimable")],
     }
     changes = [
-        (what, listed(_named(standing, rows[["row"]].drop_duplicates())["name"].tolist()))
+        (what, listed(_named(summary, rows[["row"]].drop_duplicates())["name"].tolist()))
         for what, rows in groups.items()
         if len(rows)
     ]
-    changes += _forecast_moves(standing, moves)
-    if revised := int(moves["revised"].sum()):
-        changes.append(
-            ("Revised", f"{counted(revised, 'value')} in {counted(int((moves['revised'] > 0).sum()), 'region')}")
-        )
+    changes += _notable_forecast_changes(summary, forecast_changes)
+    if revised := int(forecast_changes["revised"].sum()):
+        regions = int((forecast_changes["revised"] > 0).sum())
+        changes.append(("Revised", f"{counted(revised, 'value')} in {counted(regions, 'region')}"))
     return changes
 
 
-def _forecast_moves(standing: Standing, moves: pd.DataFrame) -> list[tuple[str, str]]:
-    view, sides = standing.view, moves[["before", "after"]]
+def _notable_forecast_changes(summary: RegionSummary, changes: pd.DataFrame) -> list[tuple[str, str]]:
+    view, sides = summary.view, changes[["before", "after"]]
     large = (sides.max(axis=1) >= _NOTABLE_COUNT) | (view.kind == "rate")
-    moves = moves[large & (moves["before"] > 0) & ~np.asarray(view.is_hidden(sides.to_numpy()).any(axis=1))]
-    moves = moves.assign(size=(moves["after"] - moves["before"]).abs(), ratio=moves["after"] / moves["before"])
-    moves = moves.join(standing.table["name"]).sort_values("size", ascending=False)
-    groups = {"raised": moves[moves["ratio"] >= _NOTABLE_MOVE], "lowered": moves[moves["ratio"] <= 1 / _NOTABLE_MOVE]}
+    shown = changes[large & (changes["before"] > 0) & ~np.asarray(view.is_hidden(sides.to_numpy()).any(axis=1))]
+    shown = shown.assign(size=(shown["after"] - shown["before"]).abs(), ratio=shown["after"] / shown["before"])
+    shown = shown.join(summary.table["name"]).sort_values("size", ascending=False)
+    groups = {"raised": shown[shown["ratio"] >= _NOTABLE_RATIO], "lowered": shown[shown["ratio"] <= 1 / _NOTABLE_RATIO]}
     return [
         (
             f"Forecast {word}",

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from epitide.reports.site.pages.region_summary import Standing
+from epitide.reports.site.pages.region_summary import RegionSummary
 from epitide.reports.site.scripts import DECIMALS, plain, write_script
 
 
-def describe_view(standing: Standing) -> dict[str, Any]:
+def describe_view(summary: RegionSummary) -> dict[str, Any]:
     """What a page knows of a view before it loads any of its files."""
-    view, table = standing.view, standing.table
+    view, table = summary.view, summary.table
     return {
         "number": view.number,
         "key": view.key,
@@ -20,17 +20,17 @@ def describe_view(standing: Standing) -> dict[str, Any]:
         "period": view.period,
         "hiddenBelow": view.hidden_below,
         "lastDate": str(view.dates[-1]),
-        "targets": standing.targets.astype(str).tolist(),
+        "targets": summary.targets.astype(str).tolist(),
         "largest": int(np.lexsort((table["latest"].fillna(0), table["population"].fillna(0)))[-1]),
     }
 
 
-def write_region_table(standing: Standing, folder: Path) -> None:
-    table, decimals = standing.table, DECIMALS[standing.view.kind]
+def write_region_table(summary: RegionSummary, folder: Path) -> None:
+    table, decimals = summary.table, DECIMALS[summary.view.kind]
     figures = {
-        "weeks": plain(standing.weeks, decimals),
+        "weeks": plain(summary.weeks, decimals),
         "latest": plain(table["latest"], DECIMALS["rate"]),
-        "forecast": plain(standing.forecast, decimals + 2),
+        "forecast": plain(summary.forecast, decimals + 2),
         "changePct": plain(table["change_pct"], 3),
         "per100k": plain(table["per_100k"], 4),
         "doublingDays": plain(table["doubling_days"], 0),
@@ -41,4 +41,4 @@ def write_region_table(standing: Standing, folder: Path) -> None:
         **{name: table[name].tolist() for name in ("direction", "wave", "warnings", "fallback", "aggregate")},
     }
     texts = {name: table[name].tolist() for name in ("region", "name")}
-    write_script(folder, f"table-{standing.view.number}", figures, texts)
+    write_script(folder, f"table-{summary.view.number}", figures, texts)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from epitide.panel import Dates, Floats, Signal, weekday_of
 from epitide.reports.site.pages.region_notes import region_notes
-from epitide.reports.site.pages.region_summary import Standing, share
+from epitide.reports.site.pages.region_summary import RegionSummary, share
 from epitide.reports.site.scripts import DECIMALS, plain, write_script
 from epitide.reports.site.views import SHOWN_QUANTILES, SignalView, dates_of
 from epitide.reports.site.weeks import weekly_signal, whole_weeks
@@ -33,9 +33,9 @@ class _Rows:
     decimals: int
 
 
-def write_chart_data(standing: Standing, moves: pd.DataFrame | None, folder: Path) -> None:
+def write_chart_data(summary: RegionSummary, forecast_changes: pd.DataFrame | None, folder: Path) -> None:
     """Write `NUMBER-PART.js` files, each with `REGIONS_PER_FILE` of the view's regions, in their order."""
-    view = standing.view
+    view = summary.view
     members = sorted(set(view.forecasts["model"].unique()) - {ENSEMBLE})
     week_targets = dates_of(view.forecasts["target_date"][view.forecasts["period"] == "week"])
     days = whole_weeks(view.dates, int(weekday_of(week_targets[:1] if len(week_targets) else view.dates[-1:])[0]))
@@ -47,12 +47,12 @@ def write_chart_data(standing: Standing, moves: pd.DataFrame | None, folder: Pat
     figures = {
         "charts": charts,
         "earlier": _earlier(view),
-        "rt": view.rt and {"dates": _days(view.rt.dates), "values": _Rows(view.rt.values[view.kept], 2)},
+        "rt": view.rt and {"dates": _days(view.rt.dates), "values": _Rows(view.rt.values[view.panel_rows], 2)},
         "contextDates": _days(weeks[-_WEEKS_OF_CONTEXT:]),
         "context": [_Rows(values[:, -_WEEKS_OF_CONTEXT:], DECIMALS[kind]) for _, _, kind, values in context],
     }
     texts = {"members": members, "contextNames": [entry[:3] for entry in context]}
-    notes = region_notes(standing, moves)
+    notes = region_notes(summary, forecast_changes)
     for part, start in enumerate(range(0, len(view.regions), REGIONS_PER_FILE)):
         rows = slice(start, start + REGIONS_PER_FILE)
         write_script(folder, f"{view.number}-{part}", _share_of(figures, rows), texts | {"notes": notes[rows]})
@@ -113,10 +113,10 @@ def _context(view: SignalView, days: slice) -> list[tuple[str, str, Kind, Floats
     for name, signal in view.panel.signals.items():
         if name == view.name or signal.forecast.any():
             continue
-        is_own = ~np.isnan(signal.reported[view.kept]).all(axis=1, keepdims=True)
+        is_own = ~np.isnan(signal.reported[view.panel_rows]).all(axis=1, keepdims=True)
         values = np.where(is_own, _weekly(view, name, days).values, np.nan)
         known = np.where(view.is_hidden(values), np.nan, values)
-        population = view.panel.population[view.kept, None]
+        population = view.panel.population[view.panel_rows, None]
         if name == "vaccinated" and signal.kind == "level" and not np.isnan(population[is_own]).any():
             found.append(("Vaccinated", "% of the population", "rate", (100 * share(known, population)).round(1)))
         else:

@@ -1,4 +1,4 @@
-"""What the region page says beside its charts: waves, problems, events, thresholds, the record and the last move."""
+"""What the region page says beside its charts: waves, problems, events, thresholds, the record and the last change."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epitide import tables
-from epitide.reports.site.pages.region_summary import Standing
+from epitide.reports.site.pages.region_summary import RegionSummary
 from epitide.reports.site.scripts import by_row
 from epitide.reports.site.views import SignalView
 from epitide.reports.site.wording import basis, label
@@ -21,8 +21,8 @@ _CROSSING_COLUMNS: Final = ["threshold", "period", "target_date", "probability",
 _WAVE_COLUMNS: Final = [name for name in tables.WAVES if name not in ("region", "signal", "rise_date")]
 
 
-def region_notes(standing: Standing, moves: pd.DataFrame | None) -> list[dict[str, Any]]:
-    view = standing.view
+def region_notes(summary: RegionSummary, forecast_changes: pd.DataFrame | None) -> list[dict[str, Any]]:
+    view = summary.view
     problems = view.problems[view.problems["fault"] | view.problems["recent"]].groupby("row").head(_MOST_PROBLEMS)
     problems = problems.assign(kind=problems["kind"].str.replace("_", " ").str.capitalize())
     is_newest = ~view.waves.duplicated("row", keep="last")
@@ -35,9 +35,11 @@ def region_notes(standing: Standing, moves: pd.DataFrame | None) -> list[dict[st
     }
     singles: dict[str, dict[int, list[dict[str, Any]]]] = {
         "wave": by_row(view.waves[is_newest], _WAVE_COLUMNS),
-        "trend": by_row(standing.table.reset_index(names="row"), ["reason", "rt", "rt_low", "rt_high"]),
+        "trend": by_row(summary.table.reset_index(names="row"), ["reason", "rt", "rt_low", "rt_high"]),
         "forecast": by_row(view.forecasts[["row", "origin_date"]].drop_duplicates("row"), ["origin_date"]),
-        "move": {} if moves is None else by_row(moves, list(moves.columns[1:])),
+        "forecastChange": {}
+        if forecast_changes is None
+        else by_row(forecast_changes, list(forecast_changes.columns[1:])),
     }
     return [
         {name: found[row] for name, found in lists.items()}
@@ -65,7 +67,7 @@ def _events(view: SignalView) -> defaultdict[int, list[tuple[str, str, str]]]:
     for name, values in view.panel.events.items():
         dates = view.dates[0] + step * np.arange(values.shape[1])
         near = (dates > origin - _EVENT_DAYS_BACK) & (dates < origin + _EVENT_DAYS_AHEAD)
-        edges = np.diff((values[view.kept][:, near] > 0).astype(np.int8), prepend=0, append=0)
+        edges = np.diff((values[view.panel_rows][:, near] > 0).astype(np.int8), prepend=0, append=0)
         (rows, starts), stops = np.nonzero(edges > 0), np.nonzero(edges < 0)[1]
         firsts, lasts = (dates[near] - (step - 1)).astype(str).tolist(), dates[near].astype(str).tolist()
         title = label(name)

@@ -23,7 +23,7 @@ _TREND_COLUMNS: Final = ["verdict", "reason", "span_days", "doubling_days", "hal
 
 
 @dataclass(frozen=True)
-class Standing:
+class RegionSummary:
     """`weeks` is [region, week], up to each series' own last observation. `forecast` is [region, target, (median, low,
     high)] for two weeks, which stay apart because the sum of their quantiles is not a range for the fortnight.
 
@@ -42,14 +42,14 @@ class Standing:
         return self.table[self.table["part"]] if self.table["part"].any() else self.table
 
 
-def standing_of(view: SignalView) -> Standing:
+def summarise_regions(view: SignalView) -> RegionSummary:
     last = last_observed(view.signal.values)
     weeks = last_weeks(view.signal, view.period, SPARKLINE_WEEKS)
     ensemble = view.forecasts[(view.forecasts["model"] == ENSEMBLE) & (view.forecasts["period"] == "week")]
     targets = dates_of(ensemble["target_date"])
     targets = targets[targets >= np.datetime64(view.content.origin)][:2]
     latest, previous = np.where(view.is_hidden(weeks[:, -2:]), np.nan, weeks[:, -2:]).T[::-1]
-    population, names = view.panel.population[view.kept], region_names(view.content)
+    population, names = view.panel.population[view.panel_rows], region_names(view.content)
     faults = view.problems[view.problems["fault"] & view.problems["recent"]]
     parents = view.content.regions.loc[view.content.regions["region"].isin(view.regions), "parent"]
     table = pd.DataFrame(
@@ -57,8 +57,8 @@ def standing_of(view: SignalView) -> Standing:
             "region": view.regions,
             "name": [names.get(region, region) for region in view.regions],
             "population": population,
-            "aggregate": view.panel.aggregate[view.kept],
-            "part": ~view.panel.aggregate[view.kept] & ~pd.Index(view.regions).isin(parents.dropna()),
+            "aggregate": view.panel.aggregate[view.panel_rows],
+            "part": ~view.panel.aggregate[view.panel_rows] & ~pd.Index(view.regions).isin(parents.dropna()),
             "current": (last >= 0) & (view.dates[-1] - view.dates[last] <= np.timedelta64(_CURRENT_DAYS, "D")),
             "latest_date": np.where(last >= 0, view.dates[last].astype(str), ""),
             "latest": weeks[:, -1],
@@ -75,7 +75,7 @@ def standing_of(view: SignalView) -> Standing:
     ).join(view.rows_of(view.content.trends).drop_duplicates("row").set_index("row")[_TREND_COLUMNS])
     forecast = view.grid(ensemble, targets, ["q500", "q025", "q975"])
     table = table.assign(direction=_directions(view, table), rise=_rises(view, targets))
-    return Standing(view, weeks, targets, forecast, table)
+    return RegionSummary(view, weeks, targets, forecast, table)
 
 
 def share(part: Floats, whole: Floats) -> Floats:
