@@ -8,7 +8,7 @@ import pytest
 
 from epitide import tables
 from epitide.config.overrides import Override
-from epitide.config.thresholds import Threshold
+from epitide.config.publishing import Threshold
 from epitide.config.trend import TrendSettings
 from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.panel import Panel

@@ -1,13 +1,12 @@
 """Write the static site. It opens from disk or from any web server, and makes no outside request."""
 
 from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any, Final
 
 import jinja2
 
-from epitide import __version__
+from epitide.reports.rendering import PLOTLY_SCRIPT, STATIC, environment
 from epitide.reports.site import wording
 from epitide.reports.site.content import Content
 from epitide.reports.site.pages.accuracy import accuracy_reports, weight_plots
@@ -29,7 +28,9 @@ FRESH_FOR_DAYS: Final = {"day": 4, "week": 14}
 
 def write_site(content: Content, folder: Path) -> None:
     """Write the pages, `assets/` and `data/` into the folder, beside whatever it already holds."""
-    _copy_assets(folder / "assets")
+    (folder / "assets").mkdir(parents=True, exist_ok=True)
+    for asset in [*STATIC.iterdir(), PLOTLY_SCRIPT]:
+        (folder / "assets" / asset.name).write_bytes(asset.read_bytes())
     (folder / "data").mkdir(exist_ok=True)
     summaries, views = [], []
     for view in signal_views(content):
@@ -73,19 +74,12 @@ def write_site(content: Content, folder: Path) -> None:
 
 @cache
 def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("epitide.reports"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = environment()
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     filters = ("change", "label", "listed", "long_date", "number", "percent", "ratio", "short_date")
     templates.filters.update({name: getattr(wording, name) for name in filters})
     templates.filters.update(calendar_label=calendar_label, counted=counted)
     templates.globals.update(
-        version=__version__,
         sparkline_weeks=SPARKLINE_WEEKS,
         recent_problem_days=RECENT_PROBLEM_DAYS,
         recent_days=RECENT_DAYS,
@@ -93,10 +87,3 @@ def _templates() -> jinja2.Environment:
         clear_change_pct=CLEAR_CHANGE_PCT,
     )
     return templates
-
-
-def _copy_assets(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
-    for asset in [*(resources.files("epitide.reports") / "static").iterdir(), plotly]:
-        (folder / asset.name).write_bytes(asset.read_bytes())

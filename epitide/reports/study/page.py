@@ -5,16 +5,14 @@ import io
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import resources
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 
-from epitide import __version__
 from epitide.reports.exports.tables import write_csv
+from epitide.reports.rendering import PLOTLY_SCRIPT, STATIC, environment
 
 # The site's colours, for figures: ours, the paper's, the data, and then any others.
 OURS, PUBLISHED, OBSERVED = "#2b7fc3", "#d9730d", "#8b94a0"
@@ -80,26 +78,18 @@ def write_study_page(page: StudyPage, folder: Path) -> Path:
 
 
 def _render(page: StudyPage, files: Mapping[str, bytes]) -> str:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("epitide.reports"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = environment()
     templates.tests["table"] = lambda block: isinstance(block, Table)
     templates.filters.update(
         headings=_headings, cells=_cells, plot=_plot, base64=lambda content: base64.b64encode(content).decode()
     )
-    static = resources.files("epitide.reports") / "static"
     return templates.get_template("study.html").render(
         page=page,
         files=files,
-        version=__version__,
         colours=COLOURS,
-        icon=(static / "icon.svg").read_bytes(),
-        site_css=(static / "site.css").read_text(encoding="utf-8"),
-        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
+        icon=(STATIC / "icon.svg").read_bytes(),
+        site_css=(STATIC / "site.css").read_text(encoding="utf-8"),
+        plotly=PLOTLY_SCRIPT.read_text(encoding="utf-8"),
     )
 
 

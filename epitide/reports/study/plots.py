@@ -50,7 +50,8 @@ def grid(charts: Mapping[str, Sequence[Any]], columns: int = 2) -> Any:
     for position, traces in enumerate(charts.values()):
         for trace in traces:
             trace.update(legendgroup=trace.name, showlegend=trace.name not in in_legend)
-            in_legend.add(trace.name)
+            if any(pd.notna(value) for value in trace.y):  # Plotly leaves a trace without values out of the legend.
+                in_legend.add(trace.name)
             figure.add_trace(trace, position // columns + 1, position % columns + 1)
     figure.update_annotations(font_size=13)
     return figure.update_layout(height=height, legend={"orientation": "h", "y": 1 + 30 / height, "yanchor": "bottom"})

@@ -33,7 +33,7 @@ class TurningPoint:
 
 def turning_points(daily: npt.ArrayLike) -> list[TurningPoint]:
     """The turning points of daily counts, each at the middle day of the three weeks that it stands for."""
-    levels = three_week_means(weekly_totals(np.atleast_2d(np.asarray(daily, dtype=float)), 1)[0], 1)
+    levels = three_week_means(weekly_totals(np.atleast_2d(np.asarray(daily, dtype=float)), 1), 1)[0]
     known = np.flatnonzero(np.isfinite(levels))
     if len(known) == 0:
         return []

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from epitide.config.waves import WaveSettings
-from epitide.models.detection.waves.smoothing import OFFSET, fill_weekdays, lagged
+from epitide.models.detection.trend.comparison import shifted
+from epitide.models.detection.waves.smoothing import OFFSET, fill_weekdays
 from epitide.panel import Flags, Floats
 
 TROUGH_WEEKS: Final = 3
@@ -27,7 +28,7 @@ def is_rising(counts: Floats, totals: Floats, period_days: int, settings: WaveSe
     lowest, highest = _recent_range(logs, _RANGE_WEEKS * week)
     noise = _noise(np.where(totals > 0, logs, np.nan), week)[:, None]
     rising = _most_days_grew(counts, period_days, settings.opening_growth)
-    rising &= totals > lagged(totals, week)
+    rising &= totals > shifted(totals, week)
     if period_days == 7:
         rising = _await_lone_jumps(rising, totals)
     return np.asarray(
@@ -38,7 +39,7 @@ def is_rising(counts: Floats, totals: Floats, period_days: int, settings: WaveSe
             >= _CLEAR_RISE * np.exp(_NOISE_DEVIATIONS * noise) * trough + _POISSON_DEVIATIONS * np.sqrt(trough + 1)
         )
         # Recovering from a holiday week is not growth.
-        & (totals >= _CLEAR_RISE * lagged(totals, 2 * week))
+        & (totals >= _CLEAR_RISE * shifted(totals, 2 * week))
         & (highest - lowest >= _RANGE_DEVIATIONS * noise)
     )
 
@@ -46,14 +47,14 @@ def is_rising(counts: Floats, totals: Floats, period_days: int, settings: WaveSe
 def _most_days_grew(counts: Floats, period_days: int, growth: float) -> Flags:
     """Each day is set against the same weekday before, so neither a weekday effect nor one large report counts."""
     week, filled = 7 // period_days, fill_weekdays(counts, period_days)
-    grown = np.cumsum(filled + 1 >= growth * (lagged(filled, week) + 1), axis=1, dtype=float)
-    return np.asarray(2 * (grown - lagged(grown, week)) > week)
+    grown = np.cumsum(filled + 1 >= growth * (shifted(filled, week) + 1), axis=1, dtype=float)
+    return np.asarray(2 * (grown - shifted(grown, week)) > week)
 
 
 def _await_lone_jumps(grew: Flags, totals: Floats) -> Flags:
     """One weekly report that leaps out of a level series may be a backlog. It counts once the next is high too."""
-    before = lagged(totals, 1)
-    jumped = (totals > _LONE_JUMP * (before + OFFSET)) & (before <= _CLEAR_RISE * lagged(totals, 2))
+    before = shifted(totals, 1)
+    jumped = (totals > _LONE_JUMP * (before + OFFSET)) & (before <= _CLEAR_RISE * shifted(totals, 2))
     rising = grew & ~jumped
     rising[:, 1:] |= jumped[:, :-1] & (2 * totals[:, 1:] > totals[:, :-1])
     return rising
@@ -61,7 +62,7 @@ def _await_lone_jumps(grew: Flags, totals: Floats) -> Flags:
 
 def _noise(logs: Floats, week: int) -> Floats:
     """Each series' standard deviation, from second differences, which steady growth or decline leaves at zero."""
-    bends = np.sort(np.abs(logs - 2 * lagged(logs, week) + lagged(logs, 2 * week)), axis=1)
+    bends = np.sort(np.abs(logs - 2 * shifted(logs, week) + shifted(logs, 2 * week)), axis=1)
     median = bends[np.arange(len(bends)), np.maximum(np.isfinite(bends).sum(axis=1) - 1, 0) // 2]
     # A normal variable's median size is 0.6745 standard deviations, and a second difference has six times the variance.
     return np.asarray(np.nan_to_num(median) / 0.6745 / np.sqrt(6))

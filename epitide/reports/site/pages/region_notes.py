@@ -21,7 +21,7 @@ _CROSSING_COLUMNS: Final = ["threshold", "period", "target_date", "probability",
 _WAVE_COLUMNS: Final = [name for name in tables.WAVES if name not in ("region", "signal", "rise_date")]
 
 
-def region_notes(summary: RegionSummary, forecast_changes: pd.DataFrame | None) -> list[dict[str, Any]]:
+def region_notes(summary: RegionSummary, changes: pd.DataFrame | None) -> list[dict[str, Any]]:
     view = summary.view
     problems = view.problems[view.problems["fault"] | view.problems["recent"]].groupby("row").head(_MOST_PROBLEMS)
     problems = problems.assign(kind=problems["kind"].str.replace("_", " ").str.capitalize())
@@ -37,9 +37,7 @@ def region_notes(summary: RegionSummary, forecast_changes: pd.DataFrame | None) 
         "wave": by_row(view.waves[is_newest], _WAVE_COLUMNS),
         "trend": by_row(summary.table.reset_index(names="row"), ["reason", "rt", "rt_low", "rt_high"]),
         "forecast": by_row(view.forecasts[["row", "origin_date"]].drop_duplicates("row"), ["origin_date"]),
-        "forecastChange": {}
-        if forecast_changes is None
-        else by_row(forecast_changes, list(forecast_changes.columns[1:])),
+        "forecastChange": {} if changes is None else by_row(changes, list(changes.columns[1:])),
     }
     return [
         {name: found[row] for name, found in lists.items()}
