@@ -41,6 +41,11 @@ def days_ahead(panel: Panel, signal: Signal, dates: Dates) -> Floats:
     return np.asarray((dates - last_dates[:, None]) / np.timedelta64(1, "D"))
 
 
+def periods_ahead(panel: Panel, signal: Signal, targets: Targets) -> Ints:
+    """[region, step]: periods since each series' last observation."""
+    return (days_ahead(panel, signal, targets.steps) // panel.period_days).astype(int)
+
+
 def observed_steps(panel: Panel, signal: Signal, targets: Targets) -> Floats:
     """[region, step]: the values of `targets.steps` that are already known, and NaN elsewhere."""
     observed = np.full((len(panel.regions), len(targets.steps)), np.nan)

@@ -15,8 +15,8 @@ ENTRY_POINT_GROUP: Final = "epitide.forecasters"
 DEFAULT_MEMBERS: Final = ("autoregression", "boosted", "pooled")
 BUILT_IN: Final = {
     BASELINE: "epitide.models.forecasters.baseline:Baseline",
-    "arima": "epitide.models.forecasters.papers.arima:Arima",
-    "pooled": "epitide.models.forecasters.pooled:Pooled",
+    "arima": "epitide.models.forecasters.papers.arima.forecaster:Arima",
+    "pooled": "epitide.models.forecasters.pooled.forecaster:Pooled",
     "autoregression": "epitide.models.forecasters.autoregression:Autoregression",
     "boosted": "epitide.models.forecasters.boosted:Boosted",
     "analogue": "epitide.models.forecasters.analogue:Analogue",
@@ -27,7 +27,7 @@ BUILT_IN: Final = {
     "sird": "epitide.models.forecasters.papers.sird.forecaster:Sird",
     "arima_sird": "epitide.models.forecasters.papers.sird.forecaster:ArimaSird",
     "joint_lstm": "epitide.models.forecasters.papers.joint.forecaster:JointLstm",
-    "stacked_lstm": "epitide.models.forecasters.papers.stacked_lstm:StackedLstm",
+    "stacked_lstm": "epitide.models.forecasters.papers.stacked_lstm.forecaster:StackedLstm",
     "chronos": "epitide.models.forecasters.chronos:Chronos",
     ENSEMBLE: "epitide.models.ensemble:Ensemble",
 }

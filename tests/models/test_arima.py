@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Failure, FittedModel, Targets, map_in_turn
-from epitide.models.forecasters.papers.arima import Arima
-from epitide.models.forecasters.papers.arima.design import DESIGNS
 from epitide.models.forecasters.papers.arima.estimation import estimate
+from epitide.models.forecasters.papers.arima.forecaster import Arima
 from epitide.models.forecasters.papers.arima.process import Order, Process
+from epitide.models.forecasters.papers.arima.series import DESIGNS
 from epitide.models.forecasters.papers.arima.simulation import CEILING
 from epitide.models.forecasters.papers.arima.training import Entry, entries_of, model_of, typical_process
 from epitide.panel import Panel
@@ -229,7 +229,7 @@ def test_forecasting_imports_no_fitting_library():
 import datetime, sys
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, FittedModel, Targets
-from epitide.models.forecasters.papers.arima import Arima
+from epitide.models.forecasters.papers.arima.forecaster import Arima
 from epitide.panel import Panel
 panel = Panel.from_counts({"cases": range(60)}, datetime.date(2024, 3, 3))
 paths = Arima().predict(FittedModel(), panel, Context(Targets.of(panel, ForecastSettings())))["cases"]

@@ -7,23 +7,33 @@ import pytest
 import torch
 from pydantic import ValidationError
 
-from epitide.models.forecasters.papers.joint.examples import Examples, training_ends, validation_ends
 from epitide.models.forecasters.papers.joint.forecasting import forecast_rates
-from epitide.models.forecasters.papers.joint.losses import count_changes, count_rmsse, rate_msse
+from epitide.models.forecasters.papers.joint.groups import Group, form_groups
 from epitide.models.forecasters.papers.joint.network import Network, _convolve, by_name
 from epitide.models.forecasters.papers.joint.projection import project_anchor
 from epitide.models.forecasters.papers.joint.scaling import by_day
 from epitide.models.forecasters.papers.joint.settings import VARIANTS, NetworkSettings
-from epitide.models.forecasters.papers.joint.teams import Split, Team, form_teams
-from epitide.models.forecasters.papers.joint.training import member_losses, train, untrained
+from epitide.models.forecasters.papers.joint.training import (
+    count_changes,
+    count_rmsse,
+    member_losses,
+    rate_msse,
+    train,
+    untrained,
+)
 from epitide.models.forecasters.papers.joint.weights import draw, layout
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Outcomes
+from epitide.models.forecasters.papers.joint.windows import (
+    HORIZON,
+    Examples,
+    Outcomes,
+    Split,
+)
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
 
 DAYS, SPLIT = 120, Split(80, 105)
 SMALL = NetworkSettings(past_days=7, batch=4, steps_per_epoch=1, most_epochs=2)
-TEAM = Team((0,), (1, 2))
+GROUP = Group((0,), (1, 2))
 
 
 def outbreak(boost=1.0):
@@ -48,7 +58,7 @@ def forecast(settings, members, compartments, covariates, end=100, days=HORIZON)
 def gradients(settings, member):
     """Which members' own weights, and which shared weights, one member's loss reaches."""
     compartments, covariates = outbreak()
-    members = untrained(settings, compartments, covariates, [TEAM, Team((1,))], SPLIT)
+    members = untrained(settings, compartments, covariates, [GROUP, Group((1,))], SPLIT)
     private, shared = (torch.tensor(flat, requires_grad=True) for flat in (members.private, members.shared))
     examples = Examples.at(compartments, covariates, np.arange(40, 48), settings.past_days)
     batch = examples.pick(members.region, np.arange(8)[None])
@@ -89,7 +99,7 @@ def test_the_convolution_is_torchs_own_padded_on_the_left():
 def test_the_encoder_sees_recent_rates(scale):
     """Day 96 is neither the decoder's first input nor, on the min-max scale, part of any anchor."""
     settings, (compartments, covariates) = SMALL.model_copy(update={"scale": scale}), outbreak()
-    members = untrained(settings, compartments, covariates, [TEAM], SPLIT)
+    members = untrained(settings, compartments, covariates, [GROUP], SPLIT)
     before = forecast(settings, members, compartments, covariates)
     after = forecast(settings, members, changed_from(96, compartments), covariates)
     assert (np.abs(after / before - 1).max(axis=(1, 2, 3)) > 1e-3).all()
@@ -97,7 +107,7 @@ def test_the_encoder_sees_recent_rates(scale):
 
 def test_a_future_flag_changes_its_own_day_and_later_ones_only():
     compartments, covariates = outbreak()
-    members = untrained(SMALL, compartments, covariates, [TEAM], SPLIT)
+    members = untrained(SMALL, compartments, covariates, [GROUP], SPLIT)
     events = covariates.events.copy()
     events[:, 106] = 1 - events[:, 106]
     before, after = (
@@ -118,7 +128,7 @@ def test_teacher_forcing_feeds_the_day_before_and_matches_free_running_on_its_ow
 
 def test_nothing_after_the_origin_reaches_a_forecast_of_any_length():
     compartments, covariates = outbreak()
-    members = untrained(SMALL, compartments, covariates, [TEAM], SPLIT)
+    members = untrained(SMALL, compartments, covariates, [GROUP], SPLIT)
     later = replace(covariates, past=covariates.past + (np.arange(DAYS) > 100)[:, None])
     np.testing.assert_array_equal(
         forecast(SMALL, members, compartments, covariates, days=30),
@@ -129,27 +139,27 @@ def test_nothing_after_the_origin_reaches_a_forecast_of_any_length():
 def test_validation_days_reach_neither_the_scalers_nor_the_gradients():
     settings, (compartments, covariates) = SMALL.model_copy(update={"scale": "min_max"}), outbreak()
     (first, progress), (second, other) = (
-        train(settings, one, covariates, [TEAM], SPLIT) for one in (compartments, changed_from(80, compartments))
+        train(settings, one, covariates, [GROUP], SPLIT) for one in (compartments, changed_from(80, compartments))
     )
     np.testing.assert_array_equal(first.span, second.span)
     np.testing.assert_array_equal(progress.training_loss, other.training_loss)
     assert (progress.validation_error != other.validation_error).all()
-    assert training_ends(SPLIT, 7)[-1] + HORIZON == 79
-    assert validation_ends(SPLIT)[[0, -1]].tolist() == [79, 104 - HORIZON]
+    assert SPLIT.training_ends(7)[-1] + HORIZON == 79
+    assert SPLIT.validation_ends()[[0, -1]].tolist() == [79, 104 - HORIZON]
 
 
 def test_sources_never_outweigh_the_target():
-    assert Team((0,), tuple(range(1, 21))).shares(0.9) == pytest.approx([1 / 1.9] + [0.9 / 1.9 / 20] * 20)
-    assert Team((0,), (1,)).shares(0).tolist() == [1, 0]
-    assert Team((0, 1)).shares(0.9).tolist() == [0.5, 0.5]
+    assert Group((0,), tuple(range(1, 21))).shares(0.9) == pytest.approx([1 / 1.9] + [0.9 / 1.9 / 20] * 20)
+    assert Group((0,), (1,)).shares(0).tolist() == [1, 0]
+    assert Group((0, 1)).shares(0.9).tolist() == [0.5, 0.5]
 
 
 def test_training_stops_on_count_rmsse_and_keeps_the_best_weights():
     settings = SMALL.model_copy(update={"loss": "rates", "learning_rate": 1.0, "most_epochs": 30, "patience": 2})
     compartments, covariates = outbreak()
-    members, progress = train(settings, compartments, covariates, [TEAM], SPLIT)
+    members, progress = train(settings, compartments, covariates, [GROUP], SPLIT)
     assert progress.last_epoch[0] == progress.best_epoch[0] + 2
-    ends = validation_ends(SPLIT)[None]
+    ends = SPLIT.validation_ends()[None]
     rates = forecast_rates(settings, members.select(np.array([0])), compartments, covariates, ends, HORIZON)
     error = count_rmsse(by_day(rates.astype(np.float32)), Outcomes.at(compartments[:1], ends)).item() / 3
     assert error == pytest.approx(progress.validation_error.min(), rel=1e-4)
@@ -158,16 +168,16 @@ def test_training_stops_on_count_rmsse_and_keeps_the_best_weights():
 def test_training_learns_what_a_flag_does():
     settings = SMALL.model_copy(update={"loss": "rates", "learning_rate": 0.1, "steps_per_epoch": 15, "most_epochs": 3})
     compartments, covariates = outbreak(boost=2)
-    members, _ = train(settings, compartments, covariates, [Team((0, 1, 2))], SPLIT)
+    members, _ = train(settings, compartments, covariates, [Group((0, 1, 2))], SPLIT)
     beta = forecast(settings, members, compartments, covariates, end=104)[:, 0, :, 0]
     flagged = covariates.events[:, 105:119, 0] > 0
     assert beta[flagged].mean() > 1.1 * beta[~flagged].mean()
 
 
-def test_a_team_trains_the_same_beside_others():
+def test_a_group_trains_the_same_beside_others():
     compartments, covariates = outbreak()
-    _, alone = train(SMALL, compartments, covariates, [TEAM], SPLIT)
-    _, beside = train(SMALL, compartments, covariates, [Team((2,), seed=5), TEAM], SPLIT)
+    _, alone = train(SMALL, compartments, covariates, [GROUP], SPLIT)
+    _, beside = train(SMALL, compartments, covariates, [Group((2,), seed=5), GROUP], SPLIT)
     np.testing.assert_allclose(beside.validation_error[:, 1], alone.validation_error[:, 0], rtol=1e-4)
 
 
@@ -187,8 +197,8 @@ def test_the_anchor_keeps_a_steady_epidemic_steady():
     np.testing.assert_allclose(future.counts[0, -1], [200, 9 * 159, 159], rtol=1e-4)
 
 
-def test_each_variant_forms_its_own_teams():
-    formed = {variant: [team.members for team in form_teams(variant, [7, 8, 9], [9], 0)] for variant in VARIANTS}
+def test_each_variant_forms_its_own_groups():
+    formed = {variant: [group.members for group in form_groups(variant, [7, 8, 9], [9], 0)] for variant in VARIANTS}
     whole = {variant: [(9, 7, 8)] for variant in ("main", "no_convolutions", "no_clustering", "all_shared")}
     assert formed == whole | {"plain_lstm": [(9,)], "all_private": [(9,)], "longest_source": [(9, 7)]}
     assert layout(NetworkSettings(variant="all_shared"), 0, 0)[0] == []
@@ -199,7 +209,7 @@ def test_each_variant_forms_its_own_teams():
 def test_every_published_variant_trains(variant):
     settings = NetworkSettings(preset="published", variant=variant, most_epochs=1, steps_per_epoch=1, batch=2)
     compartments, covariates = outbreak()
-    _, progress = train(settings, compartments, covariates, form_teams(variant, [1, 0], [0], 0), Split(80, 95))
+    _, progress = train(settings, compartments, covariates, form_groups(variant, [1, 0], [0], 0), Split(80, 95))
     assert np.isfinite(progress.training_loss[1]).all()
     assert np.isfinite(progress.validation_error).all()
 

@@ -9,7 +9,7 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.forecasters.pooled import Pooled
+from epitide.models.forecasters.pooled.forecaster import Pooled
 from epitide.panel import Panel, Signal
 from epitide.vocabulary import MEDIAN
 
@@ -36,7 +36,7 @@ def with_covariate(panel, values, kind="rate"):
 
 
 def test_importing_the_forecaster_leaves_torch_unloaded():
-    code = "import sys, epitide.models.forecasters.pooled; sys.exit('torch' in sys.modules)"
+    code = "import sys, epitide.models.forecasters.pooled.forecaster; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

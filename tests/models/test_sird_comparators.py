@@ -5,10 +5,14 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.forecasters.papers.sird.comparators import forecast_windows, tune
-from epitide.models.forecasters.papers.sird.constant_rates import ConstantRates
+from epitide.models.forecasters.papers.sird.comparators import (
+    ConstantRates,
+    RateArima,
+    forecast_arima,
+    forecast_windows,
+    tune,
+)
 from epitide.models.forecasters.papers.sird.forecaster import ArimaSird, Sird
-from epitide.models.forecasters.papers.sird.rate_arima import RateArima, forecast_arima
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
 from epitide.panel import Panel
 

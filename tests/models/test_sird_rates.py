@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from epitide.config.schema import ForecastSettings
-from epitide.models.contract import Paths, Targets
+from epitide.models.contract import Targets
 from epitide.models.forecasters.papers.sird.from_panel import from_panel, sird_signals, to_predictions
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild, to_rates
 from epitide.panel import Panel
@@ -124,11 +124,6 @@ def test_each_region_is_forecast_from_its_own_last_day():
     for signal, first_day in (("cases", 140), ("recovered", 70), ("deaths", 14)):
         expected = [[np.nan] * 3 + [first_day, 0, 0, 0], [np.nan, first_day, 0, 0, 0, 0, 0]]
         np.testing.assert_allclose(predictions[signal].values, expected, rtol=1e-5)
-
-    paths = to_predictions(history, np.stack([rates, 2 * rates], axis=1), panel, targets, {"R2": "is an example"})
-    assert isinstance(paths["cases"], Paths)
-    np.testing.assert_allclose(paths["cases"].values[:, :, 3], [[140, 280], [np.nan, np.nan]], rtol=1e-5)
-    assert paths["cases"].declined == {"R2": "is an example"}
 
 
 def test_short_and_long_silent_series_are_declined():

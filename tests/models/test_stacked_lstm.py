@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.forecasters.papers.stacked_lstm import StackedLstm
+from epitide.models.forecasters.papers.stacked_lstm.forecaster import StackedLstm
 from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, examples, ranges_of, scale_of
 from epitide.panel import Panel
 

@@ -9,7 +9,7 @@ import pytest
 from epitide.errors import InputError
 from epitide.models.evaluation.comparison import iman_davenport
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.teams import Split
+from epitide.models.forecasters.papers.joint.windows import Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
 from epitide.studies.joint import steps, tables

@@ -15,7 +15,7 @@ from epitide.models.detection.trend.comparison import compare, shifted, trailing
 from epitide.models.detection.trend.growth import LONGEST_SILENCE_DAYS, Growth, latest_growth
 from epitide.models.detection.trend.noise import WEEKS_READ, growth_drift
 from epitide.models.detection.trend.reproduction import generation_weights
-from epitide.models.history import days_ahead, recent
+from epitide.models.history import periods_ahead, recent
 from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel, Signal
 
@@ -71,7 +71,7 @@ class Renewal(Forecaster, TrendSettings):
         signal, steps, period = panel.signals[name], context.targets.steps, panel.period_days
         growth, reasons = latest_growth(panel, signal, self.generation_interval)
         start = _start(panel, signal, growth)
-        ahead = days_ahead(panel, signal, steps).astype(int) // period
+        ahead = periods_ahead(panel, signal, context.targets)
         # Enough for any series, so that the number of draws does not depend on the others in its batch.
         weeks = math.ceil((len(steps) * period + LONGEST_SILENCE_DAYS) / 7) + 1
 

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.errors import InputError
-from epitide.models.simulation.epidemic import draw_counts, spread
-from epitide.models.simulation.places import invent_regions
+from epitide.models.simulation.epidemic import draw_counts, invent_regions, spread
 from epitide.models.simulation.reporting import plant_faults, report
 from epitide.panel import Dates, Floats, Ints
 from epitide.tables import DATE

@@ -1,11 +1,23 @@
-"""Transmission by the renewal equation, and the counts that it leads to."""
+"""Fictional regions, transmission in them by the renewal equation, and the counts that it leads to."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epitide.panel import Dates, Floats, Ints, weekday_of
+
+_PLACES = (
+    ("AMB", "Amber Metropolis", 6_400_000),
+    ("BRA", "Bramble Coast", 2_900_000),
+    ("CLO", "Clockwork Valley", 1_700_000),
+    ("DRA", "Dragonfly Delta", 950_000),
+    ("EMB", "Ember Highlands", 520_000),
+    ("FAB", "Fable Plains", 280_000),
+    ("GOS", "Gossamer Lakes", 130_000),
+    ("HAL", "Halcyon Isles", 45_000),
+)
 
 # Days simulated before the first date, so that deaths and recoveries have cases to follow from the start.
 _LEAD_DAYS = 60
@@ -16,6 +28,16 @@ _LAST_PEAKS = (12, -16, 17, -85, -34, 4, -10, -70)
 
 _CASES_BY_WEEKDAY = np.array([0.85, 1.12, 1.16, 1.12, 1.08, 0.92, 0.75])
 _DEATHS_BY_WEEKDAY = np.array([0.95, 1.12, 1.10, 1.05, 1.03, 0.90, 0.85])
+
+
+def invent_regions(count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """The named places first, then numbered districts of 10,000 to 3 million people."""
+    numbers = range(len(_PLACES) + 1, count + 1)
+    sizes = np.round(10 ** rng.uniform(4, 6.5, len(numbers)), -2).astype(int)
+    districts = [
+        (f"D{number:04d}", f"Fictional District {number}", size) for number, size in zip(numbers, sizes, strict=True)
+    ]
+    return pd.DataFrame([*_PLACES[:count], *districts], columns=["region", "name", "population"])
 
 
 def _delay(mean: float, sd: float, longest: int) -> Floats:

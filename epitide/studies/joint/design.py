@@ -5,8 +5,7 @@ from typing import Final, Self
 
 import numpy as np
 
-from epitide.models.forecasters.papers.joint.teams import Split
-from epitide.models.forecasters.papers.joint.windows import HISTORY_DAYS, HORIZON
+from epitide.models.forecasters.papers.joint.windows import HISTORY_DAYS, HORIZON, Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import Compartments
 from epitide.models.history import thinned

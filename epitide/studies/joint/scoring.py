@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from epitide.models.forecasters.papers.joint.windows import HISTORY_DAYS, HORIZON, naive_error
-from epitide.models.forecasters.papers.sird.rates import Compartments
+from epitide.models.forecasters.papers.joint.windows import HISTORY_DAYS, HORIZON
+from epitide.models.forecasters.papers.sird.rates import Compartments, naive_error
 from epitide.panel import Floats, Ints
 from epitide.studies.joint.design import Trial
 from epitide.studies.joint.published import COUNTS

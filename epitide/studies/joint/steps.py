@@ -6,12 +6,10 @@ from typing import Any, Final
 import numpy as np
 import pandas as pd
 
-from epitide.models.forecasters.papers.joint.examples import possible_members, validation_ends
-from epitide.models.forecasters.papers.joint.fitted import Members, Progress
+from epitide.models.forecasters.papers.joint.groups import Group, Members, Progress, form_groups
 from epitide.models.forecasters.papers.joint.projection import project_anchor
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.teams import Team, form_teams
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, pick
+from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, pick, possible_members
 from epitide.models.forecasters.papers.sird import comparators
 from epitide.models.forecasters.papers.sird.clusters import ClusterSettings, cluster_regions
 from epitide.models.forecasters.papers.sird.covariates import screen
@@ -53,17 +51,17 @@ def networks(
     from epitide.models.forecasters.papers.joint.forecasting import forecast_rates
     from epitide.models.forecasters.papers.joint.training import train
 
-    teams = [team for seed in seeds for team in _teams(trial, settings, clusters, seed)]
-    members, progress = train(settings, trial.compartments, trial.covariates, teams, trial.split)
+    groups = [group for seed in seeds for group in _groups(trial, settings, clusters, seed)]
+    members, progress = train(settings, trial.compartments, trial.covariates, groups, trial.split)
     rows = np.flatnonzero(members.is_target)
-    seed_of = np.array([seeds.index(team.seed) for team in teams])[members.team[rows]]
+    seed_of = np.array([seeds.index(group.seed) for group in groups])[members.group[rows]]
     targets = members.select(rows[np.lexsort((members.region[rows], seed_of))])
     ends = np.tile(trial.ends, (len(rows), 1))
     rates = forecast_rates(settings, targets, trial.compartments, trial.covariates, ends, HORIZON)
     counts = rebuild(trial.compartments[targets.region].windows(trial.ends, 1), rates).counts
     result: dict[str, Any] = {
         "counts": counts.reshape(len(seeds), len(trial.targets), *counts.shape[1:]),
-        "epochs": _epochs(teams, progress),
+        "epochs": _epochs(groups, progress),
     }
     return result | (_attributions(trial, settings, targets) if explain else {})
 
@@ -78,36 +76,36 @@ def simple_models(trial: Trial) -> Result:
         DRIFT: np.maximum(last + daily * np.arange(1, HORIZON + 1)[:, None], 0),
         ANCHOR: rebuild(recent, project_anchor(compartments, trial.ends, HORIZON)).counts,
     }
-    ends = validation_ends(trial.split)[::_TUNING_STRIDE]
+    ends = trial.split.validation_ends()[::_TUNING_STRIDE]
     for name, candidates in ((ARIMA_SIRD, comparators.PUBLISHED_ARIMA_SIRD), (SIRD, comparators.PUBLISHED_SIRD)):
         chosen = comparators.tune(candidates, compartments, ends, HORIZON)
         counts[name] = comparators.forecast_windows(chosen, compartments, trial.ends, HORIZON).counts
     return {name: values[None] for name, values in counts.items()}
 
 
-def _teams(trial: Trial, settings: NetworkSettings, clusters: Sequence[Sequence[int]], seed: int) -> list[Team]:
+def _groups(trial: Trial, settings: NetworkSettings, clusters: Sequence[Sequence[int]], seed: int) -> list[Group]:
     """A source that starts too late to have a training window is left out. An outlier trains alone."""
     trains, _ = possible_members(trial.compartments, trial.split, settings.past_days)
     if not settings.uses_clusters:
         clusters = [range(len(trains))]
     clustered = {region for one in clusters for region in one}
-    teams = []
+    groups = []
     for one in [*clusters, *([target] for target in trial.targets if target not in clustered)]:
         if targets := [region for region in one if region in trial.targets]:
-            teams += form_teams(settings.variant, [region for region in one if trains[region]], targets, seed)
-    return teams
+            groups += form_groups(settings.variant, [region for region in one if trains[region]], targets, seed)
+    return groups
 
 
-def _epochs(teams: Sequence[Team], progress: Progress) -> pd.DataFrame:
-    epoch, team = np.nonzero(~np.isnan(progress.validation_error))
+def _epochs(groups: Sequence[Group], progress: Progress) -> pd.DataFrame:
+    epoch, group = np.nonzero(~np.isnan(progress.validation_error))
     return pd.DataFrame(
         {
-            "team": team,
-            "targets": np.array([len(one.targets) for one in teams])[team],
-            "sources": np.array([len(one.sources) for one in teams])[team],
+            "team": group,
+            "targets": np.array([len(one.targets) for one in groups])[group],
+            "sources": np.array([len(one.sources) for one in groups])[group],
             "epoch": epoch,
-            "training_loss": progress.training_loss[epoch, team],
-            "validation_error": progress.validation_error[epoch, team],
+            "training_loss": progress.training_loss[epoch, group],
+            "validation_error": progress.validation_error[epoch, group],
         }
     )
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from epitide.models.contract import Capabilities, Context, Failure, FittedModel, Forecaster, Paths, Prediction
 from epitide.models.detection.waves.count_fit import CountFit, weekly_means
 from epitide.models.detection.waves.outlook import Refusal, fit_wave
-from epitide.models.history import days_ahead
+from epitide.models.history import periods_ahead
 from epitide.models.tunable import Between, OneOf
 from epitide.panel import Floats, Ints, Panel, Signal, last_observed
 
@@ -36,7 +36,7 @@ class RichardsForecaster(Forecaster):
         return {name: self._forecast(name, panel.signals[name], panel, context) for name in self.signals(panel)}
 
     def _forecast(self, name: str, signal: Signal, panel: Panel, context: Context) -> Paths:
-        ahead = (days_ahead(panel, signal, context.targets.steps) // panel.period_days).astype(int)
+        ahead = periods_ahead(panel, signal, context.targets)
         rows, last = np.flatnonzero(signal.forecast), last_observed(signal.values)
         jobs = [
             (signal.values[row, : last[row] + 1], ahead[row], context.seed_for(self.name, name, panel.regions[row]))

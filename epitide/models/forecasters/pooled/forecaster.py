@@ -6,10 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
-from epitide.models.forecasters.pooled.features import Inputs
 from epitide.models.forecasters.windows import examples
 from epitide.models.forecasters.windows.features import covariates_of, features_of
-from epitide.models.forecasters.windows.history import History, histories_of
+from epitide.models.forecasters.windows.history import histories_of
 from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel
@@ -23,8 +22,6 @@ UPDATE_RATE = 2e-3
 UPDATE_SHARE = 0.15
 WINDOWS_PER_STEP = 20
 WIDENING = 1.1
-
-Histories = dict[str, History]
 
 
 class Pooled(Forecaster):
@@ -50,11 +47,10 @@ class Pooled(Forecaster):
 
     def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
         """Train a little further, or from scratch for a signal whose covariates or leads have changed."""
-        histories = histories_of(panel)
         values: dict[str, Any] = {}
         arrays: dict[str, Floats] = {}
         for name in self.signals(panel):
-            evidence = examples.evidence_weeks(histories[name])
+            evidence = examples.evidence_weeks(histories_of(panel)[name])
             if evidence < FEWEST_EVIDENCE_WEEKS:
                 continue
             layout = {
@@ -63,31 +59,25 @@ class Pooled(Forecaster):
             }
             before = model.values.get(name)
             start = _weights(model, name) if before and before["layout"] == layout else None
-            weights = self._train(histories, name, layout, start, evidence, context)
             values[name] = {"layout": layout, "evidence_weeks": evidence, "slot": len(values)}
+            weights = self._train(panel, name, values[name], start, context)
             arrays |= {f"signal{values[name]['slot']}_{key}": array for key, array in weights.items()}
         return FittedModel(values, arrays)
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
-        histories = histories_of(panel)
-        return {name: _predict(model, histories, name, context) for name in self.signals(panel)}
+        return {name: _predict(model, panel, name, context) for name in self.signals(panel)}
 
     def _train(
-        self,
-        histories: Histories,
-        name: str,
-        layout: dict[str, Any],
-        start: dict[str, Floats] | None,
-        evidence: float,
-        context: Context,
+        self, panel: Panel, name: str, fitted: dict[str, Any], start: dict[str, Floats] | None, context: Context
     ) -> dict[str, Floats]:
-        from epitide.models.forecasters.pooled.network import Networks
+        from epitide.models.forecasters.pooled.network import Inputs, Networks
         from epitide.models.forecasters.pooled.training import train
 
+        histories, layout = histories_of(panel), fitted["layout"]
         history, leads = histories[name], np.array(layout["leads"])
-        seed = context.seed_for(self.name, name, history.panel.origin)
+        seed = context.seed_for(self.name, name, panel.origin)
         random = np.random.default_rng(seed)
-        steps = min(self.steps, STEPS_PER_EVIDENCE_WEEK * evidence) * (UPDATE_SHARE if start else 1)
+        steps = min(self.steps, STEPS_PER_EVIDENCE_WEEK * fitted["evidence_weeks"]) * (UPDATE_SHARE if start else 1)
         steps = int(np.ceil(steps))
         windows = examples.draw_windows(
             history, WINDOWS_PER_STEP * min(steps + 100, 1000), self.half_life_weeks, random
@@ -110,12 +100,12 @@ def _weights(model: FittedModel, name: str) -> dict[str, Floats]:
     return {key.removeprefix(prefix): array for key, array in model.arrays.items() if key.startswith(prefix)}
 
 
-def _predict(model: FittedModel, histories: Histories, name: str, context: Context) -> Quantiles:
-    from epitide.models.forecasters.pooled.network import Networks
+def _predict(model: FittedModel, panel: Panel, name: str, context: Context) -> Quantiles:
+    from epitide.models.forecasters.pooled.network import Inputs, Networks
     from epitide.models.forecasters.pooled.training import run
 
+    histories = histories_of(panel)
     history = histories[name]
-    panel = history.panel
     declined = examples.reasons_to_decline(history)
     if name not in model.values:
         reason = f"needs {FEWEST_EVIDENCE_WEEKS} weeks of past changes to learn from, in series that are not all zero"

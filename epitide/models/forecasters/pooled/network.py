@@ -1,6 +1,7 @@
 """Several small networks, held in batched tensors so that they cost little more than one."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
@@ -8,11 +9,31 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from epitide.models.forecasters.windows.features import Features
 from epitide.models.forecasters.windows.trend import STANDARD_QUANTILES
-from epitide.panel import Flags, Floats
+from epitide.panel import Flags, Floats, Ints
 from epitide.vocabulary import MEDIAN
 
+# Brings an ordinary weekly change to the order of 1.
+CHANGE_GAIN = 4.0
+
 LAYERS = 3
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`values` is [window, feature]. Related features share a number in `groups`; the series' own course is 0."""
+
+    values: Floats
+    groups: Ints
+
+    @classmethod
+    def of(cls, features: Features) -> Self:
+        own, *others = (CHANGE_GAIN * block for block in features.changes.values())
+        context = [features.conditions, CHANGE_GAIN * features.season, features.year]
+        blocks = [np.hstack([own, features.noisiness]), *others, *context]
+        groups = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+        return cls(np.hstack(blocks).astype(np.float32), groups)
 
 
 class Networks(nn.Module):

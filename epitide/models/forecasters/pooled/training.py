@@ -5,8 +5,7 @@ import torch
 from torch import Tensor
 
 from epitide.models.execution.limits import check_deadline
-from epitide.models.forecasters.pooled.features import Inputs
-from epitide.models.forecasters.pooled.network import Networks
+from epitide.models.forecasters.pooled.network import Inputs, Networks
 from epitide.models.forecasters.torch_support import AdamW, one_thread
 from epitide.models.forecasters.windows.trend import Trend
 from epitide.panel import Floats
@@ -54,7 +53,7 @@ def _tensor(values: Floats) -> Tensor:
 
 def _rows(values: Tensor, batch: Tensor) -> Tensor:
     """`values[batch]`, which is slower."""
-    return values.index_select(0, batch.flatten()).unflatten(0, batch.shape)
+    return values.index_select(0, batch.flatten()).view(*batch.shape, *values.shape[1:])
 
 
 def _blur(values: Tensor, membership: Tensor, generator: torch.Generator) -> Tensor:

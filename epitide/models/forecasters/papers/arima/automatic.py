@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from epitide.models.evaluation.diagnostics import diagnose, without_gaps
 from epitide.models.execution.limits import check_deadline
+from epitide.models.forecasters.papers.arima.estimation import fit_changes
 from epitide.models.forecasters.papers.arima.process import SEASON, Order, Process
 from epitide.panel import Floats
 
@@ -38,12 +39,10 @@ class Selected:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        process = Process(Order(*stored["order"]), tuple(stored["parameters"]))
-        return cls(process, stored["constant"], stored["aic"], stored["converged"])
+        return cls(Process.from_json(stored), stored["constant"], stored["aic"], stored["converged"])
 
     def to_json(self) -> dict[str, Any]:
-        process = {"order": list(self.process.order), "parameters": list(self.process.parameters)}
-        return {**process, "constant": self.constant, "aic": self.aic, "converged": self.converged}
+        return {**self.process.to_json(), "constant": self.constant, "aic": self.aic, "converged": self.converged}
 
     def errors(self, values: Floats) -> Floats:
         """The one-step errors, which end with the last value's."""
@@ -102,20 +101,9 @@ def refit(values: Floats, selected: Selected) -> Selected:
 
 def _estimate(values: Floats, order: Order, has_constant: bool, start: Floats) -> Selected:
     """`start` is in pmdarima's order: any intercept, the lags' parameters, and the variance."""
-    import pmdarima
-
     changes, scale = _scaled_changes(values, order)
-    model = pmdarima.ARIMA(
-        order=(order.p, 0, order.q),
-        seasonal_order=(order.P, 0, order.Q, SEASON if order.P or order.Q else 0),
-        start_params=start,
-        maxiter=FINAL_ITERATIONS,
-        with_intercept=has_constant,
-        suppress_warnings=True,
-    ).fit(changes, cov_type="none")
+    model = fit_changes(changes, order, start, maxiter=FINAL_ITERATIONS, with_intercept=has_constant)
     parameters, aic = model.params(), float(model.aic() + 2 * len(changes) * np.log(scale))
-    if not np.isfinite([*parameters, aic]).all():
-        raise ValueError("the likelihood is not finite")
     process = Process(order, tuple(parameters[int(has_constant) : -1].tolist()))
     constant = float(scale * parameters[0] / process.constant_factor) if has_constant else 0.0
     # Started at the optimum, the line search finds no way down, which the optimiser reports as a failure.

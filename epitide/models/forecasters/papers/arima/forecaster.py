@@ -7,19 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Context, FittedModel, Forecaster, Paths, Prediction
-from epitide.models.forecasters.papers.arima import published
-from epitide.models.forecasters.papers.arima.design import DESIGNS
-from epitide.models.forecasters.papers.arima.series import Series, recent_series
-from epitide.models.forecasters.papers.arima.simulation import process_to_apply, simulate, step_positions
-from epitide.models.forecasters.papers.arima.training import (
-    Entry,
-    Key,
-    entries_of,
-    model_of,
-    plan,
-    train,
-    typical_process,
-)
+from epitide.models.forecasters.papers.arima import published, training
+from epitide.models.forecasters.papers.arima.series import DESIGNS, Series, recent_series
+from epitide.models.forecasters.papers.arima.simulation import process_to_apply, simulate
+from epitide.models.forecasters.papers.arima.training import Entry, Key, entries_of, model_of
+from epitide.models.history import periods_ahead
 from epitide.panel import Panel
 
 
@@ -80,18 +72,19 @@ class Arima(Forecaster):
         design = DESIGNS[panel.period]
         # Series that the budget leaves out are entered too, or every update would take them for new.
         entries = {**dict.fromkeys(series, Entry()), **stored}
-        orders = plan(series, entries, design, self.budget_seconds, search_share * self.budget_seconds)
-        return model_of(entries | train(series, entries, orders, design, panel.origin.isoformat(), context.map))
+        orders = training.plan(series, entries, design, self.budget_seconds, search_share * self.budget_seconds)
+        trained = training.train(series, entries, orders, design, panel.origin.isoformat(), context.map)
+        return model_of(entries | trained)
 
     def _paths(self, entries: Mapping[Key, Entry], signal: str, panel: Panel, context: Context) -> Paths:
         design = DESIGNS[panel.period]
-        typical = typical_process(entries, signal, design)
+        typical = training.typical_process(entries, signal, design)
         usable, declined = recent_series(panel, signal)
-        positions = step_positions(panel, context.targets)
-        values = np.full((len(panel.regions), self.samples, len(positions)), np.nan, dtype=np.float32)
+        ahead = periods_ahead(panel, panel.signals[signal], context.targets)
+        values = np.full((len(panel.regions), self.samples, ahead.shape[1]), np.nan, dtype=np.float32)
         for row, region in enumerate(panel.regions):
             if series := usable.get(region):
                 process = process_to_apply(entries.get((signal, region), Entry()).process, typical)
                 seed = context.seed_for(self.name, panel.origin, signal, region)
-                values[row] = simulate(series, process, design, positions - series.last, self.samples, seed)
+                values[row] = simulate(series, process, design, ahead[row], self.samples, seed)
         return Paths(values, declined)

@@ -1,7 +1,8 @@
 """An ARIMA process as lag polynomials, applied with linear filters so that forecasting needs no statsmodels."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.signal import lfilter, lfiltic
@@ -49,6 +50,13 @@ class Process:
 
     order: Order
     parameters: tuple[float, ...]
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(Order(*stored["order"]), tuple(stored["parameters"]))
+
+    def to_json(self) -> dict[str, Any]:
+        return {"order": list(self.order), "parameters": list(self.parameters)}
 
     @property
     def constant_factor(self) -> float:

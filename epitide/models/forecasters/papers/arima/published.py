@@ -5,9 +5,9 @@ import numpy as np
 from epitide.models.contract import Context, Failure, FittedModel, Paths
 from epitide.models.evaluation.diagnostics import without_gaps
 from epitide.models.forecasters.papers.arima.automatic import Bounds, Selected, select
-from epitide.models.forecasters.papers.arima.design import DESIGNS
-from epitide.models.forecasters.papers.arima.series import recent_series
-from epitide.models.forecasters.papers.arima.simulation import mirrored, step_positions
+from epitide.models.forecasters.papers.arima.series import DESIGNS, recent_series
+from epitide.models.forecasters.papers.arima.simulation import mirrored
+from epitide.models.history import periods_ahead
 from epitide.panel import Floats, Panel
 
 
@@ -32,9 +32,9 @@ def sample_paths(model: FittedModel, signal: str, samples: int, panel: Panel, co
     """Shocks are drawn from the series' recent errors."""
     design, stored = DESIGNS[panel.period], model.values.get("selected", {}).get(signal, {})
     usable, declined = recent_series(panel, signal)
-    positions = step_positions(panel, context.targets)
-    paths = np.full((len(panel.regions), samples, len(positions)), np.nan)
-    for region, series in usable.items():
+    by_row = periods_ahead(panel, panel.signals[signal], context.targets)
+    paths = np.full((len(panel.regions), samples, by_row.shape[1]), np.nan)
+    for region in usable:
         if region not in stored:
             declined[region] = f"has no order yet, which takes {design.fewest_to_estimate} {panel.period}s of history"
         elif "failure" in stored[region]:
@@ -42,10 +42,11 @@ def sample_paths(model: FittedModel, signal: str, samples: int, panel: Panel, co
         else:
             selected, values = Selected.from_json(stored[region]), _whole_history(panel, signal, region)
             random = np.random.default_rng(context.seed_for("arima", panel.origin, signal, region))
-            ahead = positions - series.last
+            row = panel.regions.index(region)
+            ahead = by_row[row]
             shocks = random.choice(selected.errors(values)[-design.recent :], (samples // 2, int(ahead.max())))
             future = selected.extend(values, mirrored(shocks))
-            paths[panel.regions.index(region)][:, ahead > 0] = future[:, ahead[ahead > 0] - 1]
+            paths[row][:, ahead > 0] = future[:, ahead[ahead > 0] - 1]
     return Paths(paths, declined)
 
 

@@ -1,11 +1,13 @@
-"""The recent window of one series, on the scale that is modelled."""
+"""What is modelled of a daily or a weekly series: its recent window, its scale and the orders to try."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from epitide.models.forecasters.papers.arima.design import DESIGNS
+from epitide.models.forecasters.papers.arima.process import Order, Process
 from epitide.panel import Floats, Panel
+from epitide.vocabulary import Period
 
 # Unlike a logarithm, a fourth root keeps zeros close to small counts, and turns a trend into polynomial growth.
 ROOT = 4
@@ -13,11 +15,60 @@ FEWEST_ABOVE_ZERO = 5
 
 
 @dataclass(frozen=True)
+class Design:
+    """What differs between daily and weekly data. Lengths are in periods."""
+
+    start: Process
+    """The fixed order, with parameters for when none can be estimated."""
+    candidates: tuple[Order, ...]
+    """What a search tries. All are differenced like `start`, since AICs are only comparable on the same data."""
+    periods_per_week: int
+    window: int
+    """The recent history that is modelled."""
+    recent: int
+    """The part of it whose errors set the width of the forecast."""
+    fewest_to_forecast: int
+    fewest_to_estimate: int
+    seconds_per_estimate: float
+    seconds_per_value: float
+
+    def cost(self, length: int) -> float:
+        """Seconds of one core for one estimate. A model stands in for the clock so that reruns do the same work."""
+        return self.seconds_per_estimate + self.seconds_per_value * length
+
+
+DESIGNS: dict[Period, Design] = {
+    # Growth on the same day of last week persists but fades. A second difference would carry it on for ever.
+    "day": Design(
+        start=Process(Order(1, 0, 1, 0, 1, 1), (0.97, -0.7, -0.6)),
+        candidates=tuple(Order(p, 0, q, seasonal_p, 1, 1) for p, q, seasonal_p in product((1, 2), (0, 1, 2), (0, 1))),
+        periods_per_week=7,
+        window=112,
+        recent=56,
+        fewest_to_forecast=21,
+        fewest_to_estimate=42,
+        seconds_per_estimate=0.08,
+        seconds_per_value=0.0004,
+    ),
+    "week": Design(
+        start=Process(Order(1, 1, 1), (0.6, -0.5)),
+        candidates=tuple(Order(p, 1, q) for p, q in product(range(3), range(3)) if p or q),
+        periods_per_week=1,
+        window=104,
+        recent=26,
+        fewest_to_forecast=8,
+        fewest_to_estimate=26,
+        seconds_per_estimate=0.03,
+        seconds_per_value=0.0001,
+    ),
+}
+
+
+@dataclass(frozen=True)
 class Series:
-    """`values` starts and ends with an observation. `last` is where it ends in the panel's dates."""
+    """`values` starts and ends with an observation."""
 
     values: Floats
-    last: int
     offset: float
 
     @property
@@ -49,5 +100,5 @@ def recent_series(panel: Panel, signal: str) -> tuple[dict[str, Series], dict[st
         else:
             # Only a count has a natural unit to add.
             offset = 1.0 if data.kind == "count" else 0.01 * float(known.mean())
-            usable[region] = Series(data.values[row, seen[0] : seen[-1] + 1].astype(float), int(seen[-1]), offset)
+            usable[region] = Series(data.values[row, seen[0] : seen[-1] + 1].astype(float), offset)
     return usable, declined

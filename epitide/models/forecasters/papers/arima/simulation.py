@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from epitide.models.contract import Targets
-from epitide.models.forecasters.papers.arima.design import Design
 from epitide.models.forecasters.papers.arima.process import SEASON, Process
-from epitide.models.forecasters.papers.arima.series import ROOT, Series
-from epitide.panel import Floats, Ints, Panel
+from epitide.models.forecasters.papers.arima.series import ROOT, Design, Series
+from epitide.panel import Floats, Ints
 
 # The largest inverse roots. Trends must fade, and the filter must keep learning from new values: on a noisy series,
 # maximum likelihood often freezes the level or the weekday pattern.
@@ -27,11 +25,6 @@ def process_to_apply(own: Process | None, typical: Process) -> Process:
         blend = OWN_WEIGHT * np.array(process.parameters) + (1 - OWN_WEIGHT) * np.array(typical.parameters)
         process = Process(process.order, tuple(blend.tolist()))
     return process.damped(AR_LIMIT, MA_LIMIT)
-
-
-def step_positions(panel: Panel, targets: Targets) -> Ints:
-    """Where the steps would stand in the panel's dates, if those went on."""
-    return np.asarray((targets.steps - panel.dates[0]).astype("timedelta64[D]").astype(int) // panel.period_days)
 
 
 def simulate(series: Series, process: Process, design: Design, steps: Ints, samples: int, seed: int) -> Floats:

@@ -7,10 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from epitide.models.contract import FittedModel, Mapper
-from epitide.models.forecasters.papers.arima.design import Design
 from epitide.models.forecasters.papers.arima.estimation import Estimate, estimate
 from epitide.models.forecasters.papers.arima.process import Order, Process
-from epitide.models.forecasters.papers.arima.series import Series
+from epitide.models.forecasters.papers.arima.series import Design, Series
 
 # Among a dozen orders, one often wins by chance, so it must beat the fixed order by this much.
 AIC_MARGIN = 6.0
@@ -29,14 +28,11 @@ class Entry:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        process = Process(Order(*stored["order"]), tuple(stored["parameters"])) if "order" in stored else None
-        return cls(process, stored["estimated"], stored["searched"])
+        return cls(Process.from_json(stored) if "order" in stored else None, stored["estimated"], stored["searched"])
 
     def to_json(self) -> dict[str, Any]:
-        dates = {"estimated": self.estimated, "searched": self.searched}
-        if self.process is None:
-            return dates
-        return {"order": list(self.process.order), "parameters": list(self.process.parameters), **dates}
+        process = self.process.to_json() if self.process else {}
+        return {**process, "estimated": self.estimated, "searched": self.searched}
 
 
 def entries_of(model: FittedModel) -> dict[Key, Entry]:

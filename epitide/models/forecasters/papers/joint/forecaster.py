@@ -8,12 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction
-from epitide.models.forecasters.papers.joint.examples import possible_members
-from epitide.models.forecasters.papers.joint.fitted import Members, Progress
+from epitide.models.forecasters.papers.joint.groups import Group, Members, Progress, form_groups, trains_whole_clusters
 from epitide.models.forecasters.papers.joint.projection import project_anchor
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.teams import Split, Team, form_teams, trains_whole_clusters
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs
+from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, Split, pick, possible_members
 from epitide.models.forecasters.papers.sird.clusters import (
     PUBLISHED_CLUSTERING,
     Clustering,
@@ -72,14 +70,14 @@ class JointLstm(Forecaster, NetworkSettings):
         covariates = covariates.only(screen(covariates, compartments, split.training_days).kept)
         rates = to_rates(compartments[rows].between(0, split.training_days))
         clustering = self._cluster(rates, context.seed_for(self.name, "clusters"))
-        teams = self._teams(clustering, rows, panel.regions, context)
-        members, progress = train(self, compartments, covariates, teams, split)
+        groups = self._groups(clustering, rows, panel.regions, context)
+        members, progress = train(self, compartments, covariates, groups, split)
         values = {
             "regions": list(panel.regions),
             "covariates": list(covariates.past_names),
             "events": list(covariates.event_names),
             "clustering": _describe_clustering(clustering, [panel.regions[row] for row in rows]),
-            "teams": _describe_teams(teams, progress, panel.regions),
+            "teams": _describe_groups(groups, progress, panel.regions),
         }
         if self.attributions:
             values["attributions"] = self._attribute(members, history, covariates)
@@ -105,23 +103,23 @@ class JointLstm(Forecaster, NetworkSettings):
         clustering = cluster_regions(rates[:, -_CLUSTERED_DAYS:], settings, seed)
         return clustering if self.uses_clusters else replace(clustering, skipped="this variant does not cluster")
 
-    def _teams(self, clustering: Clustering, rows: Ints, regions: Sequence[str], context: Context) -> list[Team]:
+    def _groups(self, clustering: Clustering, rows: Ints, regions: Sequence[str], context: Context) -> list[Group]:
         """An outlier is a cluster of its own."""
         clusters = [[*cluster.sources, cluster.target] for cluster in clustering.clusters]
-        teams = []
+        groups = []
         for positions in [*clusters, *([outlier] for outlier in clustering.outliers)]:
             cluster = rows[positions].tolist()
             targets = cluster[-1:] if self.targets == "shortest" and trains_whole_clusters(self.variant) else cluster
             for network in range(self.networks):
                 seed = context.seed_for(self.name, regions[cluster[-1]], network)
-                teams += form_teams(self.variant, cluster, targets, seed)
-        return teams
+                groups += form_groups(self.variant, cluster, targets, seed)
+        return groups
 
     def _learned_rates(self, model: FittedModel, panel: Panel, history: History, days: int) -> dict[int, Floats]:
         """[day, 3] by the panel's row, for the regions that have networks."""
         from epitide.models.forecasters.papers.joint.forecasting import forecast_rates
 
-        members = _serving(Members(**model.arrays))
+        members = _serving(Members.of(model.arrays))
         row_of = {region: row for row, region in enumerate(panel.regions) if region not in history.declined}
         rows = np.array([row_of.get(model.values["regions"][region], -1) for region in members.region])
         members = replace(members, region=rows).select(np.flatnonzero(rows >= 0))
@@ -135,7 +133,6 @@ class JointLstm(Forecaster, NetworkSettings):
     def _attribute(self, members: Members, history: History, covariates: Covariates) -> dict[str, dict[str, float]]:
         """Means over the regions, for forecasts from their last days."""
         from epitide.models.forecasters.papers.joint.saliency import attribute
-        from epitide.models.forecasters.papers.joint.windows import pick
 
         members = _serving(members)
         inputs = Inputs.at(history.compartments, covariates, history.last[:, None], self.past_days)
@@ -145,7 +142,7 @@ class JointLstm(Forecaster, NetworkSettings):
 
 
 def _serving(members: Members) -> Members:
-    """A region is forecast as a source only if it is no team's target."""
+    """A region is forecast as a source only if it is no group's target."""
     return members.select(
         np.flatnonzero(members.is_target | ~np.isin(members.region, members.region[members.is_target]))
     )
@@ -177,15 +174,15 @@ def _describe_clustering(clustering: Clustering, regions: Sequence[str]) -> dict
     }
 
 
-def _describe_teams(teams: Sequence[Team], progress: Progress, regions: Sequence[str]) -> list[dict[str, Any]]:
+def _describe_groups(groups: Sequence[Group], progress: Progress, regions: Sequence[str]) -> list[dict[str, Any]]:
     return [
         {
-            "targets": [regions[row] for row in team.targets],
-            "sources": [regions[row] for row in team.sources],
+            "targets": [regions[row] for row in group.targets],
+            "sources": [regions[row] for row in group.sources],
             "best_epoch": int(best),
             "validation_rmsse": errors[: last + 1].tolist(),
         }
-        for team, errors, best, last in zip(
-            teams, progress.validation_error.T, progress.best_epoch, progress.last_epoch, strict=True
+        for group, errors, best, last in zip(
+            groups, progress.validation_error.T, progress.best_epoch, progress.last_epoch, strict=True
         )
     ]

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.papers.joint.fitted import Members
+from epitide.models.forecasters.papers.joint.groups import Members
 from epitide.models.forecasters.papers.joint.network import Network, by_name
 from epitide.models.forecasters.papers.joint.projection import project
 from epitide.models.forecasters.papers.joint.scaling import Scaled
@@ -20,15 +20,15 @@ from epitide.panel import Floats, Ints
 
 
 def named_weights(
-    settings: NetworkSettings, inputs: Inputs, private: Tensor, shared: Tensor, team: Ints
+    settings: NetworkSettings, inputs: Inputs, private: Tensor, shared: Tensor, group: Ints
 ) -> Mapping[str, Tensor]:
-    """Each member gets its team's shared weights, whose gradient is therefore the sum of the members'."""
+    """Each member gets its group's shared weights, whose gradient is therefore the sum of the members'."""
     own, common = layout(settings, inputs.covariates.shape[-1], inputs.flags.shape[-1])
-    return by_name(own, private) | by_name(common, shared.index_select(0, torch.tensor(team)))
+    return by_name(own, private) | by_name(common, shared.index_select(0, torch.tensor(group)))
 
 
 def trained_weights(settings: NetworkSettings, members: Members, inputs: Inputs) -> Mapping[str, Tensor]:
-    return named_weights(settings, inputs, torch.tensor(members.private), torch.tensor(members.shared), members.team)
+    return named_weights(settings, inputs, torch.tensor(members.private), torch.tensor(members.shared), members.group)
 
 
 @torch.no_grad()

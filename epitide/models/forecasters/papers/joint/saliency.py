@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.papers.joint.fitted import Members
 from epitide.models.forecasters.papers.joint.forecasting import trained_weights
+from epitide.models.forecasters.papers.joint.groups import Members
 from epitide.models.forecasters.papers.joint.network import Network
 from epitide.models.forecasters.papers.joint.scaling import Scaled
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings

@@ -7,9 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.papers.joint.fitted import Members
+from epitide.models.forecasters.papers.joint.groups import Group, Members
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.teams import Team
 from epitide.models.forecasters.papers.joint.weights import RATES
 from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs
 from epitide.models.forecasters.papers.sird.covariates import Covariates
@@ -22,15 +21,15 @@ _LARGEST_OUTPUT: Final = 1
 
 
 def fit_scalers(
-    compartments: Compartments, covariates: Covariates, teams: Sequence[Team], training_days: int
+    compartments: Compartments, covariates: Covariates, groups: Sequence[Group], training_days: int
 ) -> tuple[Floats, Floats]:
-    """`Members.low` and `Members.span`, from the training days alone. A team's members have one scaler for rates."""
+    """`Members.low` and `Members.span`, from the training days alone. A group's members have one scaler for rates."""
     rates = to_rates(compartments.between(0, training_days))
     others = np.concatenate([covariates.past[:, :training_days], covariates.events[:, :training_days]], axis=-1)
     values = np.where(np.isnan(rates[..., :1]), np.nan, np.concatenate([rates, others], axis=-1))
     lows, highs = [], []
-    for team in teams:
-        low, high = np.nanmin(values[list(team.members)], axis=1), np.nanmax(values[list(team.members)], axis=1)
+    for group in groups:
+        low, high = np.nanmin(values[list(group.members)], axis=1), np.nanmax(values[list(group.members)], axis=1)
         low[:, :RATES], high[:, :RATES] = low[:, :RATES].min(axis=0), high[:, :RATES].max(axis=0)
         lows.append(low)
         highs.append(high)

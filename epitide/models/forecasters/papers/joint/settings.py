@@ -108,9 +108,9 @@ class NetworkSettings(Settings):
     teacher_forcing: bool = False
     """In training, feed the decoders the observed rates rather than their own."""
     targets: Literal["all", "shortest"] = "all"
-    """The members whose validation error stops a team's training. The others are sources."""
+    """The members whose validation error stops a group's training. The others are sources."""
     source_weight: float = Field(0.9, ge=0, le=1)
-    """What all of a team's sources weigh together, where its targets weigh 1."""
+    """What all of a group's sources weigh together, where its targets weigh 1."""
     learning_rate: Annotated[float, Between(2e-3, 5e-2, log=True)] = Field(0.01, gt=0, le=1)
     """The optimiser's step size."""
     private_rate_share: float = Field(0.1, gt=0, le=1)
@@ -120,7 +120,7 @@ class NetworkSettings(Settings):
     batch: int = Field(12, ge=1, le=4096)
     """Windows from each member in a step."""
     steps_per_epoch: int = Field(6, ge=0)
-    """With 0, an epoch ends when the member with the fewest windows, in any team, has used them all."""
+    """With 0, an epoch ends when the member with the fewest windows, in any group, has used them all."""
     fewest_epochs: int = Field(0, ge=0)
     """Training does not stop early before this."""
     most_epochs: int = Field(10, ge=1)

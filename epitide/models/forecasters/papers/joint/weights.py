@@ -1,6 +1,6 @@
 """Which weights a network has, who owns each, and how they start.
 
-They are kept in two flat arrays, [member, weight] and [team, weight], so that stepping, clipping or saving all of
+They are kept in two flat arrays, [member, weight] and [group, weight], so that stepping, clipping or saving all of
 them is one operation.
 """
 
@@ -39,7 +39,7 @@ class Weight:
 
 
 def layout(settings: NetworkSettings, covariates: int, flags: int) -> tuple[list[Weight], list[Weight]]:
-    """The weights that each member owns, and those that its team does."""
+    """The weights that each member owns, and those that its group does."""
     private: list[Weight] = []
     shared: list[Weight] = []
     for weight in _weights(settings, RATES + covariates + flags, RATES + flags):

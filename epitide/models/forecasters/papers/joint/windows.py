@@ -1,4 +1,4 @@
-"""Windows of past days, and the days that follow them."""
+"""Windows of past days and the days that follow them, as examples for training and for validation."""
 
 from dataclasses import dataclass, fields
 from typing import Final, Self, TypeVar
@@ -7,7 +7,8 @@ import numpy as np
 
 from epitide.models.forecasters.papers.joint.anchor import anchor_rates
 from epitide.models.forecasters.papers.sird.covariates import Covariates
-from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments, to_rates
+from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments, naive_error, to_rates
+from epitide.models.history import thinned
 from epitide.panel import Flags, Floats, Ints
 
 HORIZON: Final = 14
@@ -15,6 +16,9 @@ HISTORY_DAYS: Final = 30
 """The days whose changes scale an error."""
 # The least naive squared error in a loss: that of one person moving every ten days.
 _SMALLEST_NAIVE_ERROR: Final = 0.1
+
+_MOST_TRAINING_WINDOWS: Final = 365
+_MOST_VALIDATION_WINDOWS: Final = 20
 
 
 @dataclass(frozen=True)
@@ -91,12 +95,6 @@ def are_whole(compartments: Compartments, ends: Ints, past_days: int) -> Flags:
     return np.asarray(np.isfinite(compartments.windows(ends + HORIZON, past_days + HORIZON + 1).active).all(axis=-1))
 
 
-def naive_error(history: Floats) -> Floats:
-    """The mean squared change from one known day to the next of [..., day, 3]."""
-    squares = np.diff(history, axis=-2) ** 2
-    return np.asarray(np.nansum(squares, axis=-2) / np.isfinite(squares).sum(axis=-2).clip(min=1))
-
-
 def recent_days(compartments: Compartments, ends: Ints, past_days: int) -> Compartments:
     """Enough days for the anchor and for `past_days` of rates."""
     return compartments.windows(ends, max(past_days, HISTORY_DAYS) + 1)
@@ -106,3 +104,50 @@ def days_up_to(values: Floats, ends: Ints, days: int) -> Floats:
     """[region, window, day, feature] from [region, date, feature], whose first and last dates stand for any beyond."""
     positions = (ends[..., None] + np.arange(1 - days, 1)).clip(0, values.shape[1] - 1)
     return np.asarray(values[np.arange(len(values))[:, None, None], positions])
+
+
+@dataclass(frozen=True)
+class Split:
+    """Dates before position `training_days` are trained on. Those from there to `known_days` only stop the training."""
+
+    training_days: int
+    known_days: int
+
+    def training_ends(self, past_days: int) -> Ints:
+        """The last past day of each window whose horizon ends before validation starts."""
+        return np.arange(past_days, self.training_days - HORIZON)[-_MOST_TRAINING_WINDOWS:]
+
+    def validation_ends(self) -> Ints:
+        """The same, evenly thinned, for horizons that lie wholly in the validation days."""
+        ends = np.arange(max(self.training_days - 1, 0), self.known_days - HORIZON)
+        return thinned(ends, _MOST_VALIDATION_WINDOWS)
+
+
+@dataclass(frozen=True)
+class Examples:
+    """`whole` is [region, window]. The other windows hold NaN."""
+
+    inputs: Inputs
+    outcomes: Outcomes
+    whole: Flags
+
+    @classmethod
+    def at(cls, compartments: Compartments, covariates: Covariates, ends: Ints, past_days: int) -> Self:
+        by_region = np.broadcast_to(ends, (len(compartments.active), len(ends)))
+        return cls(
+            Inputs.at(compartments, covariates, by_region, past_days),
+            Outcomes.at(compartments, by_region),
+            are_whole(compartments, ends, past_days),
+        )
+
+    def pick(self, regions: Ints, windows: Ints) -> tuple[Inputs, Outcomes]:
+        return pick(self.inputs, regions, windows), pick(self.outcomes, regions, windows)
+
+
+def possible_members(compartments: Compartments, split: Split, past_days: int) -> tuple[Flags, Flags]:
+    """[region]: those that have a window to train on, as any member needs, and those that can be targets too."""
+    trains, validates = (
+        are_whole(compartments, ends, past_days).any(axis=1)
+        for ends in (split.training_ends(past_days), split.validation_ends())
+    )
+    return np.asarray(trains), np.asarray(trains & validates)

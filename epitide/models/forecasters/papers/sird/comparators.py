@@ -1,16 +1,118 @@
 """The two simple forecasts of SIRD rates, run from many origins at once, and the choice of their settings."""
 
 from collections.abc import Sequence
-from typing import Final, TypeVar
+from dataclasses import dataclass
+from typing import Final, Literal, TypeVar
 
 import numpy as np
 import numpy.typing as npt
 
 from epitide.models.execution.limits import check_deadline
-from epitide.models.forecasters.papers.sird.constant_rates import ConstantRates
-from epitide.models.forecasters.papers.sird.rate_arima import Order, RateArima
-from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
+from epitide.models.forecasters.papers.sird.rates import (
+    Compartments,
+    flows_and_exposures,
+    naive_error,
+    rebuild,
+    to_rates,
+)
 from epitide.panel import Floats
+
+_ROUNDS: Final = 12
+_NUDGE: Final = 1e-7
+
+Order = tuple[Literal[0, 1], Literal[0, 1], Literal[0, 1]]
+
+_LARGEST_AR: Final = 0.98
+# Ordered by size, so that a tie goes to the simplest model.
+_MA_GRID: Final = np.array(sorted(np.arange(-19, 20) / 20, key=abs))
+
+_SCALING_DAYS: Final = 30
+
+
+@dataclass(frozen=True)
+class ConstantRates:
+    """The classic SIRD model: the rates stay as they were in the last `window` days, or in those that are known.
+
+    `fit_to="flows"` divides the window's new cases, recoveries and deaths by their exposures, which is the Poisson
+    maximum likelihood. `"counts"` is the published fit: least squares on active, recovered and dead, along a path that
+    starts from the window's first day.
+    """
+
+    window: int
+    fit_to: Literal["flows", "counts"] = "flows"
+
+    def rates(self, history: Compartments, horizon: int) -> Floats:
+        """[..., horizon, 3], for the days after [..., day] `history`."""
+        recent = history.between(-self.window - 1, None)
+        flows, exposures = (np.nansum(daily, axis=-2) for daily in flows_and_exposures(recent))
+        rates = flows / np.where(exposures > 0, exposures, np.inf)
+        if self.fit_to == "counts":
+            rates = _least_squares(recent, rates)
+        return np.repeat(rates[..., None, :], horizon, axis=-2)
+
+
+def _least_squares(recent: Compartments, rates: Floats) -> Floats:
+    """Levenberg-Marquardt on every window at once, starting from [..., 3] `rates`."""
+    known = np.isfinite(recent.active)
+    start = recent.windows(known.argmax(axis=-1)[..., None], 1)
+    started = np.logical_or.accumulate(known, axis=-1)[..., None, :-1, None]
+    observed = recent.counts[..., None, 1:, :]
+    leading = rates.shape[:-1]
+
+    def residuals(trials: Floats) -> Floats:
+        """[..., trial, 3] rates to [..., trial, residual]."""
+        misses = (rebuild(start, trials[..., None, :] * started).counts - observed) * started
+        return np.nan_to_num(misses).reshape(*leading, trials.shape[-2], -1)
+
+    damping = np.full((*leading, 1), 1e-3)
+    for _ in range(_ROUNDS):
+        around = residuals(rates[..., None, :] + _NUDGE * np.eye(4, 3, k=-1))
+        misses, slopes = around[..., :1, :], (around[..., 1:, :] - around[..., :1, :]) / _NUDGE
+        curvature = slopes @ slopes.mT
+        damped = curvature * (1 + damping[..., None] * np.eye(3))
+        trial = np.maximum(rates - (np.linalg.pinv(damped, hermitian=True) @ slopes @ misses.mT)[..., 0], 0)
+        better = (residuals(trial[..., None, :]) ** 2).sum(axis=-1) < (misses**2).sum(axis=-1)
+        rates, damping = np.where(better, trial, rates), damping * np.where(better, 0.1, 10)
+    return rates
+
+
+@dataclass(frozen=True)
+class RateArima:
+    """ARIMA-SIRD: an ARIMA of `order` (p, d, q) on the last `window` days of each rate, or on those that are known."""
+
+    window: int
+    order: Order
+
+    def rates(self, history: Compartments, horizon: int) -> Floats:
+        """[..., horizon, 3], for the days after [..., day] `history`."""
+        recent = to_rates(history.between(-self.window - 1, None))[..., 1:, :]
+        return np.maximum(forecast_arima(recent.mT, self.order, horizon).mT, 0)
+
+
+def forecast_arima(series: Floats, order: Order, horizon: int) -> Floats:
+    """[..., day] to [..., horizon], with y[t] = ar * y[t-1] + e[t] + ma * e[t-1] fitted by conditional least squares.
+
+    y is the series less its mean, or its differences when d is 1; an unknown y counts as zero. For each `ma` on a grid
+    the best `ar` has a closed form, so thousands of windows are fitted at once where statsmodels would take each alone.
+    """
+    p, d, q = order
+    mean = np.nansum(series, axis=-1, keepdims=True) / np.isfinite(series).sum(axis=-1, keepdims=True).clip(min=1)
+    y = np.nan_to_num(np.diff(series, prepend=np.nan) if d else series - mean)
+    grid = _MA_GRID if q else _MA_GRID[:1]
+    # With the moving average filtered out of y, e[t] = now - ar * before.
+    now, before, squares, products = np.zeros((4, *y.shape[:-1], len(grid)))
+    for value in np.moveaxis(y, -1, 0):
+        before, now = now, value[..., None] - grid * now
+        squares += now * now
+        products += now * before
+    squares_before = squares - now * now
+    ar = p * np.clip(products / np.where(squares_before > 0, squares_before, np.inf), -_LARGEST_AR, _LARGEST_AR)
+    best = (squares - 2 * ar * products + ar**2 * squares_before).argmin(axis=-1, keepdims=True)
+    last_error = np.take_along_axis(now - ar * before, best, axis=-1)
+    ar = np.take_along_axis(ar, best, axis=-1)
+    path = (ar * y[..., -1:] + grid[best] * last_error) * ar ** np.arange(horizon)
+    return np.asarray(series[..., -1:] + path.cumsum(axis=-1) if d else mean + path)
+
 
 Comparator = TypeVar("Comparator", bound=ConstantRates | RateArima)
 
@@ -20,8 +122,6 @@ PUBLISHED_SIRD: Final = tuple(ConstantRates(window, "counts") for window in PUBL
 PUBLISHED_ARIMA_SIRD: Final = tuple(
     RateArima(window, order) for window in PUBLISHED_WINDOWS for order in PUBLISHED_ORDERS
 )
-
-_SCALING_DAYS: Final = 30
 
 
 def forecast_windows(
@@ -42,8 +142,7 @@ def tune(candidates: Sequence[Comparator], compartments: Compartments, ends: npt
     flat has no score. `compartments` must hold `horizon` days after each end.
     """
     observed = compartments.windows(np.asarray(ends) + horizon, horizon).counts
-    changes = np.diff(compartments.windows(ends, _SCALING_DAYS).counts, axis=-2)
-    naive = np.nansum(changes**2, axis=-2) / np.isfinite(changes).sum(axis=-2).clip(min=1)
+    naive = naive_error(compartments.windows(ends, _SCALING_DAYS).counts)
 
     def loss(candidate: Comparator) -> float:
         check_deadline()

@@ -79,13 +79,7 @@ def covariates_of(panel: Panel, compartments: Compartments, future_days: int) ->
     return Covariates(tuple(past), stacked, tuple(panel.events), events)
 
 
-def screen(
-    covariates: Covariates,
-    compartments: Compartments,
-    training_days: npt.ArrayLike,
-    past_threshold: float = PAST_THRESHOLD,
-    event_threshold: float = EVENT_THRESHOLD,
-) -> Screening:
+def screen(covariates: Covariates, compartments: Compartments, training_days: npt.ArrayLike) -> Screening:
     """Keep a covariate whose tau with any outcome passes its threshold, in either direction.
 
     Only dates before position `training_days` are read; it is one number, or one for each region. A region where a
@@ -102,7 +96,7 @@ def screen(
         columns = np.column_stack([covariates.past[row, dates], covariates.events[row, dates], outcomes[row, dates]])
         by_region[row] = kendall_matrix(columns)[:size, size:]
     medians = pd.DataFrame(by_region.reshape(regions, -1)).median().to_numpy(float).reshape(size, len(OUTCOMES))
-    thresholds = np.repeat([past_threshold, event_threshold], [len(covariates.past_names), len(covariates.event_names)])
+    thresholds = np.repeat([PAST_THRESHOLD, EVENT_THRESHOLD], [len(covariates.past_names), len(covariates.event_names)])
     passed = (np.abs(medians) > thresholds[:, None]).any(axis=1)
     kept = tuple(name for name, keep in zip(covariates.names, passed, strict=True) if keep)
     return Screening(pd.DataFrame(medians, index=list(covariates.names), columns=list(OUTCOMES)), kept)

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction
-from epitide.models.forecasters.papers.sird.comparators import PUBLISHED_ORDERS, PUBLISHED_WINDOWS, tune
-from epitide.models.forecasters.papers.sird.constant_rates import ConstantRates
+from epitide.models.forecasters.papers.sird import comparators
+from epitide.models.forecasters.papers.sird.comparators import ConstantRates, Order, RateArima, tune
 from epitide.models.forecasters.papers.sird.from_panel import (
     CAPABILITIES,
     INFECTIOUS_DAYS,
@@ -18,7 +18,6 @@ from epitide.models.forecasters.papers.sird.from_panel import (
     sird_signals,
     to_predictions,
 )
-from epitide.models.forecasters.papers.sird.rate_arima import Order, RateArima
 from epitide.panel import Panel
 
 _TUNING_HORIZON: Final = 14
@@ -63,7 +62,7 @@ class _RateForecaster(Forecaster):
         return to_predictions(history, rates, panel, context.targets)
 
     def _windows(self, quick: Sequence[int]) -> Sequence[int]:
-        return self.windows or (PUBLISHED_WINDOWS if self.preset == "published" else quick)
+        return self.windows or (comparators.PUBLISHED_WINDOWS if self.preset == "published" else quick)
 
 
 class Sird(_RateForecaster):
@@ -81,7 +80,7 @@ class ArimaSird(_RateForecaster):
 
     name: ClassVar[str] = "arima_sird"
 
-    orders: list[Order] = Field(list(PUBLISHED_ORDERS), min_length=1)
+    orders: list[Order] = Field(list(comparators.PUBLISHED_ORDERS), min_length=1)
     """The orders to choose among, each as [p, d, q] with no term above 1."""
 
     def candidates(self) -> list[RateArima]:

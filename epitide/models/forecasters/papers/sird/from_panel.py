@@ -6,7 +6,7 @@ from typing import Final
 
 import numpy as np
 
-from epitide.models.contract import Capabilities, Paths, Points, Prediction, Targets
+from epitide.models.contract import Capabilities, Points, Prediction, Targets
 from epitide.models.forecasters.papers.sird.rates import UNLIMITED_POPULATION, Compartments, rebuild
 from epitide.models.history import recent
 from epitide.panel import Flags, Floats, Ints, Panel, last_observed
@@ -39,8 +39,7 @@ class History:
     def recent(self, days: int) -> Compartments:
         """[region, day]: the run of `days` that ends on each region's own last day, padded with NaN."""
         window = self.compartments.windows(self.last[:, None], days)
-        arrays = (window.susceptible, window.active, window.recovered, window.dead, window.population)
-        return Compartments(*(array[:, 0] for array in arrays))
+        return window.map(lambda array: array[:, 0], self.compartments.population)
 
     def days_to_forecast(self, panel: Panel, targets: Targets) -> int:
         """How many days of rates carry the most out-of-date region to the last target."""
@@ -81,20 +80,16 @@ def from_panel(panel: Panel, infectious_days: float = INFECTIOUS_DAYS, fewest_da
     return History(Compartments(susceptible, prevalence, removed, dead, population), last, notes, declined)
 
 
-def to_predictions(
-    history: History, rates: Floats, panel: Panel, targets: Targets, declined: Mapping[str, str] | None = None
-) -> dict[str, Prediction]:
-    """Each of `sird_signals(panel)`, from `history.days_to_forecast` days of rates that follow each region's last day.
-
-    [region, day, 3] rates give points, and [region, sample, day, 3] give paths. `declined` adds further reasons.
-    """
-    sampled = rates.ndim == 4
-    start = history.compartments.windows(history.last[:, None], 1)
-    future = rebuild(start, rates if sampled else rates[:, None])
-    reasons = {**(declined or {}), **history.declined}
+def to_predictions(history: History, rates: Floats, panel: Panel, targets: Targets) -> dict[str, Prediction]:
+    """Each of `sird_signals(panel)`, from [region, day, 3] rates for `history.days_to_forecast` days."""
+    start = history.recent(1)
+    future = rebuild(start, rates)
     ahead = (targets.steps - panel.dates[0]).astype(int) - history.last[:, None]
-    wanted = (ahead >= 1) & np.array([region not in reasons for region in panel.regions])[:, None]
-    positions = np.where(wanted, ahead - 1, 0)[:, None, :]
+    wanted = (ahead >= 1) & (history.last >= 0)[:, None]
+
+    def points(days: Floats) -> Points:
+        values = np.take_along_axis(days, np.where(wanted, ahead - 1, 0), axis=-1)
+        return Points(np.where(wanted, values, np.nan), history.declined, history.notes)
 
     def daily(totals: Floats, opening: Floats) -> Floats:
         return np.diff(totals - opening, axis=-1, prepend=0)
@@ -105,13 +100,7 @@ def to_predictions(
         "recovered": daily(future.recovered, start.recovered),
         "active": future.active,
     }
-    predictions: dict[str, Prediction] = {}
-    for name in sird_signals(panel):
-        values = np.where(wanted[:, None, :], np.take_along_axis(by_signal[name], positions, axis=-1), np.nan)
-        predictions[name] = (
-            Paths(values, reasons, history.notes) if sampled else Points(values[:, 0], reasons, history.notes)
-        )
-    return predictions
+    return {name: points(by_signal[name]) for name in sird_signals(panel)}
 
 
 def _values(panel: Panel, name: str) -> Floats:

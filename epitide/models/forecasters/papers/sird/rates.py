@@ -8,6 +8,7 @@ Both directions count I as at least one. The rates are then defined when nobody 
 quiet spell, and the round trip stays exact through it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final, Self
 
@@ -54,13 +55,11 @@ class Compartments:
 
     def __getitem__(self, rows: int | slice | Ints) -> Self:
         """Select along the first leading axis."""
-        susceptible, active, recovered, dead = (array[rows] for array in self._arrays)
-        return type(self)(susceptible, active, recovered, dead, np.asarray(self.population[rows]))
+        return self.map(lambda array: array[rows], np.asarray(self.population[rows]))
 
     def between(self, start: int | None, stop: int | None) -> Self:
         """The days `start:stop`."""
-        susceptible, active, recovered, dead = (array[..., start:stop] for array in self._arrays)
-        return type(self)(susceptible, active, recovered, dead, self.population)
+        return self.map(lambda array: array[..., start:stop], self.population)
 
     def windows(self, ends: npt.ArrayLike, days: int) -> Self:
         """[..., window, day]: the `days` days up to and including each of `ends`, which is [window] or [..., window].
@@ -70,16 +69,16 @@ class Compartments:
         leading = self.active.shape[:-1]
         positions = np.asarray(ends)[..., None] + np.arange(1 - days, 1)
         positions = np.broadcast_to(positions, (*leading, *positions.shape[-2:]))
-        susceptible, active, recovered, dead = (
-            np.where(positions >= 0, np.take_along_axis(array[..., None, :], positions.clip(min=0), axis=-1), np.nan)
-            for array in self._arrays
-        )
-        population = np.broadcast_to(self.population[..., None], positions.shape[:-1])
-        return type(self)(susceptible, active, recovered, dead, population)
 
-    @property
-    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
-        return self.susceptible, self.active, self.recovered, self.dead
+        def cut(array: Floats) -> Floats:
+            return np.where(positions >= 0, np.take_along_axis(array[..., None, :], positions.clip(0), axis=-1), np.nan)
+
+        return self.map(cut, np.broadcast_to(self.population[..., None], positions.shape[:-1]))
+
+    def map(self, change: Callable[[Floats], Floats], population: Floats) -> Self:
+        """The same change to each compartment."""
+        susceptible, active, recovered, dead = map(change, (self.susceptible, self.active, self.recovered, self.dead))
+        return type(self)(susceptible, active, recovered, dead, population)
 
 
 def flows_and_exposures(compartments: Compartments) -> tuple[Floats, Floats]:
@@ -102,6 +101,12 @@ def to_rates(compartments: Compartments) -> Floats:
     """
     flows, exposures = flows_and_exposures(compartments)
     return np.asarray(flows / np.where(exposures == 0, np.inf, exposures))
+
+
+def naive_error(history: Floats) -> Floats:
+    """The mean squared change from one known day to the next of [..., day, 3]."""
+    squares = np.diff(history, axis=-2) ** 2
+    return np.asarray(np.nansum(squares, axis=-2) / np.isfinite(squares).sum(axis=-2).clip(min=1))
 
 
 def rebuild(last: Compartments, rates: Floats) -> Compartments:

@@ -7,7 +7,7 @@ import numpy as np
 from epitide.models.contract import Context, Failure, FittedModel, Forecaster, Points, Prediction
 from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, bridged, ranges_of
-from epitide.models.history import days_ahead, recent
+from epitide.models.history import periods_ahead, recent
 from epitide.panel import Floats, Panel
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class StackedLstm(Forecaster, Recipe):
         data, layout = panel.signals[signal], self._layout(panel, signal)
         windows = recent(bridged(data.values), layout.window)
         reasons = _reasons_to_decline(windows, panel)
-        ahead = (days_ahead(panel, data, context.targets.steps) // panel.period_days).astype(int)
+        ahead = periods_ahead(panel, data, context.targets)
         networks: list[dict[str, Any]] = model.values.get("networks", [])
         slots = {(network["signal"], network["region"]): slot for slot, network in enumerate(networks)}
         points, present_ranges = np.full(ahead.shape, np.nan), ranges_of(data.values)
