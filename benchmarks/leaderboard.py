@@ -12,7 +12,7 @@ from standings.members import recombine, stored_weeks
 from standings.scoring import LEAGUE_NAMES, SCALES, TASK_KEY, League, ratio, ratio_interval, read_submission
 
 from epitide.errors import EpitideError, InputError
-from epitide.models.caveats import caveats_of
+from epitide.models.registry import caveats_of
 from epitide.vocabulary import BASELINE, ENSEMBLE
 from epitide.workspace import Workspace
 

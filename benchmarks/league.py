@@ -1,60 +1,41 @@
 """Replay a Forecast Hub league through Epitide, and write the forecasts in the league's submission layout.
 
-Only the league's vintages, tasks and locations are read. The tasks give the origins and the signals to forecast.
+Only the league's vintages, locations, league.json and the origins of its tasks are read. The replay runs in memory,
+unless --keep asks for a workspace; both give the same forecasts.
 """
 
 import argparse
 import datetime as dt
-import tempfile
 import time
 from pathlib import Path
 
 import pandas as pd
+import tomlkit
+from standings.members import stored_weeks
+from standings.replay import league_settings, replay_league
 from standings.scoring import LEAGUE_NAMES, TASK_KEY
 
 from epitide.cli.terminal import messages, progress_bars
-from epitide.config.file import ConfigDraft
+from epitide.config.schema import Config
 from epitide.errors import EpitideError
-from epitide.models.caveats import caveats_of
-from epitide.models.registry import load_forecasters
+from epitide.models.registry import caveats_of
 from epitide.reports.exports.tables import long_forecasts
-from epitide.service.connection import prefect_server
-from epitide.storage.database.connection import open_store
-from epitide.storage.forecasts import current_batches, read_forecasts
 from epitide.vocabulary import ENSEMBLE
 from epitide.workspace import Workspace
 
 
-def declare_league(league: Path, root: Path, forecast_signals: set[str]) -> None:
-    largest = pd.read_parquet(league / "vintages.parquet").groupby("signal", observed=True)["value"].max()
-    draft = ConfigDraft(root / "epitide.toml")
-    columns = {signal: {"column": "value", "where": {"signal": signal}} for signal in largest.index}
-    layout = {"date": "date", "region": "location", "as_of": "as_of", "signals": columns}
-    draft.declare("sources", "vintages", {"location": str(league / "vintages.parquet"), **layout})
-    details = {"region": "code", "name_column": "name", "population_column": "population"}
-    draft.declare("sources", "locations", {"location": str(league / "locations.csv"), **details})
-    for signal in largest.index.difference(list(forecast_signals)):
-        draft.declare("signals", signal, {"forecast": False, "kind": "rate" if largest[signal] <= 1 else "count"})
-    draft.save()
+def replay_in_workspace(league: Path, workspace: Workspace, origins: list[dt.date], models: list[str]) -> pd.DataFrame:
+    from epitide.service.connection import prefect_server
 
-
-def replay(workspace: Workspace, origins: list[dt.date], models: list[str]) -> None:
+    if not workspace.config_file.exists():
+        workspace.root.mkdir(parents=True, exist_ok=True)
+        workspace.config_file.write_text(tomlkit.dumps(league_settings(league)))
     with progress_bars(), prefect_server(workspace):
         from epitide.flows import backtest, stages
 
         stages.ingest(str(workspace.root))
         backtest.backtest(str(workspace.root), origins=origins, models=models)
-
-
-def submission(workspace: Workspace, origin: dt.date, model: str) -> pd.DataFrame:
-    with open_store(workspace) as db:
-        batches = current_batches(db, origin)
-        forecasts = read_forecasts(db, batches)
-    if any(batch.revised or batch.known_on > origin for batch in batches):
-        raise EpitideError(f"The league has no vintage from {origin} or earlier, so that origin cannot be replayed.")
-    weekly = forecasts[(forecasts["model"] == model) & (forecasts["period"] == "week")]
-    rows = long_forecasts(weekly).rename(columns=LEAGUE_NAMES)
-    return rows[[*TASK_KEY, "quantile", "value"]].astype({"origin": "M8[s]", "target_end_date": "M8[s]"})
+    return stored_weeks(workspace, origins)
 
 
 def main() -> None:
@@ -64,7 +45,7 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, metavar="N", help="replay every Nth origin")
     parser.add_argument("--model", action="append", metavar="M", help="run only this; repeat it for their ensemble")
     parser.add_argument("--with", action="append", default=[], dest="extra", metavar="M", help="add this member")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this folder and keep it, to resume or query")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="replay in a workspace here, to resume or query")
     arguments = parser.parse_args()
     if arguments.every < 1:
         parser.error("--every must be 1 or more")
@@ -72,15 +53,15 @@ def main() -> None:
     models = [*(arguments.model or [ENSEMBLE]), *arguments.extra]
     written = models[0] if len(models) == 1 else ENSEMBLE
     started, league = time.monotonic(), arguments.league.resolve()
-    tasks = pd.read_parquet(league / "tasks.parquet", columns=["origin", "signal"])
+    tasks = pd.read_parquet(league / "tasks.parquet", columns=["origin"])
     origins = sorted(set(pd.to_datetime(tasks["origin"]).dt.date))[:: arguments.every]
-    with tempfile.TemporaryDirectory() as scratch:
-        workspace = Workspace(arguments.keep or scratch)
-        declare_league(league, workspace.root, set(tasks["signal"]))
-        running = [forecaster.name for forecaster in load_forecasters(workspace.config, models)]
-        replay(workspace, origins, models)
-        forecasts = pd.concat([submission(workspace, origin, written) for origin in origins])
-    forecasts.attrs["caveats"] = caveats_of(running)
+    if arguments.keep:
+        weeks = replay_in_workspace(league, Workspace(arguments.keep), origins, models)
+    else:
+        weeks = replay_league(Config.model_validate(league_settings(league)), origins, models)
+    rows = long_forecasts(weeks[weeks["model"] == written]).rename(columns=LEAGUE_NAMES)
+    forecasts = rows[[*TASK_KEY, "quantile", "value"]].astype({"origin": "M8[s]", "target_end_date": "M8[s]"})
+    forecasts.attrs["caveats"] = caveats_of(weeks["model"])
     forecasts.to_parquet(arguments.out, index=False)
     messages.print(f"Replayed {len(origins)} origins in {time.monotonic() - started:.0f} s, and wrote {arguments.out}.")
 

@@ -10,19 +10,17 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.schema import ForecastSettings
-from epitide.models.contract import Context, FittedModel, Targets
 from epitide.models.evaluation.scores import score_forecasts, summarise_scores
-from epitide.models.execution.prediction import forecast_panel
 from epitide.models.forecasters.baseline import Baseline
 from epitide.models.forecasters.renewal import Renewal
+from epitide.models.forecasting import ForecastStep, Setup
 from epitide.panel import Panel
 
 
 def weekly_forecasts(counts: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:
     """`counts` is [date, region]."""
     panel = Panel.from_counts({"cases": counts[counts.index < origin].to_numpy().T}, origin.date())
-    context = Context(Targets.of(panel, ForecastSettings(days=1)))
-    table = forecast_panel([(Baseline(), FittedModel()), (Renewal(), FittedModel())], panel, context).table
+    table = ForecastStep([panel], Setup([Baseline(), Renewal()], None, ForecastSettings(days=1))).run({}).table
     table = table[table["period"] == "week"]
     date = counts.index.get_indexer(pd.Index(table["target_date"]))
     region = pd.Index(panel.regions).get_indexer(pd.Index(table["region"]))

@@ -11,14 +11,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from epitide.config.schema import ForecastSettings
-from epitide.models.contract import Context, Targets
 from epitide.models.evaluation.scores import score_forecasts, summarise_scores
-from epitide.models.execution.prediction import forecast_panel
+from epitide.models.forecasting import ForecastStep, Setup
 from epitide.models.registry import forecaster_class
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
-from epitide.quality.truths import TRUTH_KEY
+from epitide.tables import TRUTH_KEY
 from epitide.workspace import Workspace
 
 
@@ -35,15 +33,12 @@ def main() -> None:
     tables, seconds = [], defaultdict(list)
     for origin in pd.date_range(dates[90], dates[-28], periods=arguments.origins).date:
         panel = KnownData(workspace, choose_vantage(workspace, origin)).panels[0]
-        context, models = Context(Targets.of(panel, ForecastSettings())), []
         for forecaster in forecasters:
-            started = time.process_time()
-            model = forecaster.fit(panel, context)
+            step, started = ForecastStep([panel], Setup([forecaster], None)), time.process_time()
+            fit = step.train(forecaster, panel, None)
             fitted = time.process_time()
-            forecaster.predict(model, panel, context)
+            tables.append(step.run({(forecaster.name, panel.calendar): fit}).table.query("period == 'week'"))
             seconds[forecaster.name].append({"fit": fitted - started, "predict": time.process_time() - fitted})
-            models.append((forecaster, model))
-        tables.append(forecast_panel(models, panel, context).table.query("period == 'week'"))
 
     forecasts = pd.concat(tables).merge(newest.truths(dt.date.min), on=TRUTH_KEY).assign(mode="replay")
     summary = summarise_scores(score_forecasts(forecasts), ["signal"])

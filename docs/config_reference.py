@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 
 from epitide.config.base import Settings
 from epitide.config.schema import Config
-from epitide.models.registry import BUILT_IN, forecaster_class
+from epitide.models.registry import BUILT_IN, model_class
 
 INTRODUCTION = """# Config reference
 
@@ -91,7 +91,7 @@ def tables() -> dict[str, list[Key]]:
         table, name = re.fullmatch(r"(?:(\w+(?:\.NAME)?)\.)?(.+)", key.name).groups(TOP_LEVEL)
         found[table].append(key._replace(name=name))
     for model in sorted(BUILT_IN):
-        for key in keys_of(forecaster_class(model)):
+        for key in keys_of(model_class(model)):
             found[f"models.{model}"].append(key)
     return found
 

@@ -11,6 +11,7 @@ class ProblemKind(StrEnum):
     # Fetching and reading
     SOURCE_QUARANTINED = auto()
     SOURCE_UNAVAILABLE = auto()
+    READ_AGAIN = auto()
     REGIONS_ABSENT = auto()
     GUESSED_ENCODING = auto()
     MISSING_COLUMN = auto()
@@ -59,9 +60,9 @@ class ProblemKind(StrEnum):
     MODEL_DECLINED = auto()
     MODEL_DROPPED = auto()
     MODEL_NOTE = auto()
-    MODEL_OFF = auto()
     FALLBACK = auto()
     NO_FORECAST = auto()
+    DETECTION_FAILED = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,3 +74,4 @@ class Problem:
     region: str | None = None
     signal: str | None = None
     date: dt.date | None = None
+    model: str | None = None

@@ -1,5 +1,6 @@
 """The columns of the tables that pass between layers. Dates are `datetime64`, codes and names are text."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping
 from typing import Final
 
@@ -26,6 +27,7 @@ REGIONS: Final[Schema] = {
 }
 
 TARGET_KEY: Final = ["region", "signal", "origin_date", "target_date", "period"]
+TRUTH_KEY: Final = ["region", "signal", "period", "target_date"]
 FORECAST_KEY: Final = ["model", *TARGET_KEY]
 _FORECAST_KEY_TYPES: Final[Schema] = {
     "model": "str",
@@ -126,7 +128,14 @@ WEIGHTS: Final[Schema] = {
     "weight": "float64",
 }
 
-PROBLEMS: Final[Schema] = {"region": "str", "signal": "str", "date": DATE, "kind": "str", "detail": "str"}
+PROBLEMS: Final[Schema] = {
+    "region": "str",
+    "signal": "str",
+    "date": DATE,
+    "kind": "str",
+    "detail": "str",
+    "model": "str",
+}
 
 
 def empty(schema: Schema) -> pd.DataFrame:
@@ -139,5 +148,12 @@ def conform(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 
 
 def problem_table(problems: Iterable[Problem]) -> pd.DataFrame:
-    rows = [(problem.region, problem.signal, problem.date, problem.kind, problem.detail) for problem in problems]
+    rows = [[getattr(problem, column) for column in PROBLEMS] for problem in problems]
     return conform(pd.DataFrame(rows, columns=list(PROBLEMS), dtype=object), PROBLEMS)
+
+
+def with_plain_types(table: pd.DataFrame) -> pd.DataFrame:
+    """Dates as `datetime64` and codes as text, whichever file or query the table came from."""
+    dates = [name for name in table if len(table) and isinstance(table[name].iloc[0], dt.date)]
+    codes = table.select_dtypes("category").columns
+    return table.astype({**dict.fromkeys(dates, DATE), **dict.fromkeys(codes, "str")}).reset_index(drop=True)

@@ -7,6 +7,8 @@ from typing import Final, Literal, get_args
 Period = Literal["day", "week"]
 Kind = Literal["count", "level", "rate"]
 Mode = Literal["live", "replay"]
+Purpose = Literal["live", "replay", "trial"]
+Cause = Literal["first", "schedule", "request", "from_scratch", "wave", "revision", "accuracy"]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 WEEKDAYS: Final[tuple[Weekday, ...]] = get_args(Weekday)

@@ -6,7 +6,7 @@ import datetime as dt
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from zoneinfo import ZoneInfo
 
 if TYPE_CHECKING:
@@ -15,6 +15,14 @@ if TYPE_CHECKING:
 WORKSPACE_VARIABLE = "EPITIDE_WORKSPACE"
 TUNING_FOLDER = "tuning"
 TUNING_STORAGE_VARIABLE = "EPITIDE_TUNING_STORAGE"
+
+
+class Moment(NamedTuple):
+    """A point in a workspace's history: its day, and the numbers of its newest delivery and correction."""
+
+    today: dt.date
+    last_delivery: int
+    last_correction: int
 
 
 def default_root() -> Path:
@@ -36,6 +44,7 @@ class Workspace:
         self.published = self.root / "published"
         self.latest = self.published / "latest"
         self._config = config
+        self.present: Workspace = self
 
     @cached_property
     def config(self) -> Config:
@@ -45,3 +54,14 @@ class Workspace:
 
     def today(self) -> dt.date:
         return dt.datetime.now(ZoneInfo(self.config.timezone)).date()
+
+
+class PastWorkspace(Workspace):
+    """A workspace with the clock, the config and the deliveries of an earlier moment."""
+
+    def __init__(self, present: Workspace, config: Config, moment: Moment) -> None:
+        super().__init__(present.root, config)
+        self.present, self.moment = present, moment
+
+    def today(self) -> dt.date:
+        return self.moment.today

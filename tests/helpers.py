@@ -1,20 +1,21 @@
-"""A tiny workspace with a clock of its own, driven through the stages without Prefect."""
+"""A tiny workspace with a clock of its own, driven through the jobs without Prefect."""
 
 import datetime as dt
+from dataclasses import replace
 
 from epitide.config.file import ConfigDraft
-from epitide.models.registry import load_forecasters
+from epitide.models.contract import Forecaster
+from epitide.models.execution.fitting import Schedule
+from epitide.models.forecasting import Setup
 from epitide.operations.exports.tables import EXPORTS
-from epitide.pipeline.forecast import forecast
+from epitide.pipeline.corrections.redoing import start_job
+from epitide.pipeline.forecast import Forecasting
 from epitide.pipeline.ingest import ingest_source
-from epitide.pipeline.known_data import KnownData
-from epitide.pipeline.origins import choose_vantage
-from epitide.pipeline.publish import publish
-from epitide.pipeline.score import score
-from epitide.pipeline.train import Contexts, train
+from epitide.pipeline.jobs import Request, unsupervised
+from epitide.pipeline.train import train
 from epitide.workspace import Workspace
 
-SETTINGS = "[forecast]\nmodels = []\ndays = 3\nweeks = 1\n[training]\nworkers = 1\n"
+SETTINGS = "[forecast]\nmodels = []\ndays = 3\nweeks = 1\n[training]\nfirst_run_replays = 0\nworkers = 1\n"
 
 
 def day(number):
@@ -24,6 +25,29 @@ def day(number):
 
 def flat(value, days, regions=("A",)):
     return [(region, number, value) for region in regions for number in days]
+
+
+def trained(data, member, refit_days=7, from_scratch=False):
+    """One member brought to the data's origin, on its only panel."""
+    setup = replace(Setup.of(data.config), members=[member], schedule=Schedule(refit_days, from_scratch=from_scratch))
+    step = Forecasting(data, setup, [member.name], is_trial=False)
+    [one] = train(data, step, member, step.purpose)
+    return one
+
+
+def track_record_of(data):
+    """As a member is given it."""
+    seen = []
+
+    class Spy(Forecaster):
+        name = "spy"
+
+        def predict(self, model, panel, context):
+            seen.append(context.track_record)
+
+    setup = Setup.of(data.config)
+    Forecasting(data, replace(setup, members=[*setup.members, Spy()]), [], is_trial=False).run({})
+    return seen[0]
 
 
 class TinyWorkspace(Workspace):
@@ -55,18 +79,30 @@ class TinyWorkspace(Workspace):
         (self.root / f"{source}.csv").write_text("\n".join([header, *lines]) + "\n")
         return ingest_source(self, source, day(self.now if as_of is None else as_of))
 
-    def forecast(self, origin=None, regions=(), members=(), vantage=None):
-        """Train and forecast, and return the data that was used. `members` are forecasters beyond the config's."""
-        data = KnownData(self, vantage or choose_vantage(self, None if origin is None else day(origin)))
-        contexts, forecasters = Contexts(data), [*load_forecasters(self.config), *members]
-        self.trained = [one for forecaster in forecasters for one in train(data, contexts, forecaster, 7)]
-        self.batch = forecast(data, contexts, forecasters, self.trained, regions)
+    def job(self, name, origin=None, members=(), supervise=unsupervised, **asked):
+        """`members` are forecasters beyond the config's."""
+        job = start_job(self, Request(job=name, origin=None if origin is None else day(origin), **asked), supervise)
+        job.setup = replace(job.setup, members=[*job.setup.members, *members])
+        return job
+
+    def forecast(self, origin=None, vantage=None, **asked):
+        """Train and forecast, and return the data that was used."""
+        job = self.job("forecast", origin, **asked)
+        data = job.load(vantage)
+        self.batch = job.forecast(data)
         return data
 
-    def run(self, origin=None, **options):
-        data = self.forecast(origin, **options)
-        score(self, data)
-        return publish(data)
+    def run(self, origin=None, **asked):
+        job = self.job("daily", origin, **asked)
+        made = job.daily()
+        self.batch = made.batch
+        job.score(made.data)
+        return job.publish(made.data, made.batch)
+
+    def backtest(self, *origins, **asked):
+        job = self.job("backtest", origins=[day(number) for number in origins], **asked)
+        job.backtest()
+        job.score()
 
     def export(self, table, as_of=None):
         return EXPORTS[table](self, None if as_of is None else day(as_of))

@@ -10,8 +10,8 @@ import sys
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
 from epitide.pipeline.score import score
+from epitide.storage.batches import next_batch_number
 from epitide.storage.database.connection import Database, open_store
-from epitide.storage.forecasts import next_batch_number
 from epitide.vocabulary import QUANTILE_COLUMNS
 from epitide.workspace import Workspace
 
@@ -34,7 +34,8 @@ SELECT * EXCLUDE (factor) REPLACE (
 def add_origin(db: Database, origin: dt.date, back: int) -> None:
     batch = next_batch_number(db)
     db.execute(FORECASTS, origin=origin, back=back, batch=batch)
-    for table, more in {"batches": f", {batch} AS batch, false AS scored", "waves": "", "weights": ""}.items():
+    changes = {"batches": f", {batch} AS batch, false AS scored", "waves": "", "weights": f", {batch} AS batch"}
+    for table, more in changes.items():
         moved = f"SELECT * REPLACE (origin_date - $back AS origin_date{more}) FROM {table} WHERE origin_date = $origin"
         db.execute(f"INSERT INTO {table} BY NAME {moved}", origin=origin, back=back)
 

@@ -3,30 +3,26 @@
 import datetime as dt
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from epitide.api.days import Day, as_date
-from epitide.api.tables import with_plain_types
 from epitide.config.base import parse_settings
 from epitide.config.catalog import load_catalog
 from epitide.config.schema import Config
 from epitide.errors import InputError
-from epitide.models.contract import Context, Forecaster, Targets
-from epitide.models.execution.prediction import forecast_panel
-from epitide.models.registry import load_forecasters
-from epitide.panel import Panel
+from epitide.models.contract import Forecaster
+from epitide.models.forecasting import ForecastStep, Setup
 from epitide.problems import Problem
-from epitide.quality.cleaning.clean import clean_all
-from epitide.quality.panels import build_panels
-from epitide.quality.reported import reported_blocks
-from epitide.quality.series import unadjusted_series
+from epitide.quality.delivered import Delivered
+from epitide.quality.prepare import Prepared
 from epitide.reports.exports.tables import long_forecasts
 from epitide.sources.parse import parse
-from epitide.tables import FORECASTS, empty, problem_table
+from epitide.tables import problem_table, with_plain_types
+from epitide.vocabulary import ENSEMBLE, Vantage
 
 _SOURCE = "frame"
 
@@ -57,17 +53,18 @@ def forecast(
     own = [model for model in models or () if isinstance(model, Forecaster)]
     named = None if models is None else [model for model in models if isinstance(model, str)]
     horizon = {"days": days, "weeks": weeks, "seed": seed, "models": named}
-    config = parse_settings(Config, {"sources": {_SOURCE: _layout(data, cumulative)}, "forecast": horizon}, "forecast")
-    forecasters = {forecaster.name: forecaster for forecaster in [*load_forecasters(config), *own]}
-    panels, problems = _panels(data, config, None if origin is None else as_date(origin))
-    parts = [empty(FORECASTS)]
-    for panel in panels:
-        context = Context(Targets.of(panel, config.forecast), seed)
-        fitted = [(one, one.fit(panel, context)) for one in forecasters.values() if one.signals(panel)]
-        made = forecast_panel(fitted, panel, context)
-        parts.append(made.table)
-        problems += made.problems
-    return Forecast(with_plain_types(long_forecasts(pd.concat(parts, ignore_index=True))), problem_table(problems))
+    settings = {"sources": {_SOURCE: _layout(data, cumulative)}, "forecast": horizon, "training": {"workers": 1}}
+    config = parse_settings(Config, settings, "forecast")
+    setup = Setup.of(config)
+    members = {member.name: member for member in [*setup.members, *own]}
+    setup = replace(setup, members=list(members.values()), ensemble=None if ENSEMBLE in members else setup.ensemble)
+    prepared, problems = _prepare(data, config, None if origin is None else as_date(origin))
+    made = ForecastStep(prepared.panels, setup).run({})
+    for fit in made.fits.values():
+        if fit.error:  # In a script, a traceback serves better than a forecast without that member.
+            raise fit.error
+    problems = [*problems, *prepared.problems, *made.problems]
+    return Forecast(with_plain_types(long_forecasts(made.table)), problem_table(problems))
 
 
 def _layout(data: pd.DataFrame, cumulative: bool) -> Mapping[str, Any]:
@@ -85,9 +82,8 @@ def _layout(data: pd.DataFrame, cumulative: bool) -> Mapping[str, Any]:
     }
 
 
-def _panels(data: pd.DataFrame, config: Config, origin: dt.date | None) -> tuple[list[Panel], list[Problem]]:
+def _prepare(data: pd.DataFrame, config: Config, origin: dt.date | None) -> tuple[Prepared, list[Problem]]:
     catalog = load_catalog(config)
-    forecast_signals = [name for name, signal in catalog.signals.items() if signal.forecast]
     # Through a file, so that the table is read by the very rules of a delivery.
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "frame.parquet"
@@ -97,16 +93,14 @@ def _panels(data: pd.DataFrame, config: Config, origin: dt.date | None) -> tuple
         parsed = parse(catalog.sources[_SOURCE], file)
     rows = with_plain_types(parsed.observations.dropna(subset="value"))
     rows = rows if origin is None else rows[rows["date"] < pd.Timestamp(origin)]
-    if (dates := rows["date"][rows["signal"].isin(forecast_signals)]).empty:
+    if (dates := rows["date"][rows["signal"].isin(catalog.forecast_signals)]).empty:
         raise InputError(
             f"There is nothing to forecast: no earlier value, or only covariates ({_listed(catalog.signals)})."
         )
     origin = origin or dates.max().date() + dt.timedelta(days=1)
     rows = rows[rows["date"] < pd.Timestamp(origin)].assign(source=_SOURCE, as_of=pd.Timestamp(origin))
-    series, clashes = unadjusted_series(rows, catalog.sources, catalog.signals)
-    blocks = clean_all(reported_blocks(series, catalog.signals, origin), parsed.regions)
-    panels, reasons = build_panels(blocks, parsed.regions, forecast_signals, origin)
-    return panels, [*parsed.problems, *clashes, *(problem for block in blocks for problem in block.problems), *reasons]
+    delivered = Delivered(rows, rows[:0], parsed.regions)
+    return Prepared(delivered, config, Vantage(origin, origin)), parsed.problems
 
 
 def _listed(names: Iterable[object]) -> str:

@@ -1,12 +1,11 @@
 """Reading a workspace's tables."""
 
-import datetime as dt
 from pathlib import Path
 
 import pandas as pd
 
 from epitide.api.days import Day, as_date
-from epitide.tables import DATE
+from epitide.tables import with_plain_types
 from epitide.workspace import Workspace
 
 
@@ -27,10 +26,3 @@ def open_workspace(path: str | Path) -> WorkspaceTables:
     workspace = Workspace(path)
     _ = workspace.config  # A folder that is no workspace is refused now, not at the first table.
     return WorkspaceTables(workspace)
-
-
-def with_plain_types(table: pd.DataFrame) -> pd.DataFrame:
-    """Dates as `datetime64` and codes as text, whichever file or query the table came from."""
-    dates = [name for name in table if len(table) and isinstance(table[name].iloc[0], dt.date)]
-    codes = table.select_dtypes("category").columns
-    return table.astype({**dict.fromkeys(dates, DATE), **dict.fromkeys(codes, "str")}).reset_index(drop=True)

@@ -26,7 +26,13 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Deploy": [serving.serve, serving.deployments],
     "Run one stage": [running.ingest, running.waves, running.retrain, running.forecast, running.score, running.publish],
     "Read": [status.status, exporting.export],
-    "Maintain": [maintaining.reproduce, maintaining.rollback, maintaining.backup, maintaining.prune],
+    "Maintain": [
+        maintaining.withdraw,
+        maintaining.reproduce,
+        maintaining.rollback,
+        maintaining.backup,
+        maintaining.prune,
+    ],
     "Research": [diagnosing.diagnose, studying.study],
 }
 for panel, commands in _COMMANDS.items():

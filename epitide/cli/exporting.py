@@ -14,8 +14,8 @@ from epitide.wording import counted
 from epitide.workspace import Workspace
 
 _TABLES = (
-    "observations, versions (every stored revision), forecasts, rises (the probability of rising), waves, trends, "
-    "weights, scores or problems."
+    "deliveries, observations, versions (every stored revision), forecasts, rises (the probability of rising), "
+    "waves, trends, weights, scores or problems."
 )
 
 

@@ -7,10 +7,35 @@ import typer
 
 from epitide import __version__
 from epitide.cli.options import WorkspaceOption, open_workspace
-from epitide.cli.terminal import messages, results
+from epitide.cli.running import show_publication
+from epitide.cli.terminal import messages, progress_bars, results, warn
 from epitide.wording import counted
 
 _NAMED = "Its folder's name in published/, or its origin date."
+
+
+def withdraw(
+    delivery: Annotated[int, typer.Argument(help="Its number in `epitide export deliveries`.", show_default=False)],
+    reason: Annotated[
+        str, typer.Option(metavar="TEXT", help="What was wrong. The publications that used it show this.")
+    ],
+    workspace: WorkspaceOption = Path(),
+) -> None:
+    """Take back a wrong delivery, repeat the runs since as if it had never come, and publish the result."""
+    from epitide.operations.maintenance import withdrawal
+
+    with progress_bars():
+        done = withdrawal.withdraw(open_workspace(workspace), delivery, reason)
+    repeats = f", and its unchanged repeats {', '.join(map(str, done.deliveries[1:]))}" if done.deliveries[1:] else ""
+    messages.print(f"Withdrew delivery {delivery}{repeats}." if done.deliveries else "It was already withdrawn.")
+    if done.twin:
+        warn(f"Delivery {done.twin} is the same file, and still stands. If that is wrong too, withdraw it.")
+    messages.print(
+        f"Repeated {counted(done.redone.runs, 'run')}, marked {counted(len(done.voided), 'publication')} as resting on "
+        f"it, and retracted {counted(done.redone.retracted, 'alert')}."
+    )
+    if done.published:
+        show_publication(done.published)
 
 
 def reproduce(
@@ -41,9 +66,9 @@ def rollback(
     """Show an earlier publication as the latest, until there are other forecasts to publish."""
     from epitide.operations.maintenance.rollback import roll_back
 
-    shown, withdrawn = roll_back(open_workspace(workspace), publication)
-    if withdrawn:
-        messages.print(f"Withdrew {', '.join(withdrawn)}. To undo this, run `epitide rollback {withdrawn[-1]}`.")
+    shown, hidden = roll_back(open_workspace(workspace), publication)
+    if hidden:
+        messages.print(f"Rolled back {', '.join(hidden)}. To undo this, run `epitide rollback {hidden[-1]}`.")
     results.print(f"The latest publication is {shown}.")
 
 

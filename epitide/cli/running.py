@@ -57,7 +57,7 @@ def run(
     added = sum(source.added for source in [*polled, *outcome.ingested])
     messages.print(f"Stored {counted(added, 'new or revised observation')}. {outcome.waves}")
     messages.print(f"Scored {counted(outcome.scored, 'earlier forecast')}.")
-    _show_publication(outcome.published)
+    show_publication(outcome.published)
 
 
 def ingest(
@@ -66,12 +66,15 @@ def ingest(
     sources: Annotated[
         list[str] | None, typer.Option("--source", metavar="NAME", help="Fetch only this source. Repeatable.")
     ] = None,
+    accept: Annotated[
+        bool, typer.Option("--accept", help="Take a file that was withdrawn, or that is much smaller than the last.")
+    ] = False,
 ) -> None:
     """Fetch the sources, and store what is new or revised."""
     with _connected(workspace, as_of) as root:
         from epitide.flows import stages
 
-        outcomes = stages.ingest(root, as_of, sources)
+        outcomes = stages.ingest(root, as_of, sources, accept)
     _warn_of_failures(outcomes)
     for outcome in outcomes:
         results.print(outcome.summary)
@@ -134,7 +137,7 @@ def publish(workspace: WorkspaceOption = Path(), origin: OriginOption = None) ->
         from epitide.flows import stages
 
         published = stages.publish(root, origin)
-    _show_publication(published)
+    show_publication(published)
 
 
 def backtest(
@@ -149,12 +152,14 @@ def backtest(
     """Replay past origins with the data as it was known then, and score them."""
     with _connected(workspace, end, models) as root:
         from epitide.flows.backtest import backtest
+        from epitide.models.registry import member_names
         from epitide.pipeline.score import replay_accuracy
 
         origins = backtest(root, start, end, every_days, models=models)
-        accuracy = replay_accuracy(open_workspace(workspace), origins)
+        space = open_workspace(workspace)
+        accuracy = replay_accuracy(space, origins, member_names(space.config, models or ()))
     messages.print(f"Replayed {counted(len(origins), 'origin')}, {origins[0]} to {origins[-1]}. Scores of the weeks:")
-    shown = ["signal", "model", "forecasts", "wis", "relative_wis", "coverage_50", "coverage_95", "mae"]
+    shown = ["signal", "mode", "model", "forecasts", "wis", "relative_wis", "coverage_50", "coverage_95", "mae"]
     if len(accuracy):
         results.print(accuracy[shown].to_string(index=False, float_format="{:.2f}".format))
 
@@ -198,9 +203,11 @@ def _poll(root: Path) -> list[IngestOutcome]:
 
 
 def _load_models(workspace: Workspace, models: Sequence[str] | None) -> None:
-    from epitide.models.registry import load_forecasters
+    from epitide.models.forecasting import Setup
+    from epitide.pipeline.checking import check_names
 
-    load_forecasters(workspace.config, models or ())
+    check_names(workspace.config)
+    Setup.of(workspace.config, models or ())
 
 
 def _warn_of_failures(outcomes: Sequence[IngestOutcome]) -> None:
@@ -209,7 +216,7 @@ def _warn_of_failures(outcomes: Sequence[IngestOutcome]) -> None:
             warn(f"{outcome.error} The source is optional.")
 
 
-def _show_publication(published: Published) -> None:
+def show_publication(published: Published) -> None:
     messages.print(
         f"The publication forecasts {counted(published.regions_forecast, 'region')} from {published.origin}."
     )
@@ -218,7 +225,7 @@ def _show_publication(published: Published) -> None:
             f"Series on a fallback: {published.series_on_fallback:,}. Without a forecast: "
             f"{published.series_without_forecast:,}. `epitide export problems` gives the reasons."
         )
-    if not (published.is_latest or published.is_withdrawn):
+    if not (published.is_latest or published.is_rolled_back):
         messages.print("A later origin is already published, and stays the latest.")
     messages.print("Published:" if published.is_new else "Nothing has changed since this was published:")
     results.print(str(published.page))

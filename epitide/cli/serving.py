@@ -20,13 +20,13 @@ def serve(
     site_port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The site's port; 0 for any.")] = 4201,
 ) -> None:
     """Run the schedules, with Prefect's UI and the published site, until stopped."""
-    from epitide.models.registry import load_forecasters
+    from epitide.models.forecasting import Setup
     from epitide.pipeline.checking import check_names
     from epitide.service import serving
 
     space = open_workspace(workspace)
     check_names(space.config)
-    load_forecasters(space.config)  # A mistake in their settings must show now, not tomorrow morning.
+    Setup.of(space.config)  # A mistake in their settings must show now, not tomorrow morning.
 
     def announce(ui_url: str, site_url: str) -> None:
         results.print(f"Prefect: {ui_url}\nSite: {site_url}")

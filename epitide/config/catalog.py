@@ -57,6 +57,10 @@ class Catalog:
     presets: tuple[Preset, ...] = ()
 
     @property
+    def forecast_signals(self) -> list[str]:
+        return [name for name, signal in self.signals.items() if signal.forecast]
+
+    @property
     def derives_active(self) -> bool:
         """Whether the config asks for active cases that no source gives."""
         return "active" in self.signals and not any("active" in source.signals for source in self.sources.values())

@@ -7,10 +7,8 @@ from prefect import flow
 from pydantic import Field
 
 from epitide.flows.parameters import Models, WorkspacePath
-from epitide.flows.watching import run_name, running_in
-from epitide.models.registry import load_forecasters
-from epitide.pipeline.origins import backtest_vantages
-from epitide.tasks import origin as tasks
+from epitide.flows.watching import doing, run_name
+from epitide.pipeline.jobs import Request
 
 
 @flow(name="epitide-backtest", flow_run_name=run_name, persist_result=False)
@@ -26,11 +24,11 @@ def backtest(
 ) -> list[dt.date]:
     """Forecast from past origins with the data as it was known then, score them, and return the origins.
 
-    Nothing is published. A second run, or one after a crash, skips the origins that are done.
+    Nothing is published. A second run, or one after a crash, skips the origins that are done. With other
+    members than the config's it is a trial, which changes no other forecast or score.
     """
-    with running_in(workspace, "backtest") as space:
-        forecasters = load_forecasters(space.config, models or ())
-        vantages = backtest_vantages(space, start, end, every_days, origins or ())
-        tasks.replay(space, vantages, forecasters)
-        tasks.score(space)
-        return [vantage.origin for vantage in vantages]
+    request = Request(job="backtest", start=start, end=end, every_days=every_days, origins=origins, models=models)
+    with doing(workspace, request) as job:
+        replayed = job.backtest()
+        job.score()
+        return replayed

@@ -10,7 +10,7 @@ from prefect.states import Crashed
 
 from epitide.operations.notifications.notices import crash_notice
 from epitide.operations.notifications.sending import raise_notices
-from epitide.storage.live_runs import dead_runs
+from epitide.storage.locks import dead_runs
 from epitide.workspace import Workspace
 
 _UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}

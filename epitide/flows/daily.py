@@ -1,8 +1,6 @@
 """The daily job."""
 
-import datetime as dt
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from prefect import flow
@@ -11,22 +9,20 @@ from prefect.client.schemas.objects import State
 from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
 from epitide.flows.scheduled import due_time, skipped
 from epitide.flows.watching import run_name, watching
-from epitide.models.contract import Forecaster
-from epitide.models.registry import load_forecasters
+from epitide.models.forecasting import Setup
 from epitide.operations.health.heartbeat import send_heartbeat
 from epitide.operations.health.waiting import is_made_up, note_scheduled_run, seconds_left
+from epitide.operations.maintenance.retention import prune
 from epitide.pipeline.checking import check_names
-from epitide.pipeline.forecast import check_regions
+from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures, required_failures
-from epitide.pipeline.origins import choose_vantage, first_run_vantages
+from epitide.pipeline.jobs import Job, Request
 from epitide.pipeline.publish import Published
-from epitide.pipeline.train import Contexts
 from epitide.storage.locks import run_lock
 from epitide.storage.runs import daily_flow, recorded_run
-from epitide.tasks import origin as tasks
 from epitide.tasks.ingest import ingest_sources, wait_for_sources
 from epitide.tasks.reporting import report
-from epitide.workspace import Workspace
+from epitide.tasks.steps import as_task
 
 logger = logging.getLogger(__name__)
 
@@ -53,8 +49,9 @@ def daily(
     forecast and the rest are skipped.
     """
     with watching(workspace, "daily") as space:
-        forecasters = load_forecasters(space.config, models or ())
+        Setup.of(space.config, models or ())  # A mistake must show before the wait for data.
         check_names(space.config)
+        request = Request(job="daily", origin=origin, regions=regions, models=models)
         due, is_routine = due_time(), not (origin or regions)
         patience = seconds_left(space, due) if due else 0
         polled = wait_for_sources(space, patience) if patience > 0 else None
@@ -64,10 +61,10 @@ def daily(
             with recorded_run(space, daily_flow(is_routine)):
                 ingested = polled or ingest_sources(space, space.today())
                 with reporting_failures(ingested):
-                    outcome = _forecast_and_publish(space, ingested, origin, regions or (), forecasters)
+                    outcome = _forecast_and_publish(start_job(space, request, as_task), ingested)
                     if due:
                         note_scheduled_run(space)
-                    tasks.prune(space)
+                    logger.info("%s", as_task("prune", "remove old files", lambda: prune(space)).summary)
                     if required_failures(ingested):
                         logger.warning("Published from the stored data: %s", outcome.published.page)
         if is_routine:
@@ -75,21 +72,9 @@ def daily(
         return outcome
 
 
-def _forecast_and_publish(
-    space: Workspace,
-    ingested: list[IngestOutcome],
-    origin: dt.date | None,
-    regions: Sequence[str],
-    forecasters: Sequence[Forecaster],
-) -> DailyOutcome:
-    data = tasks.load_data(space, choose_vantage(space, origin))
-    check_regions(data, regions)
-    tasks.replay(space, first_run_vantages(space, data.vantage), forecasters)
-    waves = tasks.detect_waves(data)
-    contexts = Contexts(data)
-    trained = tasks.train_models(data, contexts, forecasters, space.config.training.retrain_every_days)
-    tasks.forecast(data, contexts, forecasters, trained, regions)
-    scored = tasks.score(space, data)
-    published = tasks.publish(data)
-    report(data, published)
-    return DailyOutcome(ingested, waves, scored, published)
+def _forecast_and_publish(job: Job, ingested: list[IngestOutcome]) -> DailyOutcome:
+    made = job.daily()
+    scored = job.score(made.data)
+    published = job.publish(made.data, made.batch)
+    report(made.data, published)
+    return DailyOutcome(ingested, made.waves, scored, published)

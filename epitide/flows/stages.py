@@ -9,14 +9,12 @@ from pydantic import Field
 
 from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
 from epitide.flows.scheduled import skipped, was_missed
-from epitide.flows.watching import run_name, running_in
-from epitide.models.registry import load_forecasters
-from epitide.pipeline.forecast import check_regions
+from epitide.flows.watching import doing, run_name, running_in
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures
-from epitide.pipeline.origins import choose_vantage, day_or_today
+from epitide.pipeline.jobs import Request
+from epitide.pipeline.origins import day_or_today
 from epitide.pipeline.publish import Published
-from epitide.pipeline.train import Contexts, Trained
-from epitide.tasks import origin as tasks
+from epitide.pipeline.train import Trained
 from epitide.tasks.ingest import ingest_sources
 from epitide.tasks.reporting import report
 
@@ -26,10 +24,11 @@ def ingest(
     workspace: WorkspacePath = None,
     as_of: Annotated[dt.date | None, Field(description="The day the files became known. Left empty: today.")] = None,
     sources: Annotated[list[str] | None, Field(description="Only these sources. Left empty: all.")] = None,
+    accept: Annotated[bool, Field(description="Take a file that was withdrawn, or that is much smaller.")] = False,
 ) -> list[IngestOutcome]:
     """Fetch the sources and store what is new. A repeated delivery adds nothing, and each is stored whole or not."""
     with running_in(workspace, "ingest") as space:
-        outcomes = ingest_sources(space, day_or_today(space, as_of), sources or ())
+        outcomes = ingest_sources(space, day_or_today(space, as_of), sources or (), accept)
         with reporting_failures(outcomes):
             return outcomes
 
@@ -37,8 +36,8 @@ def ingest(
 @flow(name="epitide-waves", flow_run_name=run_name, persist_result=False)
 def waves(workspace: WorkspacePath = None, origin: Origin = None) -> str:
     """Detect waves in the stored data. A second run continues from that origin's waves."""
-    with running_in(workspace, "waves") as space:
-        return tasks.detect_waves(tasks.load_data(space, choose_vantage(space, origin)))
+    with doing(workspace, Request(job="waves", origin=origin)) as job:
+        return job.detect(job.load())
 
 
 @flow(name="epitide-retrain", flow_run_name=run_name, persist_result=False)
@@ -56,10 +55,8 @@ def retrain(
     """
     if was_missed():
         return skipped("Its time has passed, and the daily run refits whatever is due.")
-    with running_in(workspace, "retrain") as space:
-        forecasters = load_forecasters(space.config, models or ())
-        data = tasks.load_data(space, choose_vantage(space, origin))
-        return tasks.train_models(data, Contexts(data), forecasters, retrain_after_days=0, from_scratch=from_scratch)
+    with doing(workspace, Request(job="retrain", origin=origin, models=models, from_scratch=from_scratch)) as job:
+        return job.retrain(job.load())
 
 
 @flow(name="epitide-forecast", flow_run_name=run_name, persist_result=False)
@@ -67,28 +64,22 @@ def forecast(
     workspace: WorkspacePath = None, origin: Origin = None, regions: Regions = None, models: Models = None
 ) -> dt.date:
     """Forecast from the stored data without publishing, and return the origin. A second run stores nothing more."""
-    with running_in(workspace, "forecast") as space:
-        forecasters = load_forecasters(space.config, models or ())
-        data = tasks.load_data(space, choose_vantage(space, origin))
-        check_regions(data, regions or ())
-        contexts = Contexts(data)
-        trained = tasks.train_models(data, contexts, forecasters, space.config.training.retrain_every_days)
-        tasks.forecast(data, contexts, forecasters, trained, regions or ())
-        return data.vantage.origin
+    with doing(workspace, Request(job="forecast", origin=origin, regions=regions, models=models)) as job:
+        return job.forecast(job.load()).origin_date
 
 
 @flow(name="epitide-score", flow_run_name=run_name, persist_result=False)
 def score(workspace: WorkspacePath = None) -> int:
     """Score the forecasts whose truth is new or revised, and return how many. A second run finds none."""
-    with running_in(workspace, "score") as space:
-        return tasks.score(space)
+    with doing(workspace, Request(job="score")) as job:
+        return job.score()
 
 
 @flow(name="epitide-publish", flow_run_name=run_name, persist_result=False)
 def publish(workspace: WorkspacePath = None, origin: Origin = None) -> Published:
     """Publish an origin's stored forecasts. Equal content is published once, and a crash leaves the last in place."""
-    with running_in(workspace, "publish") as space:
-        data = tasks.load_data(space, choose_vantage(space, origin))
-        published = tasks.publish(data)
+    with doing(workspace, Request(job="publish", origin=origin)) as job:
+        data = job.load()
+        published = job.publish(data)
         report(data, published)
         return published

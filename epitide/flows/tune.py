@@ -14,9 +14,9 @@ from epitide.config.tuning import TuningSettings
 from epitide.flows.parameters import WorkspacePath
 from epitide.flows.scheduled import skipped, was_missed
 from epitide.flows.watching import run_name, watching
-from epitide.models.contract import Forecaster
 from epitide.operations.tuning import run
 from epitide.operations.tuning.folds import Folds
+from epitide.operations.tuning.validation import Tuned
 from epitide.workspace import Workspace
 
 
@@ -27,7 +27,7 @@ def _load_folds(workspace: Workspace) -> Folds:
 
 
 @task(name="tune", task_run_name="tune {model.name}", cache_policy=NO_CACHE)
-def _tune_model(folds: Folds, model: Forecaster, limits: TuningSettings) -> run.Outcome:
+def _tune_model(folds: Folds, model: Tuned, limits: TuningSettings) -> run.Outcome:
     return run.tune(folds, model, limits)
 
 

@@ -10,9 +10,12 @@ from epitide.errors import EpitideError
 from epitide.flows.crashes import settle_crashes
 from epitide.operations.notifications.notices import failure_notice
 from epitide.operations.notifications.sending import raise_notices, send_pending
-from epitide.storage.live_runs import marked_live
+from epitide.pipeline.corrections.redoing import start_job
+from epitide.pipeline.jobs import Job, Request
+from epitide.storage.locks import marked_live
 from epitide.storage.runs import recorded_run
 from epitide.tasks.artifacts import showing, showing_progress
+from epitide.tasks.steps import as_task
 from epitide.workspace import Workspace, default_root
 
 logger = logging.getLogger(__name__)
@@ -59,3 +62,10 @@ def running_in(path: str | None, flow: str) -> Iterator[Workspace]:
 def _send(workspace: Workspace) -> None:
     if sent := send_pending(workspace):
         logger.info("Notifications sent: %d.", sent)
+
+
+@contextmanager
+def doing(path: str | None, request: Request) -> Iterator[Job]:
+    """As `running_in`, for a job whose steps are tasks."""
+    with running_in(path, request.job) as workspace:
+        yield start_job(workspace, request, as_task)

@@ -18,7 +18,7 @@ import pandas as pd
 from epitide import tables
 from epitide.config.base import Settings
 from epitide.config.schema import Config, ForecastSettings
-from epitide.models.execution.limits import within
+from epitide.models.limits import check_deadline, within
 from epitide.panel import Dates, Floats, Panel, week_end_of, weekday_of
 from epitide.vocabulary import WEEKDAYS, Kind, Period
 
@@ -112,6 +112,7 @@ class Mapper(Protocol):
 def map_in_turn(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome | Failure]:
     outcomes: list[Outcome | Failure] = []
     for job in jobs:
+        check_deadline()
         try:
             outcomes.append(function(job))
         except Exception as error:  # One bad series must not stop the rest.
@@ -132,12 +133,12 @@ class Context:
 
     targets: Targets
     seed: int = 0
-    map: Mapper = map_in_turn
+    map: Mapper = field(default=map_in_turn, compare=False)
     track_record: pd.DataFrame = field(
         default_factory=lambda: tables.empty({**tables.FORECASTS, "observed": "float64"})
     )
     members: Mapping[str, Mapping[str, Quantiles]] = field(default_factory=dict)
-    limit_seconds: float | None = None
+    limit_seconds: float | None = field(default=None, compare=False)
     reconcile: bool = True
 
     def in_time(self, call: Callable[..., Outcome], *arguments: object) -> Outcome:
@@ -161,19 +162,31 @@ class Capabilities:
     longest_horizon_days: int | None = None
     """Counted from the origin. Later targets are left to the other models."""
     combines: bool = False
-    """It runs after the others, and is given their forecasts."""
+    """It runs after the other members, and is given their forecasts."""
     most_series_by_default: int | None = None
-    """As a default member, it sits out a panel with more series than this. Named by the user, it always runs."""
+    """Has no effect. Released plug-ins may pass it."""
 
 
-class Forecaster(Settings, ABC):
-    """A model's settings, which are the keys of `[models.NAME]` in the config, and its methods."""
+class Model(Settings):
+    """A member's or the ensemble's settings, which are the keys of `[models.NAME]` in the config."""
 
     name: ClassVar[str]
-    capabilities: ClassVar[Capabilities] = Capabilities()
     caveat: ClassVar[str | None] = None
     """A sentence that must stand beside the model's scores, and those of an ensemble that includes it."""
-    _is_default_member: bool = False
+
+    @classmethod
+    def defaults_from(cls, config: Config) -> Mapping[str, Any]:
+        """Settings taken from elsewhere in the config, unless `[models.NAME]` has its own."""
+        return {}
+
+
+ModelType = TypeVar("ModelType", bound=Model)
+
+
+class Forecaster(Model, ABC):
+    """A member of the ensemble: its settings and its methods."""
+
+    capabilities: ClassVar[Capabilities] = Capabilities()
 
     def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
         """Fit in full. `previous` is the last fit, if any, for what is too costly to learn again."""
@@ -187,31 +200,22 @@ class Forecaster(Settings, ABC):
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
         """Forecast each of `self.signals(panel)`, from each series' own last observation."""
 
-    def member_weights(
-        self, model: FittedModel, signal: str, members: Collection[str], targets: Targets
-    ) -> dict[str, Floats]:
-        """For a forecaster that combines: each member's share in each of the target weeks, to be published."""
-        return {}
-
-    @classmethod
-    def defaults_from(cls, config: Config) -> Mapping[str, Any]:
-        """Settings taken from elsewhere in the config, unless `[models.NAME]` has its own."""
-        return {}
-
-    def as_default_member(self) -> Self:
-        member = self.model_copy()
-        member._is_default_member = True
-        return member
-
-    def sits_out(self, panel: Panel) -> bool:
-        """Whether the panel is too large for a default member. The series of all its forecast signals count."""
-        most = self.capabilities.most_series_by_default
-        series = sum(int(signal.forecast.sum()) for signal in panel.signals.values())
-        return self._is_default_member and most is not None and series > most
-
     def signals(self, panel: Panel) -> list[str]:
         """The panel's forecast signals that this forecaster can handle."""
         able = self.capabilities
         if panel.period not in able.periods or not set(able.required_signals) <= set(panel.signals):
             return []
         return [name for name in panel.forecast_signals if panel.signals[name].kind in able.kinds]
+
+    # Epitide calls none of these. They were released, so they answer as they always did for a plug-in.
+
+    def member_weights(
+        self, model: FittedModel, signal: str, members: Collection[str], targets: Targets
+    ) -> dict[str, Floats]:
+        return {}
+
+    def as_default_member(self) -> Self:
+        return self
+
+    def sits_out(self, panel: Panel) -> bool:
+        return False

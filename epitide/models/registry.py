@@ -1,14 +1,16 @@
 """Forecasters by name: the built-in ones, and those that other packages declare as entry points."""
 
 import pkgutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from importlib.metadata import entry_points
 from typing import Final
 
 from epitide.config.base import parse_settings
 from epitide.config.schema import Config
 from epitide.errors import EpitideError, InputError, suggest
-from epitide.models.contract import Forecaster
+from epitide.models.contract import Forecaster, Model, ModelType
+from epitide.models.ensemble.combiner import Ensemble
 from epitide.vocabulary import BASELINE, ENSEMBLE
 
 ENTRY_POINT_GROUP: Final = "epitide.forecasters"
@@ -29,39 +31,61 @@ BUILT_IN: Final = {
     "joint_lstm": "epitide.models.forecasters.papers.joint.forecaster:JointLstm",
     "stacked_lstm": "epitide.models.forecasters.papers.stacked_lstm.forecaster:StackedLstm",
     "chronos": "epitide.models.forecasters.chronos:Chronos",
-    ENSEMBLE: "epitide.models.ensemble:Ensemble",
 }
 
 
 def available() -> list[str]:
-    return sorted(_locations())
+    return sorted([*_locations(), ENSEMBLE])
 
 
-def load_forecasters(config: Config, only: Sequence[str] = ()) -> list[Forecaster]:
-    """The baseline, the members and the ensemble, in that order, each with its settings.
-
-    `only` replaces the configured members; in it, `ensemble` stands for all of those.
-    """
-    extras = config.forecast.extra_models
-    configured = [*(DEFAULT_MEMBERS if config.forecast.models is None else config.forecast.models), *extras]
+def member_names(config: Config, only: Sequence[str] = ()) -> list[str]:
+    """`only` replaces the configured members; in it, `ensemble` stands for all of those. The baseline is left out."""
+    listed = DEFAULT_MEMBERS if config.forecast.models is None else config.forecast.models
+    configured = [*listed, *config.forecast.extra_models]
     asked = [member for name in only or [ENSEMBLE] for member in (configured if name == ENSEMBLE else [name])]
-    members = [name for name in asked if name not in (BASELINE, ENSEMBLE)]
-    running = dict.fromkeys([BASELINE, *members, ENSEMBLE])
+    return [name for name in dict.fromkeys(asked) if name not in (BASELINE, ENSEMBLE)]
+
+
+def load_members(config: Config, only: Sequence[str] = ()) -> list[Forecaster]:
+    """The baseline and the members, each with its settings."""
+    running = [BASELINE, *member_names(config, only)]
     # Idle models are checked too, so that a mistake in the config does not wait for the day they are used.
-    forecasters = {name: _configure(name, config) for name in dict.fromkeys([*running, *configured, *config.models])}
-    unnamed = set(members) - {*only, *extras} if config.forecast.models is None else set()
-    return [forecasters[name].as_default_member() if name in unnamed else forecasters[name] for name in running]
+    names = dict.fromkeys(name for name in [*running, *member_names(config), *config.models] if name != ENSEMBLE)
+    members = {name: _configure(forecaster_class(name), config) for name in names}
+    return [members[name] for name in running]
 
 
-def _configure(name: str, config: Config) -> Forecaster:
-    kind = forecaster_class(name)
-    return parse_settings(kind, {**kind.defaults_from(config), **config.models.get(name, {})}, f"[models.{name}]")
+def load_ensemble(config: Config) -> Ensemble:
+    ensemble, members = _configure(Ensemble, config), sorted(set(_locations()) - {BASELINE})
+    for name in ensemble.weights:
+        if name not in members:
+            raise InputError(f"[models.{ENSEMBLE}]: weights: '{name}' cannot be a member. {suggest(name, members)}")
+    return ensemble
+
+
+def caveats_of(models: Iterable[str]) -> dict[str, str]:
+    """What must be said wherever these models' scores are shown, by model."""
+    caveats = {}
+    for name in sorted(set(models)):
+        with suppress(EpitideError):  # Stored scores can outlive a model's package.
+            if caveat := model_class(name).caveat:
+                caveats[name] = caveat
+    return caveats
+
+
+def _configure(kind: type[ModelType], config: Config) -> ModelType:
+    settings = {**kind.defaults_from(config), **config.models.get(kind.name, {})}
+    return parse_settings(kind, settings, f"[models.{kind.name}]")
+
+
+def model_class(name: str) -> type[Model]:
+    return Ensemble if name == ENSEMBLE else forecaster_class(name)
 
 
 def forecaster_class(name: str) -> type[Forecaster]:
     locations = _locations()
     if name not in locations:
-        raise InputError(f"There is no model named '{name}'. {suggest(name, sorted(locations))}")
+        raise InputError(f"There is no model named '{name}'. {suggest(name, available())}")
     try:
         found = pkgutil.resolve_name(locations[name])
     except (ImportError, AttributeError) as error:

@@ -1,26 +1,23 @@
-"""Forecasting from one origin with the saved models, and storing the result."""
+"""The forecasting step between the store's reads and writes: its track record goes in, and a batch comes out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
-from epitide import tables
+from epitide import track_record
 from epitide.errors import InputError, suggest
-from epitide.models.contract import Forecaster
-from epitide.models.execution.prediction import PanelForecast, forecast_panel
+from epitide.fingerprint import fingerprint
+from epitide.models.execution.saving import to_bytes
+from epitide.models.forecasting import Forecasts, ForecastStep, Setup
 from epitide.pipeline.known_data import KnownData
-from epitide.pipeline.origins import mode_of
 from epitide.pipeline.publication.manifest import forecasting_config
-from epitide.pipeline.settings import as_tuned
-from epitide.pipeline.train import Contexts, Trained, load_model
-from epitide.problems import Problem, ProblemKind
+from epitide.pipeline.train import Trained
+from epitide.storage.batches import Batch, add_batch, list_batches, next_batch_number
 from epitide.storage.database.connection import open_store
-from epitide.storage.files import digest
-from epitide.storage.forecasts import Batch, add_batch, current_batches, next_batch_number
+from epitide.storage.fits import write_model_file
+from epitide.storage.forecasts import add_forecasts, recorded_forecasts, track_record_batches
 from epitide.storage.problems import replace_problems
-from epitide.storage.recipes import record_recipe
-from epitide.storage.weights import replace_weights
+from epitide.storage.waves import read_waves
+from epitide.vocabulary import ENSEMBLE, Purpose
 
 
 def check_regions(data: KnownData, regions: Sequence[str]) -> None:
@@ -32,98 +29,83 @@ def check_regions(data: KnownData, regions: Sequence[str]) -> None:
             raise InputError(f"There is no region '{region}'. {hint}")
 
 
-def forecast(
-    data: KnownData,
-    contexts: Contexts,
-    forecasters: Sequence[Forecaster],
-    trained: Sequence[Trained],
-    regions: Sequence[str] = (),
-) -> Batch:
-    """Store a batch of forecasts, for all regions or only `regions`, unless the current one has the same inputs."""
-    workspace, vantage = data.workspace, data.vantage
-    models = [(one.saved and (one.saved.settings, one.saved.version), one.failure) for one in trained]
-    inputs = digest(data.digests, [one.model for one in trained], models, sorted(regions))
-    with open_store(workspace) as db:
-        current = current_batches(db, vantage.origin)
-    if (
-        current
-        and current[-1].inputs == inputs
-        and current[-1].known_on <= vantage.known_on
-        and not current[-1].reduced
-    ):
-        return current[-1]
-    # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
-    tuned = {forecaster.name: as_tuned(forecaster, workspace, vantage) for forecaster in forecasters}
-    made = _predict(data, contexts, tuned, trained)
-    forecasts, problems = made.table, [*made.problems, *_sitting_out(data, forecasters)]
-    if regions:
-        forecasts = forecasts[forecasts["region"].isin(regions)]
-        problems = [problem for problem in problems if problem.region is None or problem.region in regions]
-    with open_store(workspace) as db:
-        batch = Batch(
-            batch=next_batch_number(db),
-            origin_date=vantage.origin,
-            known_on=vantage.known_on,
-            mode=mode_of(workspace, vantage),
-            revised=data.revised,
-            regions=sorted(regions),
-            inputs=inputs,
-            model_versions={f"{one.model}/{one.calendar}": one.saved.version for one in trained if one.saved},
-        )
-        add_batch(db, batch, forecasts)
-        record_recipe(db, batch.batch, _recipe(data, tuned, trained))
-        replace_weights(db, vantage.origin, made.weights)
-        replace_problems(db, "forecast", batch.batch, problems)
-    return batch
+class Forecasting(ForecastStep):
+    """The step at the data's origin, with what the store knew there.
 
+    `members` are the names that were asked for. `record` fixes the batches of the track record, to reproduce one.
+    """
 
-def _recipe(data: KnownData, by_name: Mapping[str, Forecaster], trained: Sequence[Trained]) -> dict[str, Any]:
-    return {
-        "config": forecasting_config(data.workspace.config),
-        "fits": [
-            {key: getattr(one.saved, key) for key in ("model", "calendar", "version", "trained_on", "cause", "reason")}
-            | {"settings": by_name[one.model].model_dump(mode="json", exclude_unset=True)}
-            for one in trained
-            if one.saved
-        ],
-    }
+    def __init__(
+        self, data: KnownData, setup: Setup, members: Sequence[str], is_trial: bool, record: Sequence[int] | None = None
+    ) -> None:
+        self._data, self._members, vantage = data, sorted(members), data.vantage
+        self.purpose: Purpose = "trial" if is_trial else "live" if data.is_live else "replay"
+        with open_store(data.workspace) as db:
+            trial = self._members if is_trial else None
+            self._record = track_record_batches(db, vantage, trial) if record is None else record
+            past, waves = (
+                recorded_forecasts(db, self._record),
+                read_waves(db, vantage.origin, vantage.known_on, is_trial),
+            )
+        # The truth comes from this origin's data, not from the stored scores, which follow later revisions.
+        truths = data.truths(since=track_record.first_day(vantage.origin))
+        super().__init__(data.panels, setup, track_record.with_truths(past, truths), waves)
 
+    def store(self, trained: Sequence[Trained], regions: Sequence[str] = ()) -> Batch:
+        """A batch of forecasts, for all regions or only `regions`, unless the newest one has the same inputs."""
+        workspace, vantage = self._data.workspace, self._data.vantage
+        fits = [(one.model, one.calendar, one.saved and one.saved.version, one.failure) for one in trained]
+        inputs = fingerprint(self.key, fits, sorted(regions))
+        with open_store(workspace) as db:
+            if done := self._done(list_batches(db, vantage.origin, vantage.origin), inputs):
+                return done
+        # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
+        made = self.run({(one.model, one.calendar): one.fit for one in trained})
+        if regions:
+            made.table = made.table[made.table["region"].isin(regions)]
+            made.problems = [problem for problem in made.problems if problem.region in (None, *regions)]
+        used = self._used(made, trained)
+        with open_store(workspace) as db:
+            batch = Batch(
+                batch=next_batch_number(db),
+                origin_date=vantage.origin,
+                known_on=vantage.known_on,
+                purpose=self.purpose,
+                mode="live" if vantage.origin == workspace.present.today() else "replay",
+                members=self._members,
+                revised=self._data.revised,
+                regions=sorted(regions),
+                inputs=inputs,
+                model_versions={f"{fit['model']}/{fit['calendar']}": fit["version"] for fit in used},
+            )
+            recipe = {"today": workspace.today(), "track_record": self._record, "fits": used}
+            add_batch(db, batch, {"config": forecasting_config(workspace.config), **recipe})
+            add_forecasts(db, batch, made.table, made.weights)
+            replace_problems(db, "forecast", batch.batch, made.problems)
+        return batch
 
-def _sitting_out(data: KnownData, forecasters: Sequence[Forecaster]) -> list[Problem]:
-    return [
-        Problem(
-            ProblemKind.MODEL_OFF,
-            f"Model '{one.name}' is off by default above {one.capabilities.most_series_by_default:,} series, to save "
-            "time. List it in `models` under [forecast] to run it.",
-            date=data.vantage.origin,
-        )
-        for one in forecasters
-        if any(one.signals(panel) and one.sits_out(panel) for panel in data.panels)
-    ]
+    def _done(self, batches: Sequence[Batch], inputs: str) -> Batch | None:
+        """One made with more hindsight does not count, because its fits may go back to later revisions."""
+        alike = [one for one in batches if (one.purpose, one.members) == (self.purpose, self._members)]
+        if not alike or alike[-1].reduced or (self.purpose != "trial" and alike[-1] is not batches[-1]):
+            return None
+        return alike[-1] if alike[-1].inputs == inputs and alike[-1].known_on <= self._data.vantage.known_on else None
 
-
-def _training_problem(one: Trained, data: KnownData) -> Problem:
-    if one.saved:
-        kind, outcome = ProblemKind.MODEL_KEPT, f"keeps its fit of {one.saved.trained_on}"
-    else:
-        kind, outcome = ProblemKind.MODEL_FAILED, "could not be fitted"
-    return Problem(kind, f"Model '{one.model}' {outcome}. {one.failure}", date=data.vantage.origin)
-
-
-def _predict(
-    data: KnownData, contexts: Contexts, by_name: Mapping[str, Forecaster], trained: Sequence[Trained]
-) -> PanelForecast:
-    parts, weights = [tables.empty(tables.FORECASTS)], [tables.empty(tables.WEIGHTS)]
-    problems = [_training_problem(one, data) for one in trained if one.failure]
-    for panel in data.panels:
-        models = [
-            (by_name[one.model], load_model(data.workspace, one.saved))
-            for one in trained
-            if one.saved and one.calendar == panel.calendar
+    def _used(self, made: Forecasts, trained: Sequence[Trained]) -> list[dict[str, Any]]:
+        """Each fit as the manifest lists it. What the ensemble learned is saved here, as no later origin needs it."""
+        models = {model.name: model for model in [*self.setup.members, self.setup.ensemble] if model}
+        versions = {(one.model, one.calendar): one.saved.version for one in trained if one.saved}
+        return [
+            {
+                "model": name,
+                "calendar": calendar,
+                "version": versions.get((name, calendar))
+                or write_model_file(self._data.workspace, ENSEMBLE, to_bytes(fit.model)),
+                "trained_on": fit.trained_on,
+                "cause": fit.cause,
+                "reason": fit.reason,
+                "settings": models[name].model_dump(mode="json", exclude_unset=True),
+            }
+            for (name, calendar), fit in made.fits.items()
+            if fit.model
         ]
-        if models:
-            made = forecast_panel(models, panel, contexts.of(panel))
-            parts.append(made.table)
-            weights.append(made.weights)
-            problems.extend(made.problems)
-    return PanelForecast(pd.concat(parts, ignore_index=True), problems, pd.concat(weights, ignore_index=True))

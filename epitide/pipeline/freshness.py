@@ -10,8 +10,8 @@ from cronsim import CronSim
 
 from epitide.config.catalog import Catalog, load_catalog
 from epitide.pipeline.origins import OLD_AFTER_DAYS
-from epitide.storage.arrivals import read_arrivals
 from epitide.storage.database.connection import open_store
+from epitide.storage.observations.reading import read_arrivals
 from epitide.vocabulary import PERIOD_DAYS
 from epitide.workspace import Workspace
 

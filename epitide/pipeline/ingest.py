@@ -1,35 +1,30 @@
 """Fetching one source and storing what is new in it."""
 
 import datetime as dt
+import shlex
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
 from typing import Literal
 
 from epitide.config.catalog import load_catalog
-from epitide.config.fetching import FetchSettings
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError, EpitideError, InputError, suggest
-from epitide.pipeline.kept import kept_copy
+from epitide.pipeline.corrections.rebuilding import read_again_if_redeclared
+from epitide.pipeline.fetching import fetch_again
+from epitide.pipeline.reading import extent_in, read_file, reading_digest, store_reading, too_small
 from epitide.problems import Problem, ProblemKind
 from epitide.sources.describe import describe
-from epitide.sources.fetch import NotInMirrorError, fetch
+from epitide.sources.fetch import NotInMirrorError
 from epitide.sources.fetching.credentials import without_secrets
-from epitide.sources.fetching.shrinkage import Extent, describe_loss, extent_of
-from epitide.sources.parse import Parsed, columns_of, parse
 from epitide.storage import deliveries
 from epitide.storage.database.connection import open_store, utc_now
 from epitide.storage.deliveries import Delivery
-from epitide.storage.events import add_events
-from epitide.storage.files import digest, scratch_folder
-from epitide.storage.observations import add_observations, confirm_again, withdraw_misreadings
-from epitide.storage.problems import replace_problems
-from epitide.storage.regions import update_regions
+from epitide.storage.files import scratch_folder
+from epitide.storage.observations.writing import confirm_again
+from epitide.storage.problems import read_problems, replace_problems
 from epitide.wording import counted
 from epitide.workspace import Workspace
-
-_NOT_ABOUT_READING = {"optional", "credit", "simulated", *FetchSettings.model_fields} - {"records"}
 
 
 @dataclass(frozen=True)
@@ -58,12 +53,15 @@ def choose_sources(workspace: Workspace, only: Sequence[str] = ()) -> list[str]:
     return [name for name in declared if name in only or not only]
 
 
-def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutcome:
-    """A source that fails is recorded as a problem and changes no observation; the outcome carries its error."""
+def ingest_source(workspace: Workspace, name: str, as_of: dt.date, accept: bool = False) -> IngestOutcome:
+    """A source that fails is recorded as a problem and changes no observation; the outcome carries its error.
+
+    `accept` lets through a file that was withdrawn before, or that is much smaller than the last.
+    """
     catalog = load_catalog(workspace.config)
     source, missing = catalog.sources[name], False
     try:
-        outcome = _ingest(workspace, name, source, as_of)
+        outcome = _ingest(workspace, name, source, as_of, accept)
     except EpitideError as error:
         status: Literal["quarantined", "unavailable"]
         status = "quarantined" if isinstance(error, BadDeliveryError) else "unavailable"
@@ -94,19 +92,19 @@ def reporting_failures(outcomes: Sequence[IngestOutcome]) -> Iterator[None]:
         raise type(errors[0])("\n".join(map(str, errors)))
 
 
-def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.date) -> IngestOutcome:
-    settings = digest(source.model_dump_json(exclude=_NOT_ABOUT_READING, exclude_defaults=True))
+def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.date, accept: bool) -> IngestOutcome:
+    settings = reading_digest(source)
     with open_store(workspace) as db:
         last = deliveries.last_delivery(db, name, as_of)
     with scratch_folder(workspace) as scratch:
-        fetched = fetch(source, workspace.root, scratch, kept_copy(workspace, last) if last else None)
+        fetched = fetch_again(workspace, source, last, scratch)
         validators = asdict(fetched.validators)
         repeated = last is not None and (last.sha256, last.settings) == (fetched.sha256, settings)
         with open_store(workspace) as db:
             if last and repeated and (last.as_of == as_of or source.as_of is not None):
-                deliveries.update_validators(db, last.delivery, **validators)
+                deliveries.update_delivery(db, last.delivery, **validators)  # A server can mark the same content anew.
                 return IngestOutcome(name, source.optional, "unchanged")
-            number = deliveries.next_delivery_number(db)
+            number, ledger = deliveries.next_delivery_number(db), deliveries.list_deliveries(db, name)
         path = deliveries.keep_file(workspace, name, fetched.path, fetched.file_name, fetched.sha256)
     delivery = Delivery(number, name, utc_now(), as_of, fetched.location, path, fetched.sha256, settings, **validators)
     if last and repeated and not fetched.fault and _store_repeat(workspace, delivery, last):
@@ -114,58 +112,39 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
     try:
         if fetched.fault:
             raise BadDeliveryError(f"{fetched.fault} The pages are in {path}.")
-        parsed = _read(source, workspace.root / path, workspace.root / last.path if last else None)
-        extent = extent_of(parsed)
-        # Other settings, such as a narrower `where`, are meant to give other amounts.
-        if last and last.settings == settings and not _accepts_smaller(workspace, name, as_of):
-            _refuse_if_shrunken(last, extent, source.limits.shrink, as_of)
+        if not (accept or repeated):
+            _refuse_if_withdrawn(delivery, ledger)
+        parsed = read_file(source, workspace.root / path, workspace.root / last.path if last else None)
+        if not accept and (loss := too_small(workspace.config, delivery, parsed, last, source)):
+            delivery = replace(delivery, too_small=True)
+            raise BadDeliveryError(
+                f"The file is much smaller than {loss}. If that is right, add an entry under [[overrides]] with action "
+                f'= "accept_smaller", source = "{name}", date = {as_of} and a reason. If the earlier file was wrong, '
+                "take it back with `epitide withdraw`."
+            )
     except BadDeliveryError as error:
         with open_store(workspace) as db:
             deliveries.record_quarantine(db, delivery, without_secrets(str(error), source))
         raise
-    problems = [replace(problem, detail=without_secrets(problem.detail, source)) for problem in parsed.problems]
-    added = _store(workspace, replace(delivery, **asdict(extent)), replace(parsed, problems=problems))
+    # Only now is a changed declaration known to work, and so fit to be applied to the earlier files.
+    corrected = read_again_if_redeclared(workspace, name, source)
+    with open_store(workspace) as db:
+        deliveries.record_delivery(db, delivery)
+        added = store_reading(db, delivery, parsed) + corrected
+        problems = [*parsed.problems, *(read_problems(db, "reading", [name]) if corrected else ())]
     if repeated:
         return IngestOutcome(name, source.optional, "unchanged")
     return IngestOutcome(name, source.optional, "accepted", added, describe(parsed), problems)
 
 
-def _extent(delivery: Delivery) -> Extent:
-    return Extent(delivery.value_count, delivery.region_count, delivery.first_date, delivery.last_date)
-
-
-def _accepts_smaller(workspace: Workspace, name: str, as_of: dt.date) -> bool:
-    return any(override.source == name and override.covers(as_of) for override in workspace.config.overrides)
-
-
-def _refuse_if_shrunken(last: Delivery, extent: Extent, allowed_share: float, as_of: dt.date) -> None:
-    if loss := describe_loss(_extent(last), extent, allowed_share):
+def _refuse_if_withdrawn(delivery: Delivery, ledger: Sequence[Delivery]) -> None:
+    """Otherwise the next run would fetch the wrong file again, and undo its withdrawal."""
+    same = [one for one in ledger if (one.sha256, one.settings) == (delivery.sha256, delivery.settings)]
+    if (judged := [one for one in same if one.status != "quarantined"]) and judged[-1].status == "withdrawn":
         raise BadDeliveryError(
-            f"The file is much smaller than the one of {last.as_of}: {loss}. If that is right, add an entry under "
-            f'[[overrides]] with action = "accept_smaller", source = "{last.source}", date = {as_of} and a reason.'
+            f"This is the file of delivery {judged[-1].delivery}, which was withdrawn. Put the right one in its place, "
+            f"or take it after all with `epitide ingest --source {shlex.quote(delivery.source)} --accept`."
         )
-
-
-def _read(source: SourceSettings, path: Path, last_path: Path | None) -> Parsed:
-    try:
-        return parse(source, path)
-    except BadDeliveryError as error:
-        if last_path and (new := _replacing_columns(source, path, last_path)):
-            raise BadDeliveryError(f"{error} New since the last accepted file: {new}.") from None
-        raise
-    except (EpitideError, OSError):
-        raise
-    except Exception as error:  # A file that trips the reader must not stop the other sources.
-        raise BadDeliveryError(f"The file could not be read ({type(error).__name__}: {error}). See {path}.") from error
-
-
-def _replacing_columns(source: SourceSettings, path: Path, last_path: Path) -> str:
-    """Name the first few new columns, if others have gone."""
-    with suppress(Exception):  # This only adds to a refusal, whose own cause must get through.
-        before, now = columns_of(source, last_path), columns_of(source, path)
-        if set(before) - set(now):
-            return ", ".join([f"'{column[:60]}'" for column in now if column and column not in before][:10])
-    return ""
 
 
 def _store_repeat(workspace: Workspace, delivery: Delivery, last: Delivery) -> bool:
@@ -174,25 +153,9 @@ def _store_repeat(workspace: Workspace, delivery: Delivery, last: Delivery) -> b
     That needs no reading, unless the store cannot tell its values from those of another file of the same day.
     """
     with open_store(workspace) as db:
-        ledger = deliveries.list_deliveries(db)
-        if sum((one.source, one.as_of, one.status) == (last.source, last.as_of, "accepted") for one in ledger) > 1:
+        ledger = deliveries.list_deliveries(db, last.source)
+        if sum((one.as_of, one.status) == (last.as_of, "accepted") for one in ledger) > 1:
             return False
         confirm_again(db, delivery.source, delivery.delivery, delivery.as_of, last.as_of)
-        deliveries.record_delivery(db, replace(delivery, row_count=last.row_count, **asdict(_extent(last))))
+        deliveries.record_delivery(db, replace(delivery, row_count=last.row_count, **asdict(extent_in(last))))
     return True
-
-
-def _store(workspace: Workspace, delivery: Delivery, parsed: Parsed) -> int:
-    with open_store(workspace) as db:
-        added = add_observations(db, delivery.source, delivery.delivery, delivery.as_of, parsed.observations)
-        last = deliveries.last_delivery(db, delivery.source, delivery.as_of)
-        if last and last.sha256 == delivery.sha256 and last.settings != delivery.settings:
-            withdraw_misreadings(db, delivery.source, delivery.delivery, delivery.sha256, parsed.observations)
-        added += add_events(db, delivery, parsed.events)
-        newest = deliveries.last_delivery(db, delivery.source, dt.date.max)
-        back_dated = newest is not None and newest.as_of > delivery.as_of
-        update_regions(db, delivery.source, parsed.regions, back_dated=back_dated)
-        if not back_dated:
-            replace_problems(db, "delivery", delivery.source, parsed.problems)
-        deliveries.record_delivery(db, replace(delivery, row_count=parsed.row_count, added=added))
-    return added

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from epitide.config.catalog import load_catalog
 from epitide.errors import InputError
 from epitide.storage.database.connection import open_store
-from epitide.storage.observations import count_series, newest_dates
-from epitide.storage.publications import latest_origin
-from epitide.vocabulary import Mode, Vantage
+from epitide.storage.observations.reading import count_series, newest_dates
+from epitide.storage.publications import furthest_origin
+from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
 
 # Beyond this age, a forecast from today would mostly bridge the gap, so it is made from the data's own end instead.
@@ -23,10 +23,6 @@ def day_or_today(workspace: Workspace, day: dt.date | None) -> dt.date:
     if day and day > today:
         raise InputError(f"{day} is in the future: today is {today} in {workspace.config.timezone}.")
     return day or today
-
-
-def mode_of(workspace: Workspace, vantage: Vantage) -> Mode:
-    return "live" if vantage.origin == workspace.today() else "replay"
 
 
 def has_data(workspace: Workspace, day: dt.date) -> bool:
@@ -50,7 +46,7 @@ def choose_vantage(workspace: Workspace, origin: dt.date | None = None) -> Vanta
         return Vantage(day, day)
     after_newest = max(date for _, date in newest) + dt.timedelta(days=1)
     # While a source is down, the origin stops advancing; it must not jump back behind what is already published.
-    return Vantage(max(after_newest, latest_origin(workspace) or after_newest), day)
+    return Vantage(max(after_newest, _published_up_to(workspace) or after_newest), day)
 
 
 def _earlier_vantages(workspace: Workspace, last: Vantage, origins: list[dt.date]) -> list[Vantage]:
@@ -77,7 +73,7 @@ def _earlier_vantages(workspace: Workspace, last: Vantage, origins: list[dt.date
 
 def first_run_vantages(workspace: Workspace, vantage: Vantage) -> list[Vantage]:
     """The weekly origins to replay before a workspace's first publication."""
-    weeks = 0 if latest_origin(workspace) else _first_run_replays(workspace, vantage)
+    weeks = 0 if _published_up_to(workspace) else _first_run_replays(workspace, vantage)
     origins = [vantage.origin - dt.timedelta(weeks=back) for back in range(weeks, 0, -1)]
     return _earlier_vantages(workspace, vantage, origins)
 
@@ -87,9 +83,8 @@ def _first_run_replays(workspace: Workspace, vantage: Vantage) -> int:
     settings, catalog = workspace.config.training, load_catalog(workspace.config)
     if "first_run_replays" in settings.model_fields_set:
         return settings.first_run_replays
-    signals = [name for name, signal in catalog.signals.items() if signal.forecast]
     with open_store(workspace) as db:
-        series = count_series(db, catalog.sources, signals, vantage)
+        series = count_series(db, catalog.sources, catalog.forecast_signals, vantage)
     return min(settings.first_run_replays, max(FIRST_RUN_REPLAY_BUDGET // max(series, 1), 1))
 
 
@@ -108,6 +103,11 @@ def backtest_vantages(
     if not (vantages := _earlier_vantages(workspace, newest, origins)):
         raise InputError(f"No origin from {start} to {end} has any earlier data. Choose another --start and --end.")
     return vantages
+
+
+def _published_up_to(workspace: Workspace) -> dt.date | None:
+    with open_store(workspace) as db:
+        return furthest_origin(db)
 
 
 def _newest_observations(workspace: Workspace, vantage: Vantage) -> list[tuple[str, dt.date]]:

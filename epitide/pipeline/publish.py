@@ -9,27 +9,27 @@ from typing import Any
 
 import pandas as pd
 
-from epitide import __version__
 from epitide.errors import InputError
-from epitide.models.caveats import caveats_of
+from epitide.fingerprint import digest, fingerprint
+from epitide.models.registry import caveats_of
+from epitide.pipeline.detect import current_trends
 from epitide.pipeline.freshness import late_sources
 from epitide.pipeline.known_data import KnownData
-from epitide.pipeline.problems import current_problems
-from epitide.pipeline.publication.manifest import build_manifest, content_config
+from epitide.pipeline.publication.manifest import build_manifest
+from epitide.pipeline.publication.problems import current_problems
 from epitide.pipeline.publication.site_content import site_content
-from epitide.pipeline.publication.tables import Edition
+from epitide.pipeline.publication.tables import PublicTables
 from epitide.pipeline.score import published_scores
-from epitide.pipeline.trends import current_trends
 from epitide.problems import ProblemKind
 from epitide.reports.exports.tables import is_projection, long_forecasts, write_csv, write_parquet
 from epitide.reports.site.writing import write_site
 from epitide.storage import publications
+from epitide.storage.batches import Batch, completing, list_batches, numbers
 from epitide.storage.database.connection import Database, open_store
 from epitide.storage.database.snapshot import SNAPSHOT_NAME, write_snapshot
-from epitide.storage.files import digest, move_into_place, scratch_folder
-from epitide.storage.forecasts import Batch, current_batches, read_forecasts
+from epitide.storage.files import move_into_place, scratch_folder
+from epitide.storage.forecasts import read_forecasts, read_weights
 from epitide.storage.waves import read_wave_events, read_waves
-from epitide.storage.weights import read_weights
 from epitide.vocabulary import ENSEMBLE
 
 logger = logging.getLogger(__name__)
@@ -46,41 +46,53 @@ class Published:
     regions_forecast: int
     series_without_forecast: int
     series_on_fallback: int
-    is_withdrawn: bool = False
-    """A rollback withdrew this content, so it is not the latest."""
+    is_rolled_back: bool
+    """A rollback hid this content, so it is not the latest."""
+    batches: list[int]
 
 
-def publish(data: KnownData) -> Published:
-    """Publish what is stored for the data's origin. Equal content is published once, and `latest` never goes back."""
+def publishable_batch(data: KnownData) -> Batch:
+    """The newest from the data's origin, whatever it was made for."""
+    with open_store(data.workspace) as db:
+        batches = list_batches(db, data.vantage.origin, data.vantage.origin)
+    if not batches:
+        raise InputError(f"No forecast has been made from {data.vantage.origin}. Make one with `epitide run`.")
+    return batches[-1]
+
+
+def publish(data: KnownData, batch: Batch) -> Published:
+    """Equal content is published once, and `latest` goes back only from a publication that a correction voided."""
     workspace, origin = data.workspace, data.vantage.origin
     with open_store(workspace) as db:
-        batches = current_batches(db, origin)
-        if not batches or batches[-1].origin_date != origin:
-            raise InputError(f"No forecast has been made from {origin}. Make one with `epitide run`.")
+        batches = completing(db, batch)
         stored = _read_tables(db, data, batches)
         manifest = build_manifest(db, data, batches) | {"projection": _projection(stored["forecasts"])}
+        voided = [one.publication for one in publications.all_publications(db) if one.voided]
     manifest["caveats"] = caveats_of([*stored["forecasts"]["model"].unique(), *stored["accuracy"]["model"].unique()])
     manifest["stale"] = late_sources(workspace) if data.vantage.known_on == workspace.today() else []
     forecasts, kinds = stored["forecasts"], stored["problems"]["kind"]
     if forecasts.empty:
-        reasons = stored["problems"]["detail"][
-            kinds.isin([ProblemKind.NO_FORECAST, ProblemKind.MODEL_FAILED])
-        ].unique()[:3]
-        raise InputError(f"No region can be forecast from {origin}, so nothing was published. {' '.join(reasons)}")
-    name = f"{origin}-{_digest_content(data, stored, manifest)}"
+        reasons = stored["problems"]["detail"][kinds.isin([ProblemKind.NO_FORECAST, ProblemKind.MODEL_FAILED])]
+        why = " ".join(reasons.unique()[:3])
+        raise InputError(f"No region can be forecast from {origin}, so nothing was published. {why}")
+    # A voided publication keeps its name and its warning, even if the corrected data gives the same content.
+    name = f"{origin}-{fingerprint(data.panels, stored, _lasting(manifest), voided)[:8]}"
     folder = workspace.published / name
     if is_new := not folder.exists():
         with scratch_folder(workspace) as scratch:
-            _write(scratch / name, data, Edition(data, stored, {"publication": name, **manifest}))
+            _write(scratch / name, data, PublicTables(data, stored, {"publication": name, **manifest}))
             move_into_place(scratch / name, folder)
     with publications.moving_latest(workspace):
+        is_overtaken = origin < (publications.latest_origin(workspace) or origin)
+        is_overtaken &= publications.latest_name(workspace) not in voided
         with open_store(workspace) as db:
-            is_withdrawn = publications.record_publication(db, name, origin, digest(_rows(forecasts)))
-            if is_latest := not is_withdrawn and origin >= (publications.latest_origin(workspace) or origin):
+            rows = digest(pd.util.hash_pandas_object(forecasts, index=False).to_numpy().tobytes())
+            is_rolled_back = publications.record_publication(db, name, batches, workspace.today(), rows)
+            if is_latest := not (is_rolled_back or is_overtaken):
                 publications.mark_shown(db, name)
         if is_latest:
             publications.point_latest_at(workspace, name)
-    if is_withdrawn:
+    if is_rolled_back:
         logger.warning("These forecasts were rolled back, and stay so. `epitide rollback %s` shows them again.", name)
     return Published(
         page=(workspace.latest if is_latest else folder) / "index.html",
@@ -90,21 +102,22 @@ def publish(data: KnownData) -> Published:
         regions_forecast=forecasts["region"][forecasts["model"] == ENSEMBLE].nunique(),
         series_without_forecast=int((kinds == ProblemKind.NO_FORECAST).sum()),
         series_on_fallback=int((kinds == ProblemKind.FALLBACK).sum()),
-        is_withdrawn=is_withdrawn,
+        is_rolled_back=is_rolled_back,
+        batches=numbers(batches),
     )
 
 
 def _read_tables(db: Database, data: KnownData, batches: list[Batch]) -> dict[str, pd.DataFrame]:
     origin = data.vantage.origin
-    events = read_wave_events(db)
+    events, since = read_wave_events(db), origin - dt.timedelta(days=ACCURACY_DAYS)
     return {
-        "forecasts": read_forecasts(db, batches),
+        "forecasts": read_forecasts(db, numbers(batches)),
         "waves": read_waves(db, origin),
         "wave_events": events[events["origin_date"] <= pd.Timestamp(origin)],
         "trends": current_trends(data),
-        "weights": read_weights(db, origin - dt.timedelta(days=ACCURACY_DAYS), origin),
-        **published_scores(db, origin - dt.timedelta(days=ACCURACY_DAYS), origin),
-        "problems": current_problems(db, data),
+        "weights": read_weights(db, since, origin, numbers(batches)),
+        **published_scores(db, since, origin),
+        "problems": current_problems(db, data, batches),
         "regions": data.regions,
     }
 
@@ -115,19 +128,14 @@ def _projection(forecasts: pd.DataFrame) -> dict[str, dt.date] | None:
     return {"first_target_date": dates.min().date(), "last_target_date": dates.max().date()} if len(dates) else None
 
 
-def _digest_content(data: KnownData, stored: dict[str, pd.DataFrame], manifest: dict[str, Any]) -> str:
-    # The reasons for staleness give an age, which must not make a new publication of the same content every day.
-    labels = content_config(data.workspace.config), manifest["overrides"], len(manifest["stale"])
-    return digest(data.digests, *labels, __version__, *map(_rows, stored.values()))[:8]
+def _lasting(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Without what changes from day to day while the content does not: the numbers of things, and the data's age."""
+    return manifest | {"deliveries": None, "models": None, "known_on": None, "stale": len(manifest["stale"])}
 
 
-def _rows(table: pd.DataFrame) -> bytes:
-    return pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
-
-
-def _write(folder: Path, data: KnownData, edition: Edition) -> None:
+def _write(folder: Path, data: KnownData, public: PublicTables) -> None:
     folder.mkdir()
-    stored, manifest = edition.tables, edition.manifest
+    stored, manifest = public.tables, public.manifest
     forecasts = stored["forecasts"]
     for name, table in stored.items():
         with (folder / f"{name}.parquet").open("wb") as file:
@@ -140,4 +148,4 @@ def _write(folder: Path, data: KnownData, edition: Edition) -> None:
     now = dt.datetime.now(dt.UTC).replace(microsecond=0)
     text = json.dumps({**manifest, "published_at": now.isoformat()}, indent=2, default=str)
     (folder / publications.MANIFEST_NAME).write_text(text + "\n", encoding="utf-8")
-    write_site(site_content(data, edition, folder, now, ACCURACY_DAYS), folder)
+    write_site(site_content(data, public, folder, now, ACCURACY_DAYS), folder)

@@ -10,7 +10,7 @@ from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
 from epitide.storage.database.connection import Database, open_store
 from epitide.storage.forecasts import reduce_members
-from epitide.storage.scores import first_target_date, read_score_totals, read_week_scores, update_scores
+from epitide.storage.scores import first_target_date, read_score_totals, read_scores, read_week_scores, update_scores
 from epitide.workspace import Workspace
 
 # A little under what a spreadsheet can open.
@@ -27,7 +27,7 @@ def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
     data = loaded if loaded and loaded.vantage == newest else KnownData(workspace, newest)
     with open_store(workspace) as db:
         since = first_target_date(db)
-        scored = update_scores(db, data.truths(since), score_forecasts) if since else 0
+        scored = update_scores(db, data.truths(since), score_forecasts, workspace.today()) if since else 0
         if data is loaded:
             reduce_members(db, newest.origin)
     return scored
@@ -41,9 +41,11 @@ def published_scores(db: Database, since: dt.date, before: dt.date) -> dict[str,
     }
 
 
-def replay_accuracy(workspace: Workspace, origins: Sequence[dt.date]) -> pd.DataFrame:
-    """The summary, by signal and model, of the weekly forecasts replayed from these origins."""
+def replay_accuracy(workspace: Workspace, origins: Sequence[dt.date], members: Sequence[str]) -> pd.DataFrame:
+    """By signal, mode and model: the weeks forecast from these origins, with any trial of these members."""
     with open_store(workspace) as db:
-        scores = read_week_scores(db, min(origins), dt.date.max)
-    replayed = (scores["mode"] == "replay") & scores["origin_date"].isin(pd.to_datetime(list(origins)))
-    return summarise_scores(scores[replayed], ["signal"])
+        scores = read_scores(db, min(origins), period="week")
+    is_wanted = (scores["mode"] != "trial") | (scores["members"] == " ".join(sorted(members)))
+    return summarise_scores(
+        scores[is_wanted & scores["origin_date"].isin(pd.to_datetime(list(origins)))], ["signal", "mode"]
+    )

@@ -14,7 +14,6 @@ from epitide.quality.cleaning.draft import cells_of, running_sum
 from epitide.quality.reported import Reported
 from epitide.vocabulary import PERIOD_DAYS, WEEKDAYS, Period, Weekday
 
-TRUTH_KEY = ["region", "signal", "period", "target_date"]
 _TRUTHS = {
     "region": "str",
     "signal": "str",

@@ -20,7 +20,7 @@ class Delivery:
     path: str
     sha256: str
     settings: str
-    status: Literal["accepted", "quarantined"] = "accepted"
+    status: Literal["accepted", "quarantined", "withdrawn"] = "accepted"
     reason: str | None = None
     row_count: int | None = None
     added: int = 0
@@ -31,6 +31,7 @@ class Delivery:
     request: str | None = None
     etag: str | None = None
     last_modified: str | None = None
+    too_small: bool = False
 
 
 def keep_file(workspace: Workspace, source: str, fetched: Path, file_name: str, sha256: str) -> str:
@@ -60,37 +61,35 @@ def record_quarantine(db: Database, delivery: Delivery, reason: str) -> None:
         record_delivery(db, replace(delivery, status="quarantined", reason=reason))
 
 
-def update_validators(db: Database, delivery: int, **validators: str | None) -> None:
-    """A server can give new marks to the same content."""
-    db.execute(
-        """
-        UPDATE deliveries SET request = $request, etag = $etag, last_modified = $last_modified
-        WHERE delivery = $delivery
-        """,
-        delivery=delivery,
-        **validators,
-    )
+def update_delivery(db: Database, delivery: int, **values: object) -> None:
+    changes = ", ".join(f"{column} = ${column}" for column in values)
+    db.execute(f"UPDATE deliveries SET {changes} WHERE delivery = $delivery", delivery=delivery, **values)
 
 
-def last_delivery(db: Database, source: str, known_on: dt.date, status: str = "accepted") -> Delivery | None:
+def last_delivery(
+    db: Database, source: str, known_on: dt.date, status: str = "accepted", up_to: int | None = None
+) -> Delivery | None:
     records = db.records(
         """
         FROM deliveries WHERE source = $source AND status = $status AND as_of <= $known_on
+          AND delivery <= coalesce($up_to, delivery)
         ORDER BY as_of DESC, delivery DESC LIMIT 1
         """,
         source=source,
         status=status,
         known_on=known_on,
+        up_to=up_to,
     )
     return Delivery(**records[0]) if records else None
 
 
-def list_deliveries(db: Database) -> list[Delivery]:
-    return [Delivery(**record) for record in db.records("FROM deliveries ORDER BY delivery")]
+def list_deliveries(db: Database, source: str | None = None) -> list[Delivery]:
+    records = db.records("FROM deliveries WHERE source = coalesce($source, source) ORDER BY delivery", source=source)
+    return [Delivery(**record) for record in records]
 
 
 def delivery_files(db: Database, fetched_before: dt.date) -> set[str]:
-    """The files last fetched before a day, except each source's newest accepted and newest quarantined one."""
+    """The files last fetched before a day, except each source's newest of each status."""
     rows = db.rows(
         """
         SELECT path FROM (

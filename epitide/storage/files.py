@@ -1,7 +1,6 @@
 """Writing files so that a crash leaves either the whole file or none."""
 
 import errno
-import hashlib
 import os
 import re
 import shutil
@@ -13,14 +12,6 @@ from pathlib import Path
 from epitide.errors import EpitideError
 from epitide.storage.locks import RUN_WAIT_SECONDS, hold
 from epitide.workspace import Workspace
-
-
-def digest(*parts: object) -> str:
-    """A short, stable name for a content."""
-    hasher = hashlib.sha256()
-    for part in parts:
-        hasher.update(hashlib.sha256(part if isinstance(part, bytes) else str(part).encode()).digest())
-    return hasher.hexdigest()[:16]
 
 
 def safe_name(text: str) -> str:

@@ -3,21 +3,19 @@
 import datetime as dt
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
 
 import pandas as pd
 
+from epitide.fingerprint import digest
 from epitide.storage.database.connection import Database
-from epitide.storage.files import digest, move_into_place, safe_name, scratch_folder
-from epitide.vocabulary import Vantage
+from epitide.storage.files import move_into_place, safe_name, scratch_folder
+from epitide.vocabulary import Cause, Purpose, Vantage
 from epitide.workspace import Workspace
-
-Cause = Literal["first", "schedule", "request", "from_scratch", "wave", "revision", "accuracy"]
 
 
 @dataclass(frozen=True)
 class SavedModel:
-    """`cause` and `reason` explain its last full fit. `fault` says why this origin's fit or update was not used."""
+    """A `Fit` in the store. `settings` and `inputs` are fingerprints, and `version` and `levels` name its content."""
 
     model: str
     calendar: str
@@ -25,8 +23,10 @@ class SavedModel:
     known_on: dt.date
     trained_on: dt.date
     settings: str
-    data: str
+    inputs: str
     version: str
+    levels: str
+    purpose: Purpose
     cause: Cause
     reason: str
     fault: str | None = None
@@ -45,41 +45,44 @@ def write_model_file(workspace: Workspace, model: str, content: bytes) -> str:
     return version
 
 
-def is_intact(workspace: Workspace, saved: SavedModel) -> bool:
-    path = model_file(workspace, saved.model, saved.version)
-    return path.is_file() and digest(path.read_bytes()) == saved.version
+def read_model_file(workspace: Workspace, model: str, version: str) -> bytes | None:
+    """None if it has been deleted or damaged."""
+    path = model_file(workspace, model, version)
+    return content if path.is_file() and digest(content := path.read_bytes()) == version else None
 
 
-def record_model(db: Database, saved: SavedModel) -> None:
-    db.insert("models", saved=db.next_number("models", "saved"), **asdict(saved))
+def record_model(db: Database, saved: SavedModel, levels: pd.DataFrame) -> None:
+    db.insert("models", saved=db.next_number("models", "saved"), last_delivery=db.last_delivery, **asdict(saved))
+    if not db.rows("FROM fitted_levels WHERE levels = $levels LIMIT 1", levels=saved.levels):
+        db.append("fitted_levels", levels.assign(levels=saved.levels))
 
 
-def model_for_origin(db: Database, model: str, settings: str, data: str, known_on: dt.date) -> SavedModel | None:
-    """The model already made from exactly this panel, whose digest covers its origin and calendar.
+def models_to_start_from(
+    db: Database, settings: str, calendar: str, inputs: str, vantage: Vantage, purpose: Purpose
+) -> list[SavedModel]:
+    """The one that was made from these very inputs, and then the newest from an earlier origin, where they exist.
 
-    One made with more hindsight is left out, because it may have started from models that saw later revisions.
+    Neither saw anything beyond `vantage`, and a trial's serve only other trials. A fit that was asked for at this very
+    origin counts as earlier, or data arriving later that day would discard it.
     """
-    return _newest(
-        db, "data = $data AND known_on <= $known_on", model=model, settings=settings, data=data, known_on=known_on
-    )
-
-
-def model_before_origin(db: Database, model: str, settings: str, calendar: str, vantage: Vantage) -> SavedModel | None:
-    """The newest model from an earlier origin that saw nothing beyond `vantage`.
-
-    A fit that was asked for at this very origin counts too, or data arriving later that day would discard it.
-    """
-    return _newest(
-        db,
-        """calendar = $calendar AND known_on <= $known_on
-        AND (origin_date < $origin OR origin_date = $origin AND trained_on = $origin
-             AND cause IN ('request', 'from_scratch'))""",
-        model=model,
+    records = db.records(
+        """
+        SELECT * EXCLUDE (saved, last_delivery) FROM models
+        WHERE settings = $settings AND calendar = $calendar AND known_on <= $known_on
+          AND (purpose != 'trial' OR $purpose = 'trial')
+          AND (inputs = $inputs OR origin_date < $origin
+               OR origin_date = $origin AND trained_on = $origin AND cause IN ('request', 'from_scratch'))
+        QUALIFY row_number() OVER (PARTITION BY inputs = $inputs ORDER BY origin_date DESC, purpose, saved DESC) = 1
+        ORDER BY inputs != $inputs
+        """,
         settings=settings,
         calendar=calendar,
+        inputs=inputs,
         origin=vantage.origin,
         known_on=vantage.known_on,
+        purpose=purpose,
     )
+    return [SavedModel(**record) for record in records]
 
 
 def versions_in_use(db: Database, since: dt.date) -> set[str]:
@@ -87,42 +90,15 @@ def versions_in_use(db: Database, since: dt.date) -> set[str]:
     rows = db.rows(
         """
         SELECT version FROM models QUALIFY known_on >= $since
-        OR row_number() OVER (PARTITION BY model, calendar ORDER BY origin_date DESC, saved DESC) = 1
+        OR row_number() OVER (
+            PARTITION BY model, calendar, purpose = 'trial' ORDER BY origin_date DESC, purpose, saved DESC
+        ) = 1
         """,
         since=since,
     )
     return {version for (version,) in rows}
 
 
-def replace_levels(db: Database, calendar: str, vantage: Vantage, levels: pd.DataFrame) -> None:
-    key: dict[str, Any] = {"calendar": calendar, "trained_on": vantage.origin, "known_on": vantage.known_on}
-    db.execute(
-        "DELETE FROM fitted_levels WHERE calendar = $calendar AND trained_on = $trained_on AND known_on = $known_on",
-        **key,
-    )
-    db.append("fitted_levels", levels.assign(**key))
-
-
-def read_levels(db: Database, calendar: str, trained_on: dt.date, known_on: dt.date) -> pd.DataFrame:
-    levels = db.table(
-        """
-        SELECT region, signal, level FROM fitted_levels
-        WHERE calendar = $calendar AND trained_on = $trained_on AND known_on <= $known_on
-        QUALIFY known_on = max(known_on) OVER ()
-        """,
-        calendar=calendar,
-        trained_on=trained_on,
-        known_on=known_on,
-    )
+def read_levels(db: Database, saved: SavedModel) -> pd.DataFrame:
+    levels = db.table("SELECT * EXCLUDE (levels) FROM fitted_levels WHERE levels = $key ORDER BY ALL", key=saved.levels)
     return levels.astype({"region": "str", "signal": "str"})
-
-
-def _newest(db: Database, condition: str, **parameters: object) -> SavedModel | None:
-    records = db.records(
-        f"""
-        SELECT * EXCLUDE (saved) FROM models WHERE model = $model AND settings = $settings AND {condition}
-        ORDER BY origin_date DESC, saved DESC LIMIT 1
-        """,
-        **parameters,
-    )
-    return SavedModel(**records[0]) if records else None

@@ -1,158 +1,120 @@
-"""Forecasts, stored one row a target, in batches: the forecasts that one run made from one origin."""
+"""The batches' forecasts, one row a target, and the weights that the ensemble gave its members."""
 
 import datetime as dt
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
 
 import pandas as pd
 
-from epitide import tables
+from epitide import tables, track_record
+from epitide.storage.batches import Batch, by_origin, list_batches, numbers, of_record, of_trial
 from epitide.storage.database.connection import Database
-from epitide.vocabulary import ENSEMBLE, Mode, Vantage
+from epitide.vocabulary import ENSEMBLE, Vantage
 
-_COLUMNS = ", ".join(f"forecasts.{column}" for column in tables.FORECASTS)
-_ORDER = "ORDER BY forecasts.origin_date, model, signal, region, period, target_date"
-TRACK_RECORD_WEEKS = 16
-TRACK_RECORD_REGIONS = 200
 # Most revisions have arrived by then, so a member's score is close to final.
 SETTLING_DAYS = 28
 
-# Of $batches, the rows that a track record uses: the weeks and a few of the days, in a sample of each signal's regions.
-# The sample follows from the codes alone, so it stays the same from one origin to the next.
-_RECORDED = f"""
-WITH chosen AS NOT MATERIALIZED (
-    FROM forecasts WHERE counted AND batch IN (SELECT unnest($batches::INTEGER[]))
-), sampled AS (
-    SELECT origin_date, signal, region, max(horizon) FILTER (period = 'day') AS last_day
-    FROM chosen GROUP BY origin_date, signal, region
-    QUALIFY row_number() OVER (PARTITION BY origin_date, signal ORDER BY md5(region)) <= $regions
-)
-SELECT batch, {", ".join(tables.FORECASTS)} FROM chosen JOIN sampled USING (origin_date, signal, region)
-WHERE period = 'week' OR horizon <= 3 OR horizon % 7 = 0 OR horizon = last_day
-"""
+
+def add_forecasts(db: Database, batch: Batch, forecasts: pd.DataFrame, weights: pd.DataFrame) -> None:
+    """Nearly every forecast is scored as what it was made for. Scoring corrects the others."""
+    recorded = track_record.is_recorded(forecasts)
+    db.append("forecasts", forecasts.assign(batch=batch.batch, scored_as=batch.purpose, recorded=recorded))
+    db.append("weights", weights.assign(batch=batch.batch))
 
 
-@dataclass(frozen=True)
-class Batch:
-    batch: int
-    origin_date: dt.date
-    known_on: dt.date
-    mode: Mode
-    revised: bool
-    regions: list[str]
-    inputs: str
-    model_versions: dict[str, str]
-    reduced: bool = False
-
-
-def next_batch_number(db: Database) -> int:
-    return db.next_number("batches", "batch")
-
-
-def add_batch(db: Database, batch: Batch, forecasts: pd.DataFrame) -> None:
-    """Store a batch in place of its regions' earlier forecasts from the same origin and mode.
-
-    The first live forecast of an origin is never replaced: it stays the one that is scored.
+def from_last_batches(group: str = "region, signal", rows: str = "true") -> str:
+    """The query for each group's `rows` in the last of `$batches` that has any."""
+    return f"""
+    WITH chosen AS NOT MATERIALIZED (FROM forecasts WHERE batch IN (SELECT unnest($batches::INTEGER[])) AND {rows})
+    FROM chosen SEMI JOIN (
+        SELECT {group}, arg_max(batch, list_position($batches::INTEGER[], batch)) AS batch
+        FROM (SELECT DISTINCT {group}, batch FROM chosen) GROUP BY {group}
+    ) USING ({group}, batch)
     """
-    same_origin = "origin_date = $origin AND batch IN (SELECT batch FROM batches WHERE mode = $mode)"
-    replaced = f"{same_origin} AND (NOT $partial OR list_contains($regions, region))"
-    origin: dict[str, Any] = {"origin": batch.origin_date, "mode": batch.mode}
-    scope = {**origin, "partial": bool(batch.regions), "regions": batch.regions}
-    db.execute(f"DELETE FROM forecasts WHERE {replaced} AND ($mode = 'replay' OR NOT counted)", **scope)
-    db.execute(f"DELETE FROM scores WHERE {replaced} AND $mode = 'replay'", **scope)
-    if len(forecasts):
-        with db.view("made", forecasts):
-            db.execute(
-                f"""
-                INSERT INTO forecasts BY NAME
-                SELECT made.*, $batch AS batch, earlier.model IS NULL AS counted FROM made
-                LEFT JOIN (
-                    SELECT DISTINCT model, region, signal FROM forecasts WHERE {same_origin}
-                ) AS earlier USING (model, region, signal)
-                """,
-                batch=batch.batch,
-                **origin,
-            )
-    db.insert("batches", **asdict(batch) | {"model_versions": json.dumps(batch.model_versions)}, scored=False)
 
 
-def current_batches(db: Database, origin: dt.date) -> list[Batch]:
-    """The newest whole batch up to `origin` and the partial ones after it, oldest first."""
-    records = db.records(
-        """
-        SELECT * EXCLUDE (scored) FROM batches WHERE origin_date <= $origin
-        QUALIFY count(*) FILTER (regions = []) OVER (
-            ORDER BY origin_date, batch ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING
-        ) = 0
-        ORDER BY origin_date, batch
-        """,
-        origin=origin,
-    )
-    return [Batch(**record | {"model_versions": json.loads(record["model_versions"])}) for record in records]
+def _read(db: Database, query: str, batches: Sequence[int]) -> pd.DataFrame:
+    order = "origin_date, model, signal, region, period, target_date"
+    rows = db.table(f"SELECT {', '.join(tables.FORECASTS)} FROM ({query}) ORDER BY {order}", batches=list(batches))
+    return tables.conform(rows, tables.FORECASTS)
 
 
-def read_forecasts(db: Database, batches: Sequence[Batch]) -> pd.DataFrame:
+def read_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
     """Each series' forecasts from the last of `batches` that has any."""
-    forecasts = db.table(
-        f"""
-        WITH chosen AS NOT MATERIALIZED (
-            FROM forecasts WHERE batch IN (SELECT unnest($batches::INTEGER[]))
-        ), newest AS (
-            SELECT region, signal, arg_max(batch, list_position($batches, batch)) AS batch
-            FROM (SELECT DISTINCT region, signal, batch FROM chosen) GROUP BY region, signal
-        )
-        SELECT {_COLUMNS} FROM chosen AS forecasts SEMI JOIN newest USING (region, signal, batch) {_ORDER}
-        """,
-        batches=[batch.batch for batch in batches],
-    )
-    return tables.conform(forecasts, tables.FORECASTS)
+    return _read(db, from_last_batches(), batches)
 
 
-def past_forecasts(db: Database, vantage: Vantage) -> pd.DataFrame:
-    """The recorded forecasts of dates before the origin that saw nothing beyond `vantage`, from one origin a week."""
-    batches = db.rows(
+def ensemble_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
+    return _read(db, from_last_batches(rows=f"model = '{ENSEMBLE}'"), batches)
+
+
+def track_record_batches(db: Database, vantage: Vantage, trial: Sequence[str] | None = None) -> list[int]:
+    """Those of one origin a week that saw nothing beyond `vantage`. Only a `trial` of some members sees its own."""
+    known = list_batches(db, track_record.first_day(vantage.origin), vantage.origin)
+    chosen = {
+        origin: found
+        for origin, batches in by_origin([batch for batch in known if batch.known_on <= vantage.known_on]).items()
+        if (found := (trial is not None and of_trial(batches, trial)) or of_record(batches))
+    }
+    return [one.batch for origin in track_record.recorded_origins(chosen, vantage.origin) for one in chosen[origin]]
+
+
+def recorded_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
+    return _read(db, from_last_batches("origin_date, region, signal", "recorded"), batches)
+
+
+def earlier_weeks(db: Database, vantage: Vantage, weeks: int) -> pd.DataFrame:
+    """The ensemble's first four weeks from one origin in each of the last `weeks`, a live one where there is one."""
+    return db.table(
         """
-        SELECT batch FROM batches
-        WHERE origin_date < $origin AND origin_date >= $origin - $days AND known_on <= $known_on
-        QUALIFY rank() OVER (PARTITION BY ($origin - origin_date - 1) // 7 ORDER BY origin_date, mode) = 1
+        SELECT region, signal, origin_date, target_date, period, scored_as AS mode, q500, q025, q975 FROM forecasts
+        WHERE origin_date BETWEEN $origin - $days::INTEGER AND $origin - 7 AND scored_as IN ('live', 'replay')
+          AND model = $ensemble AND period = 'week' AND horizon <= 4
+          AND batch IN (SELECT batch FROM batches WHERE known_on <= $known_on AND NOT voided)
+        QUALIFY rank() OVER (PARTITION BY ($origin - origin_date) // 7 ORDER BY scored_as, origin_date DESC) = 1
         """,
         origin=vantage.origin,
         known_on=vantage.known_on,
-        days=7 * TRACK_RECORD_WEEKS,
+        days=7 * weeks,
+        ensemble=ENSEMBLE,
     )
-    forecasts = db.table(
-        f"SELECT {_COLUMNS} FROM ({_RECORDED}) AS forecasts WHERE target_date < $origin {_ORDER}",
-        batches=[batch for (batch,) in batches],
-        regions=TRACK_RECORD_REGIONS,
-        origin=vantage.origin,
+
+
+def read_weights(db: Database, since: dt.date, until: dt.date, current: Sequence[int] = ()) -> pd.DataFrame:
+    """One set an origin: that of a `current` batch, or else of the one that stands for it.
+
+    Trials give theirs only where there are no others at all.
+    """
+    known = list_batches(db, since, until)
+    batches = [one for batches in by_origin(known).values() for one in of_record(batches)] or known
+    weights = db.table(
+        f"""
+        SELECT {", ".join(tables.WEIGHTS)} FROM weights WHERE batch IN (SELECT unnest($batches::INTEGER[]))
+        QUALIFY rank() OVER (PARTITION BY origin_date ORDER BY list_position($batches::INTEGER[], batch) DESC) = 1
+        ORDER BY ALL
+        """,
+        batches=[*(number for number in numbers(batches) if number not in current), *current],
     )
-    return tables.conform(forecasts, tables.FORECASTS)
+    return tables.conform(weights, tables.WEIGHTS)
 
 
 def reduce_members(db: Database, origin: dt.date) -> None:
-    """In scored batches whose last target has settled by `origin`, keep only the ensemble and the track record."""
-    current = [batch.batch for batch in current_batches(db, origin)]
+    """In scored batches whose last target has settled by `origin`, keep only the ensemble and the track record.
+
+    The newest whole batch and those after it stay as they are, since they can still be published.
+    """
     settled = db.rows(
         """
-        SELECT batch FROM forecasts
-        WHERE batch IN (SELECT batch FROM batches WHERE scored AND NOT reduced AND origin_date < $cutoff)
+        SELECT batch FROM forecasts WHERE batch IN (
+            SELECT batch FROM batches WHERE scored AND NOT reduced AND origin_date < $cutoff AND origin_date < (
+                SELECT max(origin_date) FROM batches WHERE regions = [] AND purpose != 'trial' AND NOT voided
+            )
+        )
         GROUP BY batch HAVING max(target_date) < $cutoff
         """,
         cutoff=origin - dt.timedelta(days=SETTLING_DAYS),
     )
-    if not (batches := [batch for (batch,) in settled if batch not in current]):
-        return
-    key = ["batch", "model", "region", "signal", "period", "horizon"]
-    is_same = " AND ".join(f"recorded.{column} = forecasts.{column}" for column in key)
-    db.execute(
-        f"""
-        DELETE FROM forecasts WHERE batch IN (SELECT unnest($batches::INTEGER[])) AND model != $ensemble
-        AND NOT EXISTS (FROM ({_RECORDED}) AS recorded WHERE {is_same})
-        """,
-        batches=batches,
-        regions=TRACK_RECORD_REGIONS,
-        ensemble=ENSEMBLE,
-    )
-    db.execute("UPDATE batches SET reduced = true WHERE list_contains($batches, batch)", batches=batches)
+    if batches := [batch for (batch,) in settled]:
+        is_settled = "batch IN (SELECT unnest($batches::INTEGER[]))"
+        members = f"{is_settled} AND model != $ensemble AND NOT recorded"
+        db.execute(f"DELETE FROM forecasts WHERE {members}", batches=batches, ensemble=ENSEMBLE)
+        db.execute(f"UPDATE batches SET reduced = true WHERE {is_settled}", batches=batches)

@@ -1,8 +1,9 @@
 """Operating-system file locks. They die with their process, so a crash never blocks a later run."""
 
+import fcntl
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -13,6 +14,7 @@ from epitide.workspace import Workspace
 logger = logging.getLogger(__name__)
 
 RUN_WAIT_SECONDS = 4 * 3600
+_RUNNING = "running"
 
 
 def _lock(path: Path) -> FileLock:
@@ -55,3 +57,28 @@ def is_held(path: Path) -> bool:
             return False
     except Timeout:
         return True
+
+
+@contextmanager
+def marked_live(workspace: Workspace, flow: str, run_id: str) -> Iterator[None]:
+    """A locked file for a run that is under way. One that is no longer locked belongs to a run that was killed."""
+    (workspace.private / _RUNNING).mkdir(parents=True, exist_ok=True)
+    marker = (workspace.private / _RUNNING) / f"{flow}.{run_id}.run"
+    with marker.with_suffix(".new").open("wb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        marker.with_suffix(".new").replace(marker)  # Named only once it is locked, so that it never looks dead.
+        try:
+            yield
+        finally:
+            marker.unlink(missing_ok=True)
+
+
+def dead_runs(workspace: Workspace) -> Iterator[tuple[str, str]]:
+    """The flow and id of each killed run. A run is forgotten once the caller has dealt with it and asks for more."""
+    for marker in sorted((workspace.private / _RUNNING).glob("*.run")):
+        with suppress(BlockingIOError, FileNotFoundError), marker.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if marker.exists():  # Otherwise it has just ended properly.
+                flow, run_id, _ = marker.name.split(".")
+                yield flow, run_id
+                marker.unlink()

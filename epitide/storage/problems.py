@@ -7,8 +7,9 @@ from typing import Literal
 from epitide.problems import Problem, ProblemKind
 from epitide.storage.database.connection import Database
 
-# `fetch` is a source's last attempt, `delivery` its last accepted file, and `forecast` a batch.
-Stage = Literal["fetch", "delivery", "forecast"]
+# `fetch` is a source's last attempt, `delivery` its last accepted file, `reading` the last time that its files
+# were read again, `waves` an origin, and `forecast` a batch.
+Stage = Literal["fetch", "delivery", "reading", "waves", "forecast"]
 
 _COLUMNS = ", ".join(field.name for field in fields(Problem))
 

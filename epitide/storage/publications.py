@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from epitide.storage.batches import Batch, numbers
 from epitide.storage.database.connection import WAIT_SECONDS, Database, utc_now
 from epitide.storage.files import flush
 from epitide.storage.locks import hold
@@ -18,16 +19,26 @@ MANIFEST_NAME = "manifest.json"
 
 @dataclass(frozen=True)
 class Publication:
+    """`voided` says that it rests on data that was since corrected, and `rolled_back` that a rollback hid it."""
+
     publication: str
     origin_date: dt.date
     published_at: dt.datetime
     shown_at: dt.datetime | None
-    withdrawn: bool
+    rolled_back: bool
+    batches: list[int]
+    made_on: dt.date
+    last_delivery: int
+    voided: bool
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST_NAME
     return json.loads(path.read_text(encoding="utf-8")) if path.is_file() else None
+
+
+def hidden_below(manifest: dict[str, Any]) -> int:
+    return int(manifest["config"].get("publishing", {}).get("hide_counts_below") or 0)
 
 
 def latest_origin(workspace: Workspace) -> dt.date | None:
@@ -40,43 +51,71 @@ def latest_name(workspace: Workspace) -> str | None:
     return manifest["publication"] if manifest else None
 
 
-def record_publication(db: Database, name: str, origin: dt.date, forecasts: str = "") -> bool:
-    """Return whether it is withdrawn. A new one is, if only withdrawn publications have the same forecasts."""
+def record_publication(
+    db: Database, name: str, batches: Sequence[Batch], today: dt.date, forecasts: str | None = None
+) -> bool:
+    """Return whether it is rolled back. A new one is, if only rolled-back publications have the same `forecasts`.
+
+    Without that digest it is a remade one, which has no folder. A trial that is published is a trial no longer.
+    """
     if not db.value("SELECT count(*) FROM publications WHERE publication = $name", name=name):
-        withdrawn = db.value("SELECT bool_and(withdrawn) FROM publications WHERE forecasts = $same", same=forecasts)
+        same = "SELECT bool_and(rolled_back) FROM publications WHERE forecasts = $same"
         db.insert(
             "publications",
             publication=name,
-            origin_date=origin,
+            origin_date=batches[-1].origin_date,
             published_at=utc_now(),
             forecasts=forecasts,
-            withdrawn=bool(withdrawn),
+            rolled_back=bool(db.value(same, same=forecasts)),
+            batches=numbers(batches),
+            made_on=today,
+            last_delivery=db.last_delivery,
+            remade=forecasts is None,
         )
-    return bool(db.value("SELECT withdrawn FROM publications WHERE publication = $name", name=name))
+        db.execute(
+            """
+            UPDATE batches SET scored = false, purpose = if(purpose = 'trial', mode, purpose)
+            WHERE batch IN $batches AND purpose != 'replay'
+            """,
+            batches=numbers([batch for batch in batches if not batch.shown]) or [0],
+        )
+    return bool(db.value("SELECT rolled_back FROM publications WHERE publication = $name", name=name))
+
+
+def all_publications(db: Database) -> list[Publication]:
+    """Every one that was ever written, by origin and then by age."""
+    records = db.records(
+        "SELECT * EXCLUDE (forecasts, remade) FROM publications WHERE NOT remade ORDER BY origin_date, published_at"
+    )
+    return [Publication(**record) for record in records]
 
 
 def list_publications(db: Database, workspace: Workspace) -> list[Publication]:
-    """Those that have not been pruned, by origin and then by age."""
-    records = db.records("SELECT * EXCLUDE (forecasts) FROM publications ORDER BY origin_date, published_at")
-    return [Publication(**record) for record in records if (workspace.published / record["publication"]).is_dir()]
+    """Those that have not been pruned."""
+    return [one for one in all_publications(db) if (workspace.published / one.publication).is_dir()]
+
+
+def furthest_origin(db: Database) -> dt.date | None:
+    """Of the publications that still stand, remade ones included."""
+    origin: dt.date | None = db.value("SELECT max(origin_date) FROM publications WHERE NOT (voided OR rolled_back)")
+    return origin
 
 
 def shown_before(ledger: Sequence[Publication], name: str | None) -> Publication | None:
-    """The publication that `name` took over from, passing over withdrawn ones."""
+    """The publication that `name` took over from, passing over those that are rolled back or voided."""
     origin = next((one.origin_date for one in ledger if one.publication == name), dt.date.max)
-    shown = [one for one in ledger if one.shown_at and not one.withdrawn and one.publication != name]
+    shown = [one for one in ledger if one.shown_at and not (one.rolled_back or one.voided) and one.publication != name]
     earlier = [one for one in shown if one.origin_date <= origin]
     return max(earlier, key=lambda one: (one.origin_date, one.shown_at), default=None)
 
 
 def mark_shown(db: Database, name: str) -> None:
-    db.execute(
-        "UPDATE publications SET shown_at = $now, withdrawn = false WHERE publication = $name", now=utc_now(), name=name
-    )
+    shown = "UPDATE publications SET shown_at = $now, rolled_back = false WHERE publication = $name"
+    db.execute(shown, now=utc_now(), name=name)
 
 
-def withdraw(db: Database, name: str) -> None:
-    db.execute("UPDATE publications SET withdrawn = true WHERE publication = $name", name=name)
+def mark_rolled_back(db: Database, name: str) -> None:
+    db.execute("UPDATE publications SET rolled_back = true WHERE publication = $name", name=name)
 
 
 def moving_latest(workspace: Workspace) -> AbstractContextManager[None]:

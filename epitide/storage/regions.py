@@ -33,3 +33,17 @@ def read_regions(db: Database, sources: Sequence[str]) -> pd.DataFrame:
         sources=list(sources),
     )
     return tables.conform(regions, tables.REGIONS)
+
+
+def forget_regions(db: Database, source: str) -> pd.DataFrame:
+    """Remove a source's rows, and return them."""
+    rows = db.table("FROM regions WHERE source = $source", source=source)
+    db.execute("DELETE FROM regions WHERE source = $source", source=source)
+    return rows
+
+
+def restore_regions(db: Database, source: str, rows: pd.DataFrame, only_observed: bool) -> None:
+    """Put back the forgotten rows that no file has given since."""
+    observed = db.rows("SELECT DISTINCT region FROM observations WHERE source = $source", source=source)
+    wanted = rows[rows["region"].isin([region for (region,) in observed])] if only_observed else rows
+    update_regions(db, source, wanted, back_dated=True)

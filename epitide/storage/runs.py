@@ -1,6 +1,8 @@
 """The ledger of runs. It is our own, so it holds with or without Prefect's history."""
 
-from collections.abc import Iterator
+import datetime as dt
+import json
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -55,3 +57,31 @@ def recent_runs(db: Database, count: int) -> list[dict[str, Any]]:
         """,
         count=count,
     )
+
+
+def record_scheduled_run(db: Database) -> None:
+    db.insert("scheduled_runs", published_at=utc_now())
+
+
+def has_scheduled_run_since(db: Database, moment: dt.datetime) -> bool:
+    since = moment.astimezone(dt.UTC).replace(tzinfo=None)
+    return bool(db.value("SELECT count(*) FROM scheduled_runs WHERE published_at >= $since", since=since))
+
+
+def record_request(db: Database, today: dt.date, arguments: str, config: dict[str, Any]) -> None:
+    number = db.next_number("requests", "request")
+    known = {"today": today, "last_delivery": db.last_delivery, "config": json.dumps(config)}
+    db.insert("requests", request=number, arguments=arguments, **known)
+
+
+def requests_since(db: Database, delivery: int) -> list[dict[str, Any]]:
+    """Those made once that delivery was stored, oldest first."""
+    return db.records("FROM requests WHERE last_delivery >= $delivery ORDER BY request", delivery=delivery)
+
+
+def last_job(db: Database, among: Collection[str]) -> str | None:
+    job: str | None = db.value(
+        "SELECT arg_max(arguments ->> 'job', request) FROM requests WHERE (arguments ->> 'job') IN $among",
+        among=list(among),
+    )
+    return job

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from epitide import tables
+from epitide.storage.batches import list_batches, newest, next_batch_number, numbers, of_record, of_trial
 from epitide.storage.database.connection import Database
 from epitide.vocabulary import BASELINE
 
@@ -16,13 +17,15 @@ _ORDER = "ORDER BY origin_date, mode, model, signal, region, period, target_date
 # A long backtest does not fit in memory, so whole batches are scored in groups of about this many forecasts.
 _ROWS_AT_ONCE = 250_000
 
-# Batches are scored in their order, so $unscored and all after it are new. Plain bounds let DuckDB skip the rest.
+# The plain bounds let DuckDB skip most of the table.
 _DUE = f"""
-FROM forecasts WHERE counted AND batch >= $unscored
+FROM forecasts WHERE scored_as IS NOT NULL
+AND batch >= $first_unscored AND batch IN (SELECT unnest($unscored::INTEGER[]))
 UNION ALL
 FROM forecasts SEMI JOIN changed USING ({_TARGET})
-WHERE counted AND target_date >= $since AND batch < $unscored
+WHERE scored_as IS NOT NULL AND target_date >= $since AND batch NOT IN (SELECT unnest($unscored::INTEGER[]))
 """
+_RECORD = "mode != 'trial' AND target_date >= $since AND target_date < $before"
 
 
 def first_target_date(db: Database) -> dt.date | None:
@@ -30,30 +33,76 @@ def first_target_date(db: Database) -> dt.date | None:
     return first
 
 
-def update_scores(db: Database, truths: pd.DataFrame, score: Callable[[pd.DataFrame], pd.DataFrame]) -> int:
+def choose_scored(db: Database, origin: dt.date) -> None:
+    """Decide which of an origin's forecasts are scored, and as what. Each series has at most one of each kind.
+
+    The live one is the first that was published on the day. The replayed one is the newest; failing both, a forecast of
+    the day that nobody saw counts as a replay. Each set of members that was tried has its newest trial.
+    """
+    batches = list_batches(db, origin, origin)
+    shown = [(one.shown, one.batch) for one in batches if one.purpose == one.mode == "live" and one.shown]
+    live = [batch for _, batch in sorted(shown, reverse=True)]
+    replays = newest([one for one in batches if one.purpose == "replay"]) or ([] if live else of_record(batches))
+    tried = {tuple(one.members) for one in batches if one.purpose == "trial"}
+    groups = [("live", live), ("replay", numbers(replays))]
+    groups += [("trial", numbers(of_trial(batches, members))) for members in tried]
+    db.execute(
+        """
+        CREATE OR REPLACE TEMP TABLE moved AS
+        WITH series AS (SELECT DISTINCT batch, region, signal, scored_as FROM forecasts WHERE origin_date = $origin),
+        chosen AS (
+            SELECT batch, region, signal, kind FROM series JOIN (
+                SELECT unnest($kinds) AS kind, unnest($groups::INTEGER[][]) AS batches
+            ) ON list_contains(batches, batch)
+            QUALIFY rank() OVER (PARTITION BY batches, region, signal ORDER BY list_position(batches, batch) DESC) = 1
+        )
+        SELECT DISTINCT batch, region, signal, kind FROM series LEFT JOIN chosen USING (batch, region, signal)
+        WHERE kind IS DISTINCT FROM scored_as
+        """,
+        origin=origin,
+        kinds=[kind for kind, _ in groups],
+        groups=[group for _, group in groups],
+    )
+    if db.value("SELECT count(*) FROM moved"):
+        is_moved = (
+            "origin_date = $origin AND (old.batch, old.region, old.signal) = (moved.batch, moved.region, moved.signal)"
+        )
+        db.execute(f"UPDATE forecasts AS old SET scored_as = kind FROM moved WHERE {is_moved}", origin=origin)
+        db.execute(f"DELETE FROM scores AS old USING moved WHERE {is_moved}", origin=origin)
+        db.execute("UPDATE batches SET scored = false WHERE batch IN (SELECT batch FROM moved)")
+
+
+def update_scores(
+    db: Database, truths: pd.DataFrame, score: Callable[[pd.DataFrame], pd.DataFrame], today: dt.date
+) -> int:
     """Score the new batches, and the older forecasts whose truth is new or revised. Return how many were scored.
 
     `truths` holds every known value from the first target date on. A score whose truth is gone is removed. One
-    whose forecast is no longer kept stands as it is.
+    whose forecast is no longer kept stands as it is. Today's batches wait: none of their targets has been observed.
     """
+    unscored = "FROM batches WHERE NOT scored AND origin_date < $today"
+    for (origin,) in db.rows(f"SELECT DISTINCT origin_date {unscored}", today=today):
+        choose_scored(db, origin)
+    batches = [batch for (batch,) in db.rows(f"SELECT batch {unscored}", today=today)]
     with db.view("known", truths):
         db.execute(
             f"""
             CREATE TEMP TABLE changed AS SELECT {_TARGET} FROM truths
             FULL JOIN (SELECT * REPLACE (target_date::DATE AS target_date) FROM known) AS known USING ({_TARGET})
-            WHERE truths.observed IS DISTINCT FROM known.observed
+            WHERE (truths.observed, truths.truth_as_of) IS DISTINCT FROM (known.observed, known.truth_as_of::DATE)
             """
         )
         db.execute(f"DELETE FROM truths WHERE ({_TARGET}) IN (FROM changed)")
         db.execute(f"INSERT INTO truths BY NAME FROM known WHERE ({_TARGET}::DATE) IN (FROM changed)")
     due = {
         "since": db.value("SELECT min(target_date) FROM changed") or dt.date.max,
-        "unscored": db.value("SELECT coalesce(min(batch) FILTER (NOT scored), max(batch) + 1) FROM batches"),
+        "unscored": batches,
+        "first_unscored": min(batches, default=next_batch_number(db)),
     }
     db.execute(
         f"""
-        DELETE FROM scores WHERE target_date >= $since
-        AND (batch, model, {_TARGET}) IN (SELECT batch, model, {_TARGET} FROM ({_DUE}) WHERE target_date >= $since)
+        DELETE FROM scores WHERE (target_date >= $since OR batch >= $first_unscored)
+        AND (batch, model, {_TARGET}) IN (SELECT batch, model, {_TARGET} FROM ({_DUE}))
         """,
         **due,
     )
@@ -73,7 +122,7 @@ def update_scores(db: Database, truths: pd.DataFrame, score: Callable[[pd.DataFr
         rows = db.table(
             f"""
             WITH due AS MATERIALIZED (FROM ({_DUE}) WHERE batch BETWEEN $first AND $last)
-            SELECT due.*, mode, revised, observed, truth_as_of
+            SELECT due.*, scored_as AS mode, revised, observed, truth_as_of
             FROM due JOIN batches USING (batch) JOIN truths USING ({_TARGET})
             """,
             first=first,
@@ -82,7 +131,7 @@ def update_scores(db: Database, truths: pd.DataFrame, score: Callable[[pd.DataFr
         )
         _add_scores(db, score(rows)[_STORED])
         scored += len(rows)
-    db.execute("UPDATE batches SET scored = true WHERE NOT scored")
+    db.execute("UPDATE batches SET scored = true WHERE NOT scored AND origin_date < $today", today=today)
     db.execute("DROP TABLE changed")
     return scored
 
@@ -104,29 +153,36 @@ def _add_scores(db: Database, scores: pd.DataFrame) -> None:
                 SELECT * REPLACE (origin_date::DATE AS origin_date, target_date::DATE AS target_date)
                 FROM made WHERE model != $baseline
             ) LEFT JOIN (
-                SELECT {_TARGET}, origin_date, mode, observed, baseline_wis, baseline_wis_log FROM scores
-                WHERE model = $baseline AND target_date >= $since AND origin_date BETWEEN $first AND $last
-            ) USING ({_TARGET}, origin_date, mode, observed)
+                SELECT {_TARGET}, batch, observed, baseline_wis, baseline_wis_log FROM scores
+                WHERE model = $baseline AND target_date >= $since AND batch BETWEEN $first AND $last
+            ) USING ({_TARGET}, batch, observed)
             """,
             baseline=BASELINE,
             since=scores["target_date"].min().date(),
-            first=scores["origin_date"].min().date(),
-            last=scores["origin_date"].max().date(),
+            first=int(scores["batch"].min()),
+            last=int(scores["batch"].max()),
         )
 
 
-def read_scores(db: Database, since: dt.date = dt.date.min, before: dt.date = dt.date.max) -> pd.DataFrame:
-    """The scores of the target dates from `since` up to, but not including, `before`."""
+def read_scores(
+    db: Database, since: dt.date = dt.date.min, before: dt.date = dt.date.max, period: str | None = None
+) -> pd.DataFrame:
+    """Of the target dates from `since` up to, but not including, `before`. `members` tells trials apart."""
     return db.table(
-        f"SELECT {_PUBLIC} FROM scores WHERE target_date >= $since AND target_date < $before {_ORDER}",
+        f"""
+        SELECT {_PUBLIC} FROM scores
+        JOIN (SELECT batch, array_to_string(members, ' ') AS members FROM batches) USING (batch)
+        WHERE target_date >= $since AND target_date < $before AND period = coalesce($period, period) {_ORDER}, members
+        """,
+        period=period,
         since=since,
         before=before,
     )
 
 
 def read_week_scores(db: Database, since: dt.date, before: dt.date, most_rows: int | None = None) -> pd.DataFrame:
-    """`read_scores` for weeks alone. To stay within `most_rows`, older weeks are left out; the newest never is."""
-    weeks = "period = 'week' AND target_date >= $since AND target_date < $before"
+    """The weeks, without trials. To stay within `most_rows`, older weeks are left out; the newest never is."""
+    weeks = f"period = 'week' AND {_RECORD}"
     if most_rows is not None:
         fitting = f"""
             SELECT target_date FROM scores WHERE {weeks} GROUP BY target_date
@@ -152,7 +208,7 @@ def read_score_totals(db: Database, by: Sequence[str], since: dt.date, before: d
         SELECT {key}, {", ".join(totals)} FROM (
             SELECT *, if(baseline_wis IS NULL, NULL, wis) AS shared_wis,
                    if(baseline_wis_log IS NULL, NULL, wis_log) AS shared_wis_log
-            FROM scores WHERE target_date >= $since AND target_date < $before
+            FROM scores WHERE {_RECORD}
         ) GROUP BY {key} ORDER BY {key}
         """,
         since=since,

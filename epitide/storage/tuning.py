@@ -24,7 +24,7 @@ class Tuning:
 
 def record_tuning(db: Database, tuning: Tuning) -> None:
     values = {key: json.dumps(value) if isinstance(value, dict) else value for key, value in asdict(tuning).items()}
-    db.insert("tunings", tuning=db.next_number("tunings", "tuning"), **values)
+    db.insert("tunings", tuning=db.next_number("tunings", "tuning"), last_delivery=db.last_delivery, **values)
 
 
 def accepted_settings(db: Database, model: str, vantage: Vantage) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Waves as each origin saw them, the newest view of each, and their changes of status."""
 
 import datetime as dt
+from typing import Any
 
 import pandas as pd
 
@@ -11,43 +12,52 @@ from epitide.vocabulary import Vantage
 _NUMBERED_EVENTS = {"event": "int64", **tables.WAVE_EVENTS}
 
 
-def replace_waves(db: Database, vantage: Vantage, waves: pd.DataFrame) -> None:
-    db.execute("DELETE FROM waves WHERE origin_date = $origin", origin=vantage.origin)
-    db.append("waves", waves.assign(origin_date=vantage.origin, known_on=vantage.known_on))
+def add_waves(db: Database, vantage: Vantage, waves: pd.DataFrame, events: pd.DataFrame | None, trial: bool) -> None:
+    """With `events`, these are the waves that the next run goes on from. A replay or a trial has none."""
+    kind: dict[str, Any] = {"origin_date": vantage.origin, "followed": events is not None, "trial": trial}
+    kind |= {"known_on": vantage.known_on, "last_delivery": db.last_delivery}
+    detection = db.next_number("waves", "detection")
+    db.execute(f"DELETE FROM waves WHERE {' AND '.join(f'{column} = ${column}' for column in kind)}", **kind)
+    db.append("waves", waves.assign(detection=detection, **kind))
+    if events is not None:
+        first = db.next_number("wave_events", "event")
+        db.append("wave_events", events.assign(event=range(first, first + len(events)), last_delivery=db.last_delivery))
 
 
-def read_waves(db: Database, origin: dt.date, known_on: dt.date = dt.date.max) -> pd.DataFrame:
-    """The waves of the newest origin up to `origin` that saw nothing after `known_on`."""
+def read_waves(db: Database, origin: dt.date, known_on: dt.date = dt.date.max, trials: bool = False) -> pd.DataFrame:
+    """As the newest origin up to `origin` last saw them, with nothing from after `known_on`."""
     waves = db.table(
         """
-        FROM waves WHERE origin_date = (
-            SELECT max(origin_date) FROM waves WHERE origin_date <= $origin AND known_on <= $known_on
-        )
+        WITH seen AS (FROM waves WHERE origin_date <= $origin AND known_on <= $known_on AND ($trials OR NOT trial))
+        FROM seen WHERE (origin_date, detection) = (SELECT max((origin_date, detection)) FROM seen)
         ORDER BY signal, region, wave
         """,
         origin=origin,
         known_on=known_on,
+        trials=trials,
     )
     return tables.conform(waves, tables.WAVES)
 
 
 def read_followed_waves(db: Database, vantage: Vantage) -> pd.DataFrame | None:
-    """The newest view of every wave, or None if it is from beyond the vantage, which makes that a replay."""
-    later = "SELECT count(*) FROM followed_waves WHERE origin_date > $origin OR known_on > $known_on"
+    """The newest view of every wave, or None if it is from beyond the vantage, which makes that a replay.
+
+    A series that a detection left out keeps its waves, so that they are not found anew when it comes back.
+    """
+    later = "SELECT count(*) FROM waves WHERE followed AND (origin_date > $origin OR known_on > $known_on)"
     if db.value(later, origin=vantage.origin, known_on=vantage.known_on):
         return None
-    return tables.conform(db.table("FROM followed_waves ORDER BY signal, region, wave"), tables.WAVES)
-
-
-def advance_waves(db: Database, vantage: Vantage, waves: pd.DataFrame, events: pd.DataFrame) -> None:
-    """A series that is left out keeps its waves, so that they are not found anew when it comes back."""
-    with db.view("seen", waves[tables.WAVE_KEY]):
-        db.execute(
-            "DELETE FROM followed_waves AS old USING seen WHERE (old.region, old.signal) = (seen.region, seen.signal)"
-        )
-    db.append("followed_waves", waves.assign(origin_date=vantage.origin, known_on=vantage.known_on))
-    first = db.next_number("wave_events", "event")
-    db.append("wave_events", events.assign(event=range(first, first + len(events))))
+    waves = db.table(
+        """
+        FROM waves SEMI JOIN (
+            SELECT region, signal, max(origin_date) AS origin_date,
+                   arg_max(detection, (origin_date, detection)) AS detection
+            FROM waves WHERE followed GROUP BY region, signal
+        ) USING (region, signal, origin_date, detection)
+        ORDER BY signal, region, wave
+        """
+    )
+    return tables.conform(waves, tables.WAVES)
 
 
 def read_wave_events(db: Database) -> pd.DataFrame:
@@ -65,7 +75,8 @@ def read_wave_news(db: Database, origin: dt.date) -> pd.DataFrame:
         """
         FROM wave_events
         WHERE is_news AND origin_date <= $origin AND origin_date > (
-            SELECT coalesce(max(origin_date), $origin - 1) FROM publications WHERE origin_date < $origin
+            SELECT coalesce(max(origin_date), $origin - 1) FROM publications
+            WHERE origin_date < $origin AND NOT voided
         )
         ORDER BY event
         """,

@@ -1,7 +1,5 @@
 """A step's result on disk: one zip file of JSON, Parquet and NumPy arrays, never pickles."""
 
-import dataclasses
-import datetime as dt
 import io
 import json
 import os
@@ -12,40 +10,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
-from epitide.storage.files import digest, move_into_place
+from epitide.storage.files import move_into_place
 
 Result = Mapping[str, Any]
 """By name: tables, arrays that hold no objects, and JSON values."""
-
-
-def fingerprint(value: object) -> str:
-    """A digest of settings or data that is the same in every process. A path stands for its file's content."""
-    match value:
-        case None | bool() | int() | float() | str() | bytes() | dt.date() | dt.timedelta() | np.generic() | range():
-            return digest(repr(value))
-        case Path():
-            return digest(value.read_bytes())
-        case pd.DataFrame():
-            return digest(list(value.columns), pd.util.hash_pandas_object(value).to_numpy().tobytes())
-        case pd.Series() | pd.Index():
-            return fingerprint(value.to_frame())
-        case np.ndarray():
-            content = fingerprint(value.tolist()) if value.dtype.hasobject else value.tobytes()
-            return digest(value.dtype, value.shape, content)
-        case BaseModel():
-            return digest(type(value).__name__, fingerprint(dict(value)))
-        case Mapping():
-            return digest("mapping", *sorted(fingerprint(item) for item in value.items()))
-        case set() | frozenset():
-            return digest("set", *sorted(map(fingerprint, value)))
-        case list() | tuple():
-            return digest("sequence", *map(fingerprint, value))
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
-        return digest(type(value).__name__, fingerprint(fields))
-    raise TypeError(f"A step cannot take a {type(value).__name__}: give it plain values, arrays, tables or settings.")
 
 
 def save(result: Result, path: Path) -> None:

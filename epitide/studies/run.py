@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from epitide import __version__, progress
 from epitide.errors import EpitideError
+from epitide.fingerprint import digest, fingerprint
 from epitide.reports.study.page import write_study_page
-from epitide.storage.files import digest, safe_name
+from epitide.storage.files import safe_name
 from epitide.studies import checkpoints
 from epitide.studies.checkpoints import Result
 from epitide.studies.options import StudyOptions
@@ -37,7 +38,7 @@ class Step:
 
     def checkpoint(self, out: Path) -> Path:
         function = f"{self.function.__module__}.{self.function.__qualname__}"
-        key = digest(__version__, self.name, function, checkpoints.fingerprint(self.arguments))
+        key = digest(__version__, self.name, function, fingerprint(self.arguments))
         return out / "steps" / f"{safe_name(self.name)}-{key}.zip"
 
 

@@ -18,9 +18,9 @@ from epitide.workspace import Workspace
 
 
 @task(name="ingest", task_run_name="ingest {name}", cache_policy=NO_CACHE)
-def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutcome:
+def ingest_source(workspace: Workspace, name: str, as_of: dt.date, accept: bool = False) -> IngestOutcome:
     # Only the name is a parameter, since a source's address can hold a token.
-    outcome = ingest.ingest_source(workspace, name, as_of)
+    outcome = ingest.ingest_source(workspace, name, as_of, accept)
     if outcome.error:
         get_run_logger().warning("%s", outcome.error)
     else:
@@ -28,9 +28,11 @@ def ingest_source(workspace: Workspace, name: str, as_of: dt.date) -> IngestOutc
     return outcome
 
 
-def ingest_sources(workspace: Workspace, as_of: dt.date, only: Sequence[str] = ()) -> list[IngestOutcome]:
+def ingest_sources(
+    workspace: Workspace, as_of: dt.date, only: Sequence[str] = (), accept: bool = False
+) -> list[IngestOutcome]:
     names = ingest.choose_sources(workspace, only)
-    outcomes = [ingest_source(workspace, name, as_of) for name in progress.track(names, "Fetching sources")]
+    outcomes = [ingest_source(workspace, name, as_of, accept) for name in progress.track(names, "Fetching sources")]
     return _reported(workspace, outcomes)
 
 

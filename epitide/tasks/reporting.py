@@ -11,6 +11,7 @@ from epitide.config.operating import SITE_VARIABLE
 from epitide.operations.exports import summaries
 from epitide.operations.notifications import notices
 from epitide.operations.notifications import sending as notifying
+from epitide.pipeline.alerts import new_waves
 from epitide.pipeline.freshness import late_sources
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.publish import Published
@@ -25,13 +26,15 @@ def report(data: KnownData, published: Published) -> None:
         for reason in late_sources(data.workspace):
             get_run_logger().warning("The output is stale. %s", reason)
         if notifying.addresses(data.workspace):
-            notifying.raise_notices(data.workspace, notices.publication_notices(data))
+            notifying.raise_notices(data.workspace, notices.publication_notices(data, published.batches))
     with showing("summary of the publication"):
         site = os.environ.get(SITE_VARIABLE, "").rstrip("/")
         link = f"{site}/{quote(folder.name)}/" if site else (folder / published.page.name).as_uri()
         create_link_artifact(link, f"The forecast from {published.origin}", "page", "The published page.")
-        show_table("headline-forecasts", summaries.headline_forecasts(data), "The ensemble, for next week.")
-        waves = notices.new_waves(data)[["region", "signal", "wave", "start_date", "status"]]
+        show_table(
+            "headline-forecasts", summaries.headline_forecasts(data, published.batches), "The ensemble, for next week."
+        )
+        waves = new_waves(data)[["region", "signal", "wave", "start_date", "status"]]
         show_table("new-waves", waves, "Since the last publication.")
         show_table("data-problems", summaries.problem_counts(folder), "With adjustments and fallbacks.")
         show_table("leaderboard", summaries.leaderboard(folder), "Below 1 beats the baseline.")

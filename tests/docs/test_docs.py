@@ -15,7 +15,7 @@ import typer
 from epitide.cli import app
 from epitide.config.base import parse_settings
 from epitide.config.schema import Config
-from epitide.models.registry import forecaster_class
+from epitide.models.registry import model_class
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -85,7 +85,7 @@ def test_settings_are_valid(page):
     for _, code in blocks(page, "toml"):
         config = parse_settings(Config, tomllib.loads(code), page.name)
         for name, settings in config.models.items():
-            parse_settings(forecaster_class(name), settings, page.name)
+            parse_settings(model_class(name), settings, page.name)
 
 
 @each_page

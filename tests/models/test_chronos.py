@@ -7,14 +7,13 @@ import pytest
 
 from epitide.config.schema import Config, ForecastSettings
 from epitide.errors import InputError
-from epitide.models.caveats import caveats_of
 from epitide.models.contract import Context, Targets
-from epitide.models.execution.prediction import run_model
+from epitide.models.execution.prediction import predict
 from epitide.models.execution.saving import from_bytes, to_bytes
 from epitide.models.forecasters import chronos
 from epitide.models.forecasters.baseline import Baseline
 from epitide.models.forecasters.chronos import Chronos
-from epitide.models.registry import load_forecasters
+from epitide.models.registry import caveats_of, load_members
 from epitide.panel import Panel
 from epitide.pipeline import publish as publishing
 from epitide.vocabulary import MEDIAN
@@ -40,14 +39,14 @@ def forecast(folder, counts, period):
     panel, forecaster = Panel.from_counts({"cases": counts}, ORIGIN, period), Chronos(folder=folder)
     context = Context(Targets.of(panel, ForecastSettings(days=14, weeks=2)))
     model = from_bytes(to_bytes(forecaster.fit(panel, context)))
-    return run_model(forecaster, model, panel, context)["cases"].quantiles
+    return predict(forecaster, model, panel, context)["cases"].quantiles
 
 
 def test_without_the_extra_only_choosing_it_is_an_error(monkeypatch):
     monkeypatch.setattr(chronos, "find_spec", lambda name: None)
-    assert "chronos" not in [forecaster.name for forecaster in load_forecasters(Config())]
+    assert "chronos" not in [forecaster.name for forecaster in load_members(Config())]
     with pytest.raises(InputError, match=r"pip install '\.\[chronos\]'"):
-        load_forecasters(Config(forecast={"models": ["chronos"]}))
+        load_members(Config(forecast={"models": ["chronos"]}))
 
 
 def test_a_wrong_folder_is_named(tmp_path):

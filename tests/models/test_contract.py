@@ -12,11 +12,12 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.execution.prediction import forecast_panel
+from epitide.models.execution.fitting import Fit
 from epitide.models.execution.saving import from_bytes, to_bytes
+from epitide.models.forecasting import ForecastStep, Setup
 from epitide.models.registry import available, forecaster_class
 from epitide.panel import Panel
-from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_COLUMNS
+from epitide.vocabulary import BASELINE, QUANTILE_COLUMNS
 
 QUICK_SETTINGS = {"arima": {"search_share": 0, "samples": 100}, "pooled": {"networks": 2, "width": 16, "steps": 60}}
 
@@ -25,7 +26,7 @@ LENGTH = {"day": 140, "week": 60}
 
 
 # Chronos is optional and slow, so it has tests of its own.
-@pytest.fixture(scope="module", params=[name for name in available() if name != "chronos"])
+@pytest.fixture(scope="module", params=[name for name in available() if name not in ("chronos", "ensemble")])
 def forecaster(request):
     return forecaster_class(request.param)(**QUICK_SETTINGS.get(request.param, {}))
 
@@ -61,12 +62,11 @@ def context_of(panel):
 
 def run(forecaster, model, panel):
     """The forecaster's own rows. It may decline a series, but it must not raise or give impossible values."""
-    models = [(forecaster, model)]
-    for name in (BASELINE, ENSEMBLE):
-        if name != forecaster.name:
-            helper = forecaster_class(name)()
-            models.append((helper, helper.fit(panel, context_of(panel))))
-    result = forecast_panel(models, panel, context_of(panel))
+    members = {one.name: one for one in (forecaster_class(BASELINE)(), forecaster)}
+    setup = Setup(list(members.values()), forecast=ForecastSettings(days=14, weeks=3, seed=7))
+    result = ForecastStep([panel], setup).run(
+        {(forecaster.name, panel.calendar): Fit(model, panel.origin, panel.origin)}
+    )
     assert [problem for problem in result.problems if problem.kind in ("model_failed", "model_dropped")] == []
     assert [problem for problem in result.problems if "gave no forecast" in problem.detail] == []
     rows = result.table[(result.table["model"] == forecaster.name) & (result.table["signal"] == "cases")]

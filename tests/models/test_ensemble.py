@@ -1,13 +1,12 @@
 import datetime as dt
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from epitide.config.schema import ForecastSettings
-from epitide.models.contract import Context, Quantiles, Targets
-from epitide.models.ensemble import Ensemble
+from epitide.models.contract import Context, FittedModel, Quantiles, Targets
+from epitide.models.ensemble.combiner import Ensemble
 from epitide.models.history import NORMAL_QUANTILES
 from epitide.panel import Panel
 from epitide.vocabulary import QUANTILE_COLUMNS
@@ -38,7 +37,7 @@ def track_record(medians, weeks):
 
 def shares(medians, weeks, members=None, **settings):
     ensemble = Ensemble(**settings)
-    model = ensemble.fit(PANEL, Context(TARGETS, track_record=track_record(medians, weeks)))
+    model = ensemble.learn(PANEL, Context(TARGETS, track_record=track_record(medians, weeks)))
     weights = ensemble.member_weights(model, "cases", members or medians, TARGETS)
     return {name: float(weight[0]) for name, weight in weights.items()}
 
@@ -72,8 +71,7 @@ def calibrated(error_sd, period="week", median=1000, weeks=12, together=False, *
     record = record.assign(region=record["code"], period=period, observed=np.expm1(np.log1p(median) + errors))
     context, ensemble = Context(targets, track_record=record), Ensemble(**settings)
     member = Quantiles(*(np.tile(claimed, (50, len(dates), 1)) for dates in (targets.days, targets.weeks)))
-    given = replace(context, members={"cases": {"arima": member}})
-    forecast = ensemble.predict(ensemble.fit(panel, context), panel, given)["cases"]
+    forecast = ensemble.combine(ensemble.learn(panel, context), {"arima": member}, "cases", panel, targets)
     logs = np.log1p(forecast.days if period == "day" else forecast.weeks)[0, 0] - np.log1p(median)
     assert logs[11] == pytest.approx(0, abs=1e-9)
     return np.delete(logs, 11) / np.delete(0.1 * NORMAL_QUANTILES, 11)
@@ -97,8 +95,7 @@ def test_regions_that_err_together_get_a_wider_outer_interval_for_errors_of_the_
 
 def test_a_trace_of_a_count_is_published_as_zero():
     members = {"arima": Quantiles(np.zeros((1, 0, 23)), np.linspace(0.02, 2, 23)[None, None])}
-    context, ensemble = Context(TARGETS, members={"cases": members}), Ensemble()
-    weeks = ensemble.predict(ensemble.fit(PANEL, context), PANEL, context)["cases"].weeks[0, 0]
+    weeks = Ensemble().combine(FittedModel(), members, "cases", PANEL, TARGETS).weeks[0, 0]
     np.testing.assert_allclose(weeks[4:8], [0, 0, 0.56, 0.65])
 
 

@@ -8,9 +8,9 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Failure, Targets
-from epitide.models.execution.limits import TimeLimitError, check_deadline, within
 from epitide.models.execution.workers import FEWEST_JOBS_TO_SHARE, process_mapper
 from epitide.models.forecasters.papers.stacked_lstm.forecaster import StackedLstm
+from epitide.models.limits import TimeLimitError, check_deadline, within
 from epitide.panel import Panel
 
 

@@ -5,10 +5,12 @@ import pytest
 from epitide.config.schema import Config
 from epitide.errors import EpitideError, InputError
 from epitide.models import registry
+from epitide.models.forecasting import Setup
 
 
 def names(only=(), **config):
-    return [forecaster.name for forecaster in registry.load_forecasters(Config(**config), only)]
+    setup = Setup.of(Config(**config), only)
+    return [model.name for model in [*setup.members, setup.ensemble]]
 
 
 @pytest.mark.parametrize(
@@ -28,7 +30,7 @@ def test_members_run_between_the_baseline_and_the_ensemble(only, configured, mem
 
 def test_settings_come_from_the_config():
     config = Config(models={"ensemble": {"weights": {"arima": 2}}})
-    assert registry.load_forecasters(config)[-1].weights == {"arima": 2}
+    assert registry.load_ensemble(config).weights == {"arima": 2}
 
 
 @pytest.mark.parametrize(

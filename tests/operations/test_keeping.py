@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from epitide import track_record
 from epitide.models.evaluation.scores import summarise_scores
 from epitide.pipeline import score as scoring
-from epitide.pipeline.train import Contexts
 from epitide.storage import forecasts, scores
+from epitide.storage.batches import list_batches
 from epitide.storage.database.connection import open_store
-from tests.helpers import SETTINGS, TinyWorkspace, day, flat
+from tests.helpers import SETTINGS, TinyWorkspace, day, flat, track_record_of
 
 REGIONS = "ABCD"
 SAMPLE = sorted(REGIONS, key=lambda code: hashlib.md5(code.encode()).hexdigest())[:2]
@@ -24,12 +25,12 @@ def noisy(days):
 
 def stored(space, origin):
     with open_store(space) as db:
-        return forecasts.read_forecasts(db, forecasts.current_batches(db, day(origin)))
+        return forecasts.read_forecasts(db, [list_batches(db, day(origin), day(origin))[-1].batch])
 
 
 @pytest.fixture
 def ten_days_ahead(tmp_path, monkeypatch):
-    monkeypatch.setattr(forecasts, "TRACK_RECORD_REGIONS", len(SAMPLE))
+    monkeypatch.setattr(track_record, "REGIONS", len(SAMPLE))
     space = TinyWorkspace(tmp_path, SETTINGS.replace("days = 3", "days = 10"))
     space.deliver(noisy(range(21)))
     space.forecast()
@@ -56,7 +57,7 @@ def test_settled_members_are_reduced_to_the_track_record_and_their_scores(ten_da
     expected = whole[is_recorded | (whole["model"] == "ensemble")].reset_index(drop=True)
     pd.testing.assert_frame_equal(stored(space, 21), expected)
     pd.testing.assert_frame_equal(space.export("scores", 31), scored)
-    record = Contexts(data).of(data.panels[0]).track_record
+    record = track_record_of(data)
     record = record[record["origin_date"].dt.date == day(21)].drop(columns="observed").reset_index(drop=True)
     pd.testing.assert_frame_equal(record, whole[is_recorded].reset_index(drop=True))
 

@@ -21,6 +21,7 @@ from epitide.storage import publications
 from epitide.storage.database.connection import open_store
 from epitide.storage.publications import latest_name, read_manifest
 from epitide.storage.runs import recorded_run
+from epitide.tables import with_plain_types
 from tests.helpers import SETTINGS, TinyWorkspace, day
 
 SECRET = '[notifications]\nheartbeat = "http://127.0.0.1:9/SECRET"\n'
@@ -107,11 +108,11 @@ def test_a_rollback_holds_until_there_are_other_forecasts(copied):
     space, names = copied
     assert command(space, "rollback").stdout == f"The latest publication is {names[1]}.\n"
     again = space.run(regions=["B"])
-    assert (again.is_new, again.is_withdrawn, latest_name(space)) == (False, True, names[1])
+    assert (again.is_new, again.is_rolled_back, latest_name(space)) == (False, True, names[1])
     space.config_file.write_text('title = "Another title"\n' + space.config_file.read_text())
     space = reopened(space.root)
     relabelled = space.run(regions=["B"])
-    assert (relabelled.is_new, relabelled.is_withdrawn, latest_name(space)) == (True, True, names[1])
+    assert (relabelled.is_new, relabelled.is_rolled_back, latest_name(space)) == (True, True, names[1])
     assert space.run().is_latest
 
 
@@ -141,7 +142,7 @@ def test_pruning_keeps_the_record_and_what_the_kept_publications_need(copied):
         record, [space.export("scores"), space.export("forecasts", 40), space.export("versions")], strict=True
     ):
         assert len(before)
-        pd.testing.assert_frame_equal(before, after)
+        pd.testing.assert_frame_equal(with_plain_types(before), with_plain_types(after))
     assert reproduce(space, names[1]).differing == {}
 
 

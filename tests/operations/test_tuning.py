@@ -11,6 +11,7 @@ import pytest
 
 from epitide.errors import EpitideError, InputError
 from epitide.models.forecasters.baseline import Baseline
+from epitide.models.forecasting import Setup
 from epitide.models.registry import BUILT_IN, forecaster_class
 from epitide.models.tunable import Between, search_space
 from epitide.operations.tuning import run, search
@@ -170,7 +171,7 @@ def test_failing_trials_are_counted_and_the_run_lock_is_free_meanwhile(space, mo
 
 def test_a_declined_series_takes_the_baseline_score_and_a_combiner_gets_its_members(space):
     folds = folds_of(space, flat(100, range(42), "AB"))
-    validation = Validation(folds.check, Scaled(), [], space.config, 1)
+    validation = Validation(folds.check, Scaled(), Setup.of(space.config), 1)
     expected = (validation.score(Scaled()) + validation.baseline_score()) / 2
     assert validation.score(Scaled(declines="B")) == pytest.approx(expected)
     assert tune(folds, ScaledBaseline(), trials=3).tuning.accepted

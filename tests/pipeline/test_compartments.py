@@ -82,7 +82,7 @@ def test_derived_active_cases_are_forecast_and_scored_with_the_other_compartment
     expected = {"active": 1400, "cases": 100, "deaths": 5, "recovered": 95}
     assert medians.groupby("signal")["value"].mean().to_dict() == pytest.approx(expected, rel=1e-3)
     scores = workspace.export("scores").query("model == 'ensemble' and signal == 'active'")
-    assert scores["observed"].tolist() == [1400] * 8
+    assert scores["observed"][scores["origin_date"].dt.date == day(35)].tolist() == [1400] * 8
     assert json.loads((workspace.latest / "manifest.json").read_text())["projection"] is None
 
 

@@ -5,13 +5,12 @@ import pytest
 
 from epitide.errors import EpitideError
 from epitide.models.contract import FittedModel, Forecaster, Points
-from epitide.pipeline import train as training
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.score import score
-from epitide.pipeline.train import Contexts, load_model, train
+from epitide.storage import fits
 from epitide.storage.fits import model_file
 from epitide.vocabulary import Vantage
-from tests.helpers import day, flat
+from tests.helpers import day, flat, trained
 
 
 class Diary(Forecaster):
@@ -38,9 +37,9 @@ class Broken(Diary):
 
 def train_diary(space, origin, known_on=None):
     data = KnownData(space, Vantage(day(origin), day(known_on or origin)))
-    [trained] = train(data, Contexts(data), Diary(), 7)
-    space.saved = trained.saved
-    return trained.action, load_model(space, trained.saved).values["origins"]
+    one = trained(data, Diary())
+    space.saved = one.saved
+    return one.action, one.fit.model.values["origins"]
 
 
 def errors(space, target):
@@ -85,7 +84,7 @@ def test_a_failing_store_is_not_blamed_on_the_model(space, monkeypatch):
         raise EpitideError("The store is busy.")
 
     space.deliver(flat(5, range(21)))
-    monkeypatch.setattr(training, "past_forecasts", refuse)
+    monkeypatch.setattr(fits, "record_model", refuse)
     with pytest.raises(EpitideError, match="busy"):
         train_diary(space, 21)
 
@@ -93,7 +92,7 @@ def test_a_failing_store_is_not_blamed_on_the_model(space, monkeypatch):
 def test_the_first_live_forecast_is_scored_apart_from_replays_and_follows_revisions(space):
     for value in (10, 20):
         space.deliver(flat(value, range(21)))
-        space.forecast()
+        space.run()
     assert space.export("forecasts", 21).query("period == 'day' and quantile == 0.5")["value"].unique() == [20]
     space.now = 22
     space.deliver(flat(13, [21]))

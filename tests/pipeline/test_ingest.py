@@ -4,9 +4,9 @@ import pytest
 
 from epitide.errors import InputError
 from epitide.operations.setup.adding import add_source
-from epitide.pipeline import ingest
+from epitide.pipeline import reading
 from epitide.pipeline.ingest import ingest_source, reporting_failures
-from epitide.pipeline.known_data import load_series
+from epitide.pipeline.known_data import read_delivered
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import list_deliveries
 from epitide.vocabulary import Vantage
@@ -35,7 +35,7 @@ def test_a_repeat_is_not_read_and_confirms_only_what_its_file_holds(space, monke
     space.deliver(flat(5, range(3)), as_of=9)
     space.deliver([("A", 0, 5), ("A", 1, 6)], as_of=10)
     with monkeypatch.context() as patch:
-        patch.setattr(ingest, "parse", None)
+        patch.setattr(reading, "parse", None)
         assert [ingest_source(space, "main", day(n)).status for n in (11, 14)] == ["unchanged"] * 2
     space.deliver(flat(7, range(3)), as_of=12)
     assert [values(space, as_of) for as_of in (13, 14)] == [[7, 7, 7], [5, 6, 7]]
@@ -83,7 +83,7 @@ def test_a_back_dated_file_leaves_the_newer_names(space):
     for as_of, rows in [(14, ["A,New"]), (10, ["A,Old", "B,Gone"])]:
         (space.root / "main.csv").write_text("date,cases,region,name\n" + "".join(f"{day(0)},1,{r}\n" for r in rows))
         ingest_source(space, "main", day(as_of))
-    assert load_series(space, Vantage(day(21), day(21)))[1]["name"].tolist() == ["New", "Gone"]
+    assert read_delivered(space, Vantage(day(21), day(21))).regions["name"].tolist() == ["New", "Gone"]
 
 
 def test_a_bad_file_is_quarantined_and_changes_nothing(space):
@@ -98,7 +98,7 @@ def test_a_bad_file_is_quarantined_and_changes_nothing(space):
 
 
 def test_a_file_that_trips_the_reader_is_quarantined_and_listed_without_any_data(space, monkeypatch):
-    monkeypatch.setattr(ingest, "parse", lambda source, path: 1 / 0)
+    monkeypatch.setattr(reading, "parse", lambda source, path: 1 / 0)
     assert space.deliver(flat(5, range(2))).status == "quarantined"
     assert space.export("problems")["kind"].tolist() == ["source_quarantined"]
     assert values(space) == []

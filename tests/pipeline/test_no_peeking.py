@@ -7,10 +7,8 @@ import pytest
 from epitide.models.registry import DEFAULT_MEMBERS
 from epitide.pipeline.ingest import ingest_source
 from epitide.pipeline.score import score
-from epitide.pipeline.train import Contexts
-from epitide.storage.fits import model_file
 from epitide.vocabulary import ENSEMBLE, Vantage
-from tests.helpers import TinyWorkspace, day
+from tests.helpers import TinyWorkspace, day, track_record_of
 from tests.models.test_contract import QUICK_SETTINGS
 
 WEEKS = 44
@@ -60,10 +58,10 @@ def made_at_origin(space, known_on=ORIGIN):
     weights = space.export("weights")
     return {
         "events": {name: values.tobytes() for name, values in data.panels[0].events.items()},
-        "record": Contexts(data).of(data.panels[0]).track_record,
+        "record": track_record_of(data),
         "forecasts": space.export("forecasts", ORIGIN),
         "weights": weights[weights["origin_date"] == pd.Timestamp(day(ORIGIN))].reset_index(drop=True),
-        "models": {one.model: model_file(space, one.model, one.saved.version).read_bytes() for one in space.trained},
+        "models": {key.partition("/")[0]: version for key, version in space.batch.model_versions.items()},
     }
 
 

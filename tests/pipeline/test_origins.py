@@ -32,6 +32,7 @@ def test_impossible_origins_are_refused(space):
 
 
 def test_replays_step_by_weeks_and_skip_origins_without_data(space):
+    space.config_file.write_text(SETTINGS.replace("first_run_replays = 0\n", ""))
     space.deliver(flat(5, range(21)))
     assert first_run_vantages(space, choose_vantage(space)) == [vantage(7, 7), vantage(14, 14)]
     assert backtest_vantages(space, day(10), day(18), 5, ()) == [vantage(10, 10), vantage(15, 15)]
@@ -55,7 +56,7 @@ def test_old_files_with_no_version_from_the_time_are_replayed_with_hindsight(spa
 )
 def test_a_large_workspace_replays_fewer_origins_unless_its_config_says(tmp_path, monkeypatch, regions, asked, replays):
     monkeypatch.setattr(origins, "FIRST_RUN_REPLAY_BUDGET", 12)
-    space = TinyWorkspace(tmp_path, SETTINGS + asked)
+    space = TinyWorkspace(tmp_path, SETTINGS.replace("first_run_replays = 0\n", asked + "\n"))
     space.now = 70
     space.deliver(flat(5, range(70), regions=[f"R{number}" for number in range(regions)]))
     assert len(first_run_vantages(space, choose_vantage(space))) == replays

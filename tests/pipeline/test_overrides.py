@@ -7,6 +7,7 @@ import tomlkit
 
 from epitide.errors import InputError
 from epitide.models.forecasters.baseline import Baseline
+from epitide.pipeline.checking import check_names
 from epitide.pipeline.known_data import KnownData
 from epitide.vocabulary import Vantage
 from tests.helpers import day, flat
@@ -19,6 +20,7 @@ def override(space, action, **keys):
 
 
 def known(space, origin=21):
+    check_names(space.config)
     return KnownData(space, Vantage(day(origin), day(origin)))
 
 

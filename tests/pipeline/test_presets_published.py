@@ -34,7 +34,7 @@ def test_a_preset_runs_to_a_publication(space, real_data, preset):
     assert [one.source for one in outcomes if one.status == "quarantined" or (one.error and not one.optional)] == []
 
     data = space.forecast()
-    published = publish(data)
+    published = publish(data, space.batch)
     regions = data.regions
     assert [str(published.origin), len(regions), regions["aggregate"].sum(), published.regions_forecast] == expected
 

@@ -6,9 +6,9 @@ import pytest
 from epitide.models.contract import FittedModel, Forecaster, Paths
 from epitide.pipeline.detect import detect_waves
 from epitide.pipeline.known_data import KnownData
-from epitide.pipeline.train import Contexts, load_model, train
 from epitide.storage.publications import read_manifest
 from epitide.vocabulary import Vantage
+from tests import helpers
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 
 
@@ -39,8 +39,7 @@ def known(space, origin):
 
 
 def trained(data, forecaster=None, days=7, **options):
-    [one] = train(data, Contexts(data), forecaster or Level(), days, **options)
-    return one
+    return helpers.trained(data, forecaster or Level(), days, **options)
 
 
 def test_a_revision_triggers_a_fit_once_it_is_known_and_the_cool_down_is_over(space):
@@ -93,7 +92,7 @@ def test_a_refused_fit_is_published_as_a_problem_and_tried_again_next_day(space)
     assert [space.run(20, members=[forecaster]).is_new for _ in range(2)] == [True, False]
     [detail] = space.export("problems", 20).query("kind == 'model_kept'")["detail"]
     assert detail.startswith(f"Model 'level' keeps its fit of {day(13)}. The new fit was refused.")
-    fit = read_manifest(space.latest)["models"][0]["fits"][-1]
+    fit = read_manifest(space.latest)["models"][0]["fits"][-2]
     assert (fit["model"], fit["trained_on"], fit["cause"]) == ("level", str(day(13)), "first")
     assert trained(known(space, 21), forecaster).saved.reason == "the last full fit was 8 days old"
 
@@ -105,7 +104,7 @@ def test_a_fit_from_scratch_is_made_once_and_outlives_the_mornings_data(space):
         trained(data, forecaster)
         outcomes = [trained(data, forecaster, from_scratch=True) for _ in range(2)]
         assert [one.action for one in outcomes] == ["fitted", "reused"]
-        assert load_model(space, outcomes[0].saved).values == learned
+        assert outcomes[0].fit.model.values == learned
     space.deliver(flat(100, range(21)))
     assert trained(known(space, 21), Budgeted()).saved.version == outcomes[0].saved.version
 
@@ -117,6 +116,5 @@ def test_a_dropped_model_is_not_even_fitted(tmp_path):
     override = f'[[overrides]]\naction = "drop_model"\nmodel = "arima"\ndate = {day(21)}\nreason = "Under review."\n'
     space = TinyWorkspace(tmp_path, SETTINGS + override)
     space.deliver(flat(5, range(21)))
-    data = known(space, 21)
-    assert train(data, Contexts(data), Dropped(), 7) == []
-    assert not space.models.exists()
+    space.forecast(members=[Dropped()])
+    assert sorted(folder.name for folder in space.models.iterdir()) == ["baseline", "ensemble"]

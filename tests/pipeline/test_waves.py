@@ -4,7 +4,6 @@ import pytest
 from epitide.pipeline.detect import detect_waves
 from epitide.pipeline.known_data import KnownData
 from epitide.storage.database.connection import open_store
-from epitide.storage.publications import record_publication
 from epitide.storage.waves import read_wave_events, read_wave_news
 from epitide.vocabulary import Vantage
 from tests.helpers import day
@@ -66,8 +65,7 @@ def test_news_runs_from_the_last_publication_and_leaves_out_the_replays_before_t
     look(archive, 51)
     look(archive, 63)
     assert news(archive, 63) == ["confirmed"]
-    with open_store(archive) as db:
-        record_publication(db, "first", day(63))
+    archive.run(63)
     look(archive, 91)
     look(archive, 126)
     assert news(archive, 126) == ["past_peak", "over"]

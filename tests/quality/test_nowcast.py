@@ -3,14 +3,14 @@ import pytest
 
 from epitide.config.catalog import load_catalog
 from epitide.errors import InputError
-from epitide.pipeline.nowcasting import nowcast_blocks
+from epitide.pipeline.checking import check_names
+from epitide.pipeline.known_data import read_delivered
 from epitide.quality.cleaning.clean import clean
+from epitide.quality.nowcast.correction import nowcast
 from epitide.quality.nowcast.estimate import estimate_growth
 from epitide.quality.nowcast.revisions import RevisionHistory
 from epitide.quality.reported import reported_blocks
 from epitide.quality.series import unadjusted_series
-from epitide.storage.database.connection import open_store
-from epitide.storage.observations import known_observations
 from epitide.vocabulary import Vantage
 from tests.helpers import SETTINGS, TinyWorkspace, day
 
@@ -32,10 +32,11 @@ def nowcast_of(root, rows, origin, settings="", cumulative=False):
     workspace.declare_source("main", cumulative, as_of="as_of")
     workspace.deliver(rows)
     catalog, vantage = load_catalog(workspace.config), Vantage(day(origin), day(origin))
-    with open_store(workspace) as db:
-        series, _ = unadjusted_series(known_observations(db, ["main"], vantage), catalog.sources, catalog.signals)
+    check_names(workspace.config)
+    delivered = read_delivered(workspace, vantage)
+    series, _ = unadjusted_series(delivered.observations, catalog.sources, catalog.signals)
     before = clean(*reported_blocks(series, catalog.signals, vantage.origin))
-    return before, nowcast_blocks(workspace, vantage, {}, [before])[0]
+    return before, nowcast(before, delivered.versions, ["main"] if cumulative else [], workspace.config.quality)
 
 
 @pytest.mark.parametrize("cumulative", [False, True])
@@ -75,7 +76,7 @@ def test_a_source_that_has_shown_no_revisions_is_trusted(tmp_path):
 
 
 def test_a_mistyped_signal_is_named(tmp_path):
-    with pytest.raises(InputError, match="no source has a signal 'case'"):
+    with pytest.raises(InputError, match="there is no signal 'case'"):
         nowcast_of(tmp_path, archive({"A": []}, periods=5), 5, "[quality]\ndistrust_days_by_signal.case = 2\n")
 
 

@@ -58,7 +58,6 @@ def test_an_outage_that_is_still_going_on_is_not_scored(space, period_days):
     [(range(49, 56), f"{day(55)} to {day(62)}"), (range(56, 77), f"{day(62)} to {day(76)}")],
     ids=["caught up", "going on"],
 )
-@pytest.mark.xfail(strict=True, reason="The prepared data's problems do not include `unscored_weeks` yet.")
 def test_the_problems_name_the_weeks_that_are_not_scored(space, silent, weeks):
     scored_weeks(space, silent, cumulative=True)
     [reason] = reasons(space)

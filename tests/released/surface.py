@@ -34,7 +34,7 @@ def public_surface():
     from epitide import api
     from epitide.cli import app
     from epitide.config.schema import Config
-    from epitide.models.registry import available, forecaster_class
+    from epitide.models.registry import available, model_class
 
     deployments = yaml.safe_load(files("epitide.service").joinpath("prefect.yaml").read_text())["deployments"]
     python = {name: pkgutil.resolve_name(name) for name in [*IMPORTS, *(f"epitide.api:{one}" for one in api.__all__)]}
@@ -48,7 +48,7 @@ def public_surface():
         + list(typer.main.get_command(app).commands),
         "config": [
             *_keys(Config, ""),
-            *(key for name in available() for key in [name, *_keys(forecaster_class(name), f"models.{name}.")]),
+            *(key for name in available() for key in [name, *_keys(model_class(name), f"models.{name}.")]),
         ],
         "deployments": [
             line
@@ -73,7 +73,8 @@ def _members(name, found):
     yield name
     if inspect.isfunction(found) or dataclasses.is_dataclass(found):
         yield from _signature(name, found)
-    for key in vars(found) if inspect.isclass(found) else ():
+    owners = [one for one in getattr(found, "__mro__", ()) if one.__module__.startswith("epitide")]
+    for key in dict.fromkeys(key for owner in owners for key in vars(owner)):
         if not key.startswith(("_", "model_")):
             yield f"{name}.{key}"
             if inspect.isroutine(member := getattr(found, key)):

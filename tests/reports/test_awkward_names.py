@@ -58,8 +58,8 @@ def test_an_export_is_defused(space, table):
     rows, file = space.export(table), io.BytesIO()
     write_csv(rows, file)
     assert len(rows)
-    # Weights are shared by all regions, so they name none.
-    assert regions_in(io.BytesIO(file.getvalue())) == (set() if table == "weights" else IN_CSV)
+    # Weights and deliveries are shared by all regions, so they name none.
+    assert regions_in(io.BytesIO(file.getvalue())) == (set() if table in ("weights", "deliveries") else IN_CSV)
 
 
 def test_a_submission_is_defused(space, tmp_path):

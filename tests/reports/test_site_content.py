@@ -15,7 +15,7 @@ from epitide.operations.maintenance.reproduction import reproduce
 from epitide.panel import Panel
 from epitide.pipeline.ingest import ingest_source
 from epitide.pipeline.publication import diagnostics as workings
-from epitide.pipeline.publication import tables as edition
+from epitide.pipeline.publication import tables as public
 from epitide.problems import Problem
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.reports.site.writing import PAGES
@@ -68,7 +68,7 @@ def test_a_failed_fetch_is_published_without_its_address(tmp_path):
     assert "…main.csv" in Site(space.latest).section("run-notes", "data")
     assert not [path.name for path in space.latest.glob("**/*.*") if b"private folder" in path.read_bytes()]
     failed = tables.problem_table([Problem("source_unavailable", "https://a.test/k3y/x.csv?t=1: 404, as 1/2 of 3/4.")])
-    assert edition._without_addresses(failed)["detail"].tolist() == ["…: 404, as 1/2 of 3/4."]
+    assert public.without_addresses(failed)["detail"].tolist() == ["…: 404, as 1/2 of 3/4."]
 
 
 def test_diagnostics_are_of_the_largest_series_and_serve_for_a_week(tmp_path, monkeypatch):

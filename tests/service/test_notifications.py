@@ -9,7 +9,7 @@ from epitide.operations.notifications import sending as notifying
 from epitide.operations.notifications.sending import raise_notices, send_pending
 from epitide.pipeline.detect import detect_waves
 from epitide.pipeline.ingest import ingest_source
-from epitide.storage.live_runs import dead_runs, marked_live
+from epitide.storage.locks import dead_runs, marked_live
 from epitide.storage.notifications import Notice
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 
@@ -94,7 +94,7 @@ def test_a_wave_a_crossing_and_stale_data_are_each_announced_once(tmp_path, webh
     for workspace.now in (84, 85):
         data = workspace.forecast()
         detect_waves(data)
-        tell(workspace, notices.publication_notices(data))
+        tell(workspace, notices.publication_notices(data, [workspace.batch.batch]))
     assert [(subject, text[:38]) for _, subject, text in webhook.messages] == [
         ("a new wave", "A: a wave of cases began about 2024-03"),
         ("a threshold is likely to be crossed", "A: Red (cases above 1,000 in a week) h"),

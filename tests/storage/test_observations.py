@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import duckdb
 import pandas as pd
 import pytest
@@ -7,7 +9,8 @@ from hypothesis import strategies as st
 from epitide import tables
 from epitide.storage.database.connection import Database
 from epitide.storage.database.migrate import migrate
-from epitide.storage.observations import add_observations, all_versions, known_observations, newest_dates
+from epitide.storage.observations.reading import all_versions, known_observations, newest_dates
+from epitide.storage.observations.writing import add_observations
 from epitide.vocabulary import Vantage
 from tests.helpers import day
 
@@ -25,7 +28,7 @@ archives = st.dictionaries(st.tuples(dates, known_days), values, min_size=1, max
 
 def new_store():
     connection = duckdb.connect(config={"threads": 1})
-    migrate(connection)
+    migrate(connection, Path("no-publications"))
     return Database(connection)
 
 

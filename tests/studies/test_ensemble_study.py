@@ -9,7 +9,7 @@ from epitide.models.forecasters.baseline import Baseline
 from epitide.models.forecasters.papers.arima.automatic import Bounds, Selected
 from epitide.models.forecasters.papers.arima.process import Order, Process
 from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
-from epitide.models.registry import load_forecasters
+from epitide.models.registry import load_members
 from epitide.reports.study.page import Table
 from epitide.studies.ensemble import members, service, steps, study
 from epitide.studies.ensemble.comparison import NAIVE, compare, score
@@ -21,7 +21,7 @@ from epitide.studies.run import Run
 
 COUNTS = np.random.default_rng(0).poisson(np.arange(1, 5)[:, None] * 100, (4, len(DAYS))).astype(float)
 TINY = Recipe(preset="published", units=(2, 2, 2), batch=512, epochs=1, validation_share=0.15)
-BASELINE_ONLY = load_forecasters(Config(forecast=ForecastSettings(models=[])))
+BASELINE_ONLY = load_members(Config(forecast=ForecastSettings(models=[])))
 
 
 def write_totals(path, counts=COUNTS):
@@ -73,7 +73,7 @@ def test_the_service_is_replayed_with_only_the_outcomes_known_by_then(monkeypatc
     medians = service.replay({"cases": COUNTS[:, :KNOWN_DAYS]}, BASELINE_ONLY, 0, test_span=True)["cases"]
     np.testing.assert_allclose(medians[1, :8], members.seasonal_naive(COUNTS[1, :KNOWN_DAYS])[-8:])
     observed = records[-1].query("model == 'baseline' and region == 'US'").groupby("period")["observed"].agg(list)
-    assert observed["day"] == COUNTS[1, KNOWN_DAYS - 7 : KNOWN_DAYS].tolist()
+    assert observed["day"] == COUNTS[1, KNOWN_DAYS - np.array([7, 6, 5, 1])].tolist()
     assert observed["week"] == [COUNTS[1, KNOWN_DAYS - 13 : KNOWN_DAYS - 6].sum()]
 
 
@@ -84,7 +84,7 @@ def test_the_page_holds_every_table(tmp_path, monkeypatch):
     monkeypatch.setattr(members, "select", lambda *_, **__: last_week)
     monkeypatch.setattr(members, "refit", lambda *_: last_week)
     monkeypatch.setattr(steps, "plan_for", lambda _: Plan(Bounds(), TINY, 1, replays_service=False))
-    monkeypatch.setattr(steps, "load_forecasters", lambda _: BASELINE_ONLY)
+    monkeypatch.setattr(steps, "load_members", lambda _: BASELINE_ONLY)
     page = study(Run(StudyOptions(tmp_path, tmp_path / "out", workers=1)))
     tables = {block.name: block.rows for part in page.sections for block in part.blocks if isinstance(block, Table)}
     assert set(tables) >= {f"table-{number}" for number in (1, 2, 4, 5, 6, 7, 8, 9)}

@@ -11,8 +11,8 @@ from lxml import html
 from epitide import progress
 from epitide.config.waves import WaveSettings
 from epitide.errors import InputError
+from epitide.fingerprint import fingerprint
 from epitide.reports.study.page import Figure, Section, StudyPage, Table, write_study_page
-from epitide.studies.checkpoints import fingerprint
 from epitide.studies.options import StudyOptions
 from epitide.studies.run import Run, Step, run_study
 

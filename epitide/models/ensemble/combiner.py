@@ -1,28 +1,25 @@
-"""The `ensemble` forecaster."""
+"""The ensemble: it learns weights and a calibration from the track record, and combines the members by them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Annotated, ClassVar
 
 import numpy as np
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat
 
-from epitide.errors import suggest
-from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
+from epitide.models.contract import Context, FittedModel, Model, Quantiles, Targets
 from epitide.models.ensemble.calibration import COVERAGES, stretch, stretches
 from epitide.models.ensemble.combination import from_scale, to_scale, weighted_mean
 from epitide.models.ensemble.record import Record
 from epitide.models.ensemble.weights import earned_weights
-from epitide.models.registry import available
 from epitide.models.tunable import OneOf
 from epitide.panel import Floats, Ints, Panel
 from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_LEVELS, Period
 
 
-class Ensemble(Forecaster):
+class Ensemble(Model):
     """Weights are shared out among the members present for each target. Where none is, the baseline stands in."""
 
     name: ClassVar[str] = ENSEMBLE
-    capabilities: ClassVar[Capabilities] = Capabilities(combines=True)
 
     weights: dict[str, PositiveFloat] = Field(default_factory=dict)
     """Multiplies the weight that a member earns. One that is not named has a factor of 1."""
@@ -31,23 +28,15 @@ class Ensemble(Forecaster):
     calibrate: Annotated[bool, OneOf(True, False)] = True
     """Stretch or shrink the intervals by how well they have covered lately."""
 
-    @field_validator("weights")
-    @classmethod
-    def _known_members(cls, weights: dict[str, float]) -> dict[str, float]:
-        members = [name for name in available() if name not in (BASELINE, ENSEMBLE)]
-        if unknown := [name for name in weights if name not in members]:
-            raise ValueError(f"'{unknown[0]}' cannot be a member. {suggest(unknown[0], members)}")
-        return weights
-
-    def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
+    def learn(self, panel: Panel, context: Context) -> FittedModel:
         earned = {}
-        for signal in self.signals(panel) if self.earn_weights else ():
+        for signal in panel.forecast_signals if self.earn_weights else ():
             record = Record.of(context.track_record, panel, signal, "week")
             if len(record.members) > 1:
                 weights = earned_weights(record, len(context.targets.weeks))
                 earned[signal] = dict(zip(record.members, weights.tolist(), strict=True))
         weighted = FittedModel({"earned": earned})
-        calibrated = self.signals(panel) if self.calibrate else []
+        calibrated = panel.forecast_signals if self.calibrate else []
         factors = {signal: self._stretches(weighted, signal, panel, context).tolist() for signal in calibrated}
         return FittedModel({"earned": earned, "stretches": factors})
 
@@ -70,9 +59,6 @@ class Ensemble(Forecaster):
             by_period.append(stretches(record, combined, np.arange(1, len(weeks) + 1), panel.signals[signal].kind))
         return np.concatenate(by_period)
 
-    def update(self, model: FittedModel, panel: Panel, context: Context) -> FittedModel:
-        return self.fit(panel, context)
-
     def member_weights(
         self, model: FittedModel, signal: str, members: Collection[str], targets: Targets
     ) -> dict[str, Floats]:
@@ -83,15 +69,11 @@ class Ensemble(Forecaster):
         }
         return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
-    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
-        return {signal: self._forecast(model, signal, panel, context) for signal in self.signals(panel)}
-
-    def _forecast(self, model: FittedModel, signal: str, panel: Panel, context: Context) -> Quantiles:
-        targets, kind = context.targets, panel.signals[signal].kind
-        members = {
-            name: np.concatenate([member.days, member.weeks], axis=1)
-            for name, member in context.members.get(signal, {}).items()
-        }
+    def combine(
+        self, model: FittedModel, forecasts: Mapping[str, Quantiles], signal: str, panel: Panel, targets: Targets
+    ) -> Quantiles:
+        kind = panel.signals[signal].kind
+        members = {name: np.concatenate([one.days, one.weeks], axis=1) for name, one in forecasts.items()}
         combined = np.full((len(panel.regions), len(targets.days) + len(targets.weeks), len(QUANTILE_LEVELS)), np.nan)
         if weights := self.member_weights(model, signal, members, targets):
             by_target = np.stack(list(weights.values()))[:, None, _week_of_targets(targets)]

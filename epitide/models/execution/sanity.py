@@ -5,7 +5,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from epitide.models.contract import Context, Failure, FittedModel, Forecaster
-from epitide.models.execution.prediction import run_model
+from epitide.models.execution.prediction import predict
 from epitide.models.history import recent
 from epitide.panel import Flags, Panel
 from epitide.vocabulary import MEDIAN
@@ -18,7 +18,7 @@ _RECENT_DAYS: Final = 28
 _FEW: Final = 5
 
 
-class _Trial(NamedTuple):
+class _Verdict(NamedTuple):
     """`sound` is [signal, region]."""
 
     sound: Flags
@@ -40,10 +40,10 @@ def fault_of(forecaster: Forecaster, new: FittedModel, current: FittedModel, pan
     return f"It gives a sound forecast for {lost:,} fewer of the {wanted.sum():,} series than the current one"
 
 
-def _try(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Context) -> _Trial:
+def _try(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Context) -> _Verdict:
     """A sound forecast passes the checks, and its first week is within a factor of the last four weeks' range."""
     sound, failure = [], None
-    for name, outcome in run_model(forecaster, model, panel, context).items():
+    for name, outcome in predict(forecaster, model, panel, context).items():
         if isinstance(outcome, Failure):
             sound.append(np.zeros(len(panel.regions), dtype=bool))
             failure = outcome.reason
@@ -56,4 +56,4 @@ def _try(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Cont
             WILD_FACTOR * (highest + few) < np.fmin.reduce(seen, axis=1)
         )
         sound.append(np.isfinite(highest) & ~is_wild)
-    return _Trial(np.array(sound), failure)
+    return _Verdict(np.array(sound), failure)

@@ -9,7 +9,7 @@ from joblib.externals.loky.process_executor import BrokenProcessPool
 from threadpoolctl import ThreadpoolController
 
 from epitide.models.contract import Failure, Job, Mapper, Outcome, map_in_turn
-from epitide.models.execution.limits import seconds_left, within
+from epitide.models.limits import seconds_left, within
 
 # A worker takes a few seconds to start and import the fitting libraries; fewer jobs than this rarely repay that.
 FEWEST_JOBS_TO_SHARE = 200

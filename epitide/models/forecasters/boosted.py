@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities
-from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.windows.features import Features
 from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
+from epitide.models.limits import check_deadline
 from epitide.models.tunable import Between
 from epitide.panel import Floats
 

@@ -6,15 +6,14 @@ import pandas as pd
 
 from epitide.pipeline.known_data import KnownData
 from epitide.storage.database.connection import open_store
-from epitide.storage.forecasts import current_batches, read_forecasts
-from epitide.vocabulary import ENSEMBLE
+from epitide.storage.forecasts import ensemble_forecasts
 
 
-def headline_forecasts(data: KnownData) -> pd.DataFrame:
+def headline_forecasts(data: KnownData, batches: list[int]) -> pd.DataFrame:
     """The ensemble's forecast of each series for next week, or else this one: each signal's largest first."""
     with open_store(data.workspace) as db:
-        forecasts = read_forecasts(db, current_batches(db, data.vantage.origin))
-    weeks = forecasts[(forecasts["model"] == ENSEMBLE) & (forecasts["period"] == "week") & (forecasts["horizon"] <= 2)]
+        forecasts = ensemble_forecasts(db, batches)
+    weeks = forecasts[(forecasts["period"] == "week") & (forecasts["horizon"] <= 2)]
     weeks = weeks.sort_values("horizon").drop_duplicates(["region", "signal"], keep="last")
     rank = weeks.groupby("signal")["q500"].rank(ascending=False, method="first")
     names = {"target_date": "week ending", "q500": "median", "q025": "95% from", "q975": "95% to"}

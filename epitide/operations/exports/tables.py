@@ -1,34 +1,65 @@
-"""The tables that `epitide export` gives."""
+"""The tables that `epitide export` gives. Those that a publication holds are given as it holds them."""
 
 import datetime as dt
+import logging
 from collections.abc import Callable
+from dataclasses import asdict
 
 import pandas as pd
 
+from epitide import tables
 from epitide.config.catalog import load_catalog
 from epitide.errors import InputError, suggest
 from epitide.models.ensemble.probabilities import rise_probabilities
-from epitide.pipeline.known_data import KnownData, load_series
+from epitide.operations.exports.described import Described, described
+from epitide.pipeline.detect import current_trends
+from epitide.pipeline.known_data import KnownData, read_delivered
 from epitide.pipeline.origins import choose_vantage, day_or_today, has_data
-from epitide.pipeline.problems import current_problems, source_problems
-from epitide.pipeline.trends import current_trends
+from epitide.pipeline.publication.problems import current_problems, source_problems
+from epitide.pipeline.publication.tables import without_addresses
+from epitide.quality.overrides import overrides_in_force
+from epitide.quality.prepare import join_sources
 from epitide.reports.exports.tables import long_forecasts
 from epitide.reports.site.weeks import latest_weeks
+from epitide.storage.batches import numbers
 from epitide.storage.database.connection import open_store
-from epitide.storage.forecasts import current_batches, read_forecasts
-from epitide.storage.observations import all_versions
-from epitide.storage.publications import latest_origin
+from epitide.storage.deliveries import list_deliveries
+from epitide.storage.forecasts import read_forecasts, read_weights
+from epitide.storage.observations.reading import all_versions
+from epitide.storage.runs import last_job
 from epitide.storage.scores import read_scores
 from epitide.storage.waves import read_waves
-from epitide.storage.weights import read_weights
-from epitide.tables import problem_table
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
 
+logger = logging.getLogger(__name__)
+
+_DELIVERIES: tables.Schema = {
+    "delivery": "int32",
+    "source": "str",
+    "as_of": tables.DATE,
+    "status": "str",
+    "reason": "str",
+    "added": "int64",
+    "value_count": "int64",
+    "region_count": "int64",
+    "first_date": tables.DATE,
+    "last_date": tables.DATE,
+    "path": "str",
+}
+
+
+def _deliveries(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    with open_store(workspace) as db:
+        rows = [asdict(one) for one in list_deliveries(db) if one.as_of <= (as_of or dt.date.max)]
+    return tables.conform(pd.DataFrame(rows), _DELIVERIES)
+
 
 def _observations(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
-    day = as_of or workspace.today()
-    series, _, _ = load_series(workspace, Vantage(day + dt.timedelta(days=1), day))
+    day, config = as_of or workspace.today(), workspace.config
+    vantage = Vantage(day + dt.timedelta(days=1), day)
+    overrides = overrides_in_force(config.overrides, vantage)
+    series = join_sources(read_delivered(workspace, vantage), load_catalog(config), overrides).series
     return series[["region", "signal", "date", "value", "reported_value", "period", "source", "as_of"]]
 
 
@@ -38,58 +69,87 @@ def _versions(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
 
 
 def _forecasts(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
-    if not as_of and latest_origin(workspace):
-        return pd.read_parquet(workspace.latest / "forecasts.parquet")
-    return long_forecasts(_stored_forecasts(workspace, as_of))
+    found = _forecast_by(workspace, as_of)
+    table = found.table("forecasts", as_shown=not as_of)
+    return long_forecasts(_stored(workspace, found)) if table is None else table
 
 
 def _rises(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
-    if not as_of and latest_origin(workspace):
-        return pd.read_parquet(workspace.latest / "rises.parquet")
-    forecasts = _stored_forecasts(workspace, as_of)
-    origin = as_of if forecasts.empty else forecasts["origin_date"].max().date()
-    return rise_probabilities(forecasts, latest_weeks(KnownData(workspace, choose_vantage(workspace, origin)).panels))
+    found = _forecast_by(workspace, as_of)
+    if (table := found.table("rises", as_shown=not as_of)) is not None:
+        return table
+    panels = KnownData(workspace, found.vantage or choose_vantage(workspace, as_of)).panels
+    return rise_probabilities(_stored(workspace, found), latest_weeks(panels))
 
 
-def _stored_forecasts(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+def _forecast_by(workspace: Workspace, as_of: dt.date | None) -> Described:
+    found = described(workspace, as_of)
+    if not (found.publication or (as_of and found.batches)):
+        raise InputError(f"There is no forecast {f'up to {as_of}' if as_of else 'yet'}. Make one with `epitide run`.")
+    if found.warning:
+        logger.warning("%s", found.warning)
+    return found
+
+
+def _stored(workspace: Workspace, found: Described) -> pd.DataFrame:
     with open_store(workspace) as db:
-        batches = current_batches(db, as_of) if as_of else []
-        if not batches:
-            raise InputError(
-                f"There is no forecast {f'up to {as_of}' if as_of else 'yet'}. Make one with `epitide run`."
-            )
-        return read_forecasts(db, batches)
+        return read_forecasts(db, found.publication.batches if found.publication else numbers(found.batches))
 
 
 def _waves(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    found, until = described(workspace, as_of), as_of or dt.date.max
     with open_store(workspace) as db:
-        return read_waves(db, as_of or dt.date.max)
+        # `epitide waves` publishes nothing, and this is the only way to see what it found.
+        was_asked_for = last_job(db, ["waves", "daily", "publish"]) == "waves" and until >= workspace.today()
+        if not was_asked_for and (table := found.sound_table("waves")) is not None:
+            return tables.conform(table, tables.WAVES)
+        until = found.vantage.origin if found.is_current and found.vantage and not was_asked_for else until
+        return read_waves(db, until, trials=found.publication is None)
+
+
+def _trends(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    found = described(workspace, as_of)
+    if (table := found.sound_table("trends")) is not None:
+        return tables.conform(table, tables.TRENDS)
+    return current_trends(_data(workspace, found, as_of))
+
+
+def _problems(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    """A publication's. Without a day, also those that the sources have now, with their addresses."""
+    found = described(workspace, as_of)
+    with open_store(workspace) as db:
+        of_sources = tables.problem_table(source_problems(db, load_catalog(workspace.config).sources))
+    if (table := found.sound_table("problems")) is not None:
+        published = tables.conform(table, tables.PROBLEMS)
+        others = published[~published["detail"].isin(without_addresses(of_sources)["detail"])]
+        return published if as_of else pd.concat([of_sources, others], ignore_index=True)
+    if not has_data(workspace, day_or_today(workspace, as_of)):
+        return of_sources
+    data = _data(workspace, found, as_of)
+    with open_store(workspace) as db:
+        return current_problems(db, data, found.batches)
+
+
+def _data(workspace: Workspace, found: Described, as_of: dt.date | None) -> KnownData:
+    return KnownData(workspace, (found.is_current and found.vantage) or choose_vantage(workspace, as_of))
+
+
+def _weights(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    found = described(workspace, as_of)
+    with open_store(workspace) as db:
+        return read_weights(db, dt.date.min, as_of or dt.date.max, numbers(found.batches))
 
 
 def _scores(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
     with open_store(workspace) as db:
-        return read_scores(db, before=as_of or dt.date.max)
-
-
-def _trends(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
-    return current_trends(KnownData(workspace, choose_vantage(workspace, as_of)))
-
-
-def _weights(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
-    with open_store(workspace) as db:
-        return read_weights(db, dt.date.min, as_of or dt.date.max)
-
-
-def _problems(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
-    if not has_data(workspace, day_or_today(workspace, as_of)):
-        with open_store(workspace) as db:
-            return problem_table(source_problems(db, load_catalog(workspace.config).sources))
-    data = KnownData(workspace, choose_vantage(workspace, as_of))
-    with open_store(workspace) as db:
-        return current_problems(db, data)
+        scores = read_scores(db, before=as_of or dt.date.max)
+    # A workspace of one backtest with `--model` has nothing to keep it apart from, and scripts know it as a replay.
+    is_one_trial = (scores["mode"] == "trial").all() and scores["members"].nunique() == 1
+    return scores.assign(mode="replay") if is_one_trial else scores
 
 
 EXPORTS: dict[str, Callable[[Workspace, dt.date | None], pd.DataFrame]] = {
+    "deliveries": _deliveries,
     "observations": _observations,
     "versions": _versions,
     "forecasts": _forecasts,

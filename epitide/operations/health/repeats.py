@@ -7,14 +7,14 @@ from epitide import __version__
 from epitide.config.catalog import load_catalog
 from epitide.config.sources import SourceSettings
 from epitide.errors import EpitideError
+from epitide.fingerprint import digest, fingerprint
 from epitide.operations.health.heartbeat import send_heartbeat
 from epitide.operations.notifications.sending import addresses
+from epitide.pipeline.fetching import fetch_again
 from epitide.pipeline.freshness import find_late
-from epitide.pipeline.kept import kept_copy
-from epitide.sources.fetch import fetch
 from epitide.storage.database.connection import ledger_marks, open_store
 from epitide.storage.deliveries import last_delivery
-from epitide.storage.files import digest, scratch_folder
+from epitide.storage.files import scratch_folder
 from epitide.storage.locks import run_in_progress, run_lock
 from epitide.storage.problems import read_problems
 from epitide.storage.publications import read_manifest
@@ -31,8 +31,7 @@ class RunRequest:
         self._workspace = workspace
         self._stamp = workspace.private / "last-run"
         self._is_routine = not (origin or regions)
-        settings = workspace.config.model_dump_json()
-        self._asked = digest(__version__, workspace.today(), settings, origin, sorted(regions), list(models))
+        self._asked = fingerprint(__version__, workspace.today(), workspace.config, origin, set(regions), list(models))
         self._run_before = self._last_run()
 
     def settle_if_repeat(self) -> bool:
@@ -81,7 +80,7 @@ def _has_changed(workspace: Workspace, name: str, source: SourceSettings) -> boo
         failed_before = bool(read_problems(db, "fetch", [name]))
     try:
         with scratch_folder(workspace) as scratch:
-            fetched = fetch(source, workspace.root, scratch, kept_copy(workspace, last) if last else None)
+            fetched = fetch_again(workspace, source, last, scratch)
     except EpitideError:
         return last is not None and not failed_before
     return failed_before or last is None or fetched.sha256 != last.sha256

@@ -9,7 +9,7 @@ from epitide.pipeline.freshness import times_due
 from epitide.pipeline.origins import OLD_AFTER_DAYS
 from epitide.storage.database.connection import open_store, utc_now
 from epitide.storage.locks import run_in_progress
-from epitide.storage.observations import newest_dates
+from epitide.storage.observations.reading import newest_dates
 from epitide.storage.problems import read_problems
 from epitide.storage.publications import read_manifest
 from epitide.storage.runs import recent_runs
@@ -37,6 +37,8 @@ def read_status(workspace: Workspace) -> Status:
         faults = [problem.detail for problem in read_problems(db, "fetch", required)]
         warnings = [problem.detail for problem in read_problems(db, "fetch", catalog.sources.keys() - required)]
         warnings += [problem.detail for problem in read_problems(db, "delivery", catalog.sources)]
+        manifest = read_manifest(workspace.latest)
+        faults += [problem.detail for problem in read_problems(db, "waves", [manifest and manifest["origin_date"]])]
     freshness: list[dict[str, Any]] = [
         {"source": source, "signal": signal, "period": period, "newest": date, "age_days": (today - date).days}
         for source, signal, period, date in newest
@@ -49,7 +51,7 @@ def read_status(workspace: Workspace) -> Status:
     ]
     if runs and runs[0]["status"] == "running" and not run_in_progress(workspace):
         runs[0]["status"] = "crashed"
-    manifest = read_manifest(workspace.latest)
+    faults += [f"{one['notice']} Publish anew with `epitide run`." for one in (manifest or {}).get("corrections", ())]
     faults += old or (manifest["stale"] if manifest else [])
     # Other runs are mostly started by hand: their success mends nothing, and a mistyped option is no outage.
     if last_daily := next((run for run in runs if run["flow"] == "daily"), None):

@@ -10,7 +10,7 @@ from epitide.pipeline.freshness import find_late, times_due
 from epitide.pipeline.ingest import IngestOutcome, choose_sources, ingest_source, required_failures
 from epitide.storage.database.connection import open_store
 from epitide.storage.locks import run_lock
-from epitide.storage.scheduled_runs import has_scheduled_run_since, record_scheduled_run
+from epitide.storage.runs import has_scheduled_run_since, record_scheduled_run
 from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)

@@ -9,8 +9,7 @@ from epitide.config.catalog import load_catalog
 from epitide.errors import InputError
 from epitide.sources.fetch import is_url
 from epitide.storage import publications
-from epitide.storage.database.connection import open_store
-from epitide.storage.database.copying import copy_store
+from epitide.storage.database.connection import copy_store, open_store
 from epitide.storage.files import keeping_files, move_into_place, naming_a_full_disk
 from epitide.workspace import TUNING_FOLDER, Workspace
 

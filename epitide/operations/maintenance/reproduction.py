@@ -1,11 +1,7 @@
-"""Making a publication's forecasts again from its manifest, in a copy of the store, and comparing the two."""
+"""Making a publication's forecasts again from its manifest, from the store as it then was, and comparing the two."""
 
 import datetime as dt
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,24 +10,24 @@ import pandas as pd
 from epitide import tables
 from epitide.config.base import parse_settings
 from epitide.errors import EpitideError, InputError
-from epitide.models.contract import FittedModel, Forecaster
-from epitide.models.execution.prediction import forecast_panel
+from epitide.models.ensemble.combiner import Ensemble
+from epitide.models.execution.fitting import Fit
 from epitide.models.execution.saving import from_bytes
+from epitide.models.forecasting import Setup
 from epitide.models.registry import forecaster_class
 from epitide.operations.maintenance.rollback import find_publication
-from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.forecast import Forecasting
+from epitide.pipeline.known_data import KnownData, read_delivered
 from epitide.pipeline.publication.manifest import restored_config
-from epitide.pipeline.train import Contexts
 from epitide.reports.exports.tables import long_forecasts
 from epitide.storage import publications
+from epitide.storage.batches import read_recipe
 from epitide.storage.database.connection import open_store
-from epitide.storage.database.copying import copy_store, turn_back
 from epitide.storage.deliveries import list_deliveries
-from epitide.storage.files import digest, keeping_files, naming_a_full_disk
-from epitide.storage.fits import model_file
-from epitide.storage.recipes import read_recipe
-from epitide.vocabulary import Vantage
-from epitide.workspace import Workspace
+from epitide.storage.files import keeping_files, naming_a_full_disk
+from epitide.storage.fits import model_file, read_model_file
+from epitide.vocabulary import ENSEMBLE, Vantage
+from epitide.workspace import Moment, PastWorkspace, Workspace
 
 # Forecasts are stored with seven digits, and another processor may round the last of them differently.
 TOLERANCE = 1e-5
@@ -48,18 +44,6 @@ class Reproduction:
     largest_difference: float
 
 
-class _Past(Workspace):
-    """A scratch workspace whose clock and config are those of one batch."""
-
-    def __init__(self, root: Path, batch: dict[str, Any]) -> None:
-        super().__init__(root, restored_config(batch["config"]))
-        self.vantage = Vantage(*(dt.date.fromisoformat(batch[key]) for key in ("origin_date", "known_on")))
-        self._is_live = batch["mode"] == "live"
-
-    def today(self) -> dt.date:
-        return self.vantage.origin if self._is_live else self.vantage.known_on + dt.timedelta(days=1)
-
-
 def reproduce(workspace: Workspace, wanted: str | None = None) -> Reproduction:
     """Nothing is fetched or fitted, and the workspace is left as it was. Today's config plays no part."""
     with naming_a_full_disk(workspace.root), keeping_files(workspace):
@@ -69,7 +53,7 @@ def reproduce(workspace: Workspace, wanted: str | None = None) -> Reproduction:
         folder = folder.resolve()
         if (manifest := publications.read_manifest(folder)) is None:
             raise InputError(f"{folder} holds no publication. Make one with `epitide run`.")
-        if manifest["config"].get("publishing", {}).get("hide_counts_below"):  # The overrides' values are withheld.
+        if publications.hidden_below(manifest):  # The overrides' values are withheld.
             with open_store(workspace) as db:
                 manifest["models"] = [batch | read_recipe(db, batch["batch"]) for batch in manifest["models"]]
         digests = {delivery.delivery: delivery.sha256 for delivery in stored}
@@ -77,49 +61,45 @@ def reproduce(workspace: Workspace, wanted: str | None = None) -> Reproduction:
             if digests.get(delivery["delivery"]) != delivery["sha256"]:
                 raise EpitideError(f"The store lacks the delivery {delivery['path']}. Restore it from a backup.")
         regions, remade = pd.read_parquet(folder / "regions.parquet"), tables.empty(tables.FORECASTS)
-        with _scratch(workspace) as root:
-            copy_store(workspace, Workspace(root))
-            # Newest first, so that one copy can be turned further and further back.
-            by_batch = {
-                batch["batch"]: _remake(workspace, _Past(root, batch), batch, regions)
-                for batch in sorted(manifest["models"], key=lambda batch: -batch["batch"])
-            }
         for batch in manifest["models"]:
-            made = by_batch[batch["batch"]]
+            made = _remake(workspace, batch, regions)
             remade = pd.concat([remade[~_series(remade).isin(_series(made))], made], ignore_index=True)
         return _compare(manifest, pd.read_parquet(folder / "forecasts.parquet"), long_forecasts(remade))
 
 
-@contextmanager
-def _scratch(workspace: Workspace) -> Iterator[Path]:
-    """Apart from a run's scratch folders, which the next run would clear while this is at work."""
-    root = workspace.private / "reproduction"
-    shutil.rmtree(root, ignore_errors=True)
-    try:
-        yield root
-    finally:
-        shutil.rmtree(root, ignore_errors=True)
+def _remake(workspace: Workspace, batch: dict[str, Any], regions: pd.DataFrame) -> pd.DataFrame:
+    """The first release's manifests name neither the day, the corrections nor the track record."""
+    vantage = Vantage(*(dt.date.fromisoformat(batch[key]) for key in ("origin_date", "known_on")))
+    today = vantage.origin if batch["mode"] == "live" else vantage.known_on + dt.timedelta(days=1)
+    today = dt.date.fromisoformat(batch["today"]) if "today" in batch else today
+    moment = Moment(today, batch["last_delivery"], batch.get("last_correction", 0))
+    past = PastWorkspace(workspace, restored_config(batch["config"]), moment)
+    delivered = read_delivered(past, vantage)
+    # Regions are not versioned, so the publication's own have the last word.
+    known = delivered.regions.set_index("region")
+    shown = tables.conform(regions, tables.REGIONS).set_index("region")
+    known.loc[known.index.isin(shown.index), "population"] = shown["population"]
+    then = pd.concat([known, shown[~shown.index.isin(known.index)]]).sort_index().reset_index()
+    data = KnownData(past, vantage, replace(delivered, regions=then))
 
-
-def _remake(workspace: Workspace, past: _Past, batch: dict[str, Any], regions: pd.DataFrame) -> pd.DataFrame:
-    with open_store(past) as db:
-        turn_back(db, batch["last_delivery"], batch["batch"], regions)
-    data = KnownData(past, past.vantage)
-    contexts, parts = Contexts(data), [tables.empty(tables.FORECASTS)]
-    for panel in data.panels:
-        models = [_load(workspace, fit) for fit in batch["fits"] if fit["calendar"] == panel.calendar]
-        if models:
-            parts.append(forecast_panel(models, panel, contexts.of(panel)).table)
-    made = pd.concat(parts, ignore_index=True)
+    settings = {fit["model"]: fit["settings"] for fit in batch["fits"]}
+    where = "The manifest's settings of '{}'".format
+    ensemble = parse_settings(Ensemble, settings.pop(ENSEMBLE), where(ENSEMBLE)) if ENSEMBLE in settings else None
+    members = [parse_settings(forecaster_class(name), given, where(name)) for name, given in settings.items()]
+    setup = Setup(members, ensemble, past.config.forecast, past.config.training)
+    step = Forecasting(data, setup, list(settings), is_trial=False, record=batch.get("track_record"))
+    fits = {(fit["model"], fit["calendar"]): _load(workspace, fit, vantage.origin) for fit in batch["fits"]}
+    unfitted = {(name, panel.calendar) for name in settings for panel in data.panels} - fits.keys()
+    made = step.run(fits, predicted={key: {} for key in unfitted}).table
     return made if batch["regions"] == "all" else made[made["region"].isin(batch["regions"])]
 
 
-def _load(workspace: Workspace, fit: dict[str, Any]) -> tuple[Forecaster, FittedModel]:
-    path = model_file(workspace, fit["model"], fit["version"])
-    if not path.is_file() or digest(content := path.read_bytes()) != fit["version"]:
+def _load(workspace: Workspace, fit: dict[str, Any], origin: dt.date) -> Fit:
+    """As one that is up to date at the origin, so that the step leaves it as it is."""
+    if (content := read_model_file(workspace, fit["model"], fit["version"])) is None:
+        path = model_file(workspace, fit["model"], fit["version"])
         raise EpitideError(f"The saved model {path} is missing or damaged. Restore it from a backup.")
-    where = f"The manifest's settings of '{fit['model']}'"
-    return parse_settings(forecaster_class(fit["model"]), fit["settings"], where), from_bytes(content)
+    return Fit(from_bytes(content), origin, origin)
 
 
 def _series(forecasts: pd.DataFrame) -> pd.MultiIndex:

@@ -68,7 +68,7 @@ def _publications_to_keep(
     by_months_ago = {
         12 * (today.year - one.published_at.year) + today.month - one.published_at.month: one.publication
         for one in ledger
-        if one.shown_at and not one.withdrawn
+        if one.shown_at and not one.rolled_back
     }
     kept |= {name for months, name in by_months_ago.items() if months < policy.publications_months}
     previous = publications.shown_before(ledger, latest)

@@ -26,9 +26,9 @@ def find_publication(ledger: Sequence[Publication], wanted: str) -> Publication:
 
 
 def roll_back(workspace: Workspace, wanted: str | None = None) -> tuple[str, list[str]]:
-    """Show `wanted`, or the publication before the latest. Return its name and those that are withdrawn for it.
+    """Show `wanted`, or the publication before the latest. Return its name and those that are rolled back for it.
 
-    A run cannot bring a withdrawn publication back: only other forecasts, or naming it here, move `latest` again.
+    A run cannot bring a rolled-back publication back: only other forecasts, or naming it here, move `latest` again.
     """
     with publications.moving_latest(workspace):
         latest = publications.latest_name(workspace)
@@ -39,18 +39,18 @@ def roll_back(workspace: Workspace, wanted: str | None = None) -> tuple[str, lis
                 raise InputError(f"No earlier publication is left to return to in {workspace.published}.")
             if publications.read_manifest(workspace.published / target.publication) is None:
                 raise InputError(f"{target.publication} has lost its manifest. Name another publication.")
-            withdrawn = [
+            hidden = [
                 one.publication
                 for one in ledger
                 if one != target
-                and not one.withdrawn
+                and not one.rolled_back
                 and (
                     (one.origin_date, one.published_at) > (target.origin_date, target.published_at)
                     or (one.publication == latest and one.origin_date == target.origin_date)
                 )
             ]
-            for name in withdrawn:
-                publications.withdraw(db, name)
+            for name in hidden:
+                publications.mark_rolled_back(db, name)
             publications.mark_shown(db, target.publication)
         publications.point_latest_at(workspace, target.publication)
-    return target.publication, withdrawn
+    return target.publication, hidden

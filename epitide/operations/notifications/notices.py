@@ -3,19 +3,16 @@
 import datetime as dt
 from collections.abc import Sequence
 
-import pandas as pd
-
 from epitide.errors import EpitideError
-from epitide.models.ensemble.probabilities import threshold_crossings
+from epitide.fingerprint import digest
+from epitide.pipeline.alerts import alerts
 from epitide.pipeline.freshness import find_late
 from epitide.pipeline.ingest import IngestOutcome
 from epitide.pipeline.known_data import KnownData
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import last_delivery
-from epitide.storage.files import digest
-from epitide.storage.forecasts import current_batches, read_forecasts
 from epitide.storage.notifications import Notice
-from epitide.storage.waves import read_wave_news
+from epitide.storage.problems import read_problems
 from epitide.workspace import Workspace
 
 
@@ -44,48 +41,11 @@ def quarantine_notices(workspace: Workspace, outcomes: Sequence[IngestOutcome]) 
     return notices
 
 
-def publication_notices(data: KnownData) -> list[Notice]:
-    """Late data, new waves and likely crossings, once the data's origin has been published."""
+def publication_notices(data: KnownData, batches: Sequence[int]) -> list[Notice]:
+    """Late data, a failed detection and the alerts, once the data's origin has been published."""
     late = [Notice(f"late {one.source} {one.newest}", "stale data", one.reason) for one in find_late(data.workspace)]
-    return [*late, *_wave_notices(data), *_crossing_notices(data)]
-
-
-def new_waves(data: KnownData) -> pd.DataFrame:
-    """The waves that have opened since the last earlier publication, with their newest status."""
     with open_store(data.workspace) as db:
-        news = read_wave_news(db, data.vantage.origin)
-    is_open = news["status"].isin(["provisional", "confirmed"])
-    opened = is_open & news["previous_status"].isna()
-    waves = news.assign(opened=opened).groupby(["region", "signal", "wave"])
-    return news[waves["opened"].transform("any") & (news["event"] == waves["event"].transform("max")) & is_open]
-
-
-def _wave_notices(data: KnownData) -> list[Notice]:
-    names = data.region_names()
-    return [
-        Notice(
-            f"wave {digest(wave['region'], wave['signal'])} {wave['wave']}",
-            "a new wave",
-            f"{names.get(wave['region'], wave['region'])}: a wave of {wave['signal']} began about "
-            f"{wave['start_date']:%Y-%m-%d}, and is {wave['status']}.",
-        )
-        for wave in new_waves(data).to_dict("records")
-    ]
-
-
-def _crossing_notices(data: KnownData) -> list[Notice]:
-    if not (thresholds := data.workspace.config.thresholds):
-        return []
-    with open_store(data.workspace) as db:
-        forecasts = read_forecasts(db, current_batches(db, data.vantage.origin))
-    crossings, names = threshold_crossings(forecasts, thresholds, data.regions), data.region_names()
-    likely = crossings[crossings["likely"] & (crossings["target_date"] >= pd.Timestamp(data.vantage.origin))]
-    return [
-        Notice(
-            f"threshold {digest(row['threshold'], row['region'])}",
-            "a threshold is likely to be crossed",
-            f"{names.get(row['region'], row['region'])}: {row['threshold']} has a probability of "
-            f"{row['probability']:.0%} for the {row['period']} ending {row['target_date']:%Y-%m-%d}.",
-        )
-        for row in likely.sort_values("target_date").drop_duplicates(["threshold", "region"]).to_dict("records")
-    ]
+        failed = bool(read_problems(db, "waves", [data.vantage.origin]))
+    text = f"Wave detection failed for {data.vantage.origin}, so no new wave can be announced. See the run's log."
+    undetected = [Notice(f"undetected {data.vantage.origin}", "wave detection failed", text)] if failed else []
+    return [*late, *undetected, *alerts(data, batches)]

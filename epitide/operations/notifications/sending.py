@@ -7,8 +7,8 @@ from itertools import groupby
 
 from epitide.config.catalog import title_of
 from epitide.config.operating import NOTIFY_VARIABLE
+from epitide.fingerprint import digest
 from epitide.storage.database.connection import open_store
-from epitide.storage.files import digest
 from epitide.storage.locks import hold
 from epitide.storage.notifications import Notice, add_notices, mark_sent, unsent_notices
 from epitide.workspace import Workspace

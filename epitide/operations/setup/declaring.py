@@ -1,16 +1,12 @@
 """Declaring sources and presets in a workspace's config."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path, PurePosixPath
-from typing import Any
-from urllib.parse import urlsplit
+from collections.abc import Sequence
+from pathlib import Path
 
 from epitide.config.catalog import load_catalog
 from epitide.config.file import ConfigDraft
-from epitide.config.sources import SourceSettings
 from epitide.errors import InputError
 from epitide.sources.fetch import is_plugin, is_url
-from epitide.storage.files import safe_name
 from epitide.workspace import Workspace
 
 
@@ -37,24 +33,3 @@ def initialise(workspace: Workspace, preset: str | None, mirrors: Sequence[str])
     if extras and not config.forecast.model_fields_set & {"models", "extra_models"}:
         draft.set_key("forecast", "extra_models", extras)
     draft.save()
-
-
-def draft_source(workspace: Workspace, name: str | None, settings: Mapping[str, Any]) -> tuple[str, ConfigDraft]:
-    """The config with one more source, not yet saved. Declaring the same file again corrects its declaration."""
-    draft = ConfigDraft(workspace.config_file)
-    location = stored_location(workspace, settings["location"])
-    if name is None:
-        taken = draft.config().sources
-        stem = safe_name(PurePosixPath(urlsplit(location).path if is_url(location) else location).name.split(".")[0])
-        name, copy = stem, 1
-        while name in taken and not (taken[name].location == location and _overlaps(taken[name], settings)):
-            copy += 1
-            name = f"{stem}-{copy}"
-    draft.declare("sources", name, {**settings, "location": location})
-    return name, draft
-
-
-def _overlaps(declared: SourceSettings, settings: Mapping[str, Any]) -> bool:
-    """One file can feed several sources, each with other signals or another fixed region."""
-    same_signals = not declared.signals.keys().isdisjoint(settings.get("signals", ())) or not declared.signals
-    return same_signals and declared.region_name == settings.get("region_name", declared.region_name)

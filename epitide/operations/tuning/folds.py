@@ -1,18 +1,17 @@
 """The rolling origins of a search, and the later ones that check its result."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
+from epitide import track_record
 from epitide.errors import InputError
 from epitide.panel import Panel
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import backtest_vantages, choose_vantage
-from epitide.quality.truths import TRUTH_KEY
-from epitide.storage.files import digest
-from epitide.storage.forecasts import TRACK_RECORD_WEEKS
 from epitide.storage.locks import run_lock
+from epitide.tables import TRUTH_KEY
 from epitide.vocabulary import WEEKDAYS, Vantage
 from epitide.workspace import Workspace
 
@@ -21,11 +20,10 @@ from epitide.workspace import Workspace
 class Fold:
     """One origin. `known_truths` were known then, and make the track record. `truths` came later, and score it."""
 
-    vantage: Vantage
+    vantage: Vantage = field(compare=False)
     panels: list[Panel]
     known_truths: pd.DataFrame
     truths: pd.DataFrame
-    digest: str
 
 
 class Folds:
@@ -68,7 +66,7 @@ def _vantages(workspace: Workspace, newest_observation: dt.date) -> tuple[list[V
 
 def _fold(data: KnownData, truths: pd.DataFrame) -> Fold:
     origin, weeks = data.vantage.origin, data.workspace.config.forecast.weeks
-    known = data.truths(since=origin - dt.timedelta(weeks=TRACK_RECORD_WEEKS))[[*TRUTH_KEY, "observed"]]
+    known = data.truths(since=track_record.first_day(origin))[[*TRUTH_KEY, "observed"]]
     horizon = pd.Timestamp(origin), pd.Timestamp(origin + dt.timedelta(weeks=weeks))
     later = truths[truths["target_date"].between(*horizon, inclusive="left")]
-    return Fold(data.vantage, data.panels, known, later, digest(data.digests, later.to_csv(index=False)))
+    return Fold(data.vantage, data.panels, known, later.reset_index(drop=True))

@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epitide import progress
 from epitide.config.base import parse_settings
 from epitide.config.schema import Config
 from epitide.config.tuning import TuningSettings
-from epitide.models.contract import Forecaster
-from epitide.models.registry import load_forecasters
+from epitide.models.forecasting import Setup
+from epitide.models.registry import load_ensemble, load_members
 from epitide.models.tunable import search_space
 from epitide.operations.tuning.folds import Fold, Folds
 from epitide.operations.tuning.search import Found, Search
 from epitide.operations.tuning.trial_store import TrialStore
-from epitide.operations.tuning.validation import ModelFailedError, Validation
+from epitide.operations.tuning.validation import ModelFailedError, Tuned, Validation
 from epitide.pipeline.settings import as_tuned, open_space, with_settings
 from epitide.storage.database.connection import open_store
 from epitide.storage.runs import recorded_run
@@ -34,9 +34,9 @@ class Outcome:
     failed: bool = False
 
 
-def choose_models(config: Config, names: Sequence[str]) -> list[Forecaster]:
+def choose_models(config: Config, names: Sequence[str]) -> list[Tuned]:
     """The named models, or else the configured members and the ensemble."""
-    loaded = load_forecasters(config, names)
+    loaded: list[Tuned] = [*load_members(config, names), load_ensemble(config)]
     return [model for model in loaded if (model.name in names if names else model.name != BASELINE)]
 
 
@@ -49,7 +49,7 @@ def trial_store(workspace: Workspace) -> TrialStore:
     return TrialStore(workspace.root / TUNING_FOLDER, os.environ.get(TUNING_STORAGE_VARIABLE))
 
 
-def nothing_to_tune(configured: Forecaster) -> Outcome | None:
+def nothing_to_tune(configured: Tuned) -> Outcome | None:
     if open_space(configured):
         return None
     keys = ", ".join(search_space(type(configured)))
@@ -57,7 +57,7 @@ def nothing_to_tune(configured: Forecaster) -> Outcome | None:
     return Outcome(f"{configured.name}: nothing to tune, as {reason}.")
 
 
-def tune(folds: Folds, configured: Forecaster, limits: TuningSettings) -> Outcome:
+def tune(folds: Folds, configured: Tuned, limits: TuningSettings) -> Outcome:
     """Takes the run lock only to store the verdict."""
     workspace, name = folds.workspace, configured.name
     current = as_tuned(configured, workspace, folds.vantage)
@@ -94,13 +94,13 @@ def tune(folds: Folds, configured: Forecaster, limits: TuningSettings) -> Outcom
     return Outcome("\n  ".join([heading, *_describe_check(tuning, folds.check, limits)]), tuning, found)
 
 
-def _validation(workspace: Workspace, folds: Sequence[Fold], model: Forecaster, cores: int | None) -> Validation:
-    configured = choose_models(workspace.config, ()) if model.capabilities.combines else []
-    members = [as_tuned(one, workspace, folds[0].vantage) for one in configured if not one.capabilities.combines]
-    return Validation(folds, model, members, workspace.config, cores)
+def _validation(workspace: Workspace, folds: Sequence[Fold], model: Tuned, cores: int | None) -> Validation:
+    setup = Setup.of(workspace.config)
+    members = [as_tuned(member, workspace, folds[0].vantage) for member in setup.members]
+    return Validation(folds, model, replace(setup, members=members), cores)
 
 
-def _score(validation: Validation, model: Forecaster) -> float | None:
+def _score(validation: Validation, model: Tuned) -> float | None:
     try:
         return validation.score(model)
     except ModelFailedError:

@@ -14,12 +14,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from epitide.config.tuning import TuningSettings
 from epitide.errors import EpitideError, InputError
-from epitide.models.contract import Forecaster
+from epitide.fingerprint import digest
 from epitide.models.tunable import Between, OneOf
 from epitide.operations.tuning.trial_store import TrialStore
-from epitide.operations.tuning.validation import ModelFailedError, Validation
+from epitide.operations.tuning.validation import ModelFailedError, Tuned, Validation
 from epitide.pipeline.settings import open_space, with_settings
-from epitide.storage.files import digest
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +40,7 @@ class Found:
 class Search:
     """Trials are shared only where their scores compare: on the same data, ranges and other settings."""
 
-    def __init__(self, configured: Forecaster, validation: Validation, store: TrialStore, seed: int) -> None:
+    def __init__(self, configured: Tuned, validation: Validation, store: TrialStore, seed: int) -> None:
         self._configured, self._validation, self._store, self._seed = configured, validation, store, seed
         self._space = open_space(configured)
         ranges = {key: vars(marker) for key, marker in self._space.items()}

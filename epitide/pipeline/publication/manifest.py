@@ -7,10 +7,9 @@ from epitide import __version__
 from epitide.config.base import parse_settings
 from epitide.config.schema import Config
 from epitide.pipeline.known_data import KnownData
+from epitide.storage.batches import Batch, read_recipe
 from epitide.storage.database.connection import Database
 from epitide.storage.deliveries import last_delivery
-from epitide.storage.forecasts import Batch
-from epitide.storage.recipes import read_recipe
 
 # A publication is passed around, and addresses and headers can hold tokens. So a section is shown only if listed here.
 _DATA: Final = {"timezone", "presets", "sources", "signals", "quality", "calendar", "forecast"}
@@ -26,12 +25,12 @@ _SHOWN: Final = {
     "late_data",
     "models",
 }
+_WORKING: Final = {"quality", "calendar", "forecast", "training", "waves", "overrides", "models"}
 _ADDRESSES: Final[dict[str, Any]] = {
     "sources": {"__all__": {"location", "mirrors", "headers"}},
     "presets": {"__all__": {"mirrors"}},
     "training": {"dask"},
 }
-_OPERATING: Final = ("schedule", "notifications", "retention")
 
 
 def build_manifest(db: Database, data: KnownData, batches: list[Batch]) -> dict[str, Any]:
@@ -56,6 +55,7 @@ def build_manifest(db: Database, data: KnownData, batches: list[Batch]) -> dict[
                 "origin_date": batch.origin_date,
                 "known_on": batch.known_on,
                 "mode": batch.mode,
+                "members": batch.members,
                 "regions": batch.regions or "all",
                 "versions": batch.model_versions,
                 **read_recipe(db, batch.batch),
@@ -67,11 +67,6 @@ def build_manifest(db: Database, data: KnownData, batches: list[Batch]) -> dict[
     }
 
 
-def content_config(config: Config) -> str:
-    """Every setting that can change what a publication holds."""
-    return config.model_dump_json(exclude=_ADDRESSES | dict.fromkeys([*_OPERATING, "overrides"], True))
-
-
 def forecasting_config(config: Config) -> dict[str, Any]:
     """The keys that were set and that decide which panels and targets the models get."""
     return config.model_dump(mode="json", include={*_DATA, "overrides"}, exclude=_ADDRESSES, exclude_unset=True)
@@ -81,3 +76,13 @@ def restored_config(kept: dict[str, Any]) -> Config:
     """The inverse of `forecasting_config`, for a workspace that fetches nothing."""
     sources = {name: {"location": "withheld", **source} for name, source in kept.get("sources", {}).items()}
     return parse_settings(Config, kept | {"sources": sources}, "The manifest's config")
+
+
+def working_config(config: Config) -> dict[str, Any]:
+    """The keys that were set and that decide what a run makes of its data, to do that run again after a correction."""
+    return config.model_dump(mode="json", include=_WORKING, exclude=_ADDRESSES, exclude_unset=True)
+
+
+def with_working_config(present: Config, then: dict[str, Any]) -> Config:
+    """The inverse. Sources and signals are declared as they are now, since that may be the correction."""
+    return parse_settings(Config, present.model_dump(exclude=_WORKING, exclude_unset=True) | then, "An earlier config")

@@ -10,13 +10,13 @@ import pandas as pd
 from epitide import tables
 from epitide.models.ensemble.probabilities import CROSSINGS
 from epitide.pipeline.known_data import KnownData
-from epitide.pipeline.publication.tables import Edition
+from epitide.pipeline.publication.tables import PublicTables
 from epitide.reports.site.content import Previous
 from epitide.reports.site.pages.forecast_changes import RECENT
 from epitide.reports.site.wording import listed, percent
 from epitide.storage import publications
 from epitide.storage.database.connection import Database
-from epitide.storage.for_pages import ensemble_medians
+from epitide.storage.forecasts import ensemble_forecasts
 from epitide.vocabulary import BASELINE, ENSEMBLE
 
 _NOTABLE_WEIGHT: Final = 0.05
@@ -29,7 +29,7 @@ def previous_folder(db: Database, data: KnownData) -> Path | None:
     return data.workspace.published / found.publication if found else None
 
 
-def read_previous(db: Database, folder: Path, data: KnownData, edition: Edition) -> Previous | None:
+def read_previous(db: Database, folder: Path, data: KnownData, public: PublicTables) -> Previous | None:
     """None if its files are gone or damaged, which must not stop today's publication."""
     schemas = {"recent": RECENT, "trends": tables.TRENDS, "waves": tables.WAVES, "crossings": CROSSINGS}
     try:
@@ -42,9 +42,11 @@ def read_previous(db: Database, folder: Path, data: KnownData, edition: Edition)
     if manifest is None:
         return None
     origin = dt.date.fromisoformat(manifest["origin_date"])
-    medians = ensemble_medians(db, [batch["batch"] for batch in manifest["models"]], data.vantage.origin)
-    changes = _model_changes(manifest, edition.manifest) + _weight_changes(edition.tables["weights"], origin)
-    return Previous(origin, edition.small_counts.stood_in(medians, ["q500"]), **read, model_changes=changes)
+    made = ensemble_forecasts(db, [batch["batch"] for batch in manifest["models"]])
+    is_compared = (made["period"] == "week") | (made["target_date"] < pd.Timestamp(data.vantage.origin))
+    medians = made.loc[is_compared, ["region", "signal", "target_date", "period", "q500"]]
+    changes = _model_changes(manifest, public.manifest) + _weight_changes(public.tables["weights"], origin)
+    return Previous(origin, public.small_counts.stood_in(medians, ["q500"]), **read, model_changes=changes)
 
 
 def _model_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:

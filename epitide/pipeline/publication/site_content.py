@@ -12,29 +12,29 @@ from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.publication.diagnostics import fits_in_use, weekly_diagnoses
 from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.pipeline.publication.previous import previous_folder, read_previous
-from epitide.pipeline.publication.tables import Edition
+from epitide.pipeline.publication.tables import PublicTables
 from epitide.reports.site.content import Content, RtBand, Source
 from epitide.reports.site.pages.forecast_changes import RECENT_DAYS
 from epitide.reports.site.small_counts import TREND_WEEKS
 from epitide.storage.database.connection import Database, open_store
-from epitide.storage.for_pages import earlier_weeks, revision_counts
-from epitide.storage.observations import newest_dates
+from epitide.storage.forecasts import earlier_weeks
+from epitide.storage.observations.reading import newest_dates, revision_counts
 
 _EARLIER_WEEKS: Final = 8
 _RT_WEEKS: Final = 16
 
 
 def site_content(
-    data: KnownData, edition: Edition, folder: Path, published_at: dt.datetime, accuracy_days: int
+    data: KnownData, public: PublicTables, folder: Path, published_at: dt.datetime, accuracy_days: int
 ) -> Content:
     """The diagnostics are also written into `folder`, from where the next publication takes them."""
-    workspace, manifest, tables, small = data.workspace, edition.manifest, edition.tables, edition.small_counts
+    workspace, manifest, tables, small = data.workspace, public.manifest, public.tables, public.small_counts
     fits = fits_in_use(workspace, manifest)
     with open_store(workspace) as db:
         before = previous_folder(db, data)
-        previous = read_previous(db, before, data, edition) if before else None
+        previous = read_previous(db, before, data, public) if before else None
         earlier = earlier_weeks(db, data.vantage, _EARLIER_WEEKS)
-        sources = _sources(db, data, edition)
+        sources = _sources(db, data, public)
     return Content(
         title=title_of(workspace.config),
         origin=data.vantage.origin,
@@ -44,9 +44,9 @@ def site_content(
         published_at=published_at,
         newest_observation=data.newest_observation,
         credits=list(dict.fromkeys(source.credit for source in sources if source.credit and source.delivered)),
-        panels=edition.panels,
+        panels=public.panels,
         regions=data.regions,
-        forecasts=edition.forecasts,
+        forecasts=public.forecasts,
         waves=tables["waves"],
         accuracy=tables["accuracy"],
         accuracy_days=accuracy_days,
@@ -57,12 +57,12 @@ def site_content(
         caveats=manifest["caveats"],
         trends=tables["trends"],
         trend_settings=workspace.config.trend,
-        rt=_rt_bands(data, edition),
+        rt=_rt_bands(data, public),
         crossings=tables["crossings"] if workspace.config.thresholds else None,
         rises=tables["rises"],
         earlier=small.stood_in(earlier, ["q500", "q025", "q975"]),
         previous=previous,
-        leaderboards=leaderboards(edition.scores, data.panels),
+        leaderboards=leaderboards(public.scores, data.panels),
         weights=tables["weights"],
         sources=sources,
         overrides=[
@@ -77,10 +77,10 @@ def site_content(
     )
 
 
-def _sources(db: Database, data: KnownData, edition: Edition) -> list[Source]:
+def _sources(db: Database, data: KnownData, public: PublicTables) -> list[Source]:
     newest = newest_dates(db, data.catalog.sources, data.vantage)
     revisions = revision_counts(db, data.vantage, RECENT_DAYS)
-    delivered = {delivery["source"]: delivery["as_of"] for delivery in edition.manifest["deliveries"]}
+    delivered = {delivery["source"]: delivery["as_of"] for delivery in public.manifest["deliveries"]}
     return [
         Source(
             name,
@@ -94,14 +94,14 @@ def _sources(db: Database, data: KnownData, edition: Edition) -> list[Source]:
     ]
 
 
-def _rt_bands(data: KnownData, edition: Edition) -> dict[tuple[int, str], RtBand]:
+def _rt_bands(data: KnownData, public: PublicTables) -> dict[tuple[int, str], RtBand]:
     """Rt is a ratio of counts, so a series with any that are hidden has none. Its daily steps would show the days."""
     bands = {}
-    for at, (panel, shown) in enumerate(zip(data.panels, edition.panels, strict=True)):
+    for at, (panel, shown) in enumerate(zip(data.panels, public.panels, strict=True)):
         for name in (name for name in panel.forecast_signals if panel.signals[name].kind == "count"):
             found = rt_history(panel, name, data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days)
             values = np.stack([found.mid, found.low, found.high], axis=1)
-            values[edition.small_counts.has_small(shown, name, _RT_WEEKS + TREND_WEEKS)] = np.nan
+            values[public.small_counts.has_small(shown, name, _RT_WEEKS + TREND_WEEKS)] = np.nan
             kept = np.isin(found.dates, shown.dates)
             bands[at, name] = RtBand(found.dates[kept], values[:, :, kept])
     return bands

@@ -17,7 +17,7 @@ from epitide.vocabulary import WEEKDAYS
 _ADDRESS: Final = re.compile(r"\b[a-z][a-z0-9+.-]*://\S*[^\s.,:;)'\"]|(?<![^\s'\"(])/[^;:'\"\n]*/")
 
 
-class Edition:
+class PublicTables:
     """Files are written from `tables` and `manifest`. Pages also use `panels`, `forecasts` and `scores`."""
 
     def __init__(self, data: KnownData, stored: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any]) -> None:
@@ -31,7 +31,7 @@ class Edition:
         self.forecasts = small.drawn_forecasts(stored["forecasts"])
         self.scores = small.in_scores(stored["scores"])
         derived = {
-            "problems": _without_addresses(stored["problems"]),
+            "problems": without_addresses(stored["problems"]),
             "crossings": threshold_crossings(stored["forecasts"], config.thresholds, data.regions),
             "recent": recent_values(self.panels, data.vantage.origin),
         }
@@ -42,7 +42,7 @@ class Edition:
         self.manifest: dict[str, Any] = small.in_manifest(dict(manifest))
 
 
-def _without_addresses(problems: pd.DataFrame) -> pd.DataFrame:
+def without_addresses(problems: pd.DataFrame) -> pd.DataFrame:
     """A failed fetch names where it looked. A publication is passed around, and an address can hold a token."""
     of_fetches = problems["detail"][problems["kind"].str.startswith("source_")]
     shown = problems.copy()

@@ -13,12 +13,26 @@ from epitide.storage.database.engines import connect
 from epitide.storage.database.migrate import migrate
 from epitide.storage.files import move_into_place, scratch_folder
 from epitide.storage.locks import hold
-from epitide.workspace import Workspace
+from epitide.workspace import PastWorkspace, Workspace
 
 if TYPE_CHECKING:
     import pandas as pd
 
 WAIT_SECONDS = 60.0
+
+# Temporary views hide the tables of the same name from one connection, so every query sees an earlier moment.
+_AS_AT = """
+CREATE TEMP VIEW later_corrections AS FROM corrections WHERE correction > {last_correction:d};
+CREATE TEMP VIEW deliveries AS
+SELECT * REPLACE (if(delivery IN (SELECT unnest(withdrawn) FROM later_corrections), 'accepted', status) AS status)
+FROM store.deliveries WHERE delivery <= {last_delivery:d};
+CREATE TEMP VIEW observations AS
+FROM (
+    FROM store.observations ANTI JOIN later_corrections USING (source)
+    UNION ALL BY NAME SELECT * EXCLUDE (correction) FROM superseded_observations
+    WHERE correction IN (SELECT min(correction) FROM later_corrections GROUP BY source)
+) WHERE delivery <= {last_delivery:d};
+"""
 
 
 def utc_now() -> dt.datetime:
@@ -73,10 +87,15 @@ class Database:
     def next_number(self, name: str, column: str) -> int:
         return int(self.value(f"SELECT coalesce(max({column}), 0) + 1 FROM {name}"))
 
+    @property
+    def last_delivery(self) -> int:
+        """Stamped on whatever is derived from the data, so that a correction can find it."""
+        return self.next_number("deliveries", "delivery") - 1
+
 
 def ledger_marks(db: Database) -> list[int]:
     """Numbers of which at least one rises whenever something is stored that a run would use."""
-    ledgers = {"runs": "run", "deliveries": "delivery", "models": "saved", "batches": "batch", "tunings": "tuning"}
+    ledgers = {"runs": "run", "deliveries": "delivery", "requests": "request", "tunings": "tuning"}
     return [db.next_number(name, column) for name, column in ledgers.items()]
 
 
@@ -87,8 +106,10 @@ def open_store(workspace: Workspace) -> Iterator[Database]:
         if not any(workspace.private.glob(f"{workspace.database.name}*")):
             _create(workspace)
         with connect(workspace, WAIT_SECONDS) as connection:
-            migrate(connection)
+            migrate(connection, workspace.published)
             connection.begin()
+            if isinstance(workspace, PastWorkspace):
+                connection.execute(_AS_AT.format(**workspace.moment._asdict())).fetchall()
             yield Database(connection)
             connection.commit()
 
@@ -101,3 +122,18 @@ def _create(workspace: Workspace) -> None:
         with connect(fresh, WAIT_SECONDS):
             pass
         move_into_place(fresh.database, workspace.database)
+
+
+def copy_store(workspace: Workspace, copy: Workspace) -> None:
+    """DuckDB makes the copy, between two of a run's transactions. Copying its file could catch one half written."""
+    copy.private.mkdir(parents=True, exist_ok=True)
+    path = str(copy.database).replace("'", "''")  # ATTACH takes no parameter.
+    with open_store(workspace) as db:
+        db.execute("COMMIT")  # A database cannot be detached inside the transaction that wrote to it.
+        db.execute(f"ATTACH '{path}' AS duplicate")
+        try:
+            db.execute(f"COPY FROM DATABASE {workspace.database.stem} TO duplicate")
+            db.execute("CHECKPOINT duplicate")
+        finally:
+            db.execute("DETACH duplicate")
+        db.execute("BEGIN")

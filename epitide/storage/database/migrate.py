@@ -1,6 +1,8 @@
 """The store's format version: the number of the last script in `migrations/` that it has run."""
 
+from contextlib import suppress
 from importlib.resources import files
+from pathlib import Path
 
 import duckdb
 
@@ -13,7 +15,7 @@ def migration_scripts() -> list[str]:
     return [(folder / name).read_text(encoding="utf-8") for name in names]
 
 
-def migrate(connection: duckdb.DuckDBPyConnection) -> None:
+def migrate(connection: duckdb.DuckDBPyConnection, published: Path) -> None:
     """Run the scripts that the store lacks, each with its version number in one transaction."""
     connection.execute("CREATE TABLE IF NOT EXISTS format_versions (version INTEGER NOT NULL)").fetchall()
     [(stored,)] = connection.execute("SELECT coalesce(max(version), 0) FROM format_versions").fetchall()
@@ -23,6 +25,8 @@ def migrate(connection: duckdb.DuckDBPyConnection) -> None:
             f"This workspace has format version {stored}, but this Epitide reads only up to {len(scripts)}. "
             "Upgrade Epitide; the workspace has not been changed."
         )
+    if stored < len(scripts):
+        _offer_manifests(connection, published)
     for version, script in enumerate(scripts[stored:], start=stored + 1):
         connection.begin()
         try:
@@ -35,3 +39,12 @@ def migrate(connection: duckdb.DuckDBPyConnection) -> None:
             ) from error
         connection.execute("INSERT INTO format_versions VALUES (?)", [version]).fetchall()
         connection.commit()
+
+
+def _offer_manifests(connection: duckdb.DuckDBPyConnection, published: Path) -> None:
+    """As a table, since a script may need what only the publications know. A damaged one is passed over."""
+    connection.execute("CREATE TEMP TABLE manifests (publication VARCHAR, manifest JSON)").fetchall()
+    for path in published.glob("*/manifest.json"):
+        with suppress(OSError, ValueError, duckdb.ConversionException):
+            row = path.parent.name, path.read_text(encoding="utf-8")
+            connection.execute("INSERT INTO manifests VALUES (?, ?)", row).fetchall()

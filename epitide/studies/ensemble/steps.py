@@ -7,7 +7,7 @@ import numpy as np
 
 from epitide.config.schema import Config, ForecastSettings
 from epitide.models.evaluation.diagnostics import Diagnosis, diagnose
-from epitide.models.registry import load_forecasters
+from epitide.models.registry import load_members
 from epitide.panel import Floats
 from epitide.studies.checkpoints import Result
 from epitide.studies.ensemble import members
@@ -50,12 +50,12 @@ def run_steps(run: Run) -> Results:
     stacks = _compare_stacks(run, known[ABLATED][:TRAINING_DAYS], plan, seeds[0])
 
     line_ups = {
-        SERVICE: load_forecasters(Config()),
-        SERVICE_LSTM: load_forecasters(Config(forecast=ForecastSettings(models=["stacked_lstm"]))),
+        SERVICE: load_members(Config()),
+        SERVICE_LSTM: load_members(Config(forecast=ForecastSettings(models=["stacked_lstm"]))),
     }
     given = {"known": {signal: values[:, :KNOWN_DAYS] for signal, values in by_signal.items()}, "seed": seeds[0]}
     replays = [
-        Step(name, replay, {**given, "forecasters": forecasters, "test_span": plan.replays_service})
+        Step(name, replay, {**given, "members": forecasters, "test_span": plan.replays_service})
         for name, forecasters in line_ups.items()
     ]
     service = dict(zip(line_ups, run.steps("Running the service's models", replays), strict=True))
@@ -69,7 +69,7 @@ def run_steps(run: Run) -> Results:
             **{name: found[series.signal][COUNTRIES.index(series.country)] for name, found in service.items()},
         }
         comparisons[series] = compare(counts[series], forecasts)
-    names = [forecaster.name for forecaster in line_ups[SERVICE][1:-1]]
+    names = [forecaster.name for forecaster in line_ups[SERVICE][1:]]
     failures = sorted({failure for found in service.values() for failure in found["failures"]})
     return Results(plan, seeds, diagnoses, arimas, lstms, stacks, comparisons, names, failures)
 

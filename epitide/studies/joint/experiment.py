@@ -10,7 +10,7 @@ import pandas as pd
 from epitide.config.schema import Config
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
 from epitide.models.forecasters.papers.sird.clusters import PUBLISHED_CLUSTERING, ClusterSettings
-from epitide.models.registry import load_forecasters
+from epitide.models.registry import load_members
 from epitide.panel import Floats
 from epitide.studies.checkpoints import Result
 from epitide.studies.joint import steps
@@ -128,10 +128,8 @@ def _oldest_first(clustering: Result, trial: Trial) -> Result:
 
 def _default_ensemble(run: Run, trials: Mapping[Group, Sequence[Trial]]) -> dict[str, Floats]:
     """Counts by the trial's label."""
-    forecasters = load_forecasters(Config())
-    pending = [
-        Step(group.name, default_ensemble, {"trials": own, "forecasters": forecasters}) for group, own in trials.items()
-    ]
+    members = load_members(Config())
+    pending = [Step(group.name, default_ensemble, {"trials": own, "members": members}) for group, own in trials.items()]
     results = zip(trials.values(), run.steps(DEFAULT_ENSEMBLE, pending), strict=True)
     return {trial.label: result[str(position)] for own, result in results for position, trial in enumerate(own)}
 

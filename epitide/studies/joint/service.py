@@ -1,6 +1,7 @@
 """The service's default ensemble, as one of the study's models."""
 
 import datetime as dt
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Final
@@ -10,10 +11,11 @@ import pandas as pd
 
 from epitide.config.schema import ForecastSettings
 from epitide.errors import EpitideError
-from epitide.models.contract import Context, Forecaster, Targets
-from epitide.models.execution.prediction import forecast_panel
+from epitide.models.contract import Forecaster
+from epitide.models.execution.fitting import Schedule
 from epitide.models.forecasters.papers.joint.windows import HORIZON
 from epitide.models.forecasters.papers.sird.rates import flows_and_exposures
+from epitide.models.forecasting import Fits, ForecastStep, Setup
 from epitide.panel import Floats, Panel, Signal
 from epitide.studies.checkpoints import Result
 from epitide.studies.joint.data import DAYS
@@ -28,28 +30,25 @@ _SIGNALS: Final = ("active", "recovered", "deaths")
 _EVEN_LEVELS: Final = QUANTILE_COLUMNS[2:-2]
 
 
-def default_ensemble(trials: Sequence[Trial], forecasters: Sequence[Forecaster]) -> Result:
+def default_ensemble(trials: Sequence[Trial], members: Sequence[Forecaster]) -> Result:
     """Counts by the position of each of one group's trials.
 
     The models are fitted at the group's first test origin, and updated from time to time on the way to its last.
     """
     origins = sorted((int(end), position) for position, trial in enumerate(trials) for end in trial.ends)
     everyone = replace(trials[0], targets=tuple(sorted({target for trial in trials for target in trial.targets})))
-    trained = origins[0][0]
-    models = [forecaster.fit(*_known(everyone, trained)) for forecaster in forecasters]
+    setup = Setup(
+        members, forecast=ForecastSettings(days=HORIZON, weeks=3), schedule=Schedule(math.inf, DAYS_BETWEEN_UPDATES)
+    )
+    fits: Fits = {}
     counts: list[list[Floats]] = [[] for _ in trials]
     for end, position in origins:
-        if end - trained >= DAYS_BETWEEN_UPDATES:
-            models = [one.update(model, *_known(everyone, end)) for one, model in zip(forecasters, models, strict=True)]
-            trained = end
-        table = forecast_panel(list(zip(forecasters, models, strict=True)), *_known(trials[position], end)).table
-        counts[position].append(_counts(table, trials[position], end))
+        whole = panel_at(everyone, end)
+        step = ForecastStep([whole], setup)
+        fits = {(one.name, "day"): step.train(one, whole, fits.get((one.name, "day"))) for one in members}
+        made = ForecastStep([panel_at(trials[position], end)], setup).run(fits)
+        counts[position].append(_counts(made.table, trials[position], end))
     return {str(position): np.stack(windows, axis=1)[None] for position, windows in enumerate(counts)}
-
-
-def _known(trial: Trial, end: int) -> tuple[Panel, Context]:
-    panel = panel_at(trial, end)
-    return panel, Context(Targets.of(panel, ForecastSettings(days=HORIZON, weeks=3)))
 
 
 def panel_at(trial: Trial, end: int) -> Panel:

@@ -4,10 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.pooled.network import Inputs, Networks
 from epitide.models.forecasters.torch_support import AdamW, one_thread
 from epitide.models.forecasters.windows.trend import Trend
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats
 from epitide.vocabulary import QUANTILE_LEVELS
 

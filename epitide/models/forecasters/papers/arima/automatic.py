@@ -9,9 +9,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from epitide.models.evaluation.diagnostics import diagnose, without_gaps
-from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.arima.estimation import fit_changes
 from epitide.models.forecasters.papers.arima.process import SEASON, Order, Process
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats
 
 # Candidates get pmdarima's 50 iterations. The winner goes on from there.

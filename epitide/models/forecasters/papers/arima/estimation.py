@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.arima.process import SEASON, Order, Process
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats
 
 MOST_ITERATIONS = 30

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.joint.forecasting import horizon_rates, named_weights
 from epitide.models.forecasters.papers.joint.groups import Group, Members, Progress
 from epitide.models.forecasters.papers.joint.network import Network
@@ -18,6 +17,7 @@ from epitide.models.forecasters.papers.joint.windows import Examples, Inputs, Ou
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments
 from epitide.models.forecasters.torch_support import AdamW, one_thread
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats, Ints
 
 # The root has no gradient at zero.

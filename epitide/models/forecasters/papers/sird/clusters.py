@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from epitide.config.base import Settings
-from epitide.models.execution.limits import check_deadline
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats, Ints
 
 _FEWEST_DAYS: Final = 14

@@ -7,7 +7,6 @@ from typing import Final, Literal, TypeVar
 import numpy as np
 import numpy.typing as npt
 
-from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.sird.rates import (
     Compartments,
     flows_and_exposures,
@@ -15,6 +14,7 @@ from epitide.models.forecasters.papers.sird.rates import (
     rebuild,
     to_rates,
 )
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats
 
 _ROUNDS: Final = 12

@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.execution.limits import check_deadline
 from epitide.models.forecasters.papers.stacked_lstm.network import Stack
 from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, examples, ranges_of, scale_of
 from epitide.models.forecasters.torch_support import AdamW, one_thread
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats
 
 FEWEST_EXAMPLES: Final = 20

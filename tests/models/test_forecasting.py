@@ -8,10 +8,10 @@ import pytest
 
 from epitide import tables
 from epitide.config.schema import ForecastSettings
-from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Quantiles, Targets
-from epitide.models.ensemble import Ensemble
-from epitide.models.execution.prediction import forecast_panel
+from epitide.models.contract import Capabilities, Forecaster, Quantiles
+from epitide.models.ensemble.combiner import Ensemble
 from epitide.models.forecasters.baseline import Baseline
+from epitide.models.forecasting import ForecastStep, Setup
 from epitide.panel import Panel
 from epitide.vocabulary import QUANTILE_COLUMNS
 
@@ -41,9 +41,7 @@ def by_region(*values):
 
 
 def run(*members, panel=PANEL, weights=None):
-    ensemble = Ensemble(weights=weights or {})
-    models = [(forecaster, FittedModel()) for forecaster in (ensemble, Baseline(), *members)]
-    return forecast_panel(models, panel, Context(Targets.of(panel, ForecastSettings())))
+    return ForecastStep([panel], Setup([Baseline(), *members], Ensemble(weights=weights or {}))).run({})
 
 
 def rows(result, model="ensemble", region="R1", period="day"):
@@ -156,3 +154,33 @@ def test_targets_beyond_a_models_horizon_are_left_to_the_others():
     assert list(rows(result, "a", period="week")["horizon"]) == [1, 2]
     assert list(rows(result)["q500"]) == pytest.approx([50] * 11 + [6] * 17)
     assert "furthest targets" in details(result)["fallback", "R1"]
+
+
+def test_a_plug_in_that_combines_runs_last_and_is_given_the_others():
+    class Highest(Forecaster):
+        name = "highest"
+        capabilities = Capabilities(combines=True)
+
+        def predict(self, model, panel, context):
+            return {"cases": max(context.members["cases"].values(), key=lambda one: one.days.mean())}
+
+    assert rows(run(Highest(), member("a", 50.0), member("b", 70.0)), "highest")["q500"].to_numpy() == pytest.approx(70)
+
+
+def test_a_problem_names_its_model():
+    result = run(member("a", RuntimeError("no memory")), member("b", by_region(np.inf, 50)), member("c", 50.0))
+    assert {(one.kind, one.model) for one in result.problems} == {("model_failed", "a"), ("model_dropped", "b")}
+
+
+def test_the_key_follows_every_argument():
+    setup, made = Setup([Baseline()]), run().table
+    keys = [
+        ForecastStep([PANEL], setup).key,
+        ForecastStep([replace(PANEL, population=np.array([6000, np.nan]))], setup).key,
+        ForecastStep([PANEL], replace(setup, ensemble=Ensemble(calibrate=False))).key,
+        ForecastStep([PANEL], replace(setup, forecast=ForecastSettings(seed=1))).key,
+        ForecastStep([PANEL], setup, made.assign(observed=1.0)).key,
+        ForecastStep([PANEL], setup, made.assign(observed=2.0)).key,
+    ]
+    assert len(set(keys)) == len(keys)
+    assert ForecastStep([replace(PANEL)], Setup([Baseline()])).key == keys[0]

@@ -1,0 +1,88 @@
+"""Replaying a league in memory, through the service's own preparation and forecasting step."""
+
+import datetime as dt
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from epitide import tables, track_record
+from epitide.config.schema import Config
+from epitide.errors import EpitideError
+from epitide.models.forecasting import Predictions, Setup
+from epitide.models.replay import Replay
+from epitide.panel import Panel
+from epitide.quality.delivered import Archive
+from epitide.quality.prepare import Prepared
+from epitide.sources.parse import parse
+from epitide.vocabulary import Vantage
+
+# An origin's panels, and the outcomes that were known at it.
+Origin = tuple[list[Panel], pd.DataFrame]
+
+
+def league_settings(league: Path) -> dict[str, Any]:
+    """The config of a workspace that holds the league."""
+    about = json.loads((league / "league.json").read_text())
+    signals = about["signals"]
+    columns = {name: {"column": "value", "where": {"signal": name}} for name in sorted(signals)}
+    layout = {"date": "date", "region": "location", "as_of": "as_of", "signals": columns}
+    details = {"region": "code", "name_column": "name", "population_column": "population"}
+    return {
+        "sources": {
+            "vintages": {"location": str(league / "vintages.parquet"), **layout},
+            "locations": {"location": str(league / "locations.csv"), **details},
+        },
+        "forecast": {"week_ends": about["week_ends"]},
+        "signals": {name: {"kind": signal["kind"], "forecast": signal["target"]} for name, signal in signals.items()},
+    }
+
+
+def prepare_origins(config: Config, origins: Sequence[dt.date]) -> list[Origin]:
+    vintages, locations = (parse(source, Path(source.location)) for source in config.sources.values())
+    versions = tables.conform(vintages.observations, {**tables.DELIVERED, "as_of": tables.DATE})
+    archive = Archive(versions.assign(source="vintages"), locations.regions)
+    prepared = []
+    for origin in origins:
+        data = Prepared(archive.seen_from(Vantage(origin, origin)), config, Vantage(origin, origin))
+        if data.revised:
+            raise EpitideError(
+                f"The league has no vintage from {origin} or earlier, so that origin cannot be replayed."
+            )
+        prepared.append((data.panels, data.truths(since=track_record.first_day(origin))))
+    return prepared
+
+
+def replay_league(
+    config: Config, origins: Sequence[dt.date], models: Sequence[str] = (), workers: int = -1
+) -> pd.DataFrame:
+    """Every model's weekly forecasts.
+
+    A member learns only from its own past, so each goes through all the origins in a process of its own, and the
+    ensemble follows. One thread each is quicker here, and makes the numbers the same on any machine.
+    """
+    setup = Setup.of(config, models).for_replay()
+    setup = replace(setup, training=setup.training.model_copy(update={"workers": 1}))
+    alone = [
+        replace(setup, members=[one], ensemble=None) for one in setup.members[::-1] if not one.capabilities.combines
+    ]
+    with threadpool_limits(1), parallel_config(backend="loky", inner_max_num_threads=1):
+        parallel = Parallel(n_jobs=workers, max_nbytes=None)
+        halves = origins[: len(origins) // 2], origins[len(origins) // 2 :]
+        prepared = [one for half in parallel(delayed(prepare_origins)(config, half) for half in halves) for one in half]
+        by_member = parallel(delayed(_predictions)(one, prepared) for one in alone)
+        replay, weeks = Replay(setup), []
+        for (panels, truths), *members in zip(prepared, *by_member, strict=True):
+            table = replay.forecast(panels, truths, {key: made for one in members for key, made in one.items()}).table
+            weeks.append(table[table["period"] == "week"])
+    return pd.concat(weeks, ignore_index=True)
+
+
+def _predictions(setup: Setup, origins: Sequence[Origin]) -> list[Predictions]:
+    replay = Replay(setup)
+    return [replay.forecast(panels, truths).predictions for panels, truths in origins]

@@ -1,0 +1,32 @@
+"""Origin after origin in memory: what the store carries between runs, for callers that have no store."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import pandas as pd
+
+from epitide import tables, track_record
+from epitide.models.forecasting import Fits, Forecasts, ForecastStep, Predictions, Setup
+from epitide.panel import Panel
+
+
+class Replay:
+    """Give it the origins in their order. It detects no waves, so none makes a full fit due."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.fits: Fits = {}
+        self._recorded: dict[dt.date, pd.DataFrame] = {}
+
+    def forecast(
+        self, panels: Sequence[Panel], truths: pd.DataFrame, predicted: Predictions | None = None
+    ) -> Forecasts:
+        """`truths` are the outcomes that were known at the panels' origin. `predicted` is as in the step."""
+        origin = panels[0].origin
+        past = [self._recorded[day] for day in track_record.recorded_origins(self._recorded, origin)]
+        record = track_record.with_truths(pd.concat([tables.empty(tables.FORECASTS), *past]), truths)
+        made = ForecastStep(panels, self.setup, record).run(self.fits, predicted)
+        self.fits = {**self.fits, **made.fits}
+        self._recorded = {day: rows for day, rows in self._recorded.items() if day >= track_record.first_day(origin)}
+        self._recorded[origin] = made.table[track_record.is_recorded(made.table)]
+        return made

@@ -1,0 +1,82 @@
+"""Reading one kept file, judging its size, and storing what it holds."""
+
+import datetime as dt
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from epitide.config.fetching import FetchSettings
+from epitide.config.schema import Config
+from epitide.config.sources import SourceSettings
+from epitide.errors import BadDeliveryError, EpitideError
+from epitide.fingerprint import digest
+from epitide.sources.fetching.credentials import without_secrets
+from epitide.sources.fetching.shrinkage import Extent, describe_loss, extent_of
+from epitide.sources.parse import Parsed, columns_of, parse
+from epitide.storage.database.connection import Database
+from epitide.storage.deliveries import Delivery, last_delivery, update_delivery
+from epitide.storage.events import add_events
+from epitide.storage.observations.writing import add_observations
+from epitide.storage.problems import replace_problems
+from epitide.storage.regions import update_regions
+
+_NOT_ABOUT_READING = {"optional", "credit", "simulated", *FetchSettings.model_fields} - {"records"}
+
+
+def reading_digest(source: SourceSettings) -> str:
+    """Stored with each delivery, so it must stay the same from release to release."""
+    return digest(source.model_dump_json(exclude=_NOT_ABOUT_READING, exclude_defaults=True))
+
+
+def read_file(source: SourceSettings, path: Path, last_path: Path | None = None) -> Parsed:
+    try:
+        parsed = parse(source, path)
+    except BadDeliveryError as error:
+        if last_path and (new := _replacing_columns(source, path, last_path)):
+            raise BadDeliveryError(f"{error} New since the last accepted file: {new}.") from None
+        raise
+    except (EpitideError, OSError):
+        raise
+    except Exception as error:  # A file that trips the reader must not stop the other sources.
+        raise BadDeliveryError(f"The file could not be read ({type(error).__name__}: {error}). See {path}.") from error
+    return replace(
+        parsed, problems=[replace(one, detail=without_secrets(one.detail, source)) for one in parsed.problems]
+    )
+
+
+def _replacing_columns(source: SourceSettings, path: Path, last_path: Path) -> str:
+    """Name the first few new columns, if others have gone."""
+    with suppress(Exception):  # This only adds to a refusal, whose own cause must get through.
+        before, now = columns_of(source, last_path), columns_of(source, path)
+        if set(before) - set(now):
+            return ", ".join([f"'{column[:60]}'" for column in now if column and column not in before][:10])
+    return ""
+
+
+def extent_in(delivery: Delivery) -> Extent:
+    return Extent(delivery.value_count, delivery.region_count, delivery.first_date, delivery.last_date)
+
+
+def too_small(
+    config: Config, delivery: Delivery, parsed: Parsed, last: Delivery | None, source: SourceSettings
+) -> str | None:
+    """What it is much smaller than, if it is. Other settings, such as a narrower `where`, are meant to give less."""
+    is_allowed = any(one.source == delivery.source and one.covers(delivery.as_of) for one in config.overrides)
+    if is_allowed or last is None or last.settings != delivery.settings:
+        return None
+    loss = describe_loss(extent_in(last), extent_of(parsed), source.limits.shrink)
+    return loss and f"delivery {last.delivery} of {last.as_of}: {loss}"
+
+
+def store_reading(db: Database, delivery: Delivery, parsed: Parsed) -> int:
+    """Return how many values or events were new. The delivery is in the ledger already, and no later one is stored."""
+    added = add_observations(db, delivery.source, delivery.delivery, delivery.as_of, parsed.observations)
+    added += add_events(db, delivery, parsed.events)
+    newest = last_delivery(db, delivery.source, dt.date.max, up_to=delivery.delivery)
+    back_dated = newest is not None and newest.as_of > delivery.as_of
+    update_regions(db, delivery.source, parsed.regions, back_dated=back_dated)
+    if not back_dated:
+        replace_problems(db, "delivery", delivery.source, parsed.problems)
+    held = {"row_count": parsed.row_count, "added": added, **asdict(extent_of(parsed))}
+    update_delivery(db, delivery.delivery, status="accepted", reason=None, settings=delivery.settings, **held)
+    return added

@@ -1,0 +1,143 @@
+"""From what was delivered to model-ready panels. It reads nothing, so every caller can share it."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from epitide.config.catalog import Catalog, load_catalog
+from epitide.config.overrides import Override, new_codes
+from epitide.config.schema import Config
+from epitide.panel import Panel
+from epitide.problems import Problem, ProblemKind
+from epitide.quality.aliases import apply_aliases, find_aliases, join_renamed, merge_regions
+from epitide.quality.cleaning.clean import Cleaned, clean_all
+from epitide.quality.covariates.active import derive_active
+from epitide.quality.covariates.events import configured_events, delivered_events, unknown_regions, with_events
+from epitide.quality.covariates.holidays import Place, choose_places
+from epitide.quality.covariates.inheritance import lineages_of
+from epitide.quality.delivered import Delivered
+from epitide.quality.nowcast.correction import nowcast
+from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
+from epitide.quality.panels import build_panels
+from epitide.quality.reported import Reported, reported_blocks
+from epitide.quality.series import unadjusted_series
+from epitide.quality.truths import truth_table, unscored_weeks
+from epitide.vocabulary import Vantage
+
+
+class Joined(NamedTuple):
+    """Unadjusted series, one code a region. `aliases` maps other codes to a region's own; `codes` holds both kinds."""
+
+    series: pd.DataFrame
+    regions: pd.DataFrame
+    problems: list[Problem]
+    aliases: dict[str, str]
+    codes: set[str]
+
+
+def join_sources(delivered: Delivered, catalog: Catalog, overrides: Sequence[Override]) -> Joined:
+    renamed = new_codes(overrides)
+    observations = apply_aliases(join_renamed(delivered.observations, overrides), renamed)
+    regions = merge_regions(delivered.regions, renamed) if renamed else delivered.regions
+    forecast_regions = set(observations["region"][observations["signal"].isin(catalog.forecast_signals)].unique())
+    joined = find_aliases(regions, forecast_regions)
+    series, problems = unadjusted_series(apply_aliases(observations, joined), catalog.sources, catalog.signals)
+    aliases = {old: joined.get(new, new) for old, new in renamed.items()} | joined
+    problems += _absent_regions(catalog, set(delivered.regions["region"]))
+    codes = {*delivered.regions["region"].tolist(), *regions["region"].tolist()}
+    return Joined(series, merge_regions(regions, joined), problems, aliases, codes)
+
+
+class Prepared:
+    """The panels, regions, problems and truths of one vantage. A `live` one sees every event in the config."""
+
+    def __init__(self, delivered: Delivered, config: Config, vantage: Vantage, live: bool = False) -> None:
+        self.config, self.vantage, self.catalog = config, vantage, load_catalog(config)
+        self.overrides = overrides_in_force(config.overrides, vantage)
+        joined = join_sources(delivered, self.catalog, self.overrides)
+        series, regions, forecast_signals = joined.series, joined.regions, self.catalog.forecast_signals
+        overrides = [_under_current_code(override, joined.aliases) for override in self.overrides]
+        reported = reported_blocks(series, self.catalog.signals, vantage.origin)
+        cleaned = clean_all([edit_points(block, overrides) for block in reported], regions)
+        versions = apply_aliases(delivered.versions, joined.aliases)
+        # Models see the nowcast. Scores take their truth from the blocks without it.
+        self.blocks = _beside_reports(cleaned, reported)
+        nowcasts = _beside_reports([self._nowcast(block, versions) for block in cleaned], reported)
+        if self.catalog.derives_active:
+            self.blocks += derive_active(self.blocks)
+            nowcasts += derive_active(nowcasts)
+        self._scored = [block for block in self.blocks if block.reported.signal in forecast_signals]
+        panels, reasons = build_panels(nowcasts, regions, forecast_signals, vantage.origin)
+        panels, holds = hold_regions(panels, overrides)
+        self.panels, unknown = self._with_calendar(panels, delivered, joined, live)
+        self.regions = regions[regions["region"].isin({code for panel in self.panels for code in panel.regions})]
+        shown = set(self.regions["region"])
+        self.problems = [
+            *joined.problems,
+            *describe_overrides(overrides, reported, joined.codes, vantage.origin),
+            *(problem for block in nowcasts for problem in block.problems if problem.region in shown),
+            *unscored_weeks(self._scored, config.forecast.week_ends),
+            *unknown,
+            *reasons,
+            *holds,
+        ]
+        self.revised = bool((series["as_of"] > pd.Timestamp(vantage.origin)).any())
+        self.newest_observation: dt.date = series["date"][series["signal"].isin(forecast_signals)].max().date()
+
+    def region_names(self) -> dict[str, str]:
+        """By code. A region without a name goes by its code."""
+        return dict(zip(self.regions["region"], self.regions["name"].fillna(self.regions["region"]), strict=True))
+
+    def truths(self, since: dt.date) -> pd.DataFrame:
+        truths = truth_table(self._scored, self.config.forecast.week_ends, since)
+        # Forecasts that were made before a region was renamed are stored under its old code.
+        renamed = [truths[truths["region"] == new].assign(region=old) for old, new in new_codes(self.overrides).items()]
+        return pd.concat([truths, *renamed], ignore_index=True)
+
+    def _nowcast(self, block: Cleaned, versions: pd.DataFrame) -> Cleaned:
+        signal, sources = block.reported.signal, self.catalog.sources
+        own = versions[(versions["signal"] == signal) & (versions["period"] == block.reported.period)]
+        cumulative = [name for name, one in sources.items() if signal in one.signals and one.signals[signal].cumulative]
+        return nowcast(block, own, cumulative, self.config.quality)
+
+    def _with_calendar(
+        self, panels: list[Panel], delivered: Delivered, joined: Joined, live: bool
+    ) -> tuple[list[Panel], list[Problem]]:
+        """The panels with their holidays and events, and a problem for each code in those that is no region."""
+        settings, aliases, regions, origin = self.config.calendar, joined.aliases, joined.regions, self.vantage.origin
+        chosen = {aliases.get(code, code): place for code, place in settings.regions.items()}
+        places: dict[str, Place] = {}
+        if settings.holidays:
+            for preset in self.catalog.presets:
+                codes = {aliases.get(code, code) for code in delivered.regions_by_preset.get(preset.name, ())}
+                places = choose_places(regions[regions["region"].isin(codes)], preset.calendar) | places
+            places |= choose_places(regions, settings.model_copy(update={"regions": chosen}))
+        events = [] if delivered.events is None else delivered_events(delivered.events, origin)
+        events += configured_events(settings.events, origin, live=live)
+        events = [event._replace(region=aliases.get(event.region or "", event.region)) for event in events]
+        lineages = lineages_of(regions)
+        dated = [with_events(panel, events, places, lineages) for panel in panels]
+        return dated, unknown_regions(events, chosen, lineages)
+
+
+def _absent_regions(catalog: Catalog, delivered: set[str]) -> list[Problem]:
+    """One row for all the regions of a preset whose files have never arrived."""
+    expected = {catalog.sources[name].region_name or name for name in catalog.regional_sources}
+    if not (absent := sorted(expected - delivered)):
+        return []
+    detail = f"No file has arrived for {len(absent)} of the preset's {len(expected)} regions: {', '.join(absent)}."
+    return [Problem(ProblemKind.REGIONS_ABSENT, detail)]
+
+
+def _beside_reports(blocks: Iterable[Cleaned], reported: Iterable[Reported]) -> list[Cleaned]:
+    """An override changes what models see, never what is shown or scored as reported."""
+    return [replace(block, reported=unedited) for block, unedited in zip(blocks, reported, strict=True)]
+
+
+def _under_current_code(override: Override, aliases: Mapping[str, str]) -> Override:
+    key = "to" if override.action == "alias" else "region"
+    code = getattr(override, key)
+    return override.model_copy(update={key: aliases.get(code, code)})

@@ -1,0 +1,103 @@
+"""Batches: the forecasts that one run made from one origin. None is ever replaced, so each use chooses among them."""
+
+import datetime as dt
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from epitide.storage.database.connection import Database
+from epitide.vocabulary import Mode, Purpose
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`purpose` is `live` for the forecast of the day, and `trial` where other members were tried without publishing.
+
+    `mode` says whether it was made on its origin day. `regions` is empty for all. `inputs` is a fingerprint of all
+    that decided it. `published` is when it first was, or would have been but for a correction; `shown` when it was.
+    """
+
+    batch: int
+    origin_date: dt.date
+    known_on: dt.date
+    purpose: Purpose
+    mode: Mode
+    members: list[str]
+    revised: bool
+    regions: list[str]
+    inputs: str
+    model_versions: dict[str, str]
+    reduced: bool = False
+    published: dt.datetime | None = None
+    shown: dt.datetime | None = None
+
+
+def next_batch_number(db: Database) -> int:
+    return db.next_number("batches", "batch")
+
+
+def add_batch(db: Database, batch: Batch, recipe: dict[str, Any]) -> None:
+    """The recipe is all that is needed to make it again, besides the store's history and the saved models."""
+    row = {key: value for key, value in asdict(batch).items() if key not in ("published", "shown")}
+    row |= {"model_versions": json.dumps(batch.model_versions), "scored": False, "last_delivery": db.last_delivery}
+    db.insert("batches", **row)
+    corrections = db.next_number("corrections", "correction") - 1
+    state = {"batch": batch.batch, "last_delivery": db.last_delivery, "last_correction": corrections}
+    db.insert("recipes", batch=batch.batch, recipe=json.dumps(state | recipe, default=str))
+
+
+def read_recipe(db: Database, batch: int) -> dict[str, Any]:
+    return dict(json.loads(db.value("SELECT recipe FROM recipes WHERE batch = $batch", batch=batch) or "{}"))
+
+
+def list_batches(db: Database, since: dt.date, until: dt.date) -> list[Batch]:
+    """Those from these origins that no correction has voided, by origin and then by age."""
+    records = db.records(
+        """
+        SELECT * EXCLUDE (scored, last_delivery, voided) FROM batches LEFT JOIN (
+            SELECT batch, min(published_at) AS published, min(published_at) FILTER (NOT remade) AS shown
+            FROM (SELECT *, unnest(batches) AS batch FROM publications WHERE NOT voided) GROUP BY batch
+        ) USING (batch)
+        WHERE origin_date BETWEEN $since AND $until AND NOT voided ORDER BY origin_date, batch
+        """,
+        since=since,
+        until=until,
+    )
+    return [Batch(**record | {"model_versions": json.loads(record["model_versions"])}) for record in records]
+
+
+def newest(batches: Sequence[Batch]) -> list[Batch]:
+    """The last whole batch and the partial ones after it. In every list of batches, a series' last forecast counts."""
+    return list(batches[max((at for at, batch in enumerate(batches) if not batch.regions), default=0) :])
+
+
+def completing(db: Database, batch: Batch) -> list[Batch]:
+    """A batch, after those that carry forward the regions which it leaves out. Published ones are preferred."""
+    if not batch.regions:
+        return [batch]
+    earlier = [one for one in list_batches(db, dt.date.min, batch.origin_date) if one.purpose != "trial"]
+    earlier.sort(key=lambda one: (one.origin_date, one.origin_date < batch.origin_date and bool(one.published)))
+    return newest([*(one for one in earlier if one.batch != batch.batch), batch])
+
+
+def of_record(batches: Sequence[Batch]) -> list[Batch]:
+    """Of one origin's batches, those that stand for it: the first that were published live, or else the newest."""
+    live = [(batch.published, batch) for batch in batches if batch.purpose == "live" and batch.published]
+    first_last = [batch for _, batch in sorted(live, key=lambda pair: (pair[0], pair[1].batch), reverse=True)]
+    return first_last or newest([batch for batch in batches if batch.purpose != "trial"])
+
+
+def of_trial(batches: Sequence[Batch], members: Sequence[str]) -> list[Batch]:
+    return newest([batch for batch in batches if batch.purpose == "trial" and batch.members == list(members)])
+
+
+def by_origin(batches: Sequence[Batch]) -> dict[dt.date, list[Batch]]:
+    grouped: dict[dt.date, list[Batch]] = {}
+    for batch in batches:
+        grouped.setdefault(batch.origin_date, []).append(batch)
+    return grouped
+
+
+def numbers(batches: Sequence[Batch]) -> list[int]:
+    return [batch.batch for batch in batches]
