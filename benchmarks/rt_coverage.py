@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from epitide.config.trend import DISEASES, GenerationInterval, TrendSettings
+from epitide.config.estimates import DISEASES, GenerationInterval, TrendSettings
 from epitide.models.detection.trend import NOT_ESTIMABLE, estimate_trends, rt_history
 from epitide.panel import Floats, Panel
 

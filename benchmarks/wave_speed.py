@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from epitide import tables
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.waves import update_waves
 from epitide.panel import Panel
 from epitide.quality.cleaning.clean import clean

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.waves.detection import follow_waves
 from epitide.models.detection.waves.status import Wave
 from epitide.quality.cleaning.clean import clean

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from epitide.api.days import Day, as_date
+from epitide.api.tables import Day, as_date
 from epitide.config.base import parse_settings
 from epitide.config.catalog import load_catalog
 from epitide.config.schema import Config

@@ -1,12 +1,22 @@
-"""Reading a workspace's tables."""
+"""Reading a workspace's tables, as of a day that is given as a date or as text."""
 
+import datetime as dt
 from pathlib import Path
 
 import pandas as pd
 
-from epitide.api.days import Day, as_date
+from epitide.errors import InputError
 from epitide.tables import with_plain_types
 from epitide.workspace import Workspace
+
+Day = dt.date | str
+
+
+def as_date(day: Day) -> dt.date:
+    try:
+        return dt.date.fromisoformat(day) if isinstance(day, str) else dt.date(day.year, day.month, day.day)
+    except (ValueError, AttributeError, TypeError):
+        raise InputError(f"{day!r} is not a date. Give a date, or text written as YYYY-MM-DD.") from None
 
 
 class WorkspaceTables:

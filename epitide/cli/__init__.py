@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from epitide import __version__
-from epitide.cli import diagnosing, exporting, maintaining, running, serving, setting_up, status, studying, tuning
+from epitide.cli import maintaining, reading, researching, running, serving, setting_up
 from epitide.cli.terminal import messages, show_warnings
 from epitide.errors import EpitideError
 
@@ -22,10 +22,10 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Set up": [setting_up.demo, setting_up.init, setting_up.add, setting_up.presets],
-    "Run": [running.run, running.backtest, tuning.tune],
+    "Run": [running.run, running.backtest, researching.tune],
     "Deploy": [serving.serve, serving.deployments],
     "Run one stage": [running.ingest, running.waves, running.retrain, running.forecast, running.score, running.publish],
-    "Read": [status.status, exporting.export],
+    "Read": [reading.status, reading.export],
     "Maintain": [
         maintaining.withdraw,
         maintaining.reproduce,
@@ -33,7 +33,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         maintaining.backup,
         maintaining.prune,
     ],
-    "Research": [diagnosing.diagnose, studying.study],
+    "Research": [researching.diagnose, researching.study],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

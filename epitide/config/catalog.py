@@ -10,7 +10,7 @@ from typing import Any, Final
 from pydantic import Field
 
 from epitide.config.base import Settings, parse_settings
-from epitide.config.calendar import CalendarSettings
+from epitide.config.dated import CalendarSettings
 from epitide.config.schema import Config
 from epitide.config.sources import SignalSettings, SourceSettings
 from epitide.errors import InputError, suggest

@@ -1,4 +1,4 @@
-"""When the service runs, how long it waits for data, and whom it tells."""
+"""When the service runs, waits for data, refits and tunes, whom it tells, and how long it keeps its files."""
 
 import datetime as dt
 from typing import Annotated
@@ -12,6 +12,8 @@ NOTIFY_VARIABLE = "EPITIDE_NOTIFY"
 HEARTBEAT_VARIABLE = "EPITIDE_HEARTBEAT"
 PASSWORD_VARIABLE = "EPITIDE_PASSWORD"
 SITE_VARIABLE = "EPITIDE_SITE_URL"
+
+Days = Annotated[int, Field(ge=1, le=36_500)]
 
 
 def _check_cron(line: str) -> str:
@@ -71,3 +73,44 @@ class NotificationSettings(Settings):
         if not (url is None or (isinstance(url, str) and url.startswith(("http://", "https://")))):
             raise ValueError("give an address that starts with https:// or http://.")
         return url
+
+
+class TuningSettings(Settings):
+    minutes: float = Field(default=10, gt=0)
+    """The time for each model's search. Loading the data and the final check come on top."""
+    trials: int = Field(default=100, ge=1)
+    """A search ends when it has this many trials, those of earlier runs and other machines included."""
+    workers: int = Field(default=1, ge=1)
+    """Processes that run trials in parallel."""
+    search_origins: int = Field(default=8, ge=1)
+    """Origins that score each trial."""
+    check_origins: int = Field(default=4, ge=1)
+    """Later origins, hidden from the search, on which its best settings must beat the current ones."""
+    every_weeks: int = Field(default=2, ge=1)
+    """Weeks from one origin to the next."""
+    least_gain_pct: float = Field(default=1, ge=0, lt=100)
+    """How much lower their score must be there."""
+
+
+class TriggerSettings(Settings):
+    enabled: bool = True
+    """Fit before the schedule says so after new waves, large revisions or a loss of accuracy."""
+    cool_down_days: Days = 3
+    """The fewest days from one full fit to a triggered one."""
+    series_share: float = Field(0.1, gt=0, le=1)
+    """The share of the series that must have a new wave, or have been revised."""
+    revision: float = Field(0.2, gt=0)
+    """The relative change in a series' recent level that makes a revision large."""
+    decay: float = Field(1.5, gt=1)
+    """The factor by which a model's score, relative to the baseline's, must have worsened."""
+
+
+class RetentionSettings(Settings):
+    deliveries_days: Days = 90
+    """Days for which a fetched file is kept. Its values stay in the store for good."""
+    models_days: Days = 14
+    """Days for which a saved model is kept, unless a kept publication used it."""
+    publications_days: Days = 30
+    """Days for which every publication is kept."""
+    publications_months: int = Field(12, ge=0)
+    """Months whose last publication is kept as well."""

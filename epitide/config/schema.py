@@ -6,16 +6,18 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from epitide.config.base import Settings, Timezone
-from epitide.config.calendar import CalendarSettings
-from epitide.config.lifecycle import RetentionSettings, TriggerSettings
-from epitide.config.operating import LateDataSettings, NotificationSettings, ScheduleSettings
-from epitide.config.overrides import Override, new_codes
+from epitide.config.dated import CalendarSettings, Override, new_codes
+from epitide.config.estimates import QualitySettings, TrendSettings, WaveSettings
+from epitide.config.operating import (
+    LateDataSettings,
+    NotificationSettings,
+    RetentionSettings,
+    ScheduleSettings,
+    TriggerSettings,
+    TuningSettings,
+)
 from epitide.config.publishing import HubverseSettings, PublishingSettings, Threshold
-from epitide.config.quality import QualitySettings
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
-from epitide.config.trend import TrendSettings
-from epitide.config.tuning import TuningSettings
-from epitide.config.waves import WaveSettings
 from epitide.vocabulary import Weekday
 
 

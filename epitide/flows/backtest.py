@@ -6,7 +6,7 @@ from typing import Annotated
 from prefect import flow
 from pydantic import Field
 
-from epitide.flows.parameters import Models, WorkspacePath
+from epitide.flows.starting import Models, WorkspacePath
 from epitide.flows.watching import doing, run_name
 from epitide.pipeline.jobs import Request
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from prefect import flow
 from prefect.client.schemas.objects import State
 
-from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
-from epitide.flows.scheduled import due_time, skipped
+from epitide.flows.starting import Models, Origin, Regions, WorkspacePath, due_time, skipped
 from epitide.flows.watching import run_name, watching
 from epitide.models.forecasting import Setup
 from epitide.operations.health.heartbeat import send_heartbeat
@@ -20,9 +19,7 @@ from epitide.pipeline.jobs import Job, Request
 from epitide.pipeline.publish import Published
 from epitide.storage.locks import run_lock
 from epitide.storage.runs import daily_flow, recorded_run
-from epitide.tasks.ingest import ingest_sources, wait_for_sources
-from epitide.tasks.reporting import report
-from epitide.tasks.steps import as_task
+from epitide.tasks.steps import as_task, ingest_sources, report, wait_for_sources
 
 logger = logging.getLogger(__name__)
 

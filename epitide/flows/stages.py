@@ -7,16 +7,14 @@ from prefect import flow
 from prefect.client.schemas.objects import State
 from pydantic import Field
 
-from epitide.flows.parameters import Models, Origin, Regions, WorkspacePath
-from epitide.flows.scheduled import skipped, was_missed
+from epitide.flows.starting import Models, Origin, Regions, WorkspacePath, skipped, was_missed
 from epitide.flows.watching import doing, run_name, running_in
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures
 from epitide.pipeline.jobs import Request
 from epitide.pipeline.origins import day_or_today
 from epitide.pipeline.publish import Published
 from epitide.pipeline.train import Trained
-from epitide.tasks.ingest import ingest_sources
-from epitide.tasks.reporting import report
+from epitide.tasks.steps import ingest_sources, report
 
 
 @flow(name="epitide-ingest", flow_run_name=run_name, persist_result=False)

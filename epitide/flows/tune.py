@@ -10,9 +10,8 @@ from prefect.client.schemas.objects import State
 from pydantic import Field
 
 from epitide import progress
-from epitide.config.tuning import TuningSettings
-from epitide.flows.parameters import WorkspacePath
-from epitide.flows.scheduled import skipped, was_missed
+from epitide.config.operating import TuningSettings
+from epitide.flows.starting import WorkspacePath, skipped, was_missed
 from epitide.flows.watching import run_name, watching
 from epitide.operations.tuning import run
 from epitide.operations.tuning.folds import Folds

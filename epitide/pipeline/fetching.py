@@ -4,7 +4,7 @@ from pathlib import Path
 
 from epitide.config.sources import SourceSettings
 from epitide.sources.fetch import Fetched, fetch
-from epitide.sources.fetching.conditions import CachedCopy, Validators
+from epitide.sources.fetching.client import CachedCopy, Validators
 from epitide.storage.deliveries import Delivery
 from epitide.workspace import Workspace
 

@@ -14,9 +14,9 @@ from epitide.pipeline.corrections.rebuilding import read_again_if_redeclared
 from epitide.pipeline.fetching import fetch_again
 from epitide.pipeline.reading import extent_in, read_file, reading_digest, store_reading, too_small
 from epitide.problems import Problem, ProblemKind
-from epitide.sources.describe import describe
 from epitide.sources.fetch import NotInMirrorError
-from epitide.sources.fetching.credentials import without_secrets
+from epitide.sources.fetching.addresses import without_secrets
+from epitide.sources.parse import describe
 from epitide.storage import deliveries
 from epitide.storage.database.connection import open_store, utc_now
 from epitide.storage.deliveries import Delivery

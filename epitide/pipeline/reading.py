@@ -10,9 +10,8 @@ from epitide.config.schema import Config
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError, EpitideError
 from epitide.fingerprint import digest
-from epitide.sources.fetching.credentials import without_secrets
-from epitide.sources.fetching.shrinkage import Extent, describe_loss, extent_of
-from epitide.sources.parse import Parsed, columns_of, parse
+from epitide.sources.fetching.addresses import without_secrets
+from epitide.sources.parse import Extent, Parsed, columns_of, describe_loss, extent_of, parse
 from epitide.storage.database.connection import Database
 from epitide.storage.deliveries import Delivery, last_delivery, update_delivery
 from epitide.storage.events import add_events

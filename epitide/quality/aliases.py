@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import pandas as pd
 
-from epitide.config.overrides import Override
+from epitide.config.dated import Override
 
 
 def find_aliases(regions: pd.DataFrame, forecast_regions: Collection[str]) -> dict[str, str]:

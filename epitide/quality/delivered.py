@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from epitide.quality.nowcast.revisions import days_needed
+from epitide.quality.nowcast import days_needed
 from epitide.vocabulary import PERIOD_DAYS, Vantage
 
 # By period, how far back the nowcast needs versions.

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epitide.config.overrides import Override
+from epitide.config.dated import Override
 from epitide.errors import suggest
 from epitide.panel import Ints, Panel
 from epitide.problems import Problem, ProblemKind

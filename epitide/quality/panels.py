@@ -10,7 +10,7 @@ import pandas as pd
 from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, last_observed
 from epitide.problems import Problem, ProblemKind
 from epitide.quality.cleaning.clean import Cleaned
-from epitide.quality.covariates.inheritance import Inherited, lineages_of, plan_inheritance
+from epitide.quality.covariates.derived import Inherited, lineages_of, plan_inheritance
 from epitide.quality.reported import Reported
 from epitide.vocabulary import PERIOD_DAYS, Period
 

@@ -8,22 +8,26 @@ from typing import NamedTuple
 import pandas as pd
 
 from epitide.config.catalog import Catalog, load_catalog
-from epitide.config.overrides import Override, new_codes
+from epitide.config.dated import Override, new_codes
 from epitide.config.schema import Config
 from epitide.panel import Panel
 from epitide.problems import Problem, ProblemKind
 from epitide.quality.aliases import apply_aliases, find_aliases, join_renamed, merge_regions
 from epitide.quality.cleaning.clean import Cleaned, clean_all
-from epitide.quality.covariates.active import derive_active
-from epitide.quality.covariates.events import configured_events, delivered_events, unknown_regions, with_events
-from epitide.quality.covariates.holidays import Place, choose_places
-from epitide.quality.covariates.inheritance import lineages_of
+from epitide.quality.covariates.calendar import (
+    Place,
+    choose_places,
+    configured_events,
+    delivered_events,
+    unknown_regions,
+    with_events,
+)
+from epitide.quality.covariates.derived import derive_active, lineages_of
 from epitide.quality.delivered import Delivered
-from epitide.quality.nowcast.correction import nowcast
+from epitide.quality.nowcast import nowcast
 from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
 from epitide.quality.panels import build_panels
-from epitide.quality.reported import Reported, reported_blocks
-from epitide.quality.series import unadjusted_series
+from epitide.quality.reported import Reported, reported_blocks, unadjusted_series
 from epitide.quality.truths import truth_table, unscored_weeks
 from epitide.vocabulary import Vantage
 

@@ -1,4 +1,4 @@
-"""Unadjusted series as arrays: one block for each signal and calendar."""
+"""From stored observations to unadjusted series, and from those to arrays: one block for each signal and calendar."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -7,13 +7,116 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epitide.config.sources import SignalSettings
-from epitide.panel import Dates, Floats, Ints, week_end_of
-from epitide.quality.series import DAILY
-from epitide.vocabulary import Kind, Period
+from epitide.config.sources import SignalSettings, SourceSettings
+from epitide.panel import Dates, Flags, Floats, Ints, week_end_of, weekday_of
+from epitide.problems import Problem, ProblemKind
+from epitide.vocabulary import WEEKDAYS, Kind, Period
+
+SERIES_KEY = ["signal", "region"]
+DAILY = -1
 
 # Ten years of days. It also keeps one mistyped year from making every array enormous.
 LONGEST_HISTORY_PERIODS = 3660
+
+
+def unadjusted_series(
+    observations: pd.DataFrame, sources: Mapping[str, SourceSettings], signals: Mapping[str, SignalSettings]
+) -> tuple[pd.DataFrame, list[Problem]]:
+    """Pick each series' source, and turn running totals into counts per period.
+
+    Returns the observations in series and date order, with `reported_value` as it was delivered, `value` per period,
+    `span`, the number of periods that the value covers, and `week_end`, a weekday or DAILY.
+    """
+    declared = [(name, signal) for name, source in sources.items() for signal in source.signals]
+    rows = observations[_is_any_of(observations, declared)]
+    week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY)
+    rows, calendar_changes = _onto_newest_weekday(rows.assign(week_end=week_end))
+    rows, problems = _keep_one_variant(rows, list(sources), signals)
+    rows = rows.sort_values([*SERIES_KEY, "date", "as_of"]).drop_duplicates([*SERIES_KEY, "date"], keep="last")
+    totals = [
+        (name, signal)
+        for name, signal in declared
+        if sources[name].signals[signal].cumulative and signals[signal].kind == "count"
+    ]
+    return _difference(rows.reset_index(drop=True), _is_any_of(rows, totals)), [*calendar_changes, *problems]
+
+
+def _is_any_of(rows: pd.DataFrame, source_signals: list[tuple[str, str]]) -> Flags:
+    found = np.zeros(len(rows), dtype=bool)
+    for source, signal in source_signals:
+        found |= ((rows["source"] == source) & (rows["signal"] == signal)).to_numpy()
+    return found
+
+
+def _onto_newest_weekday(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Problem]]:
+    """When a source's weeks come to end on another weekday, move each older week to the nearest such day.
+
+    A week that the source has itself given on that day takes precedence.
+    """
+    key = [*SERIES_KEY, "source"]
+    weekly = rows[rows["week_end"] != DAILY]
+    if weekly["week_end"].nunique() < 2:
+        return rows, []
+    newest = weekly.groupby(key)["date"].transform("max").dt.day_of_week
+    shift = (newest - weekly["week_end"] + 3) % 7 - 3
+    problems = [
+        Problem(
+            ProblemKind.CALENDAR_CHANGED,
+            f"The weeks of source '{source}' now end on a {WEEKDAYS[newest[old.index[0]]].title()}. "
+            "Those up to this date that ended on another day count as the nearest such week.",
+            str(region),
+            str(signal),
+            old["date"].max().date(),
+        )
+        for (signal, region, source), old in weekly[shift != 0].groupby(key)
+    ]
+    moved = weekly.assign(date=weekly["date"] + shift.to_numpy().astype("timedelta64[D]"), week_end=newest)
+    moved = moved.loc[shift.abs().sort_values(kind="stable").index].drop_duplicates([*key, "date"])
+    return pd.concat([rows[rows["week_end"] == DAILY], moved]), problems
+
+
+def _keep_one_variant(
+    rows: pd.DataFrame, source_order: list[str], signals: Mapping[str, SignalSettings]
+) -> tuple[pd.DataFrame, list[Problem]]:
+    """Two sources, or two periods, of one series are never spliced: keep the preferred, then the most recent."""
+    grouped = rows.groupby([*SERIES_KEY, "source", "week_end"])
+    variants = grouped["date"].max().reset_index()
+    variants["rank"] = [
+        -1 if signals[signal].source == source else source_order.index(source)
+        for signal, source in zip(variants["signal"], variants["source"], strict=True)
+    ]
+    ranked = variants.sort_values(["rank", "date"], ascending=[True, False])
+    unused = ranked.duplicated(SERIES_KEY)
+    clashes = ranked[unused].merge(ranked[~unused], on=SERIES_KEY, suffixes=("", "_used"))
+    problems = [
+        _describe_clash(*clash)
+        for clash in clashes[["region", "signal", "source", "source_used", "rank_used"]].itertuples(index=False)
+        if clash[2] == clash[3] or clash[4] >= 0
+    ]
+    return rows[~unused.sort_index().to_numpy()[grouped.ngroup().to_numpy()]], problems
+
+
+def _describe_clash(region: str, signal: str, unused: str, used: str, _rank: int) -> Problem:
+    if unused == used:
+        detail = f"Source '{used}' has changed between daily and weekly values. Only the newer kind is used."
+        return Problem(ProblemKind.CALENDAR_CHANGED, detail, region, signal)
+    detail = (
+        f"Sources '{used}' and '{unused}' both give this series, and '{used}' is used. "
+        f"Set `source` under [signals.{signal}] to choose."
+    )
+    return Problem(ProblemKind.TWO_SOURCES, detail, region, signal)
+
+
+def _difference(rows: pd.DataFrame, is_total: Flags) -> pd.DataFrame:
+    """A series' first total is an opening balance, and a difference across a gap covers the gap."""
+    before = rows.groupby(SERIES_KEY, sort=False)[["value", "date", "as_of"]].shift()
+    periods_since = (rows["date"] - before["date"]).dt.days / np.where(rows["week_end"] == DAILY, 1, 7)
+    return rows.assign(
+        reported_value=rows["value"],
+        value=rows["value"].mask(is_total, rows["value"] - before["value"]),
+        span=periods_since.where(is_total).fillna(1).astype("int32"),
+        as_of=rows["as_of"].mask(is_total & (before["as_of"] > rows["as_of"]), before["as_of"]),
+    )
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def _start_server(home: Path, meanwhile: Callable[[], object], stack: ExitStack)
     with progress.step("Starting Prefect"):
         meanwhile()
         import epitide.flows.daily  # noqa: F401
-        from epitide.flows.crashes import mark_abandoned_runs
+        from epitide.flows.watching import mark_abandoned_runs
 
         server.wait_until_ready()
     stack.enter_context(_using(server.address))

@@ -53,7 +53,7 @@ async def _run(workspace: Workspace, definitions: list[dict[str, Any]]) -> None:
     from prefect.schedules import Schedule
     from prefect.types.entrypoint import EntrypointType
 
-    from epitide.flows.crashes import mark_abandoned_runs
+    from epitide.flows.watching import mark_abandoned_runs
 
     deployments = {
         definition["name"]: await load_flow_from_entrypoint(definition["entrypoint"]).ato_deployment(
@@ -82,7 +82,7 @@ async def _make_up_for_downtime(workspace: Workspace, ids: dict[str, UUID]) -> N
     from prefect.client.schemas.objects import State
     from prefect.states import Scheduled
 
-    from epitide.flows.scheduled import CATCH_UP_TAG, is_scheduled
+    from epitide.flows.starting import CATCH_UP_TAG, is_scheduled
     from epitide.operations.health.waiting import missed_daily_run
 
     async with get_client() as client:
@@ -97,7 +97,7 @@ async def _make_up_for_downtime(workspace: Workspace, ids: dict[str, UUID]) -> N
 
 async def _watch_for_crashes(workspace: Workspace) -> None:
     """Tell of a killed run now, rather than at the next run."""
-    from epitide.flows.crashes import settle_crashes
+    from epitide.flows.watching import settle_crashes
     from epitide.operations.notifications.sending import send_pending
 
     while True:

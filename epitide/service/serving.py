@@ -2,15 +2,24 @@
 
 import os
 import socket
+import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, RedirectResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import Scope
 
 from epitide.config.operating import PASSWORD_VARIABLE, SITE_VARIABLE
 from epitide.errors import EpitideError, InputError
 from epitide.service.children import child_process
-from epitide.service.guards import is_loopback
+from epitide.service.guards import behind_password, is_loopback, only_from_this_machine
 from epitide.service.server import (
     ADDRESS_FILE,
     HISTORY_LOCK,
@@ -22,7 +31,6 @@ from epitide.service.server import (
     running_server,
     url_of,
 )
-from epitide.service.site import serving_site
 from epitide.storage.locks import RUN_WAIT_SECONDS, hold
 from epitide.workspace import WORKSPACE_VARIABLE, Workspace
 
@@ -97,3 +105,32 @@ def _runner_settings(workspace: Workspace, address: Address, ui_url: str) -> dic
         "PREFECT_UI_URL": ui_url,
         **({"PREFECT_API_AUTH_STRING": address.login} if address.login else {}),
     }
+
+
+class _Publications(StaticFiles):
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers["Cache-Control"] = "no-cache"  # `latest` changes under the same names.
+        return response
+
+
+@contextmanager
+def serving_site(workspace: Workspace, listener: socket.socket, login: str | None) -> Iterator[None]:
+    """Serve `published/`, and nothing else of the workspace, for as long as the block lasts."""
+
+    def home(_: Request) -> Response:
+        if workspace.latest.exists():
+            return RedirectResponse(f"{workspace.latest.name}/")
+        return PlainTextResponse("Nothing has been published yet.", 503)
+
+    workspace.published.mkdir(exist_ok=True)
+    app = Starlette(routes=[Route("/", home), Mount("/", _Publications(directory=workspace.published, html=True))])
+    guarded = behind_password(app, login) if login else only_from_this_machine(app)
+    server = uvicorn.Server(uvicorn.Config(guarded, log_level="warning", ws="none", timeout_graceful_shutdown=5))
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join()

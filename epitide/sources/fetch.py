@@ -1,24 +1,33 @@
-"""Copying a source's file, byte for byte, from a URL, a local path or a mirror."""
+"""Copying a source's file, byte for byte, from a URL, a local path, a mirror or another package's entry point."""
 
 import tempfile
 from contextlib import closing
 from dataclasses import dataclass
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import IO, Final
 
 import httpx
 
 from epitide.config.fetching import FetchSettings
-from epitide.errors import InputError, SourceUnavailableError
+from epitide.errors import InputError, SourceUnavailableError, suggest
 from epitide.sources.fetching.addresses import checked, file_name_of, in_mirror, is_url, safe_location
-from epitide.sources.fetching.client import AbsentError, Client, check_size
-from epitide.sources.fetching.conditions import CachedCopy, Validators, conditions_for, sha256_of, validators_of
+from epitide.sources.fetching.client import (
+    AbsentError,
+    CachedCopy,
+    Client,
+    Validators,
+    check_size,
+    conditions_for,
+    sha256_of,
+    validators_of,
+)
 from epitide.sources.fetching.paging import download_pages
-from epitide.sources.fetching.plugins import is_plugin, write_plugin_table
-
-__all__ = ["Fetched", "NotInMirrorError", "fetch", "is_plugin", "is_url", "safe_location"]
 
 _CHUNK_BYTES: Final = 1 << 20
+
+ENTRY_POINT_GROUP: Final = "epitide.sources"
+PLUGIN_PREFIX: Final = "plugin:"
 
 
 class NotInMirrorError(InputError):
@@ -81,7 +90,7 @@ def _copy(
             if isinstance(place, Path):
                 _read_file(source, place, copy)
             elif is_plugin(place):
-                write_plugin_table(place, copy)
+                _write_plugin_table(place, copy)
             elif source.paging and not source.mirrors:
                 file_name = f"{Path(file_name).stem}.zip"
                 with closing(Client(source, place)) as client:
@@ -116,3 +125,19 @@ def _download(source: FetchSettings, url: str, copy: IO[bytes], cached: CachedCo
         _read_file(source, cached.path, copy)
         return cached.validators
     return validators_of(response, url, source)
+
+
+def is_plugin(location: str) -> bool:
+    return location.startswith(PLUGIN_PREFIX)
+
+
+def _write_plugin_table(location: str, copy: IO[bytes]) -> None:
+    """A plugin is a function that returns a DataFrame. That is kept as Parquet, and read like any other delivery."""
+    name, installed = location.removeprefix(PLUGIN_PREFIX), entry_points(group=ENTRY_POINT_GROUP)
+    if name not in installed.names:
+        raise InputError(f"No installed package provides the source '{name}'. {suggest(name, installed.names)}")
+    try:
+        content = installed[name].load()().to_parquet()
+    except Exception as error:  # Someone else's code must not stop the other sources.
+        raise SourceUnavailableError(f"{location} failed ({type(error).__name__}: {error})") from error
+    copy.write(content)

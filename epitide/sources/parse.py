@@ -1,7 +1,12 @@
-"""Reading a delivery: from a file and its source's settings to observations, regions, events and problems."""
+"""Reading a delivery: from a file and its source's settings to observations, regions, events and problems.
 
+What it holds is also put in plain lines for a person to check, and as an extent to compare with the last one's.
+"""
+
+import datetime as dt
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Final
 
 import numpy as np
 import pandas as pd
@@ -12,16 +17,21 @@ from epitide.errors import BadDeliveryError
 from epitide.problems import Problem, ProblemKind
 from epitide.sources import layouts
 from epitide.sources.dates import are_weeks, date_after
-from epitide.sources.events import EVENTS, to_events
 from epitide.sources.faults import Faults
-from epitide.sources.formats.headings import is_note
 from epitide.sources.formats.opening import open_table
-from epitide.sources.formats.table import Table
-from epitide.sources.keys import date_cells, row_keys
-from epitide.sources.line_lists import without_stray_dates
+from epitide.sources.formats.table import Table, is_note
+from epitide.sources.keys import date_cells, row_keys, to_regions
+from epitide.sources.layouts import EVENTS, to_events, without_stray_dates
 from epitide.sources.observations import to_observations
-from epitide.sources.regions import to_regions
 from epitide.tables import DATE, DELIVERED, REGIONS, empty
+from epitide.wording import counted
+
+_REGIONS_LISTED: Final = 5
+_PROBLEMS_LISTED: Final = 3
+_ADJECTIVES: Final = {"day": "daily", "week": "weekly"}
+
+# Smaller losses are ordinary in a small file, whatever share of it they are.
+_FEWEST_LOST: Final = {"regions": 2, "values": 10}
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,3 +124,79 @@ def _data_rows(cells: pd.DataFrame) -> pd.DataFrame:
     if not has_data.any():
         raise BadDeliveryError("The file names its columns but has no rows of data. Check the export that made it.")
     return cells if has_data.all() else cells[has_data]
+
+
+def describe(parsed: Parsed) -> list[str]:
+    """The lines quote the file's own text, so print them without markup."""
+    observations = parsed.observations
+    lines = [f"Read {counted(parsed.row_count, 'row')}."]
+    lines.append(_regions(parsed.regions) if parsed.events.empty else _events(parsed.events))
+    lines += [_signal(str(signal), rows) for signal, rows in observations.groupby("signal", sort=False)]
+    if "as_of" in observations and not observations.empty:
+        lines.append(f"{counted(observations['as_of'].nunique(), 'version')}, known {_span(observations['as_of'])}.")
+    if parsed.problems:
+        lines.append(f"{counted(len(parsed.problems), 'problem')}:")
+        lines += [f"  {problem.detail}" for problem in parsed.problems[:_PROBLEMS_LISTED]]
+        if len(parsed.problems) > _PROBLEMS_LISTED:
+            lines.append("  `epitide export problems` lists the rest.")
+    return lines
+
+
+def _regions(regions: pd.DataFrame) -> str:
+    line = f"{counted(len(regions), 'region')}: {', '.join(regions['region'].head(_REGIONS_LISTED))}"
+    if len(regions) > _REGIONS_LISTED:
+        line += f" and {len(regions) - _REGIONS_LISTED:,} more"
+    if populated := regions["population"].count():
+        line += f"; {populated:,} with a population"
+    return f"{line}."
+
+
+def _events(events: pd.DataFrame) -> str:
+    place = "everywhere" if events["region"].isna().any() else f"in {counted(events['region'].nunique(), 'region')}"
+    span = _span(pd.concat([events["start"], events["end"]]))
+    return f"{events['event'].iloc[0]}: {counted(len(events), 'period')} {span}, {place}."
+
+
+def _signal(signal: str, rows: pd.DataFrame) -> str:
+    period, values = rows["period"].iloc[0], int(rows["value"].count())
+    line = f"{signal}: {counted(values, f'{_ADJECTIVES[period]} value')} {_span(rows['date'])}"
+    if period == "week":
+        line += f", in weeks ending on {' or '.join(rows['date'].drop_duplicates().dt.day_name().unique())}"
+    if blanks := len(rows) - values:
+        line += f"; {counted(blanks, 'blank')}"
+    return f"{line}."
+
+
+def _span(dates: pd.Series) -> str:
+    return f"from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    """How much a delivery holds. In an archive of revisions, the dates are those on which values became known."""
+
+    value_count: int
+    region_count: int
+    first_date: dt.date | None
+    last_date: dt.date | None
+
+
+def extent_of(parsed: Parsed) -> Extent:
+    observations = parsed.observations
+    dates = observations["as_of" if "as_of" in observations else "date"]
+    first, last = (dates.min().date(), dates.max().date()) if len(dates) else (None, None)
+    return Extent(int(observations["value"].count()) + len(parsed.events), len(parsed.regions), first, last)
+
+
+def describe_loss(before: Extent, now: Extent, allowed_share: float) -> str | None:
+    """Say what was lost, if it is too much. A file of later dates only is an instalment, and may have fewer values."""
+    is_instalment = now.first_date and before.last_date and now.first_date > before.last_date and now.value_count
+    counts = {"regions": (before.region_count, now.region_count)}
+    if not is_instalment:
+        counts["values"] = (before.value_count, now.value_count)
+    losses = [
+        f"{has:,} {things} instead of {had:,}"
+        for things, (had, has) in counts.items()
+        if had - has > allowed_share * had and had - has >= _FEWEST_LOST[things]
+    ]
+    return " and ".join(losses) or None

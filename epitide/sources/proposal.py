@@ -12,8 +12,8 @@ from epitide.config.sources import DateSettings, FileSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.dates import date_after, read_dates
 from epitide.sources.faults import Faults
-from epitide.sources.formats.headings import is_total
 from epitide.sources.formats.opening import open_table
+from epitide.sources.formats.table import is_total
 from epitide.sources.numbers import read_numbers
 
 _COLUMNS_SHOWN: Final = 70

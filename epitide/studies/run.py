@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from epitide import __version__, progress
 from epitide.errors import EpitideError
 from epitide.fingerprint import digest, fingerprint
-from epitide.reports.study.page import write_study_page
+from epitide.reports.study import write_study_page
 from epitide.storage.files import safe_name
 from epitide.studies import checkpoints
 from epitide.studies.checkpoints import Result

@@ -8,7 +8,7 @@ import pytest
 
 from epitide import api
 from epitide.pipeline.ingest import ingest_source
-from epitide.sources.fetching import plugins
+from epitide.sources import fetch
 from tests.helpers import TinyWorkspace, day, flat
 
 
@@ -94,8 +94,8 @@ def test_a_source_from_another_package(tmp_path, monkeypatch):
         "def broken():\n    raise TimeoutError('no answer')\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    points = [EntryPoint(name, f"warehouse:{name}", plugins.ENTRY_POINT_GROUP) for name in ("read", "broken")]
-    monkeypatch.setattr(plugins, "entry_points", lambda group: EntryPoints(points))
+    points = [EntryPoint(name, f"warehouse:{name}", fetch.ENTRY_POINT_GROUP) for name in ("read", "broken")]
+    monkeypatch.setattr(fetch, "entry_points", lambda group: EntryPoints(points))
     space = TinyWorkspace(tmp_path / "workspace")
     for name in ("read", "broken"):
         layout = {"date": "date", "region": "region", "signals": {"cases": {"column": "cases"}}}

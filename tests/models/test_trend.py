@@ -8,7 +8,7 @@ from scipy import stats
 
 from epitide import tables
 from epitide.config.base import parse_settings
-from epitide.config.trend import DISEASES, TrendSettings
+from epitide.config.estimates import DISEASES, TrendSettings
 from epitide.errors import InputError
 from epitide.models.detection.trend import estimate_trends, rt_history
 from epitide.models.detection.trend.reproduction import reproduction_number

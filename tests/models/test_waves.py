@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epitide import tables
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.errors import InputError
 from epitide.models.detection.waves import update_waves
 from epitide.models.detection.waves.detection import last_wave_start

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.waves.detection import find_waves
 from tests.helpers import TinyWorkspace
 from tests.quality.blocks import cleaned

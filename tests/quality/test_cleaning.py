@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epitide.quality.cleaning.clean import clean, clean_all
-from epitide.quality.cleaning.rhythm import Rhythm
+from epitide.quality.cleaning.reporting import Rhythm
 from tests.helpers import day
 from tests.quality.blocks import NAN, block, cleaned, cleaned_totals, found
 

@@ -8,12 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epitide import tables
-from epitide.config.calendar import CalendarSettings
 from epitide.config.catalog import list_presets
+from epitide.config.dated import CalendarSettings
 from epitide.errors import InputError
 from epitide.panel import Panel
-from epitide.quality.covariates.events import Event, with_events
-from epitide.quality.covariates.holidays import Place, choose_places
+from epitide.quality.covariates.calendar import Event, Place, choose_places, with_events
 from tests.helpers import day
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from epitide import tables
-from epitide.quality.covariates.inheritance import lineages_of, plan_inheritance
+from epitide.quality.covariates.derived import lineages_of, plan_inheritance
 
 
 def block(signal, kind="count", **totals):

@@ -6,11 +6,8 @@ from epitide.errors import InputError
 from epitide.pipeline.checking import check_names
 from epitide.pipeline.known_data import read_delivered
 from epitide.quality.cleaning.clean import clean
-from epitide.quality.nowcast.correction import nowcast
-from epitide.quality.nowcast.estimate import estimate_growth
-from epitide.quality.nowcast.revisions import RevisionHistory
-from epitide.quality.reported import reported_blocks
-from epitide.quality.series import unadjusted_series
+from epitide.quality.nowcast import RevisionHistory, estimate_growth, nowcast
+from epitide.quality.reported import reported_blocks, unadjusted_series
 from epitide.vocabulary import Vantage
 from tests.helpers import SETTINGS, TinyWorkspace, day
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from epitide.config.sources import SignalSettings, SourceSettings
-from epitide.quality.series import unadjusted_series
+from epitide.quality.reported import unadjusted_series
 from tests.helpers import day
 
 

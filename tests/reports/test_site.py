@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 
 from epitide import tables
-from epitide.config.overrides import Override
+from epitide.config.dated import Override
+from epitide.config.estimates import TrendSettings
 from epitide.config.publishing import Threshold
-from epitide.config.trend import TrendSettings
 from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.panel import Panel
 from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.problems import Problem
 from epitide.reports.site.content import Fit
-from epitide.reports.site.pages.region_charts import REGIONS_PER_FILE
+from epitide.reports.site.pages.region import REGIONS_PER_FILE
 from epitide.reports.site.wording import amount
 from epitide.reports.site.writing import PAGES, write_site
 from tests.reports.sites import (

@@ -17,7 +17,7 @@ from epitide.panel import Panel
 from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.problems import Problem
 from epitide.reports.site.content import Fit, Previous, RtBand, Source
-from epitide.reports.site.pages.forecast_changes import recent_values
+from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.weeks import latest_weeks
 from epitide.reports.site.writing import write_site
 from tests.reports.sites import AWKWARD_NAMES, ORIGIN, content_of, forecasts_of, scores, trends_of, weekly_scores

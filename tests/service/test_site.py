@@ -12,8 +12,7 @@ from epitide.config.operating import ScheduleSettings
 from epitide.errors import InputError
 from epitide.service.deployments import deployments_file
 from epitide.service.server import local_url
-from epitide.service.serving import serve
-from epitide.service.site import serving_site
+from epitide.service.serving import serve, serving_site
 from tests.helpers import TinyWorkspace
 
 

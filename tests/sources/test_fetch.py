@@ -6,7 +6,8 @@ import pytest
 
 from epitide.config.sources import SourceSettings
 from epitide.errors import InputError, SourceUnavailableError
-from epitide.sources.fetch import fetch, safe_location
+from epitide.sources.fetch import fetch
+from epitide.sources.fetching.addresses import safe_location
 
 BODY = b"\xef\xbb\xbfregion,pop\r\nA,1\r\n"
 

@@ -14,8 +14,8 @@ from epitide.config.fetching import FetchSettings
 from epitide.errors import InputError, SourceUnavailableError
 from epitide.sources.fetch import fetch
 from epitide.sources.fetching import client
-from epitide.sources.fetching.conditions import CachedCopy
-from epitide.sources.fetching.credentials import credentials_for
+from epitide.sources.fetching.addresses import credentials_for
+from epitide.sources.fetching.client import CachedCopy
 from tests.publisher import Answer, publishing
 
 BODY = b"region,cases\nA,1\n"

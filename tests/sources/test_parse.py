@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from epitide import tables
 from epitide.errors import BadDeliveryError
-from epitide.sources.describe import describe
 from epitide.sources.faults import LISTED
+from epitide.sources.parse import describe
 
 HEADER = "date,region,cases\n"
 DATES_ACROSS = {"date": None, "dates_across": True, "signals": {"cases": {}}}

@@ -10,7 +10,7 @@ from epitide.models.forecasters.papers.arima.automatic import Bounds, Selected
 from epitide.models.forecasters.papers.arima.process import Order, Process
 from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.registry import load_members
-from epitide.reports.study.page import Table
+from epitide.reports.study import Table
 from epitide.studies.ensemble import members, service, steps, study
 from epitide.studies.ensemble.comparison import NAIVE, compare, score
 from epitide.studies.ensemble.data import COUNTRIES, FILES, read_counts

@@ -9,10 +9,10 @@ import pytest
 from lxml import html
 
 from epitide import progress
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.errors import InputError
 from epitide.fingerprint import fingerprint
-from epitide.reports.study.page import Figure, Section, StudyPage, Table, write_study_page
+from epitide.reports.study import Figure, Section, StudyPage, Table, write_study_page
 from epitide.studies.options import StudyOptions
 from epitide.studies.run import Run, Step, run_study
 

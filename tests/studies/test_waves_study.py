@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from epitide.cli import app
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.errors import InputError
 from epitide.studies.options import StudyOptions
 from epitide.studies.run import run_study

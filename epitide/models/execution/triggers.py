@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epitide import tables
-from epitide.config.lifecycle import TriggerSettings
+from epitide.config.operating import TriggerSettings
 from epitide.models.evaluation.scores import relative_wis, score_forecasts
 from epitide.panel import Panel
 from epitide.vocabulary import BASELINE

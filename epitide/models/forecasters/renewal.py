@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Final
 import numpy as np
 from pydantic import Field
 
+from epitide.config.estimates import TrendSettings
 from epitide.config.schema import Config
-from epitide.config.trend import TrendSettings
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Paths, Prediction
 from epitide.models.detection.trend.comparison import compare, shifted, trailing_sum
 from epitide.models.detection.trend.growth import LONGEST_SILENCE_DAYS, Growth, latest_growth

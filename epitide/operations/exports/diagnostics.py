@@ -12,8 +12,7 @@ from epitide.models.evaluation.diagnostics import FEWEST_CYCLES, SIGNIFICANCE, S
 from epitide.panel import Panel
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
-from epitide.reports.study.page import Figure, Section, StudyPage, Table, write_study_page
-from epitide.reports.study.plots import correlograms, decomposition
+from epitide.reports.study import Figure, Section, StudyPage, Table, correlograms, decomposition, write_study_page
 from epitide.storage.files import safe_name
 from epitide.vocabulary import Period
 from epitide.workspace import Workspace

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from epitide.config.catalog import load_catalog
 from epitide.errors import InputError
-from epitide.sources.fetch import is_url
+from epitide.sources.fetching.addresses import is_url
 from epitide.storage import publications
 from epitide.storage.database.connection import copy_store, open_store
 from epitide.storage.files import keeping_files, move_into_place, naming_a_full_disk

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from epitide.config.lifecycle import RetentionSettings
+from epitide.config.operating import RetentionSettings
 from epitide.storage import fits as saved_models
 from epitide.storage import publications
 from epitide.storage.database.connection import open_store

@@ -18,7 +18,8 @@ from epitide.errors import EpitideError
 from epitide.operations.setup.declaring import stored_location
 from epitide.pipeline.ingest import IngestOutcome, ingest_source, reporting_failures
 from epitide.pipeline.reading import read_file
-from epitide.sources.fetch import fetch, is_url
+from epitide.sources.fetch import fetch
+from epitide.sources.fetching.addresses import is_url
 from epitide.sources.proposal import Proposal, propose
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import last_delivery

@@ -6,7 +6,8 @@ from pathlib import Path
 from epitide.config.catalog import load_catalog
 from epitide.config.file import ConfigDraft
 from epitide.errors import InputError
-from epitide.sources.fetch import is_plugin, is_url
+from epitide.sources.fetch import is_plugin
+from epitide.sources.fetching.addresses import is_url
 from epitide.workspace import Workspace
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from epitide import progress
 from epitide.config.base import parse_settings
+from epitide.config.operating import TuningSettings
 from epitide.config.schema import Config
-from epitide.config.tuning import TuningSettings
 from epitide.models.forecasting import Setup
 from epitide.models.registry import load_ensemble, load_members
 from epitide.models.tunable import search_space

@@ -12,7 +12,7 @@ from joblib.externals.loky.process_executor import BrokenProcessPool
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial, TrialState
 
-from epitide.config.tuning import TuningSettings
+from epitide.config.operating import TuningSettings
 from epitide.errors import EpitideError, InputError
 from epitide.fingerprint import digest
 from epitide.models.tunable import Between, OneOf

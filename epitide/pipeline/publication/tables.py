@@ -8,7 +8,7 @@ import pandas as pd
 
 from epitide.models.ensemble.probabilities import rise_probabilities, threshold_crossings
 from epitide.pipeline.known_data import KnownData
-from epitide.reports.site.pages.forecast_changes import recent_values
+from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.reports.site.weeks import latest_weeks
 from epitide.vocabulary import WEEKDAYS

@@ -7,14 +7,15 @@ import pandas as pd
 
 from epitide.panel import Flags, Floats, Ints
 from epitide.problems import Problem
-from epitide.quality.cleaning.backlogs import redate_backlogs
-from epitide.quality.cleaning.collapses import handle_collapses
-from epitide.quality.cleaning.corrections import absorb_corrections
 from epitide.quality.cleaning.draft import Draft
-from epitide.quality.cleaning.levels import clean_levels
-from epitide.quality.cleaning.plausibility import drop_too_few_tests, warn_above_population
-from epitide.quality.cleaning.region_changes import first_dates, report_region_changes
-from epitide.quality.cleaning.rhythm import Rhythm, describe_rhythms
+from epitide.quality.cleaning.plausibility import (
+    clean_levels,
+    drop_too_few_tests,
+    handle_collapses,
+    warn_above_population,
+)
+from epitide.quality.cleaning.redating import absorb_corrections, redate_backlogs
+from epitide.quality.cleaning.reporting import Rhythm, describe_rhythms, first_dates, report_region_changes
 from epitide.quality.cleaning.silences import mark_silences, share_batches
 from epitide.quality.reported import Reported
 

@@ -1,4 +1,4 @@
-"""Checks of a series against something else: tests against cases, and a level against the population."""
+"""Values that cannot be right: collapsed totals, leaping levels, too few tests, and more than the population."""
 
 from collections.abc import Sequence
 from typing import Final
@@ -6,14 +6,85 @@ from typing import Final
 import numpy as np
 import pandas as pd
 
-from epitide.panel import known_median
+from epitide.panel import Flags, known_median
 from epitide.problems import ProblemKind
-from epitide.quality.cleaning.draft import Draft, gather
+from epitide.quality.cleaning.draft import Draft, gather, running_sum
 from epitide.quality.cleaning.redating import past_weights
 from epitide.quality.reported import Reported
 
+SMALLEST_TOTAL: Final = 20
+LARGEST_REMAINDER: Final = 0.1
+
+# A level of this size does not come or go between one period and the next.
+LARGE_LEVEL: Final = 50
+GLITCH_RATIO: Final = 5
+
 DIP_SHARE: Final = 0.25
 CATCH_UP_RATIO: Final = 1.5
+
+
+def handle_collapses(draft: Draft) -> None:
+    """A total that jumps back was a glitch, one that stays at zero is discontinued, and any other has restarted."""
+    rows = np.flatnonzero((draft.values <= -SMALLEST_TOTAL * (1 - LARGEST_REMAINDER)).any(axis=1))
+    totals = draft.opening[rows, None] + running_sum(draft.values[rows])
+    collapsed = (totals[:, :-1] >= SMALLEST_TOTAL) & (totals[:, 1:] <= LARGEST_REMAINDER * totals[:, :-1])
+    for index, position in np.argwhere(collapsed):
+        row, before, after = rows[index], totals[index, position], totals[index, position + 1 :]
+        if np.isnan(draft.values[row, position]):
+            continue
+        fall = f"The running total fell from {before:,.0f} to {after[0]:,.0f}"
+        back = int(np.argmax(after > before / 2))
+        if back and after[back] - after[back - 1] >= (1 - LARGEST_REMAINDER) * (before - after[0]):
+            end = position + back
+            draft.covers[row, end] = back + draft.covers[row, position]
+            draft.covers[row, position:end] = 1
+            draft.values[row, position:end] = np.nan
+            draft.values[row, end] = after[back] - before
+            detail = f"{fall}, and was back at {after[back]:,.0f} after {draft.periods(back)}. The fall is ignored."
+            draft.record(ProblemKind.GLITCH, detail, row, position)
+        elif (after <= 0).all():
+            draft.values[row, position:] = np.nan
+            draft.discontinued[row] = True
+            detail = f"{fall} and has stayed there. The measure counts as discontinued, and as unknown from this date."
+            draft.record(ProblemKind.DISCONTINUED, detail, row, position)
+        else:
+            draft.values[row, position] = np.nan
+            detail = f"{fall} and counts on from there. Earlier counts stand, and this one is unknown."
+            draft.record(ProblemKind.TOTAL_RESTARTED, detail, row, position)
+
+
+def clean_levels(draft: Draft) -> None:
+    """Levels and rates have no total to conserve, so a faulty value becomes unknown."""
+    _drop(draft, draft.values < 0, ProblemKind.NEGATIVE_VALUE, f"A {draft.reported.kind} below zero is impossible")
+    if draft.reported.kind == "level":
+        _drop(draft, _spikes(draft), ProblemKind.GLITCH, "The level leaps and returns at once")
+        _drop(draft, _sudden_zeros(draft), ProblemKind.MISSING_REPORTS, "The level drops to zero from a height")
+
+
+def _spikes(draft: Draft) -> Flags:
+    before, value, after = draft.values[:, :-2], draft.values[:, 1:-1], draft.values[:, 2:]
+    low, high = np.minimum(before, after), np.maximum(before, after)
+    up = (value >= LARGE_LEVEL) & (value > GLITCH_RATIO * high)
+    down = (low >= LARGE_LEVEL) & (value < low / GLITCH_RATIO)
+    spikes = np.zeros(draft.values.shape, dtype=bool)
+    spikes[:, 1:-1] = (up | down) & (high <= 2 * low + np.sqrt(LARGE_LEVEL))
+    return spikes
+
+
+def _sudden_zeros(draft: Draft) -> Flags:
+    values = draft.values
+    last_positive = np.maximum.accumulate(np.where(values > 0, np.arange(values.shape[1]), 0), axis=1)
+    return np.asarray((values == 0) & (np.take_along_axis(values, last_positive, axis=1) >= LARGE_LEVEL))
+
+
+def _drop(draft: Draft, faulty: Flags, kind: ProblemKind, reason: str) -> None:
+    """One row for each unbroken run."""
+    edges = np.argwhere(np.diff(faulty, axis=1, prepend=False, append=False))
+    for (row, start), (_, stop) in zip(edges[::2], edges[1::2], strict=True):
+        value, length = draft.values[row, start], draft.periods(stop - start)
+        detail = f"{reason} ({value:,.10g}), so it counts as unknown for {length}."
+        draft.record(kind, detail, row, start)
+    draft.values[faulty] = np.nan
 
 
 def drop_too_few_tests(tests: Draft, blocks: Sequence[Reported]) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from epitide import tables
-from epitide.config.overrides import Override
-from epitide.config.trend import TrendSettings
+from epitide.config.dated import Override
+from epitide.config.estimates import TrendSettings
 from epitide.panel import Dates, Floats, Panel
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.vocabulary import Mode, Period

@@ -11,12 +11,16 @@ from epitide.reports.site import wording
 from epitide.reports.site.content import Content
 from epitide.reports.site.pages.accuracy import accuracy_reports, weight_plots
 from epitide.reports.site.pages.data import correlation_plot, grouped_problems, learning_plots, problem_kinds
-from epitide.reports.site.pages.forecast_changes import RECENT_DAYS, forecast_changes_since
 from epitide.reports.site.pages.headlines import summarise
-from epitide.reports.site.pages.news import NEW_WAVE_DAYS
-from epitide.reports.site.pages.overview import describe_view, write_region_table
-from epitide.reports.site.pages.region_charts import REGIONS_PER_FILE, write_chart_data
-from epitide.reports.site.pages.region_summary import CLEAR_CHANGE_PCT, SPARKLINE_WEEKS, summarise_regions
+from epitide.reports.site.pages.news import NEW_WAVE_DAYS, RECENT_DAYS, forecast_changes_since
+from epitide.reports.site.pages.overview import (
+    CLEAR_CHANGE_PCT,
+    SPARKLINE_WEEKS,
+    describe_view,
+    summarise_regions,
+    write_region_table,
+)
+from epitide.reports.site.pages.region import REGIONS_PER_FILE, write_chart_data
 from epitide.reports.site.views import FORECAST_GAPS, RECENT_PROBLEM_DAYS, calendar_label, region_names, signal_views
 from epitide.vocabulary import PROJECTION_DAYS
 from epitide.wording import counted

@@ -1,1 +1,1 @@
-"""The parts behind `sources.fetch`: addresses, credentials, HTTP, paging, and the comparison with the last delivery."""
+"""The parts behind `sources.fetch`: addresses and their secrets, HTTP, and paging."""

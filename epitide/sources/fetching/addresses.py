@@ -1,15 +1,22 @@
-"""Telling URLs from paths, checking them, and showing them without their secrets."""
+"""A source's address and its secrets: which host may receive them, and keeping them out of messages."""
 
+import base64
+import os
 import re
 from pathlib import Path, PurePosixPath
 from typing import Final
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
 import httpx
 
+from epitide.config.fetching import FetchSettings
 from epitide.errors import InputError
 
 _SCHEME: Final = re.compile(r"([a-z][a-z0-9+.-]*)://", re.IGNORECASE)
+
+_SECRET_PARAMETER: Final = re.compile("key|token|secret|pass|sig$|signature|auth", re.IGNORECASE)
+# Hiding a shorter text would garble the numbers and words of a message.
+_SHORTEST_SECRET: Final = 6
 
 
 def is_url(location: str) -> bool:
@@ -47,3 +54,47 @@ def in_mirror(mirror: str, file_name: str) -> str:
         return str(Path(mirror) / file_name)
     base = urlsplit(checked(mirror))
     return base._replace(path=f"{base.path.rstrip('/')}/{quote(file_name)}").geturl()
+
+
+def credentials_for(url: httpx.URL, source: FetchSettings) -> dict[str, str]:
+    """The source's own headers if `url` is on the server that `location` names, and otherwise none."""
+    if source.mirrors or not _same_server(home := httpx.URL(source.location), url):
+        return {}
+    headers = httpx.Headers(source.headers)
+    if home.userinfo:
+        headers["Authorization"] = "Basic " + base64.b64encode(f"{home.username}:{home.password}".encode()).decode()
+    if token := _token(source):
+        if not (token.isascii() and token.isprintable()):
+            raise InputError(f"The token in {source.token_env} is not one line of ASCII text. Set it again.")
+        is_bare = source.token_header.lower() == "authorization" and " " not in token
+        headers[source.token_header] = f"Bearer {token}" if is_bare else token
+    return dict(headers)
+
+
+def advice_on_refusal(source: FetchSettings) -> str:
+    if source.token_env is None or source.mirrors:
+        return "it may need a token (see `token_env`)"
+    return f"check the token in {source.token_env}" if _token(source) else f"{source.token_env} is not set"
+
+
+def without_secrets(text: str, source: FetchSettings) -> str:
+    """For messages that quote a server's answer, since an error page can repeat the request."""
+    secrets = [_token(source), *source.headers.values()]
+    secrets += [secret.rpartition(" ")[2] for secret in secrets]
+    for address in (source.location, *source.mirrors):
+        secrets += [unquote(password) for password in re.findall(r"://[^/:]*:([^/]*)@", address)]
+        secrets += [value for name, value in parse_qsl(address.partition("?")[2]) if _SECRET_PARAMETER.search(name)]
+    for secret in sorted(secrets, key=len, reverse=True):
+        if len(secret) >= _SHORTEST_SECRET:
+            text = re.sub(re.escape(secret), "[hidden]", text, flags=re.IGNORECASE)
+    return text
+
+
+def _token(source: FetchSettings) -> str:
+    return os.environ.get(source.token_env, "").strip() if source.token_env else ""
+
+
+def _same_server(home: httpx.URL, url: httpx.URL) -> bool:
+    """A move from HTTP to HTTPS on the standard ports stays on the server; the reverse would expose the token."""
+    upgraded = url.scheme == "https" and url.port is None
+    return (url.host, url.port) == (home.host, home.port) and (url.scheme == home.scheme or upgraded)

@@ -1,10 +1,13 @@
-"""HTTP requests for one fetch: redirects, retries, and the limits on size and time."""
+"""HTTP requests for one fetch: redirects, retries, limits on size and time, and asking only for a changed file."""
 
 import datetime as dt
+import hashlib
 import logging
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
+from pathlib import Path
 from time import monotonic, sleep
 from typing import IO, Final
 
@@ -14,8 +17,7 @@ import tenacity
 from epitide import __version__
 from epitide.config.fetching import FetchSettings, LimitSettings
 from epitide.errors import InputError, SourceUnavailableError
-from epitide.sources.fetching.addresses import safe_location
-from epitide.sources.fetching.credentials import advice_on_refusal, credentials_for
+from epitide.sources.fetching.addresses import advice_on_refusal, credentials_for, safe_location
 
 MOST_REDIRECTS: Final = 10
 LONGEST_PAUSE_SECONDS: Final = 120
@@ -47,7 +49,7 @@ def check_size(size: int, limits: LimitSettings, shown: str) -> None:
         raise InputError(f"{shown} is over {limits.download_mb:,g} MB. If that is right, raise `limits.download_mb`.")
 
 
-def http_date(text: str) -> dt.datetime | None:
+def _http_date(text: str) -> dt.datetime | None:
     try:
         moment = parsedate_to_datetime(text)
     except ValueError:
@@ -147,5 +149,52 @@ def _seconds_asked(headers: httpx.Headers) -> float:
     asked = headers.get("Retry-After", "").strip()
     if asked.isdecimal():
         return float(asked)
-    now = http_date(headers.get("Date", "")) or dt.datetime.now(dt.UTC)
-    return ((http_date(asked) or now) - now).total_seconds()
+    now = _http_date(headers.get("Date", "")) or dt.datetime.now(dt.UTC)
+    return ((_http_date(asked) or now) - now).total_seconds()
+
+
+@dataclass(frozen=True, slots=True)
+class Validators:
+    """A server's marks for one version of a file. `request` is a digest of what was asked for."""
+
+    request: str | None = None
+    etag: str | None = None
+    last_modified: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class CachedCopy:
+    """The copy of a source's last accepted delivery."""
+
+    path: Path
+    sha256: str
+    validators: Validators
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def validators_of(response: httpx.Response, url: str, source: FetchSettings) -> Validators:
+    etag, modified = response.headers.get("ETag", ""), response.headers.get("Last-Modified", "")
+    changed_at, sent_at = _http_date(modified), _http_date(response.headers.get("Date", ""))
+    # The header counts whole seconds, so it cannot tell apart two versions written in the second of the request.
+    is_settled = changed_at is not None and sent_at is not None and changed_at < sent_at and modified.isascii()
+    return Validators(
+        _request(url, source), etag if etag and etag.isascii() else None, modified if is_settled else None
+    )
+
+
+def conditions_for(cached: CachedCopy, url: str, source: FetchSettings) -> dict[str, str]:
+    """No conditions are set if the address has changed, or if the copy that would stand in is gone or damaged."""
+    marks = cached.validators
+    if marks.request != _request(url, source) or not (marks.etag or marks.last_modified):
+        return {}
+    if not cached.path.is_file() or sha256_of(cached.path) != cached.sha256:
+        return {}
+    return {"If-None-Match": marks.etag} if marks.etag else {"If-Modified-Since": str(marks.last_modified)}
+
+
+def _request(url: str, source: FetchSettings) -> str:
+    return hashlib.sha256(repr((url, sorted(source.headers.items()))).encode()).hexdigest()[:16]

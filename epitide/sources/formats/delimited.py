@@ -16,8 +16,7 @@ import pyarrow.csv
 from epitide.errors import BadDeliveryError
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
-from epitide.sources.formats.headings import ROWS_SEARCHED, Wanted, is_note, is_total
-from epitide.sources.formats.table import Table, text_of
+from epitide.sources.formats.table import ROWS_SEARCHED, Table, Wanted, is_note, is_total, text_of
 
 _SEPARATORS: Final = ",;\t|"
 _TAIL_BYTES: Final = 4096

@@ -15,14 +15,10 @@ from epitide.config.sources import FileSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.faults import Faults
 from epitide.sources.formats.delimited import DelimitedTable
-from epitide.sources.formats.encoding import as_utf8
-from epitide.sources.formats.headings import Wanted
-from epitide.sources.formats.json_records import JsonTable
-from epitide.sources.formats.packing import Unpacker
-from epitide.sources.formats.parquet import ParquetTable
-from epitide.sources.formats.table import Table
-from epitide.sources.formats.web_page import open_page
-from epitide.sources.formats.workbook import open_sheet
+from epitide.sources.formats.grids import open_page, open_sheet
+from epitide.sources.formats.records import JsonTable, ParquetTable
+from epitide.sources.formats.table import Table, Wanted
+from epitide.sources.formats.unpacking import Unpacker, as_utf8
 
 _WORKBOOK: Final = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _JSON: Final = re.compile(rb'(\s|//[^\r\n]*[\r\n]|```\w*[\r\n])*(\{\s*["}]|\[\s*[\[{\]])')

@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from epitide.models.evaluation.diagnostics import Diagnosis
-from epitide.reports.study.page import COLOURS, OBSERVED, OURS, Figure
-from epitide.reports.study.plots import correlograms, grid, line
+from epitide.reports.study import COLOURS, OBSERVED, OURS, Figure, correlograms, grid, line
 from epitide.studies.checkpoints import Result
 from epitide.studies.ensemble.comparison import MODELS
 from epitide.studies.ensemble.published import DAYS, Series

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epitide.reports.study.page import Section, StudyPage, Table
+from epitide.reports.study import Section, StudyPage, Table
 from epitide.studies.ensemble import figures, tables
 from epitide.studies.ensemble.comparison import NAIVE, SERVICE, score
 from epitide.studies.ensemble.published import ARIMA, LSTM, SERIES, WEIGHTED

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.models.evaluation.diagnostics import SIGNIFICANCE, Diagnosis
-from epitide.reports.study.page import Table
+from epitide.reports.study import Table
 from epitide.studies.checkpoints import Result
 from epitide.studies.ensemble.comparison import ADDED_MODELS, MODELS, NAIVE, ROUNDS, Comparison, score
 from epitide.studies.ensemble.published import PAPER_MODELS, Series

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from epitide.models.evaluation.comparison import compare
-from epitide.reports.study.page import Figure, Section, StudyPage, Table
+from epitide.reports.study import Figure, Section, StudyPage, Table
 from epitide.studies.joint import figures, steps, tables
 from epitide.studies.joint.data import DAYS, FILE, EastJava, read_east_java
 from epitide.studies.joint.experiment import Plan, Results, run_experiment

@@ -9,7 +9,7 @@ from plotly.subplots import make_subplots
 from epitide.models.evaluation.comparison import Comparison
 from epitide.models.forecasters.papers.joint.windows import HORIZON
 from epitide.reports.critical_difference import critical_difference_diagram
-from epitide.reports.study.page import OBSERVED, OURS, PUBLISHED, Figure
+from epitide.reports.study import OBSERVED, OURS, PUBLISHED, Figure
 from epitide.studies.joint.data import DAYS
 from epitide.studies.joint.design import EVERY_REGION
 from epitide.studies.joint.experiment import Results

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.models.evaluation.comparison import Comparison, compare
-from epitide.reports.study.page import Table
+from epitide.reports.study import Table
 from epitide.studies.checkpoints import Result
 from epitide.studies.joint.published import (
     BELOW_ONE_BY_COUNT,

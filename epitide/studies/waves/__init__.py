@@ -1,7 +1,7 @@
 """The study of waves in Java's six provinces. It is small and has nothing random, so its options change nothing."""
 
-from epitide.config.waves import WaveSettings
-from epitide.reports.study.page import Figure, Section, StudyPage, Table
+from epitide.config.estimates import WaveSettings
+from epitide.reports.study import Figure, Section, StudyPage, Table
 from epitide.studies.run import Run, Step
 from epitide.studies.waves import figures, tables
 from epitide.studies.waves.analysis import analyse

@@ -7,7 +7,7 @@ from typing import Any, Final
 import numpy as np
 import pandas as pd
 
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.waves.changepoints import find_segments
 from epitide.models.detection.waves.detection import last_wave_start
 from epitide.models.detection.waves.interpolation import count_waves, turning_points

@@ -6,8 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from epitide.models.detection.waves.richards import Richards
-from epitide.reports.study.page import COLOURS, OBSERVED, OURS, PUBLISHED, Figure
-from epitide.reports.study.plots import grid, line
+from epitide.reports.study import COLOURS, OBSERVED, OURS, PUBLISHED, Figure, grid, line
 from epitide.studies.waves.published import LAST_FITTED_DAY
 from epitide.studies.waves.tables import Results
 

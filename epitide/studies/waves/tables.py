@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from epitide.reports.study.page import Table
+from epitide.reports.study import Table
 from epitide.studies.checkpoints import Result
 from epitide.studies.waves.analysis import FORECASTS, mape_pct
 from epitide.studies.waves.published import LAST_FITTED_DAY, Province

@@ -5,7 +5,7 @@ from typing import Final
 
 import numpy as np
 
-from epitide.config.trend import GenerationInterval
+from epitide.config.estimates import GenerationInterval
 from epitide.models.detection.trend.comparison import compare
 from epitide.models.detection.trend.noise import WEEKS_READ, Noise, overdispersion
 from epitide.models.history import recent

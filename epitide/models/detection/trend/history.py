@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epitide.config.trend import TrendSettings
+from epitide.config.estimates import TrendSettings
 from epitide.models.detection.trend.comparison import shifted
 from epitide.models.detection.trend.growth import Growth, growth_by_span, periods_read, short_span_serves
 from epitide.models.detection.trend.reproduction import reproduction_number, rt_age_days

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from epitide.config.trend import GenerationInterval
+from epitide.config.estimates import GenerationInterval
 from epitide.panel import Floats
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epitide import tables
-from epitide.config.trend import GenerationInterval, TrendSettings
+from epitide.config.estimates import GenerationInterval, TrendSettings
 from epitide.models.detection.trend.growth import latest_growth
 from epitide.models.detection.trend.reproduction import reproduction_number, rt_age_days
 from epitide.panel import Floats, Panel, last_observed

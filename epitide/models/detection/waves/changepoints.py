@@ -9,7 +9,7 @@ import numpy as np
 from ruptures import Binseg, KernelCPD, Pelt
 from ruptures.base import BaseCost
 
-from epitide.config.waves import Change, Search
+from epitide.config.estimates import Change, Search
 from epitide.panel import Floats
 
 # As a share of the whole series' variance. Without it, a run of equal values would have an infinite likelihood.

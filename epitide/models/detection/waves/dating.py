@@ -6,7 +6,7 @@ from typing import Final
 
 import numpy as np
 
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.waves.changepoints import find_segments
 from epitide.models.detection.waves.smoothing import OFFSET
 from epitide.panel import Floats

@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 import numpy.typing as npt
 
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.waves.dating import date_start
 from epitide.models.detection.waves.interpolation import first_parting, interpolate
 from epitide.models.detection.waves.opening import is_rising

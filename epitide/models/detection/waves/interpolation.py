@@ -12,7 +12,7 @@ from typing import Final, Literal
 import numpy as np
 import numpy.typing as npt
 
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.waves.smoothing import OFFSET, three_week_means, weekly_totals
 from epitide.panel import Floats
 

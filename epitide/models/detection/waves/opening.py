@@ -5,7 +5,7 @@ from typing import Final
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.trend.comparison import shifted
 from epitide.models.detection.waves.smoothing import OFFSET, fill_weekdays
 from epitide.panel import Flags, Floats

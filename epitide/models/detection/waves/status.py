@@ -5,7 +5,7 @@ from typing import Final, Literal
 
 import numpy as np
 
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.models.detection.waves.opening import TROUGH_WEEKS
 from epitide.models.detection.waves.smoothing import OFFSET
 from epitide.panel import Flags, Floats

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epitide import tables
-from epitide.config.waves import WaveSettings
+from epitide.config.estimates import WaveSettings
 from epitide.errors import InputError
 from epitide.models.detection.waves.detection import follow_waves
 from epitide.models.detection.waves.outlook import Interval, Refusal, project_wave

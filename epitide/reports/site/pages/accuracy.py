@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from epitide.reports.critical_difference import critical_difference_diagram
 from epitide.reports.site.content import Content, Leaderboard
-from epitide.reports.site.plots import Plot
+from epitide.reports.site.drawing import Plot
 from epitide.reports.site.views import calendar_label, region_names
 from epitide.reports.site.wording import basis, percent
 from epitide.vocabulary import BASELINE, ENSEMBLE

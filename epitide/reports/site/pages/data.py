@@ -7,7 +7,7 @@ from typing import Any, Final
 import pandas as pd
 
 from epitide.reports.site.content import Fit, SeriesDiagnosis
-from epitide.reports.site.plots import Plot
+from epitide.reports.site.drawing import Plot
 from epitide.reports.site.wording import label, listed
 
 _MOST_CURVES: Final = 4

@@ -1,12 +1,101 @@
-"""The table of regions, as columns from which the browser draws the rows in sight."""
+"""Where each region of a view stands: the overview's table, whose figures the headlines and the briefing share."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
+import pandas as pd
 
-from epitide.reports.site.pages.region_summary import RegionSummary
-from epitide.reports.site.scripts import DECIMALS, plain, write_script
+from epitide.panel import Dates, Floats, last_observed
+from epitide.problems import ProblemKind
+from epitide.reports.site.drawing import DECIMALS, plain, write_script
+from epitide.reports.site.views import SignalView, dates_of, region_names
+from epitide.reports.site.weeks import last_weeks
+from epitide.vocabulary import ENSEMBLE
+
+SPARKLINE_WEEKS: Final = 12
+DIRECTIONS: Final = ("rising", "likely rising", "flat", "likely falling", "falling", "not estimable")
+UPWARD: Final = DIRECTIONS[:2]
+DOWNWARD: Final = DIRECTIONS[3:5]
+# Levels and rates have no trend estimate, so a change of this much in a week gives their direction.
+CLEAR_CHANGE_PCT: Final = 10
+_CURRENT_DAYS: Final = 7
+_TREND_COLUMNS: Final = ["verdict", "reason", "span_days", "doubling_days", "halving_days", "rt", "rt_low", "rt_high"]
+
+
+@dataclass(frozen=True)
+class RegionSummary:
+    """`weeks` is [region, week], up to each series' own last observation. `forecast` is [region, target, (median, low,
+    high)] for two weeks, which stay apart because the sum of their quantiles is not a range for the fortnight.
+
+    `table` has a row for each region. A `part` is one that holds no others, and a `current` one has lately reported.
+    Its `rise` is the probability that the last of the `targets` exceeds the latest week.
+    """
+
+    view: SignalView
+    weeks: Floats
+    targets: Dates
+    forecast: Floats
+    table: pd.DataFrame
+
+    @property
+    def parts(self) -> pd.DataFrame:
+        return self.table[self.table["part"]] if self.table["part"].any() else self.table
+
+
+def summarise_regions(view: SignalView) -> RegionSummary:
+    last = last_observed(view.signal.values)
+    weeks = last_weeks(view.signal, view.period, SPARKLINE_WEEKS)
+    ensemble = view.forecasts[(view.forecasts["model"] == ENSEMBLE) & (view.forecasts["period"] == "week")]
+    targets = dates_of(ensemble["target_date"])
+    targets = targets[targets >= np.datetime64(view.content.origin)][:2]
+    latest, previous = np.where(view.is_hidden(weeks[:, -2:]), np.nan, weeks[:, -2:]).T[::-1]
+    population, names = view.panel.population[view.panel_rows], region_names(view.content)
+    faults = view.problems[view.problems["fault"] & view.problems["recent"]]
+    parents = view.content.regions.loc[view.content.regions["region"].isin(view.regions), "parent"]
+    table = pd.DataFrame(
+        {
+            "region": view.regions,
+            "name": [names.get(region, region) for region in view.regions],
+            "population": population,
+            "aggregate": view.panel.aggregate[view.panel_rows],
+            "part": ~view.panel.aggregate[view.panel_rows] & ~pd.Index(view.regions).isin(parents.dropna()),
+            "current": (last >= 0) & (view.dates[-1] - view.dates[last] <= np.timedelta64(_CURRENT_DAYS, "D")),
+            "latest_date": np.where(last >= 0, view.dates[last].astype(str), ""),
+            "latest": weeks[:, -1],
+            "previous": weeks[:, -2],
+            "change_pct": 100 * share(latest - previous, previous),
+            "per_100k": 1e5 * share(latest, population * (view.kind != "rate")),
+            "wave": view.waves.drop_duplicates("row", keep="last").set_index("row")["status"],
+            "warnings": np.bincount(faults["row"], minlength=len(last)),
+            "fallback": np.isin(
+                np.arange(len(last)), view.problems["row"][view.problems["kind"] == ProblemKind.FALLBACK]
+            ),
+        },
+        index=range(len(last)),
+    ).join(view.rows_of(view.content.trends).drop_duplicates("row").set_index("row")[_TREND_COLUMNS])
+    forecast = view.grid(ensemble, targets, ["q500", "q025", "q975"])
+    table = table.assign(direction=_directions(view, table), rise=_rises(view, targets))
+    return RegionSummary(view, weeks, targets, forecast, table)
+
+
+def share(part: Floats, whole: Floats) -> Floats:
+    return part / np.where(whole > 0, whole, np.nan)
+
+
+def _rises(view: SignalView, targets: Dates) -> Floats:
+    if view.content.rises is None or not len(targets):
+        return np.full(len(view.regions), np.nan)
+    return view.grid(view.rows_of(view.content.rises), targets[-1:], ["probability"])[:, 0, 0]
+
+
+def _directions(view: SignalView, table: pd.DataFrame) -> list[str]:
+    if view.kind == "count":
+        return table["verdict"].fillna(DIRECTIONS[-1]).tolist()
+    change = table["change_pct"].where(table["current"])
+    cases = [change >= CLEAR_CHANGE_PCT, change <= -CLEAR_CHANGE_PCT, change.notna()]
+    return [str(word) for word in np.select(cases, ["rising", "falling", "flat"], DIRECTIONS[-1])]
 
 
 def describe_view(summary: RegionSummary) -> dict[str, Any]:

@@ -1,9 +1,13 @@
-"""Data for the browser, as script files: a page that is opened from disk may load scripts, but may not fetch."""
+"""What the browser draws from. A small chart is a table in its page, and any other data is a script file.
+
+A page that is opened from disk may load scripts, but may not fetch.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +17,33 @@ from epitide.panel import Floats
 from epitide.vocabulary import Kind
 
 DECIMALS: Final[dict[Kind, int]] = {"count": 1, "level": 1, "rate": 6}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`table` has the horizontal axis as its named index, and a column for each line or set of bars.
+
+    `references` are heights to mark with a rule. If `featured` names any columns, only those get a colour. `ratios`
+    are drawn on a log scale.
+    """
+
+    title: str
+    note: str
+    table: pd.DataFrame
+    kind: Literal["lines", "dots", "bars", "shares"] = "lines"
+    unit: Literal["", "%"] = ""
+    references: tuple[float, ...] = ()
+    featured: tuple[str, ...] = ()
+    ratios: bool = False
+
+    @property
+    def axis(self) -> str:
+        index = self.table.index
+        return "date" if isinstance(index, pd.DatetimeIndex) else "linear" if index.dtype.kind == "i" else "category"
+
+    @property
+    def rows(self) -> list[tuple[str, list[float]]]:
+        return list(zip(self.table.index.astype(str), self.table.to_numpy(float).tolist(), strict=True))
 
 
 def write_script(folder: Path, name: str, figures: Mapping[str, Any], texts: Mapping[str, Any]) -> None:

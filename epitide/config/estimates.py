@@ -1,11 +1,26 @@
-"""Settings of the trend estimates: the generation interval that turns a growth rate into Rt."""
+"""Settings of the estimates of the present: the nowcast, the trend and the waves."""
 
-from typing import Final, NamedTuple, Self
+from typing import Final, Literal, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from epitide.config.base import Settings
 from epitide.errors import suggest
+
+Change = Literal["mean", "variance", "both"]
+Search = Literal["pelt", "binary_segmentation"]
+
+
+class QualitySettings(Settings):
+    nowcast: bool = True
+    """Correct the newest periods for late reports, once enough revisions are stored."""
+    distrust_days: NonNegativeInt = 0
+    """The newest days to hide from models while there is no nowcast. Weekly data loses each week that they touch."""
+    distrust_days_by_signal: dict[str, NonNegativeInt] = Field(default_factory=dict)
+    """The same for single signals, such as `{ deaths = 10 }`."""
+
+    def distrusted_days(self, signal: str) -> int:
+        return self.distrust_days_by_signal.get(signal, self.distrust_days)
 
 
 class GenerationInterval(NamedTuple):
@@ -56,3 +71,22 @@ class TrendSettings(Settings):
         if sd > mean:
             raise ValueError(f"generation_sd_days must be at most generation_mean_days ({mean:g})")
         return self
+
+
+class WaveSettings(Settings):
+    signals: list[str] | None = None
+    """The counts to watch. Left out, every count that is forecast."""
+    min_weekly_count: float = Field(default=70, ge=0)
+    """No wave opens below this weekly total."""
+    opening_growth: float = Field(default=1.2, gt=1)
+    """A provisional wave needs most days of a week to be this many times the same weekday before."""
+    confirming_rise: float = Field(default=1.75, gt=1)
+    """A wave is confirmed when, a week or more after it opened, the weekly total is this many times its trough."""
+    separating_fall: float = Field(default=2.0, gt=1)
+    """A further wave can open once the last one's crest is this many times the level."""
+    change: Change = "mean"
+    """What changes at the changepoints that date a wave's start."""
+    search: Search = "pelt"
+    """How those changepoints are found."""
+    penalty: float = Field(default=1.0, gt=0)
+    """Scales the price of a changepoint. A higher one gives fewer changepoints, and later starts."""

@@ -1,4 +1,4 @@
-"""JSON and JSON Lines. A nested field is a column with a dotted name."""
+"""Files of records that name their own fields: JSON, JSON Lines and Parquet. A nested JSON field has a dotted name."""
 
 import json
 import re
@@ -8,10 +8,11 @@ from typing import Any, Final
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet
 
 from epitide.errors import BadDeliveryError
-from epitide.sources.formats.headings import Wanted
-from epitide.sources.formats.table import Table, cell_text, text_array
+from epitide.sources.formats.table import Table, Wanted, cell_text, text_array
 
 # What hand-edited files add: comments, code fences and a last comma. Strings are matched so as to be kept.
 _EXTRAS: Final = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|```\w*|,(?=\s*[\]}])')
@@ -88,3 +89,29 @@ def _fields(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
             yield from _fields(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+class ParquetTable(Table):
+    def __init__(self, path: Path, wanted: Wanted) -> None:
+        try:
+            self._names = list(pyarrow.parquet.read_schema(path).names)
+        except (pa.ArrowException, OSError):
+            raise BadDeliveryError(
+                "The file is cut short or damaged. Check that it is a complete Parquet file."
+            ) from None
+        super().__init__(self._names, wanted)
+        self._path = path
+
+    def read(self, columns: Sequence[str]) -> tuple[list[pa.ChunkedArray], pd.Index]:
+        names = [self._names[position] for position in self.positions(columns)]
+        with pyarrow.parquet.ParquetFile(self._path) as file:
+            table = file.read(columns=list(dict.fromkeys(names)))
+        return [_as_text(table[name]) for name in names], pd.RangeIndex(1, table.num_rows + 1)
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    texts = column.cast(pa.string())
+    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+        # Exactly three decimals could pass for a group of thousands.
+        return pc.replace_substring_regex(texts, r"(\.\d{3})$", r"\10")
+    return texts

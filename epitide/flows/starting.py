@@ -1,10 +1,26 @@
-"""Telling a scheduled run from one that a person started."""
+"""How a run is started: by a person, with the parameters of Prefect's run form, or by a schedule."""
 
 import datetime as dt
+from typing import Annotated
 
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.context import FlowRunContext
 from prefect.states import Completed
+from pydantic import Field
+
+WorkspacePath = Annotated[
+    str | None, Field(description="A folder. Left empty: the workspace that is served, or EPITIDE_WORKSPACE.")
+]
+Origin = Annotated[
+    dt.date | None,
+    Field(
+        description="The origin date. Left empty: today, or the day after the newest observation if the data is old."
+    ),
+]
+Models = Annotated[list[str] | None, Field(description="The ensemble's members. Left empty: those in the config.")]
+Regions = Annotated[
+    list[str] | None, Field(description="Forecast only these region codes, and carry the others forward.")
+]
 
 CATCH_UP_TAG = "catch-up"
 MISSED_AFTER = dt.timedelta(hours=1)

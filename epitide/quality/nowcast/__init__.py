@@ -1,1 +1,0 @@
-"""Correcting the newest periods for late reports."""

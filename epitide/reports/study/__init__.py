@@ -1,1 +1,0 @@
-"""The single page that a study or a diagnosis writes."""
