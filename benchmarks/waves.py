@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.estimates import WaveSettings
-from epitide.models.detection.waves.detection import follow_waves
-from epitide.models.detection.waves.status import Wave
+from epitide.models.detection.waves.detection import Wave, follow_waves
 from epitide.quality.cleaning.clean import clean
 from epitide.quality.reported import Reported
 

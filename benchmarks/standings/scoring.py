@@ -8,8 +8,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.errors import InputError
-from epitide.models.evaluation.phases import phases
-from epitide.models.evaluation.scores import relative_wis, weighted_interval_score
+from epitide.models.evaluation.scores import phases, relative_wis, weighted_interval_score
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 TASK_KEY = ["origin", "location", "signal", "target_end_date"]

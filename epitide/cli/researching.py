@@ -8,8 +8,7 @@ import typer
 
 from epitide.cli.options import OriginOption, WorkspaceOption, open_workspace
 from epitide.cli.terminal import messages, progress_bars, results
-from epitide.studies.options import StudyOptions
-from epitide.studies.registry import STUDIES, check_name
+from epitide.studies.options import STUDIES, StudyOptions, check_name
 from epitide.workspace import TUNING_FOLDER, TUNING_STORAGE_VARIABLE, Workspace
 
 

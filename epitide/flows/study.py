@@ -8,8 +8,7 @@ from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from pydantic import Field
 
-from epitide.studies.options import StudyOptions
-from epitide.studies.registry import STUDIES
+from epitide.studies.options import STUDIES, StudyOptions
 from epitide.studies.run import run_study
 from epitide.workspace import default_root
 

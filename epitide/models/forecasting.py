@@ -17,10 +17,9 @@ from epitide.models.contract import Context, Failure, FittedModel, Forecaster, T
 from epitide.models.ensemble.combiner import Ensemble
 from epitide.models.ensemble.reconciliation import reconcile
 from epitide.models.execution.accounting import covered, forecast_rows, made_by, problems_of
-from epitide.models.execution.checks import Checked, check
-from epitide.models.execution.cluster import configured_mapper
 from epitide.models.execution.fitting import Fit, Fitter, Schedule
-from epitide.models.execution.prediction import Outcomes, predict
+from epitide.models.execution.prediction import Checked, Outcomes, check, predict
+from epitide.models.execution.workers import configured_mapper
 from epitide.models.registry import load_ensemble, load_members
 from epitide.panel import Panel
 from epitide.problems import Problem, ProblemKind

@@ -1,9 +1,21 @@
-"""What the user asks of a study."""
+"""Studies by name, and what the user asks of one."""
 
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import Final
 
-from epitide.errors import InputError
+from epitide.errors import InputError, suggest
+
+STUDIES: Final = {
+    "ensemble": "epitide.studies.ensemble:study",
+    "joint": "epitide.studies.joint:study",
+    "waves": "epitide.studies.waves:study",
+}
+
+
+def check_name(name: str) -> None:
+    if name not in STUDIES:
+        raise InputError(f"There is no study named '{name}'. {suggest(name, STUDIES)}")
 
 
 @dataclass(frozen=True)

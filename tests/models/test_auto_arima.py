@@ -8,9 +8,9 @@ from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Failure, Targets
 from epitide.models.execution.saving import from_bytes, to_bytes
 from epitide.models.forecasters.papers.arima import published
-from epitide.models.forecasters.papers.arima.automatic import Bounds, Selected, refit, select
 from epitide.models.forecasters.papers.arima.forecaster import Arima
 from epitide.models.forecasters.papers.arima.process import Order, Process
+from epitide.models.forecasters.papers.arima.published import Bounds, Selected, refit, select
 from epitide.panel import Panel
 
 SMALL = Bounds(lags=1, seasonal_lags=1, candidates=3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from ruptures import Pelt
 
-from epitide.models.detection.waves.changepoints import Segment, find_segments
+from epitide.models.detection.waves.dating import Segment, find_segments
 
 
 def test_steps_are_found_exactly():

@@ -7,11 +7,10 @@ import pytest
 import torch
 from pydantic import ValidationError
 
-from epitide.models.forecasters.papers.joint.forecasting import forecast_rates
+from epitide.models.forecasters.papers.joint.forecasting import by_day, forecast_rates
 from epitide.models.forecasters.papers.joint.groups import Group, form_groups
-from epitide.models.forecasters.papers.joint.network import Network, _convolve, by_name
+from epitide.models.forecasters.papers.joint.network import Network, _convolve, by_name, draw, layout
 from epitide.models.forecasters.papers.joint.projection import project_anchor
-from epitide.models.forecasters.papers.joint.scaling import by_day
 from epitide.models.forecasters.papers.joint.settings import VARIANTS, NetworkSettings
 from epitide.models.forecasters.papers.joint.training import (
     count_changes,
@@ -21,7 +20,6 @@ from epitide.models.forecasters.papers.joint.training import (
     train,
     untrained,
 )
-from epitide.models.forecasters.papers.joint.weights import draw, layout
 from epitide.models.forecasters.papers.joint.windows import (
     HORIZON,
     Examples,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from epitide.models.contract import Quantiles
-from epitide.models.execution.nowcast_spread import widen_by_nowcast
+from epitide.models.execution.conversion import widen_by_nowcast
 from epitide.models.history import NORMAL_QUANTILES
 from epitide.panel import Panel
 

@@ -10,10 +10,9 @@ from scipy import stats
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Targets
 from epitide.models.forecasters.windows import examples
-from epitide.models.forecasters.windows.features import features_of
+from epitide.models.forecasters.windows.features import event_changes, features_of, usual_growth
 from epitide.models.forecasters.windows.history import History, Windows, rolling_totals
 from epitide.models.forecasters.windows.quantiles import changes_at, forecast_windows, to_quantiles
-from epitide.models.forecasters.windows.season import event_changes, usual_growth
 from epitide.models.forecasters.windows.trend import filter_state
 from epitide.panel import Panel, weekday_of
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS

@@ -7,8 +7,7 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Quantiles, Targets
-from epitide.models.ensemble.families import families_of
-from epitide.models.ensemble.reconciliation import correlations, reconcile, summed_offsets
+from epitide.models.ensemble.reconciliation import correlations, families_of, reconcile, summed_offsets
 from epitide.models.history import NORMAL_QUANTILES
 from epitide.panel import Panel
 from epitide.pipeline.ingest import ingest_source

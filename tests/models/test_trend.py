@@ -11,7 +11,7 @@ from epitide.config.base import parse_settings
 from epitide.config.estimates import DISEASES, TrendSettings
 from epitide.errors import InputError
 from epitide.models.detection.trend import estimate_trends, rt_history
-from epitide.models.detection.trend.reproduction import reproduction_number
+from epitide.models.detection.trend.growth import reproduction_number
 from epitide.models.simulation import simulate
 from epitide.panel import Panel
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from epitide.config.operating import TriggerSettings
-from epitide.models.execution.triggers import decayed_accuracy, large_revisions, new_waves, recent_levels
+from epitide.models.execution.refitting import decayed_accuracy, large_revisions, new_waves, recent_levels
 from epitide.panel import Panel
 from epitide.vocabulary import QUANTILE_COLUMNS
 

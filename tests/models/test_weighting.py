@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epitide.models.ensemble.exponential_weighting import exponential_weights, search_rate
+from epitide.models.ensemble.weights import exponential_weights, search_rate
 
 
 def test_known_errors_give_the_known_weights():

@@ -6,16 +6,25 @@ from epitide.config.schema import Config, ForecastSettings
 from epitide.errors import InputError
 from epitide.models.evaluation.diagnostics import adf_p
 from epitide.models.forecasters.baseline import Baseline
-from epitide.models.forecasters.papers.arima.automatic import Bounds, Selected
 from epitide.models.forecasters.papers.arima.process import Order, Process
+from epitide.models.forecasters.papers.arima.published import Bounds, Selected
 from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.registry import load_members
 from epitide.reports.study import Table
-from epitide.studies.ensemble import members, service, steps, study
+from epitide.studies.ensemble import members, steps, study
 from epitide.studies.ensemble.comparison import NAIVE, compare, score
-from epitide.studies.ensemble.data import COUNTRIES, FILES, read_counts
-from epitide.studies.ensemble.plans import Plan
-from epitide.studies.ensemble.published import ARIMA, DAYS, KNOWN_DAYS, LSTM, TRAINING_DAYS, WEIGHTED
+from epitide.studies.ensemble.data import (
+    ARIMA,
+    COUNTRIES,
+    DAYS,
+    FILES,
+    KNOWN_DAYS,
+    LSTM,
+    TRAINING_DAYS,
+    WEIGHTED,
+    read_counts,
+)
+from epitide.studies.ensemble.steps import Plan
 from epitide.studies.options import StudyOptions
 from epitide.studies.run import Run
 
@@ -69,8 +78,8 @@ def test_the_service_is_replayed_with_only_the_outcomes_known_by_then(monkeypatc
         return predict(self, model, panel, context)
 
     monkeypatch.setattr(Baseline, "predict", spy)
-    monkeypatch.setattr(service, "TRAINING_DAYS", KNOWN_DAYS - 7)
-    medians = service.replay({"cases": COUNTS[:, :KNOWN_DAYS]}, BASELINE_ONLY, 0, test_span=True)["cases"]
+    monkeypatch.setattr(members, "TRAINING_DAYS", KNOWN_DAYS - 7)
+    medians = members.replay({"cases": COUNTS[:, :KNOWN_DAYS]}, BASELINE_ONLY, 0, test_span=True)["cases"]
     np.testing.assert_allclose(medians[1, :8], members.seasonal_naive(COUNTS[1, :KNOWN_DAYS])[-8:])
     observed = records[-1].query("model == 'baseline' and region == 'US'").groupby("period")["observed"].agg(list)
     assert observed["day"] == COUNTS[1, KNOWN_DAYS - np.array([7, 6, 5, 1])].tolist()

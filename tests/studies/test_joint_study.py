@@ -12,13 +12,31 @@ from epitide.models.forecasters.papers.joint.settings import NetworkSettings
 from epitide.models.forecasters.papers.joint.windows import Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
-from epitide.studies.joint import steps, tables
-from epitide.studies.joint.data import DAYS, FILE, carried_totals, read_east_java
-from epitide.studies.joint.design import Trial, every_region_trial, split_days, target_trials
-from epitide.studies.joint.findings import verdict
-from epitide.studies.joint.published import COUNTS, GROUPS, MAIN, MODELS, PLAIN, PRIVATE, SIRD
-from epitide.studies.joint.scoring import CASE, paired_tests, rmsse, score
-from epitide.studies.joint.service import panel_at
+from epitide.studies.joint import exhibits, steps, verdict
+from epitide.studies.joint.data import (
+    COUNTS,
+    DAYS,
+    FILE,
+    GROUPS,
+    MAIN,
+    MODELS,
+    PLAIN,
+    PRIVATE,
+    SIRD,
+    carried_totals,
+    read_east_java,
+)
+from epitide.studies.joint.design import (
+    CASE,
+    Trial,
+    every_region_trial,
+    paired_tests,
+    rmsse,
+    score,
+    split_days,
+    target_trials,
+)
+from epitide.studies.joint.steps import panel_at
 from epitide.studies.options import StudyOptions
 
 
@@ -91,7 +109,7 @@ def test_the_published_values_agree_with_each_other():
             found = iman_davenport(group.tests.chi_squared[column], counts * len(group.targets), len(MODELS))
             assert found == pytest.approx((group.tests.f[column], group.tests.p[column]), abs=2e-4)
     losses = losses_of({model: [0.5, 2] for model in MODELS})
-    by_group, by_count = tables.below_one_by_group(losses).rows, tables.below_one_by_count(losses).rows
+    by_group, by_count = exhibits.below_one_by_group(losses).rows, exhibits.below_one_by_count(losses).rows
     pd.testing.assert_series_equal(by_group["All: published"], by_count["All: published"])
     assert by_group["All: published"].mean() == pytest.approx(9.88, abs=0.005)
     assert set(by_group["366 days: ours"]) == {50}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epitide.models.ensemble.record import Record
+from epitide.models.ensemble.weights import Record
 from epitide.models.history import NORMAL_QUANTILES
 from epitide.panel import Flags, Floats, Ints
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS, Kind

@@ -8,9 +8,7 @@ from pydantic import Field, PositiveFloat
 
 from epitide.models.contract import Context, FittedModel, Model, Quantiles, Targets
 from epitide.models.ensemble.calibration import COVERAGES, stretch, stretches
-from epitide.models.ensemble.combination import from_scale, to_scale, weighted_mean
-from epitide.models.ensemble.record import Record
-from epitide.models.ensemble.weights import earned_weights
+from epitide.models.ensemble.weights import Record, earned_weights, from_scale, to_scale, weighted_mean
 from epitide.models.tunable import OneOf
 from epitide.panel import Floats, Ints, Panel
 from epitide.vocabulary import BASELINE, ENSEMBLE, QUANTILE_LEVELS, Period

@@ -1,16 +1,22 @@
-"""Making the ensemble's forecast of a parent region agree with its children's."""
+"""Making the ensemble's forecast of a parent region agree with its children's, where its reports are their sum."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Final
 
 import numpy as np
 import pandas as pd
 
 from epitide.models.contract import Context, Quantiles, Targets
-from epitide.models.ensemble.families import families_of
-from epitide.models.execution.checks import check
-from epitide.panel import Floats, Panel
+from epitide.models.execution.prediction import check
+from epitide.panel import Floats, Ints, Panel, Signal
 from epitide.vocabulary import ENSEMBLE, MEDIAN
+
+RECENT_WEEKS: Final = 8
+FEWEST_WEEKS: Final = 2
+# A national total often takes in a few small places that have no row, or reports of unknown residence.
+LARGEST_GAP: Final = 0.02
+# With fewer, a region that nothing marks as a sum could match the rest by chance.
+FEWEST_UNDECLARED_CHILDREN: Final = 3
 
 # The median of a small count lies below its mean, so many small medians add up to far too little.
 SMALLEST_MEAN_CHILD: Final = 5.0
@@ -19,6 +25,61 @@ ASSUMED_CORRELATION: Final = 0.5
 ASSUMED_ORIGINS: Final = 4
 LARGEST_ERROR_SDS: Final = 3.0
 _SDS_BETWEEN_QUARTILES: Final = 1.349
+
+
+@dataclass(frozen=True)
+class Family:
+    """Rows of the panel."""
+
+    parent: int
+    children: Ints
+
+
+def families_of(panel: Panel, signal: Signal) -> list[Family]:
+    """The parents whose children cover them, each after any parent among its own children."""
+    if signal.kind != "count":
+        return []
+    week = 7 // panel.period_days
+    reports = signal.reported[:, -RECENT_WEEKS * week :]
+    reporting = ~np.isnan(reports).all(axis=1)
+    row_of = {region: row for row, region in enumerate(panel.regions)}
+    parent_row = np.array([row_of.get(panel.parent.get(region, ""), -1) for region in panel.regions])
+    candidates = [
+        Family(parent, np.flatnonzero((parent_row == parent) & reporting)) for parent in _deepest_first(parent_row)
+    ]
+    candidates += _undeclared(panel, reports, parent_row)
+    return [family for family in candidates if _covers(family, reports, FEWEST_WEEKS * week)]
+
+
+def _deepest_first(parent_row: Ints) -> list[int]:
+    """Walking down from the top never reaches regions that are their own ancestors, so those are left out."""
+    order: list[int] = []
+    level = np.flatnonzero(parent_row < 0)
+    while len(level := level[np.isin(level, parent_row)]):
+        order = [*level.tolist(), *order]
+        level = np.flatnonzero(np.isin(parent_row, level))
+    return order
+
+
+def _undeclared(panel: Panel, reports: Floats, parent_row: Ints) -> list[Family]:
+    """Each aggregate that has no children, and the largest region, over all the others that have no parent."""
+    top = (parent_row < 0) & ~np.isnan(reports).all(axis=1)
+    childless = ~np.isin(np.arange(len(top)), parent_row)
+    marked = top & childless & panel.aggregate
+    parts = np.flatnonzero(top & ~marked)
+    families = [Family(int(row), parts) for row in np.flatnonzero(marked)]
+    if len(parts) > FEWEST_UNDECLARED_CHILDREN:
+        largest = int(parts[np.nansum(reports[parts], axis=1).argmax()])
+        if childless[largest]:
+            families.append(Family(largest, parts[parts != largest]))
+    return families
+
+
+def _covers(family: Family, reports: Floats, fewest_dates: int) -> bool:
+    whole, summed = reports[family.parent], reports[family.children].sum(axis=0)
+    known = ~np.isnan(whole + summed)
+    gap = np.abs(whole - summed)[known].sum()
+    return bool(known.sum() >= fewest_dates and gap < LARGEST_GAP * whole[known].sum())
 
 
 def reconcile(quantiles: Quantiles, name: str, panel: Panel, context: Context) -> Quantiles:

@@ -1,16 +1,100 @@
-"""The weights that members earn: exponential weighting of their recent out-of-sample WIS."""
+"""The members' weighted mean, level by level, and their weights: normalised exponential weighting of past losses.
+
+The service's members earn theirs by their recent out-of-sample WIS. The learning rate is Maaliw and others' lambda.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Final, Self
 
 import numpy as np
+import numpy.typing as npt
+import pandas as pd
 
-from epitide.models.ensemble.combination import weighted_mean
-from epitide.models.ensemble.exponential_weighting import exponential_weights
-from epitide.models.ensemble.record import Record
 from epitide.models.evaluation.scores import weighted_interval_score
-from epitide.panel import Floats
+from epitide.panel import Flags, Floats, Ints, Panel
+from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_DAYS, QUANTILE_COLUMNS, Kind, Period
+
+HALF_LIFE_WEEKS = 8
+# A horizon has few outcomes of its own, so it borrows from its neighbours: each week apart counts this much less.
+NEIGHBOUR_SHARE = 0.5
 
 RATES = (0, 1, 2, 4)
 # With this many weeks of outcomes, a member's record is believed by half. The rest pulls the weights towards equal.
 EVEN_TRUST_WEEKS = 6
+
+SEARCHED_RATES: Final = tuple(tenths / 10 for tenths in range(11))
+
+
+def to_scale(values: Floats, kind: Kind) -> Floats:
+    """Counts and levels are combined as log(1 + x), so that one runaway member cannot dominate.
+
+    Rates stay as they are, because adding 1 would make the result depend on their unit.
+    """
+    return values if kind == "rate" else np.log1p(values)
+
+
+def from_scale(values: Floats, kind: Kind) -> Floats:
+    return values if kind == "rate" else np.expm1(values)
+
+
+def weighted_mean(quantiles: Floats, weights: Floats) -> Floats:
+    """Combine [member, ..., level] by [member, ...] weights, shared out among the members present. NaN without any."""
+    present = weights * np.isfinite(quantiles[..., 0])
+    total = present.sum(axis=0)
+    summed = np.einsum("m...,m...l->...l", present, np.nan_to_num(quantiles))
+    return np.asarray(summed / np.where(total > 0, total, np.nan)[..., None])
+
+
+@dataclass(frozen=True)
+class Record:
+    """`quantiles` is [member, task, level], NaN where a member made no forecast; the other arrays are [task].
+
+    Values are on the ensemble's scale. `age_weeks` is the time since the target.
+    """
+
+    period: Period
+    members: list[str]
+    quantiles: Floats
+    observed: Floats
+    horizon: Ints
+    age_weeks: Floats
+
+    @classmethod
+    def of(cls, track_record: pd.DataFrame, panel: Panel, signal: str, period: Period) -> Self:
+        rows = track_record[
+            (track_record["signal"] == signal)
+            & (track_record["period"] == period)
+            & (track_record["observed"] >= 0)
+            & track_record["region"].isin(panel.regions)
+            & ~track_record["model"].isin([BASELINE, ENSEMBLE])
+        ]
+        kind = panel.signals[signal].kind
+        member, members = pd.factorize(rows["model"], sort=True)
+        task = rows.groupby(["origin_date", "region", "target_date"]).ngroup().to_numpy()
+        tasks = rows.iloc[np.unique(task, return_index=True)[1]]
+        quantiles = np.full((len(members), len(tasks), len(QUANTILE_COLUMNS)), np.nan)
+        quantiles[member, task] = to_scale(rows[QUANTILE_COLUMNS].to_numpy(float), kind)
+        return cls(
+            period=period,
+            members=list(members),
+            quantiles=quantiles,
+            observed=to_scale(tasks["observed"].to_numpy(float), kind),
+            horizon=tasks["horizon"].to_numpy(int),
+            age_weeks=(pd.Timestamp(panel.origin) - tasks["target_date"]).dt.days.to_numpy() / 7,
+        )
+
+    @property
+    def recency(self) -> Floats:
+        return np.asarray(0.5 ** (self.age_weeks / HALF_LIFE_WEEKS))
+
+    def nearness(self, horizons: Ints) -> Floats:
+        """[task, horizon]: how much each outcome says about a forecast at that horizon, whatever its age."""
+        weeks_apart = np.abs(self.horizon[:, None] - horizons) * PERIOD_DAYS[self.period] / 7
+        return np.asarray(NEIGHBOUR_SHARE**weeks_apart)
+
+    def weeks_of_outcomes(self, tasks: Flags) -> int:
+        return len(np.unique(self.age_weeks[tasks].round()))
 
 
 def earned_weights(record: Record, weeks: int) -> Floats:
@@ -36,3 +120,54 @@ def _relative_losses(record: Record, scores: Floats, weeks: int) -> Floats:
     outcome_weeks = np.array([record.weeks_of_outcomes(tasks) for tasks in made])
     trust = outcome_weeks / (outcome_weeks + EVEN_TRUST_WEEKS)
     return np.asarray(trust[:, None] * np.log((own + tiny) / (typical + tiny)).clip(-3, 3))
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """`weights` is [member], after the last round. `rmse` is the error that `rate` gave in the search."""
+
+    rate: float
+    weights: Floats
+    rmse: float
+
+
+def exponential_weights(summed_losses: npt.ArrayLike, rate: float) -> Floats:
+    """softmax(-rate * loss) over the last axis.
+
+    A member whose loss is NaN or infinite gets no weight. Where that is true of every member, all weights are 0.
+    """
+    if not 0 <= rate < np.inf:
+        raise ValueError(f"The learning rate must be 0 or more, not {rate}.")
+    losses = np.asarray(summed_losses, dtype=float)
+    present = np.isfinite(losses)
+    least = np.min(losses, axis=-1, keepdims=True, where=present, initial=np.inf)
+    shares = np.exp(-rate * np.subtract(losses, least, where=present, out=np.zeros_like(losses))) * present
+    # The best member's share is 1, so the floor only acts where there is no member.
+    return np.asarray(shares / shares.sum(axis=-1, keepdims=True).clip(min=1))
+
+
+def search_rate(
+    forecasts: Floats, observed: Floats, delay: int = 1, rates: Sequence[float] = SEARCHED_RATES
+) -> Weighting:
+    """The rate whose weighted mean has the least RMSE, for [round, target, member] forecasts of [round, target].
+
+    Rounds are in time order, and a round's outcomes are known `delay` rounds later. Each is combined with weights from
+    the rounds known by then: judged on its own losses, the highest rate would nearly always win. A target that lacks
+    its outcome or any forecast is left out, and a tie goes to the earlier rate.
+
+    The loss is the squared error, so scale the values to about [0, 1]: raw counts give one member all the weight.
+    """
+    if delay < 1:
+        raise ValueError(f"The delay must be at least one round, not {delay}.")
+    errors = forecasts - observed[..., None]
+    complete = np.isfinite(errors).all(axis=-1, keepdims=True)
+    errors = np.where(complete, errors, 0)
+    losses = np.square(errors).sum(axis=1)
+    known_losses = np.pad(losses.cumsum(axis=0), ((delay, 0), (0, 0)))[: len(losses)]
+
+    def rmse(rate: float) -> float:
+        combined = (errors * exponential_weights(known_losses, rate)[:, None]).sum(axis=-1)
+        return float(np.sqrt(np.square(combined).sum() / max(int(complete.sum()), 1)))
+
+    best = min(rates, key=rmse)
+    return Weighting(best, exponential_weights(losses.sum(axis=0), best), rmse(best))

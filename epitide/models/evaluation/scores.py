@@ -1,4 +1,6 @@
-"""The one scoring path: a score for each forecast, and summaries of those scores."""
+"""The one scoring path: a score for each forecast, and summaries of those scores, whole or phase by phase."""
+
+from typing import Final
 
 import numpy as np
 import numpy.typing as npt
@@ -9,6 +11,8 @@ from epitide.panel import Floats
 from epitide.vocabulary import BASELINE, MEDIAN, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 _TOTALLED = [*tables.METRICS, "baseline_wis", "baseline_wis_log", "shared_wis", "shared_wis_log"]
+
+_CLEAR_CHANGE: Final = 1.15
 
 
 def weighted_interval_score(quantiles: Floats, observed: Floats) -> Floats:
@@ -104,3 +108,14 @@ def _beside_baseline(scores: pd.DataFrame) -> pd.DataFrame:
         shared_wis=paired["wis"].where(paired["baseline_wis"].notna()),
         shared_wis_log=paired["wis_log"].where(paired["baseline_wis_log"].notna()),
     )
+
+
+def phases(last_week: Floats, week_before: Floats) -> npt.NDArray[np.object_]:
+    """`Rising`, `Falling` or `Steady` from the two weeks before each origin, or None if either is unknown.
+
+    The outcome plays no part: choosing tasks by it would reward a forecaster that always expects a rise.
+    """
+    found = np.where(np.isnan(last_week + week_before), np.array(None), "Steady")
+    found[last_week > _CLEAR_CHANGE * week_before] = "Rising"
+    found[_CLEAR_CHANGE * last_week < week_before] = "Falling"
+    return found

@@ -7,8 +7,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.models.contract import Failure, Quantiles, Targets
-from epitide.models.execution.checks import Checked
-from epitide.models.execution.prediction import Outcomes
+from epitide.models.execution.prediction import Checked, Outcomes
 from epitide.models.history import naive_mse
 from epitide.panel import Flags, Panel
 from epitide.problems import Problem, ProblemKind

@@ -1,4 +1,4 @@
-"""From any prediction to quantiles for each day and each week."""
+"""From any prediction to quantiles for each day and each week, which take in the nowcast's uncertainty."""
 
 from dataclasses import replace
 from typing import Final
@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from epitide.models.contract import Context, Paths, Prediction, Quantiles, Targets
-from epitide.models.history import LEVELS, observed_steps, spread_by_past_changes
-from epitide.panel import Floats, Panel, Signal
+from epitide.models.history import LEVELS, NORMAL_QUANTILES, observed_steps, spread_by_past_changes
+from epitide.panel import Floats, Panel, Signal, last_observed
 from epitide.vocabulary import MEDIAN, QUANTILE_COLUMNS, Kind, Period
 
 FEWEST_ERRORS: Final = 20
@@ -106,3 +106,23 @@ def _error_scale(predicted: Floats, kind: Kind) -> Floats:
 def _require_shape(values: Floats, shape: tuple[int, ...]) -> None:
     if values.shape != shape:
         raise ValueError(f"the prediction has shape {values.shape}, where {shape} is needed")
+
+
+def widen_by_nowcast(quantiles: Quantiles, panel: Panel, signal: Signal) -> Quantiles:
+    """An error in the newest week shifts a whole forecast, so the log-scale variances add.
+
+    The window models' trend already allows for part of it. Calibration takes up what is counted twice.
+    """
+    if signal.nowcast_sd is None:
+        return quantiles
+    rows = np.arange(len(panel.regions))[:, None]
+    newest_week = (last_observed(signal.values)[:, None] - np.arange(7 // panel.period_days)).clip(min=0)
+    sd = signal.nowcast_sd[rows, newest_week].mean(axis=1)
+    return replace(quantiles, days=_widen(quantiles.days, sd), weeks=_widen(quantiles.weeks, sd))
+
+
+def _widen(values: Floats, sd: Floats) -> Floats:
+    logs = np.log1p(np.maximum(values, 0))
+    median = logs[..., [MEDIAN]]
+    widened = median + np.sign(NORMAL_QUANTILES) * np.hypot(logs - median, sd[:, None, None] * NORMAL_QUANTILES)
+    return np.where(sd[:, None, None] > 0, np.expm1(widened), values)

@@ -9,8 +9,7 @@ import pandas as pd
 
 from epitide.config.schema import TrainingSettings
 from epitide.models.contract import Context, FittedModel, Forecaster
-from epitide.models.execution import triggers
-from epitide.models.execution.sanity import fault_of
+from epitide.models.execution import refitting
 from epitide.panel import Panel
 from epitide.vocabulary import Cause
 
@@ -77,7 +76,7 @@ class Fitter:
                 error, fault = raised, _describe(member, raised)
             if not fault:
                 logger.info("Model '%s' was fitted in full, because %s.", member.name, due.reason)
-                return Fit(model, origin, origin, *due, triggers.recent_levels(self.panel, origin), inputs, "fitted")
+                return Fit(model, origin, origin, *due, refitting.recent_levels(self.panel, origin), inputs, "fitted")
         if earlier is None or earlier.model is None:
             return Fit(None, origin, origin, inputs=inputs, action="failed", fault=fault, error=error)
         if (origin - earlier.origin).days >= self.schedule.update_days:
@@ -110,11 +109,11 @@ class Fitter:
         is_hurried = self.schedule.refit_days > self.settings.retrain_every_days
         if not settings.enabled or age < settings.cool_down_days or is_hurried:
             return None
-        if reason := triggers.new_waves(self.waves, panel, since, settings):
+        if reason := refitting.new_waves(self.waves, panel, since, settings):
             return _Due("wave", reason)
-        if reason := triggers.large_revisions(earlier.levels, panel, since, settings):
+        if reason := refitting.large_revisions(earlier.levels, panel, since, settings):
             return _Due("revision", reason)
-        if reason := triggers.decayed_accuracy(self.context.track_record, member.name, panel, since, settings):
+        if reason := refitting.decayed_accuracy(self.context.track_record, member.name, panel, since, settings):
             return _Due("accuracy", reason)
         return None
 
@@ -133,7 +132,7 @@ class Fitter:
         # A member that combines cannot be tried without the others, and one that learned nothing need not be.
         if current is None or member.capabilities.combines or not any([*model.values, *model.arrays, *current.values]):
             return model, None
-        fault = fault_of(member, model, current, self.panel, self.context)
+        fault = refitting.fault_of(member, model, current, self.panel, self.context)
         return model, f"The new fit was refused. {fault}." if fault else None
 
 

@@ -1,16 +1,100 @@
-"""One fitted member's checked forecasts of a panel."""
+"""One fitted member's forecasts of a panel, checked to be finite, ordered, non-negative and, for a count, possible."""
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Final
 
 import numpy as np
 
-from epitide.models.contract import Context, Failure, FittedModel, Forecaster
-from epitide.models.execution.checks import Checked, check
-from epitide.models.execution.conversion import quantiles_of
-from epitide.models.execution.nowcast_spread import widen_by_nowcast
-from epitide.panel import Panel
+from epitide.models.contract import Context, Failure, FittedModel, Forecaster, Quantiles, Targets
+from epitide.models.execution.conversion import quantiles_of, widen_by_nowcast
+from epitide.models.history import NORMAL_QUANTILES, observed_steps
+from epitide.panel import Flags, Floats, Panel, Signal
+from epitide.vocabulary import MEDIAN
+
+_LARGEST_STORED: Final = float(np.finfo(np.float32).max)
+# Even after a long run of zeros, a single case is no surprise.
+_SMALLEST_MEAN: Final = 0.05
+
+
+@dataclass(frozen=True)
+class Checked:
+    """`quantiles.declined` has a reason for every wanted series that is empty; `dropped` names those that failed."""
+
+    quantiles: Quantiles
+    dropped: frozenset[str]
+
+
+def check(
+    quantiles: Quantiles, panel: Panel, signal: Signal, targets: Targets, longest_horizon_days: int | None = None
+) -> Checked:
+    """Mend what is harmless and drop a series whose forecast is not finite, or has a median above the population.
+
+    Quantiles are sorted and floored at zero. A count is made no surer than a Poisson count, no lower than the part of
+    its week already observed, and no higher than the population. Targets beyond the longest horizon become NaN, as do
+    series that are not to be forecast.
+    """
+    values: Floats = np.concatenate([quantiles.days, quantiles.weeks], axis=1, dtype=float)
+    due = _within(longest_horizon_days, panel, targets)
+    absent = np.asarray(np.isnan(values[:, due]).all(axis=(1, 2)))
+    not_finite = ~absent & ~(np.abs(values[:, due]) <= _LARGEST_STORED).all(axis=(1, 2))
+    values[not_finite] = np.nan
+    values[:, ~due] = np.nan
+    values = np.sort(np.maximum(values, 0), axis=-1)
+
+    too_large = np.zeros_like(absent)
+    if signal.kind == "count":
+        population = np.where(panel.population > 0, panel.population, np.inf)
+        values = _with_counting_noise(values, _observed_part(panel, signal, targets))
+        too_large = np.asarray((values[..., MEDIAN] > population[:, None]).any(axis=1))
+        values = np.minimum(values, population[:, None, None])
+    values[too_large | ~signal.forecast] = np.nan
+
+    faults = {panel.regions[row]: "gave values that are not finite" for row in _rows(not_finite, signal)} | {
+        panel.regions[row]: f"gave a median above the population of {panel.population[row]:,.0f}"
+        for row in _rows(too_large, signal)
+    }
+    reasons = _reasons(quantiles.declined, [panel.regions[row] for row in _rows(absent, signal)], due) | faults
+    days, weeks = np.split(values, [len(targets.days)], axis=1)
+    return Checked(Quantiles(days, weeks, reasons), frozenset(faults))
+
+
+def _rows(flags: Flags, signal: Signal) -> list[int]:
+    return [int(row) for row in np.flatnonzero(flags & signal.forecast)]
+
+
+def _reasons(declined: Mapping[str, str], regions: list[str], due: Flags) -> dict[str, str]:
+    unstated = "gave no forecast" if due.any() else "does not forecast so far ahead"
+    return {region: declined.get(region, unstated) for region in regions}
+
+
+def _within(longest_horizon_days: int | None, panel: Panel, targets: Targets) -> Flags:
+    """[target], days then weeks. The origin is day 1, and a week counts by its last day."""
+    horizon_days = (np.concatenate([targets.days, targets.weeks]) - np.datetime64(panel.origin, "D")).astype(int) + 1
+    return np.asarray(horizon_days <= (np.inf if longest_horizon_days is None else longest_horizon_days))
+
+
+def _observed_part(panel: Panel, signal: Signal, targets: Targets) -> Floats:
+    """[region, target, 1]. Only the first week can have begun."""
+    if signal.nowcast_sd is not None:  # What a nowcast adds has not been seen yet.
+        signal = replace(
+            signal, values=np.where(signal.nowcast_sd > 0, np.fmin(signal.values, signal.reported), signal.values)
+        )
+    part = np.zeros((len(panel.regions), len(targets.days) + len(targets.weeks), 1))
+    part[:, len(targets.days), 0] = np.nansum(observed_steps(panel, signal, targets), axis=1)
+    return part
+
+
+def _with_counting_noise(values: Floats, observed: Floats) -> Floats:
+    """Widen quantiles to those of a Poisson count of what is still to come, by the Cornish-Fisher approximation."""
+    values = np.maximum(values, observed)
+    median = values[..., [MEDIAN]]
+    z = NORMAL_QUANTILES
+    poisson = median + np.round(z * np.sqrt(np.maximum(median - observed, _SMALLEST_MEAN)) + (z**2 - 1) / 6)
+    widened = np.where(z > 0, np.maximum(values, poisson), np.minimum(values, poisson))
+    return np.sort(np.maximum(widened, observed), axis=-1)
+
 
 logger = logging.getLogger(__name__)
 

@@ -11,10 +11,8 @@ from pydantic import Field
 from epitide.config.estimates import TrendSettings
 from epitide.config.schema import Config
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Paths, Prediction
-from epitide.models.detection.trend.comparison import compare, shifted, trailing_sum
-from epitide.models.detection.trend.growth import LONGEST_SILENCE_DAYS, Growth, latest_growth
-from epitide.models.detection.trend.noise import WEEKS_READ, growth_drift
-from epitide.models.detection.trend.reproduction import generation_weights
+from epitide.models.detection.trend.comparison import WEEKS_READ, compare, growth_drift, shifted, trailing_sum
+from epitide.models.detection.trend.growth import LONGEST_SILENCE_DAYS, Growth, generation_weights, latest_growth
 from epitide.models.history import periods_ahead, recent
 from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel, Signal

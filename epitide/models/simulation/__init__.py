@@ -13,8 +13,6 @@ from epitide.models.simulation.reporting import plant_faults, report
 from epitide.panel import Dates, Floats, Ints
 from epitide.tables import DATE
 
-__all__ = ["Simulation", "simulate"]
-
 MIN_DAYS = 60
 
 

@@ -8,8 +8,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from epitide.models.evaluation.comparison import compare
-from epitide.models.evaluation.phases import phases
-from epitide.models.evaluation.scores import relative_wis
+from epitide.models.evaluation.scores import phases, relative_wis
 from epitide.panel import Panel
 from epitide.reports.site.content import Leaderboard, Ranking
 from epitide.vocabulary import BASELINE

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epitide.models.ensemble.exponential_weighting import Weighting, search_rate
+from epitide.models.ensemble.weights import Weighting, search_rate
 from epitide.panel import Floats, Ints
-from epitide.studies.ensemble.published import (
+from epitide.studies.ensemble.data import (
     ARIMA,
     DAYS,
     HORIZON,

@@ -1,24 +1,59 @@
-"""The study's work, in resumable steps. No step is given a day of the final 15."""
+"""The study's work, in resumable steps, and how much of it each form does. No step is given a day of the final 15."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from epitide.config.schema import Config, ForecastSettings
 from epitide.models.evaluation.diagnostics import Diagnosis, diagnose
+from epitide.models.forecasters.papers.arima.published import Bounds
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.registry import load_members
 from epitide.panel import Floats
-from epitide.studies.checkpoints import Result
 from epitide.studies.ensemble import members
 from epitide.studies.ensemble.comparison import NAIVE, SERVICE, SERVICE_LSTM, Comparison, compare
-from epitide.studies.ensemble.data import COUNTRIES, FILES, read_counts
-from epitide.studies.ensemble.plans import Plan, plan_for
-from epitide.studies.ensemble.published import ARIMA, KNOWN_DAYS, LSTM, SERIES, TRAINING_DAYS, Series
-from epitide.studies.ensemble.service import replay
-from epitide.studies.run import Run, Step
+from epitide.studies.ensemble.data import (
+    ARIMA,
+    COUNTRIES,
+    FILES,
+    KNOWN_DAYS,
+    LSTM,
+    SERIES,
+    TRAINING_DAYS,
+    Series,
+    read_counts,
+)
+from epitide.studies.ensemble.members import replay
+from epitide.studies.options import StudyOptions
+from epitide.studies.run import Result, Run, Step
 
 ABLATED = SERIES[0]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`replays_service` is False to leave the service's models out of the test span, which is most of their cost."""
+
+    bounds: Bounds
+    recipe: Recipe
+    ablation_epochs: int
+    replays_service: bool = True
+
+
+def plan_for(options: StudyOptions) -> Plan:
+    if options.published:
+        recipe = Recipe(preset="published")
+        return Plan(Bounds(), recipe, recipe.epochs)
+    if options.quick:
+        return Plan(Bounds(1, 1, 3), _smaller((16, 12, 8), epochs=12, patience=4), 6, replays_service=False)
+    return Plan(Bounds(3, 1, 20), _smaller((32, 24, 16), epochs=90, patience=20), 30)
+
+
+def _smaller(units: tuple[int, ...], **schedule: Any) -> Recipe:
+    """The paper's design, with fewer units, mini-batches and early stopping."""
+    return Recipe(preset="published", units=units, batch=32, validation_share=0.15, **schedule)
 
 
 @dataclass(frozen=True)

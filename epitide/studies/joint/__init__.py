@@ -1,21 +1,34 @@
 """The study of joint learning in East Java."""
 
 from collections.abc import Iterator
+from typing import Final
 
 import pandas as pd
 
 from epitide.models.evaluation.comparison import compare
 from epitide.reports.study import Figure, Section, StudyPage, Table
-from epitide.studies.joint import figures, steps, tables
-from epitide.studies.joint.data import DAYS, FILE, EastJava, read_east_java
-from epitide.studies.joint.experiment import Plan, Results, run_experiment
-from epitide.studies.joint.findings import findings
-from epitide.studies.joint.published import ALL_GROUPS, POOLED, WHOLE_YEAR
-from epitide.studies.joint.scoring import by_case
-from epitide.studies.joint.service import DAYS_BETWEEN_UPDATES
+from epitide.studies.joint import exhibits, steps
+from epitide.studies.joint.data import (
+    ALL_GROUPS,
+    COUNTS,
+    DAYS,
+    FILE,
+    MAIN,
+    PLAIN,
+    POOLED,
+    PRIVATE,
+    WHOLE_YEAR,
+    EastJava,
+    read_east_java,
+)
+from epitide.studies.joint.design import by_case, paired_tests
+from epitide.studies.joint.experiment import MIN_MAX_MAIN, MIN_MAX_PRIVATE, Plan, Results, run_experiment
+from epitide.studies.joint.steps import ANCHOR, DAYS_BETWEEN_UPDATES, DEFAULT_ENSEMBLE, DRIFT, LAST_VALUE
 from epitide.studies.run import Run
 
 Blocks = Iterator[str | Table | Figure]
+
+_ALPHA: Final = 0.05
 
 
 def study(run: Run) -> StudyPage:
@@ -23,7 +36,7 @@ def study(run: Run) -> StudyPage:
     screening = run.step("Correlations", steps.correlate, data=data)
     results = run_experiment(run, data, plan)
     passed = f"These pass the screening: {', '.join(screening['kept']) or 'none'}. The networks get all, as published."
-    clusters = tables.clusters(results.clusterings, data.regions)
+    clusters = exhibits.clusters(results.clusterings, data.regions)
     form = " This is the quick form: one group, with networks that have barely trained." if run.options.quick else ""
     return StudyPage(
         title="Joint learning on SIRD rates in East Java",
@@ -32,10 +45,10 @@ def study(run: Run) -> StudyPage:
         findings=findings(by_case(results.region_scores), by_case(results.target_scores)),
         sections=[
             Section("Every region", list(_every_region(results, data, plan))),
-            Section("Covariates and clusters", [figures.correlations(screening["tau"]), passed, clusters]),
+            Section("Covariates and clusters", [exhibits.correlations(screening["tau"]), passed, clusters]),
             Section("The paper's targets", list(_targets(results, plan))),
             Section("Attributions", list(_attributions(results))),
-            Section("Convergence", [tables.convergence(results.epochs), figures.learning_curves(results.epochs)]),
+            Section("Convergence", [exhibits.convergence(results.epochs), exhibits.learning_curves(results.epochs)]),
         ],
         credits=[
             'M. R. Nur, F. M. Amin and A. Yusuf, "Peramalan Jumlah Kasus COVID-19 Menggunakan Joint Learning", '
@@ -60,14 +73,14 @@ def _every_region(results: Results, data: EastJava, plan: Plan) -> Blocks:
         f"ensemble is fitted at the first origin and updated once it is {DAYS_BETWEEN_UPDATES} days old, so its "
         "weights have seen later days than the networks' have."
     )
-    yield tables.median_scores("region-medians", "The median region's RMSSE", results.region_scores)
-    yield tables.against_main("region-tests", "Main against each other model, region by region", losses)
+    yield exhibits.median_scores("region-medians", "The median region's RMSSE", results.region_scores)
+    yield exhibits.against_main("region-tests", "Main against each other model, region by region", losses)
     by_region = losses.rank(axis="columns").groupby("region").mean()
-    yield from figures.diagram(
+    yield from exhibits.diagram(
         "All models, ranked in each region by their mean rank for its counts", compare(by_region)
     )
     example = WHOLE_YEAR.targets[0]
-    yield figures.forecasts(results, data.regions.index(example), example)
+    yield exhibits.forecasts(results, data.regions.index(example), example)
 
 
 def _targets(results: Results, plan: Plan) -> Blocks:
@@ -77,18 +90,18 @@ def _targets(results: Results, plan: Plan) -> Blocks:
         f"in our Table 3 as sources, split on its dates, and up to {plan.origins} test origins. The rank tests "
         "cover the paper's nine models. Pooling a target's three counts overstates how independent the cases are."
     )
-    yield tables.median_scores("target-medians", "The median target's RMSSE", results.target_scores)
-    yield tables.against_main("target-tests", "Main against each other model, target by target", losses)
+    yield exhibits.median_scores("target-medians", "The median target's RMSSE", results.target_scores)
+    yield exhibits.against_main("target-tests", "Main against each other model, target by target", losses)
     for group in plan.groups:
         own = pd.DataFrame(losses.xs(group.name, drop_level=False))
-        yield tables.rank_tests(group.name, own, group.tests)
-        yield from figures.diagram(f"Figure {group.tests.table + 1}. {group.name}", tables.comparisons(own)[POOLED])
-    yield tables.below_one_by_group(losses)
-    yield tables.below_one_by_count(losses)
-    yield tables.rank_tests("all groups", losses, ALL_GROUPS)
-    for count, comparison in tables.comparisons(losses).items():
-        yield from figures.diagram(f"Figure 9. All groups: {count.lower()}", comparison)
-    yield tables.every_score("target-scores", "Every target's RMSSE", losses)
+        yield exhibits.rank_tests(group.name, own, group.tests)
+        yield from exhibits.diagram(f"Figure {group.tests.table + 1}. {group.name}", exhibits.comparisons(own)[POOLED])
+    yield exhibits.below_one_by_group(losses)
+    yield exhibits.below_one_by_count(losses)
+    yield exhibits.rank_tests("all groups", losses, ALL_GROUPS)
+    for count, comparison in exhibits.comparisons(losses).items():
+        yield from exhibits.diagram(f"Figure 9. All groups: {count.lower()}", comparison)
+    yield exhibits.every_score("target-scores", "Every target's RMSSE", losses)
 
 
 def _attributions(results: Results) -> Blocks:
@@ -97,5 +110,39 @@ def _attributions(results: Results) -> Blocks:
         "forecasts. With an anchor, it describes only the network's correction to it."
     )
     note = "Summed over an input's days. One that never varied in training is not shown to the network."
-    yield figures.saliency("By input", results.attributions["inputs"], note)
-    yield figures.saliency("By block", results.attributions["blocks"], "For a gain on the block's output.")
+    yield exhibits.saliency("By input", results.attributions["inputs"], note)
+    yield exhibits.saliency("By block", results.attributions["blocks"], "For a gain on the block's output.")
+
+
+def findings(regions: pd.DataFrame, targets: pd.DataFrame) -> list[str]:
+    """Both are [case, model]."""
+    medians = regions.groupby("count").median().loc[list(COUNTS)]
+
+    def scores(*models: str) -> str:
+        return ", ".join(f"{score:.2f}" for score in medians[list(models)].min(axis="columns"))
+
+    found = [
+        f"Does sharing help? Against the same network trained on each region alone, Main {verdict(regions, PRIVATE)}.",
+        f"On the paper's own targets, against that same network, it {verdict(targets, PRIVATE)}.",
+        f"Against a plain LSTM, in every region, it {verdict(regions, PLAIN)}.",
+        f"Against the anchor with no network, it {verdict(regions, ANCHOR)}.",
+    ]
+    if MIN_MAX_MAIN in regions:
+        shared = verdict(regions, MIN_MAX_PRIVATE, MIN_MAX_MAIN)
+        found.append(f"With the paper's scale and loss, and against training alone, Main {shared}.")
+    return [
+        *found,
+        f"The median region's RMSSE for active, recovered and dead is {scores(MAIN)} for Main, "
+        f"{scores(LAST_VALUE, DRIFT)} for the better of last value and drift, and {scores(DEFAULT_ENSEMBLE)} for the "
+        "default ensemble.",
+    ]
+
+
+def verdict(losses: pd.DataFrame, other: str, control: str = MAIN) -> str:
+    """The p-value is for this one comparison."""
+    test = paired_tests(losses[[control, other]], control).iloc[0]
+    outcome = "is not clearly different" if test["p"] >= _ALPHA else "is better" if test["ratio"] < 1 else "is worse"
+    return (
+        f"{outcome}: its RMSSE is {test['ratio']:.3f} times as large, and lower in {test['wins']:.0f} of "
+        f"{test['pairs']:.0f} (p = {test['p']:.2g})"
+    )

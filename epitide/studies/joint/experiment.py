@@ -12,15 +12,12 @@ from epitide.models.forecasters.papers.joint.settings import NetworkSettings
 from epitide.models.forecasters.papers.sird.clusters import PUBLISHED_CLUSTERING, ClusterSettings
 from epitide.models.registry import load_members
 from epitide.panel import Floats
-from epitide.studies.checkpoints import Result
 from epitide.studies.joint import steps
-from epitide.studies.joint.data import DAYS, EastJava
-from epitide.studies.joint.design import EVERY_REGION, Trial, every_region_trial, target_trials
-from epitide.studies.joint.published import GROUPS, MAIN, NETWORKS, PRIVATE, WHOLE_YEAR, Group
-from epitide.studies.joint.scoring import score
-from epitide.studies.joint.service import DEFAULT_ENSEMBLE, default_ensemble
+from epitide.studies.joint.data import DAYS, GROUPS, MAIN, NETWORKS, PRIVATE, WHOLE_YEAR, EastJava, Group
+from epitide.studies.joint.design import EVERY_REGION, Trial, every_region_trial, score, target_trials
+from epitide.studies.joint.steps import DEFAULT_ENSEMBLE, default_ensemble
 from epitide.studies.options import StudyOptions
-from epitide.studies.run import Run, Step
+from epitide.studies.run import Result, Run, Step
 
 MIN_MAX_MAIN, MIN_MAX_PRIVATE = f"{MAIN}, min-max", f"{PRIVATE}, min-max"
 # The paper's scale, loss and teacher forcing in the small network, which then has no anchor to start from.
@@ -64,7 +61,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Results:
-    """`target_scores` and `region_scores` are `scoring.score`'s rows, for the paper's targets and for every region."""
+    """`target_scores` and `region_scores` are `design.score`'s rows, for the paper's targets and for every region."""
 
     clusterings: Mapping[Group, Result]
     target_scores: pd.DataFrame

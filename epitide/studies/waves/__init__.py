@@ -3,10 +3,9 @@
 from epitide.config.estimates import WaveSettings
 from epitide.reports.study import Figure, Section, StudyPage, Table
 from epitide.studies.run import Run, Step
-from epitide.studies.waves import figures, tables
+from epitide.studies.waves import exhibits
 from epitide.studies.waves.analysis import analyse
-from epitide.studies.waves.data import FILE, read_totals
-from epitide.studies.waves.published import LAST_FITTED_DAY, LAST_SCORED_DAY, PROVINCES
+from epitide.studies.waves.data import FILE, LAST_FITTED_DAY, LAST_SCORED_DAY, PROVINCES, read_totals
 
 _CLOSE_SHARE = 0.02
 
@@ -20,8 +19,8 @@ def study(run: Run) -> StudyPage:
         for province in PROVINCES
     ]
     results = dict(zip(PROVINCES, run.steps("Dating and fitting the waves", steps, parallel=False), strict=True))
-    starts, predictions = tables.starts(results), tables.predictions(results)
-    errors = tables.daily_errors(results, (LAST_SCORED_DAY - LAST_FITTED_DAY).days)
+    starts, predictions = exhibits.starts(results), exhibits.predictions(results)
+    errors = exhibits.daily_errors(results, (LAST_SCORED_DAY - LAST_FITTED_DAY).days)
     dating = (
         "The paper takes PELT's last boundary as the start, but gives no cost or penalty, so its dates cannot be "
         "rebuilt exactly. Our detector looks for the foot of the rise instead, which is usually earlier."
@@ -36,10 +35,10 @@ def study(run: Run) -> StudyPage:
         "likelihood, from our own start date, with weekday effects and a background."
     )
     out_of_sample: list[Table | Figure] = [
-        tables.daily_errors(results, 14),
+        exhibits.daily_errors(results, 14),
         errors,
-        figures.daily_counts(results),
-        tables.outlooks(results),
+        exhibits.daily_counts(results),
+        exhibits.outlooks(results),
     ]
     return StudyPage(
         title="Waves and the Richards curve in Java",
@@ -47,8 +46,10 @@ def study(run: Run) -> StudyPage:
         "values, and then scored on the days that the curves had not seen.",
         findings=_findings(results, starts, predictions, errors),
         sections=[
-            Section("Dating the wave", [dating, starts, figures.changepoints(results)]),
-            Section("The curve", [fitting, tables.parameters(results), predictions, figures.running_totals(results)]),
+            Section("Dating the wave", [dating, starts, exhibits.changepoints(results)]),
+            Section(
+                "The curve", [fitting, exhibits.parameters(results), predictions, exhibits.running_totals(results)]
+            ),
             Section("Out of sample", [scoring, *out_of_sample]),
         ],
         credits=[
@@ -60,7 +61,7 @@ def study(run: Run) -> StudyPage:
     )
 
 
-def _findings(results: tables.Results, starts: Table, predictions: Table, errors: Table) -> list[str]:
+def _findings(results: exhibits.Results, starts: Table, predictions: Table, errors: Table) -> list[str]:
     def span(table: Table, column: str, spec: str = "{:.0f}%") -> str:
         return f"{spec.format(table.rows[column].min())} to {spec.format(table.rows[column].max())}"
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.estimates import WaveSettings
-from epitide.models.detection.waves.changepoints import find_segments
+from epitide.models.detection.waves.dating import find_segments
 from epitide.models.detection.waves.detection import last_wave_start
 from epitide.models.detection.waves.interpolation import count_waves, turning_points
 from epitide.models.detection.waves.outlook import Refusal, fit_wave, project_wave
 from epitide.models.detection.waves.richards import Richards, fit_cumulative
 from epitide.panel import Floats
-from epitide.studies.checkpoints import Result
-from epitide.studies.waves.published import LAST_FITTED_DAY, Province
+from epitide.studies.run import Result
+from epitide.studies.waves.data import LAST_FITTED_DAY, Province
 
 FORECASTS: Final = ("published curve", "refitted curve", "logistic curve", "service's curve", "last week's mean")
 _SHORTEST_SEGMENT_DAYS = 14

@@ -1,6 +1,113 @@
 """Where each count is heading: its growth rate, Rt and a verdict. docs/methods/trend.md gives the method."""
 
-from epitide.models.detection.trend.history import RtHistory, rt_history
-from epitide.models.detection.trend.table import NOT_ESTIMABLE, VERDICTS, estimate_trends
+import math
+from dataclasses import dataclass
+from typing import Final
 
-__all__ = ["NOT_ESTIMABLE", "VERDICTS", "RtHistory", "estimate_trends", "rt_history"]
+import numpy as np
+import pandas as pd
+
+from epitide import tables
+from epitide.config.estimates import GenerationInterval, TrendSettings
+from epitide.models.detection.trend.comparison import shifted
+from epitide.models.detection.trend.growth import (
+    Growth,
+    growth_by_span,
+    latest_growth,
+    periods_read,
+    reproduction_number,
+    rt_age_days,
+    short_span_serves,
+)
+from epitide.panel import Dates, Floats, Panel, last_observed
+
+NOT_ESTIMABLE: Final = "not estimable"
+VERDICTS: Final = ("rising", "likely rising", "flat", "likely falling", "falling", NOT_ESTIMABLE)
+
+_SURE: Final = 0.95
+_LIKELY: Final = 0.75
+_DOUBLING_IN_A_WEEK: Final = math.log(2) / 7
+_TOO_NOISY: Final = "is too noisy: it could be doubling or halving each week"
+
+
+def estimate_trends(panel: Panel, settings: TrendSettings) -> pd.DataFrame:
+    """One row of `tables.TRENDS` for each count series that is forecast."""
+    counts = [name for name in panel.forecast_signals if panel.signals[name].kind == "count"]
+    parts = [_signal_trends(panel, name, settings.generation_interval) for name in counts]
+    return pd.concat([tables.empty(tables.TRENDS), *parts], ignore_index=True)
+
+
+def _signal_trends(panel: Panel, name: str, interval: GenerationInterval) -> pd.DataFrame:
+    signal = panel.signals[name]
+    growth, reasons = latest_growth(panel, signal, interval)
+    rate, (low, high), probability = growth.rate, growth.interval(), growth.probability()
+    too_noisy = (low < -_DOUBLING_IN_A_WEEK) & (high > _DOUBLING_IN_A_WEEK)
+    reasons |= dict.fromkeys(np.flatnonzero(too_noisy).tolist(), _TOO_NOISY)
+
+    rates = {"": rate, "_low": low, "_high": high}
+    last_date = panel.dates[last_observed(signal.values)]
+    figures = pd.DataFrame(
+        {
+            "date": last_date - growth.span_days.astype("timedelta64[D]"),
+            "rt_date": last_date - rt_age_days(growth.span_days, interval).astype("timedelta64[D]"),
+            "span_days": growth.span_days,
+            "growth_probability": probability,
+            **{f"growth_rate{bound}": values for bound, values in rates.items()},
+            **{f"rt{bound}": reproduction_number(values, interval) for bound, values in rates.items()},
+            **_times("doubling_days", rate, fastest=high, slowest=low),
+            **_times("halving_days", -rate, fastest=-low, slowest=-high),
+        }
+    )
+    refused = np.isnan(rate) | too_noisy
+    bands = [probability >= _SURE, probability >= _LIKELY, probability > 1 - _LIKELY, probability > 1 - _SURE]
+    table = figures[~refused].reindex(figures.index)
+    table = table.assign(
+        region=panel.regions,
+        signal=name,
+        verdict=np.where(refused, NOT_ESTIMABLE, np.select(bands, VERDICTS[:4], VERDICTS[4])),
+        reason=pd.Series(reasons, dtype="str"),
+    )
+    return tables.conform(table[signal.forecast], tables.TRENDS)
+
+
+def _times(column: str, rate: Floats, fastest: Floats, slowest: Floats) -> dict[str, Floats]:
+    """Days to change by a factor of two, where the rate is positive."""
+    return {
+        f"{column}{bound}": math.log(2) / np.where((rate > 0) & (values > 0), values, np.nan)
+        for bound, values in {"": rate, "_low": fastest, "_high": slowest}.items()
+    }
+
+
+@dataclass(frozen=True)
+class RtHistory:
+    """[region, date] in the order of the panel's regions: Rt and its 90% interval, or NaN."""
+
+    dates: Dates
+    low: Floats
+    mid: Floats
+    high: Floats
+
+
+def rt_history(panel: Panel, signal: str, settings: TrendSettings, periods: int) -> RtHistory:
+    """Rt of a count over the panel's last `periods`. Each value stands in the period that it refers to.
+
+    An estimate needs data from after its date, so the last few days are NaN.
+    """
+    interval, counts = settings.generation_interval, panel.signals[signal]
+    read = np.s_[:, -(periods + periods_read(panel, interval)) :]
+    values = counts.values[read].astype(float)
+    nowcast_sd = None if counts.nowcast_sd is None else counts.nowcast_sd[read]
+    dates = panel.dates[max(len(panel.dates) - periods, 0) :]
+
+    def at_rt_dates(series: Floats, growth: Growth) -> Floats:
+        """As in the table, a span must end with an observation."""
+        age = int(rt_age_days(growth.span_days[:1, :1], interval).max(initial=0)) // panel.period_days
+        return shifted(np.where(np.isnan(values), np.nan, series)[:, values.shape[1] - len(dates) :], -age)
+
+    short, long = growth_by_span(values, nowcast_sd, panel.period_days, interval)
+    use_short = at_rt_dates(short_span_serves(short.total, long.total).astype(float), short) == 1
+    low, high, mid = (
+        reproduction_number(np.where(use_short, at_rt_dates(by_short, short), at_rt_dates(by_long, long)), interval)
+        for by_short, by_long in zip((*short.interval(), short.rate), (*long.interval(), long.rate), strict=True)
+    )
+    return RtHistory(dates, low, mid, high)

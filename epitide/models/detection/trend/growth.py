@@ -1,13 +1,16 @@
-"""The growth rate of a count, from the ratio of one span of whole weeks to the span before it."""
+"""The growth rate of a count, from the ratio of one span of whole weeks to the span before it, and its Rt.
 
+Rt comes from the renewal equation, I(t) = Rt Σ w(s) I(t - s), where w is the generation interval.
+"""
+
+import math
 from dataclasses import dataclass, fields
 from typing import Final
 
 import numpy as np
 
 from epitide.config.estimates import GenerationInterval
-from epitide.models.detection.trend.comparison import compare
-from epitide.models.detection.trend.noise import WEEKS_READ, Noise, overdispersion
+from epitide.models.detection.trend.comparison import WEEKS_READ, Noise, compare, overdispersion
 from epitide.models.history import recent
 from epitide.panel import Flags, Floats, Panel, Signal, last_observed
 
@@ -121,3 +124,31 @@ def _growth(values: Floats, nowcast_sd: Floats | None, noise: Noise, span_days: 
         span_days=np.broadcast_to(float(span_days), values.shape),
         overdispersion=noise.variance,
     )
+
+
+def reproduction_number(rate: Floats, interval: GenerationInterval) -> Floats:
+    """The equation's solution for counts that grow at `rate` per day: 1 / Σ w(s) exp(-rate s), for a gamma w.
+
+    It is 0 for a fall as fast as the tail of w, or faster.
+    """
+    mean, sd = interval
+    return np.asarray(np.maximum(1 + rate * sd**2 / mean, 0) ** (mean / sd) ** 2)
+
+
+def rt_age_days(span_days: Floats, interval: GenerationInterval) -> Floats:
+    """Whole days from the date that Rt refers to until the last day of the later span.
+
+    The growth rate belongs where the spans meet. Rt on a day reflects growth over the generation before it, on average
+    E[s²] / 2E[s] days earlier, so its date is that much later.
+    """
+    mean, sd = interval
+    return np.asarray(np.round(span_days - 0.5 - (mean**2 + sd**2) / (2 * mean)).clip(min=0))
+
+
+def generation_weights(interval: GenerationInterval) -> Floats:
+    """w for 1, 2, 3... days."""
+    mean, sd = interval
+    days = np.arange(1.0, math.ceil(mean + 4 * sd) + 1)
+    log_density = ((mean / sd) ** 2 - 1) * np.log(days) - days * mean / sd**2
+    weights = np.exp(log_density - log_density.max())
+    return np.asarray(weights / weights.sum())

@@ -13,7 +13,7 @@ import numpy as np
 import numpy.typing as npt
 
 from epitide.config.estimates import WaveSettings
-from epitide.models.detection.waves.smoothing import OFFSET, three_week_means, weekly_totals
+from epitide.models.detection.waves.opening import OFFSET, three_week_means, weekly_totals
 from epitide.panel import Floats
 
 _SLOPE_RATIO: Final = 0.75

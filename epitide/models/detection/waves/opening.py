@@ -1,4 +1,4 @@
-"""The test that opens a wave, for all regions and dates at once."""
+"""The test that opens a wave, for all regions and dates at once. Daily and weekly series are read as weekly totals."""
 
 from typing import Final
 
@@ -7,8 +7,10 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from epitide.config.estimates import WaveSettings
 from epitide.models.detection.trend.comparison import shifted
-from epitide.models.detection.waves.smoothing import OFFSET, fill_weekdays
-from epitide.panel import Flags, Floats
+from epitide.panel import Flags, Floats, last_observed
+
+OFFSET: Final = 5
+"""Added to weekly totals before logs and ratios, so that going from one case to three is not a tripling."""
 
 TROUGH_WEEKS: Final = 3
 _CLEAR_RISE: Final = 1.1
@@ -18,6 +20,33 @@ _RANGE_WEEKS: Final = 16
 # Noise alone spans a little over four standard deviations in that time.
 _RANGE_DEVIATIONS: Final = 7
 _LONE_JUMP: Final = 3
+
+
+def fill_weekdays(counts: Floats, period_days: int) -> Floats:
+    """Let a missing day repeat the week before. Scaling up the other days would turn a weekday effect into a trend."""
+    return np.where(np.isnan(counts), shifted(counts, 7 // period_days), counts)
+
+
+def weekly_totals(counts: Floats, period_days: int) -> Floats:
+    """[region, date]: the total of the week that ends on each date.
+
+    It is held level across a gap, and is NaN before a series' first full week and after its last count.
+    """
+    filled, positions = fill_weekdays(counts, period_days), np.arange(counts.shape[1])
+    totals = filled.copy()
+    for back in range(1, 7 // period_days):
+        totals += shifted(filled, back)
+    newest_known = np.maximum.accumulate(np.where(np.isnan(totals), 0, positions), axis=1)
+    held = np.take_along_axis(totals, newest_known, axis=1)
+    return np.where(positions <= last_observed(counts)[:, None], held, np.nan)
+
+
+def three_week_means(totals: Floats, period_days: int) -> Floats:
+    """Of the weeks up to each date, or of as many as are known. A holiday week hardly moves it."""
+    week = 7 // period_days
+    one_back, two_back = shifted(totals, week), shifted(totals, 2 * week)
+    one_back = np.where(np.isnan(one_back), totals, one_back)
+    return np.asarray((totals + one_back + np.where(np.isnan(two_back), one_back, two_back)) / 3)
 
 
 def is_rising(counts: Floats, totals: Floats, period_days: int, settings: WaveSettings) -> Flags:

@@ -70,8 +70,7 @@ class Pooled(Forecaster):
     def _train(
         self, panel: Panel, name: str, fitted: dict[str, Any], start: dict[str, Floats] | None, context: Context
     ) -> dict[str, Floats]:
-        from epitide.models.forecasters.pooled.network import Inputs, Networks
-        from epitide.models.forecasters.pooled.training import train
+        from epitide.models.forecasters.pooled.network import Inputs, Networks, train
 
         histories, layout = histories_of(panel), fitted["layout"]
         history, leads = histories[name], np.array(layout["leads"])
@@ -101,8 +100,7 @@ def _weights(model: FittedModel, name: str) -> dict[str, Floats]:
 
 
 def _predict(model: FittedModel, panel: Panel, name: str, context: Context) -> Quantiles:
-    from epitide.models.forecasters.pooled.network import Inputs, Networks
-    from epitide.models.forecasters.pooled.training import run
+    from epitide.models.forecasters.pooled.network import Inputs, Networks, run
 
     histories = histories_of(panel)
     history = histories[name]

@@ -1,20 +1,78 @@
-"""A panel's signals as log weekly values at every date, from which windows are read."""
+"""A panel's signals as log weekly values at every date, from which windows are read.
 
+The models that run on a panel, one after another, share what they derive from it.
+"""
+
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epitide.models.forecasters.windows.cache import cached
-from epitide.models.forecasters.windows.comovement import Comovement
-from epitide.panel import Floats, Ints, Panel, Signal, last_observed
+from epitide.panel import Flags, Floats, Ints, Panel, Signal, known_median, last_observed
+
+# A weekly count of this size weighs half as much in the shared growth as a very large one.
+HALF_WEIGHT_COUNT = 40
+LARGEST_DEPARTURE = 0.5
+PEERS = 6
+PEER_CANDIDATES = 200
+WEEKS_COMPARED = 156
 
 FEWEST_DAYS_IN_WEEK = 4
 TYPICAL_RATE = 100.0
 # Late reports only add, so their mean lies above the median that the nowcast gives, by about this many deviations.
 # Growth is averaged over weeks and regions, where that shortfall would read as a decline.
 NOWCAST_SKEW = 0.35
+
+Value = TypeVar("Value")
+
+# By the panel's identity, then by name. Only the latest panel is held, as tuning keeps many alive.
+_cache: dict[int, dict[str, tuple[object, Any]]] = {}
+
+
+@dataclass(frozen=True)
+class Comovement:
+    """`growth` is the shared weekly growth and `scatter` the usual departure from it, both [date].
+
+    `peers` is [region, date]: how much faster than that a region's peers grew.
+    """
+
+    growth: Floats
+    scatter: Floats
+    peers: Floats
+
+    @classmethod
+    def of(cls, logs: Floats, growth: Floats, aggregate: Flags, week: int) -> Self:
+        """Aggregates count only when there is nothing else."""
+        size = np.expm1(np.minimum(logs, logs - growth))
+        weight = np.nan_to_num((size + 0.3) / (size + HALF_WEIGHT_COUNT))
+        if weight[~aggregate].any():
+            weight[aggregate] = 0
+        total = np.where(weight.any(axis=0), weight.sum(axis=0), np.nan)
+        median = known_median(np.where(weight > 0, growth, np.nan).T)
+        shared = median + (weight * _departures(growth, median)).sum(axis=0) / total
+        departures = _departures(growth, shared)
+        return cls(shared, (weight * np.abs(departures)).sum(axis=0) / total, _of_peers(departures, weight, week))
+
+
+def _departures(growth: Floats, centre: Floats) -> Floats:
+    return np.asarray(np.nan_to_num(np.clip(growth - centre, -LARGEST_DEPARTURE, LARGEST_DEPARTURE)))
+
+
+def _of_peers(departures: Floats, weight: Floats, week: int) -> Floats:
+    """Peers are the larger regions whose fortnightly departures have correlated best with a region's own."""
+    weekly = (departures * np.sqrt(weight))[:, ::-week][:, :WEEKS_COMPARED]
+    course = weekly[:, 1:] + weekly[:, :-1]
+    course /= np.linalg.norm(course, axis=1, keepdims=True).clip(min=1e-9)
+    candidates = np.argsort(-weight.sum(axis=1), kind="stable")[:PEER_CANDIDATES]
+    likeness = np.maximum(course @ course[candidates].T, 0)
+    likeness[candidates, np.arange(len(candidates))] = 0
+    least = np.sort(likeness, axis=1)[:, [-min(PEERS, len(candidates))]]
+    closeness = np.where(likeness >= least, likeness**2, 0)
+    return np.asarray(closeness @ (weight * departures)[candidates] / (closeness @ weight[candidates] + 0.05))
 
 
 @dataclass(frozen=True)
@@ -132,3 +190,18 @@ def soften(values: Floats, limit: float = 0.7) -> Floats:
 def histories_of(panel: Panel) -> dict[str, History]:
     """Each holds a shallow copy of the panel, so that the cache does not keep the panel alive."""
     return cached(panel, "histories", lambda: {name: History(replace(panel), name) for name in panel.signals})
+
+
+def cached(panel: Panel, name: str, build: Callable[[], Value], settings: object = None) -> Value:
+    """What `build` returns, reused while the panel and the settings stay the same.
+
+    It is dropped with the panel, so it must not refer to the panel itself. Callers must not change it.
+    """
+    if (entries := _cache.get(id(panel))) is None:
+        _cache.clear()
+        entries = _cache[id(panel)] = {}
+        weakref.finalize(panel, _cache.pop, id(panel), None)
+    if (entry := entries.get(name)) is None or entry[0] != settings:
+        entry = entries[name] = settings, build()
+    value: Value = entry[1]
+    return value

@@ -8,8 +8,7 @@ from pydantic import Field
 
 from epitide.models.contract import Context, FittedModel, Forecaster, Paths, Prediction
 from epitide.models.forecasters.papers.arima import published, training
-from epitide.models.forecasters.papers.arima.series import DESIGNS, Series, recent_series
-from epitide.models.forecasters.papers.arima.simulation import process_to_apply, simulate
+from epitide.models.forecasters.papers.arima.series import DESIGNS, Series, process_to_apply, recent_series, simulate
 from epitide.models.forecasters.papers.arima.training import Entry, Key, entries_of, model_of
 from epitide.models.history import periods_ahead
 from epitide.panel import Panel

@@ -1,17 +1,28 @@
-"""What is modelled of a daily or a weekly series: its recent window, its scale and the orders to try."""
+"""One daily or weekly series: its recent window, its scale, the orders to try and its sample paths."""
 
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from epitide.models.forecasters.papers.arima.process import Order, Process
-from epitide.panel import Floats, Panel
+from epitide.models.forecasters.papers.arima.process import SEASON, Order, Process
+from epitide.panel import Floats, Ints, Panel
 from epitide.vocabulary import Period
 
 # Unlike a logarithm, a fourth root keeps zeros close to small counts, and turns a trend into polynomial growth.
 ROOT = 4
 FEWEST_ABOVE_ZERO = 5
+
+# The largest inverse roots. Trends must fade, and the filter must keep learning from new values: on a noisy series,
+# maximum likelihood often freezes the level or the weekday pattern.
+AR_LIMIT = 0.98
+MA_LIMIT = 0.8
+# Epidemics turn in ways that recent errors do not show. Each path gets its own extra growth a week, with this spread.
+GROWTH_SPREAD = 0.1
+# No path rises above this multiple of the highest value in the window.
+CEILING = 50
+# The weight of a series' own parameters against those typical of its signal.
+OWN_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -102,3 +113,35 @@ def recent_series(panel: Panel, signal: str) -> tuple[dict[str, Series], dict[st
             offset = 1.0 if data.kind == "count" else 0.01 * float(known.mean())
             usable[region] = Series(data.values[row, seen[0] : seen[-1] + 1].astype(float), offset)
     return usable, declined
+
+
+def process_to_apply(own: Process | None, typical: Process) -> Process:
+    """A short window gives noisy estimates, so those of the fixed order are drawn towards the typical ones."""
+    process = own or typical
+    if process.order == typical.order:
+        blend = OWN_WEIGHT * np.array(process.parameters) + (1 - OWN_WEIGHT) * np.array(typical.parameters)
+        process = Process(process.order, tuple(blend.tolist()))
+    return process.damped(AR_LIMIT, MA_LIMIT)
+
+
+def simulate(series: Series, process: Process, design: Design, steps: Ints, samples: int, seed: int) -> Floats:
+    """[sample, step], where `steps` counts periods after the last observation; 0 and less give the window's values.
+
+    Shocks are drawn from the series' own recent errors, in pairs of opposite sign, so the paths centre on the point
+    forecast and keep the heavy tails of real reports.
+    """
+    filled, errors = process.innovations(series.stabilised())
+    observed = np.isfinite(series.values[-len(errors) :])
+    recent = errors[observed][-design.recent :]
+    random, horizon = np.random.default_rng(seed), int(steps.max())
+    shocks = mirrored(random.choice(recent, (samples // 2, horizon)))
+    growth = mirrored(random.normal(0, GROWTH_SPREAD, (samples // 2, 1)))
+    weeks_ahead = np.arange(1, horizon + 1) / design.periods_per_week
+    future = process.extend(filled, errors, shocks) * np.maximum(1 + growth * weeks_ahead / ROOT, 0)
+    past = np.tile(filled[-SEASON:], (samples, 1))
+    paths = np.hstack([past, future])[:, steps + SEASON - 1]
+    return np.minimum(series.restore(paths), CEILING * np.nanmax(series.values))
+
+
+def mirrored(draws: Floats) -> Floats:
+    return np.concatenate([draws, -draws])

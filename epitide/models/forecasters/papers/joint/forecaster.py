@@ -132,7 +132,7 @@ class JointLstm(Forecaster, NetworkSettings):
 
     def _attribute(self, members: Members, history: History, covariates: Covariates) -> dict[str, dict[str, float]]:
         """Means over the regions, for forecasts from their last days."""
-        from epitide.models.forecasters.papers.joint.saliency import attribute
+        from epitide.models.forecasters.papers.joint.forecasting import attribute
 
         members = _serving(members)
         inputs = Inputs.at(history.compartments, covariates, history.last[:, None], self.past_days)

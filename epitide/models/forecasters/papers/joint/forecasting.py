@@ -1,22 +1,85 @@
-"""Running the members' networks, for any number of days."""
+"""Running the members' networks: what they read and give, their forecasts, and what those depend on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Final
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.papers.joint.groups import Members
-from epitide.models.forecasters.papers.joint.network import Network, by_name
+from epitide.models.forecasters.papers.joint.groups import Group, Members
+from epitide.models.forecasters.papers.joint.network import RATES, Network, by_name, layout
 from epitide.models.forecasters.papers.joint.projection import project
-from epitide.models.forecasters.papers.joint.scaling import Scaled
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.weights import layout
 from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, days_up_to, recent_days
+from epitide.models.forecasters.papers.sird import rates
 from epitide.models.forecasters.papers.sird.covariates import Covariates
-from epitide.models.forecasters.papers.sird.rates import Compartments
+from epitide.models.forecasters.papers.sird.rates import Compartments, to_rates
 from epitide.models.forecasters.torch_support import one_thread
 from epitide.panel import Floats, Ints
+
+# On the anchored scale, 3 is a rate 16 times the anchor's, and 1 is 4 times.
+_LARGEST_INPUT: Final = 3
+_LARGEST_OUTPUT: Final = 1
+
+
+def fit_scalers(
+    compartments: Compartments, covariates: Covariates, groups: Sequence[Group], training_days: int
+) -> tuple[Floats, Floats]:
+    """`Members.low` and `Members.span`, from the training days alone. A group's members have one scaler for rates."""
+    rates = to_rates(compartments.between(0, training_days))
+    others = np.concatenate([covariates.past[:, :training_days], covariates.events[:, :training_days]], axis=-1)
+    values = np.where(np.isnan(rates[..., :1]), np.nan, np.concatenate([rates, others], axis=-1))
+    lows, highs = [], []
+    for group in groups:
+        low, high = np.nanmin(values[list(group.members)], axis=1), np.nanmax(values[list(group.members)], axis=1)
+        low[:, :RATES], high[:, :RATES] = low[:, :RATES].min(axis=0), high[:, :RATES].max(axis=0)
+        lows.append(low)
+        highs.append(high)
+    low, high = np.concatenate(lows, dtype=np.float32), np.concatenate(highs, dtype=np.float32)
+    return low, np.where(high > low, high - low, np.float32(np.inf))
+
+
+class Scaled:
+    """Each member's windows as its network reads them: `past` and the horizon's `flags`.
+
+    The anchored scale is sqrt(rate / anchor) - 1. The root tames spikes and evens out counting noise.
+    """
+
+    def __init__(self, settings: NetworkSettings, members: Members, inputs: Inputs) -> None:
+        self._anchored = settings.scale == "anchored"
+        sizes = [RATES, inputs.covariates.shape[-1], inputs.flags.shape[-1]]
+        lows, spans = (
+            torch.tensor(array)[:, None, None].split_with_sizes(sizes, dim=-1) for array in (members.low, members.span)
+        )
+        self._low, self._span = lows[0], spans[0]
+        past_anchor, self._anchor = by_day(inputs.anchor).split_with_sizes([settings.past_days, HORIZON], dim=1)
+        covariates, flags = (
+            ((by_day(values) - low) / span).clamp(0, 1)
+            for values, low, span in zip((inputs.covariates, inputs.flags), lows[1:], spans[1:], strict=True)
+        )
+        rates = self._scale(by_day(inputs.rates), past_anchor)
+        self.past = torch.cat([rates, covariates, flags[:, :-HORIZON]], dim=-1)
+        self.flags = flags[:, -HORIZON:]
+
+    def from_rates(self, rates: Tensor) -> Tensor:
+        """The horizon's rates on the network's scale."""
+        return self._scale(rates, self._anchor)
+
+    def to_rates(self, scaled: Tensor) -> Tensor:
+        if self._anchored:
+            return self._anchor * (1 + scaled.clamp(-1, _LARGEST_OUTPUT)).square()
+        return self._low + self._span.nan_to_num(posinf=0) * scaled
+
+    def _scale(self, rates: Tensor, anchor: Tensor) -> Tensor:
+        if self._anchored:
+            return ((rates / anchor).sqrt() - 1).clamp(max=_LARGEST_INPUT)
+        return (rates - self._low) / self._span
+
+
+def by_day(values: Floats) -> Tensor:
+    """[member, window, day, feature] as [member, day, window, feature]."""
+    return torch.from_numpy(values).transpose(1, 2)
 
 
 def named_weights(
@@ -61,3 +124,50 @@ def forecast_rates(
         return horizon_rates(settings, members, Inputs.of(recent, held, flags)).transpose(1, 2).numpy().astype(float)
 
     return project(next_rates, recent_days(compartments[rows], ends, past_days), days)
+
+
+@one_thread()
+def attribute(
+    settings: NetworkSettings, members: Members, covariates: Covariates, inputs: Inputs
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Each member's saliency by input and by block, for the horizon's mean scaled rates, summed over the three.
+
+    An input's is summed over its days, and is zero if it is hidden from the member. A block's is for a gain of 1 on
+    its output, so it does not depend on the block's width or scale.
+    """
+    from captum.attr import Saliency
+
+    scaled, weights = Scaled(settings, members, inputs), trained_weights(settings, members, inputs)
+    count, windows = inputs.rates.shape[:2]
+    blocks = _blocks(settings)
+
+    def mean_rates(past: Tensor, flags: Tensor, gains: Tensor) -> Tensor:
+        network = Network(settings, weights, dict(zip(blocks, gains.chunk(len(blocks), dim=-1), strict=True)))
+        return network(past, flags).mean(dim=(1, 2))
+
+    given = (scaled.past, scaled.flags, torch.ones(count, windows, len(blocks)))
+    arguments = tuple(tensor.clone().requires_grad_() for tensor in given)
+    by_rate = [Saliency(mean_rates).attribute(arguments, target=rate) for rate in range(RATES)]
+    past, flags, gains = (torch.stack(parts).sum(dim=0).detach().numpy() for parts in zip(*by_rate, strict=True))
+
+    seen = np.isfinite(members.span)
+    seen[:, :RATES] = True
+    by_input = np.concatenate(
+        [past.sum(axis=(1, 2)) * seen, flags.sum(axis=(1, 2)) * seen[:, seen.shape[1] - flags.shape[-1] :]], axis=1
+    )
+    names = [*rates.RATES, *covariates.names, *(f"{name} (ahead)" for name in covariates.event_names)]
+    return dict(zip(names, by_input.T, strict=True)), dict(zip(blocks, gains.sum(axis=1).T, strict=True))
+
+
+def _blocks(settings: NetworkSettings) -> list[str]:
+    convolutions, branch = settings.has_convolutions, settings.has_shared_branch
+    present = {
+        "private_stack": convolutions,
+        "adapter": convolutions and settings.adapter_depth > 0,
+        "shared_stack": convolutions,
+        "private_encoder": True,
+        "shared_encoder": branch,
+        "private_decoder": True,
+        "shared_decoder": branch,
+    }
+    return [block for block, is_present in present.items() if is_present]

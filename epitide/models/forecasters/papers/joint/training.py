@@ -7,12 +7,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.papers.joint.forecasting import horizon_rates, named_weights
+from epitide.models.forecasters.papers.joint.forecasting import (
+    Scaled,
+    by_day,
+    fit_scalers,
+    horizon_rates,
+    named_weights,
+)
 from epitide.models.forecasters.papers.joint.groups import Group, Members, Progress
-from epitide.models.forecasters.papers.joint.network import Network
-from epitide.models.forecasters.papers.joint.scaling import Scaled, by_day, fit_scalers
+from epitide.models.forecasters.papers.joint.network import RATES, Network, draw, layout
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.weights import RATES, draw, layout
 from epitide.models.forecasters.papers.joint.windows import Examples, Inputs, Outcomes, Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments

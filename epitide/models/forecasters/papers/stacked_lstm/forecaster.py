@@ -11,7 +11,7 @@ from epitide.models.history import periods_ahead, recent
 from epitide.panel import Floats, Panel
 
 if TYPE_CHECKING:
-    from epitide.models.forecasters.papers.stacked_lstm.training import Trained
+    from epitide.models.forecasters.papers.stacked_lstm.network import Trained
 
 
 class StackedLstm(Forecaster, Recipe):
@@ -80,7 +80,7 @@ class StackedLstm(Forecaster, Recipe):
         return {None: rows} if rows else {}
 
     def _points(self, model: FittedModel, signal: str, panel: Panel, context: Context) -> Points:
-        from epitide.models.forecasters.papers.stacked_lstm.training import forecast
+        from epitide.models.forecasters.papers.stacked_lstm.network import forecast
 
         data, layout = panel.signals[signal], self._layout(panel, signal)
         windows = recent(bridged(data.values), layout.window)
@@ -118,6 +118,6 @@ def _arrays(model: FittedModel, slot: int) -> dict[str, Floats]:
 
 
 def _train(job: tuple[Floats, str, Recipe, Layout, int]) -> "Trained | None":
-    from epitide.models.forecasters.papers.stacked_lstm.training import train
+    from epitide.models.forecasters.papers.stacked_lstm.network import train
 
     return train(*job)

@@ -1,12 +1,20 @@
-"""LSTM layers under one dense layer."""
+"""LSTM layers under one dense layer, trained and run on one thread so that results repeat bit for bit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
+from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, examples, ranges_of, scale_of
+from epitide.models.forecasters.torch_support import AdamW, one_thread
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats
+
+FEWEST_EXAMPLES: Final = 20
 
 
 class Stack(nn.Module):
@@ -54,3 +62,81 @@ class Stack(nn.Module):
 
 def _drop(values: Tensor, share: float, generator: torch.Generator | None) -> Tensor:
     return values * (torch.rand(values.shape, generator=generator) >= share) / (1 - share) if share else values
+
+
+@dataclass(frozen=True)
+class Trained:
+    """Losses are by epoch: in training with dropout, and on held-out data if there is any. Epochs count from 1."""
+
+    arrays: Mapping[str, Floats]
+    training_loss: list[float]
+    validation_loss: list[float]
+    kept_epoch: int
+
+
+@one_thread()
+def train(values: Floats, signal: str, recipe: Recipe, layout: Layout, seed: int) -> Trained | None:
+    """One network for [series, date] values, or None if they hold too few windows."""
+    random, generator = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
+    ranges, cut = ranges_of(values), round(values.shape[1] * (1 - recipe.validation_share))
+    inputs, targets = map(_tensor, examples(values[:, :cut], ranges, recipe, layout, random))
+    if len(inputs) < FEWEST_EXAMPLES:
+        return None
+    held_inputs, held_targets = map(_tensor, examples(values[:, cut - layout.window :], ranges, recipe, layout, random))
+
+    stack = Stack(recipe.units_for(signal), recipe.bidirectional_layers, layout.outputs)
+    stack.initialise(generator)
+    optimiser = AdamW(stack.parameters(), weight_decay=0)
+    kept, kept_epoch = stack.arrays(), 0
+    training_loss: list[float] = []
+    validation_loss: list[float] = []
+    for epoch in range(1, recipe.epochs + 1):
+        batches = torch.split(torch.randperm(len(inputs), generator=generator), recipe.batch)
+        losses, sizes = [], []
+        for batch in batches[: recipe.batches_per_epoch or None]:
+            check_deadline()
+            loss = _loss(stack(inputs[batch], recipe.dropout, generator), targets[batch], recipe)
+            torch.autograd.backward(loss)
+            optimiser.step(recipe.learning_rate)
+            losses.append(loss.item())
+            sizes.append(len(batch))
+        training_loss.append(float(np.average(losses, weights=sizes)))
+        if len(held_inputs):
+            with torch.no_grad():
+                validation_loss.append(_loss(stack(held_inputs), held_targets, recipe).item())
+        if not validation_loss or validation_loss[-1] <= min(validation_loss):
+            kept, kept_epoch = stack.arrays(), epoch
+        elif epoch - kept_epoch == recipe.patience:
+            break
+    return Trained(kept, training_loss, validation_loss, kept_epoch)
+
+
+@one_thread()
+def forecast(
+    arrays: Mapping[str, Floats],
+    signal: str,
+    recipe: Recipe,
+    layout: Layout,
+    windows: Floats,
+    ranges: Floats,
+    steps: int,
+) -> Floats:
+    """[window, step]: what follows each of `windows`, whose series had the [window, 2] `ranges` in training."""
+    stack = Stack(recipe.units_for(signal), recipe.bidirectional_layers, layout.outputs)
+    stack.load(arrays)
+    paths = windows
+    while paths.shape[1] < layout.window + steps:
+        scale = scale_of(recipe, layout, paths[:, -layout.window :], ranges)
+        with torch.no_grad():
+            paths = np.hstack([paths, scale.restore(stack(_tensor(scale.inputs)).numpy())])
+    return paths[:, layout.window : layout.window + steps]
+
+
+def _loss(outputs: Tensor, targets: Tensor, recipe: Recipe) -> Tensor:
+    known = ~targets.isnan()
+    errors = (outputs - targets.nan_to_num()) * known
+    return (errors.square() if recipe.loss == "squared" else errors.abs()).sum() / known.sum()
+
+
+def _tensor(values: Floats) -> Tensor:
+    return torch.tensor(values, dtype=torch.float32)
