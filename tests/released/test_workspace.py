@@ -1,8 +1,16 @@
 """A workspace stored by a release opens, whole."""
 
+import datetime as dt
+
 import pandas as pd
 
 from epitide import api
+from epitide.operations.maintenance.reproduction import reproduce
+from epitide.operations.maintenance.withdrawal import withdraw
+from epitide.pipeline.corrections.redoing import start_job
+from epitide.pipeline.jobs import Request
+from epitide.storage.publications import read_manifest
+from epitide.workspace import Workspace
 
 
 def test_it_exports_the_same_rows(released):
@@ -13,3 +21,29 @@ def test_it_exports_the_same_rows(released):
         then, now = pd.read_parquet(file), api.open_workspace(released.root).table(name, day or None)
         assert len(then), file.name
         assert now[then.columns].to_csv() == then.to_csv(), file.name
+
+
+def test_its_publications_are_reproduced_and_it_runs_on(released, monkeypatch):
+    for origin in ("2024-05-24", "2024-06-02"):
+        assert reproduce(released, origin).differing == {}
+    tables = api.open_workspace(released.root)
+    scores, waves = tables.table("scores"), tables.table("waves")
+    monkeypatch.setattr(Workspace, "today", lambda self: dt.date(2024, 6, 3))
+    job = start_job(released, Request(job="daily"))
+    made = job.daily()
+    job.score(made.data)
+    assert job.publish(made.data, made.batch).is_latest
+    assert tables.table("scores").equals(scores)
+    assert tables.table("waves")["first_detected"].equals(waves["first_detected"])
+    assert read_manifest(released.latest)["models"][0]["track_record"] == [1, 2, 3, 4, 5]
+
+
+def test_one_of_its_deliveries_can_be_withdrawn(released):
+    tables = api.open_workspace(released.root)
+    before = tables.table("observations", "2024-06-01")
+    done = withdraw(released, 5, "Wrong.")
+    assert tables.table("observations").equals(before)
+    assert [name[:10] for name in done.voided] == ["2024-06-02"]
+    assert "rests on a withdrawn delivery" in (released.published / done.voided[0] / "briefing.html").read_text()
+    assert read_manifest(released.latest)["newest_observation"] == str(before["date"].max().date())
+    assert set(tables.table("scores")["mode"]) == {"live", "replay"}

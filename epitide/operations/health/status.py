@@ -51,7 +51,7 @@ def read_status(workspace: Workspace) -> Status:
     ]
     if runs and runs[0]["status"] == "running" and not run_in_progress(workspace):
         runs[0]["status"] = "crashed"
-    faults += [f"{one['notice']} Publish anew with `epitide run`." for one in (manifest or {}).get("corrections", ())]
+    faults += [f"{one['notice']} `epitide run` replaces it." for one in (manifest or {}).get("corrections", ())]
     faults += old or (manifest["stale"] if manifest else [])
     # Other runs are mostly started by hand: their success mends nothing, and a mistyped option is no outage.
     if last_daily := next((run for run in runs if run["flow"] == "daily"), None):

@@ -1,6 +1,5 @@
 """Adding one source to a workspace."""
 
-import datetime as dt
 import logging
 import tempfile
 from collections.abc import Mapping
@@ -14,15 +13,12 @@ from epitide.config.base import parse_settings
 from epitide.config.catalog import load_catalog
 from epitide.config.file import ConfigDraft
 from epitide.config.sources import FileSettings, SourceSettings
-from epitide.errors import EpitideError
 from epitide.operations.setup.declaring import stored_location
 from epitide.pipeline.ingest import IngestOutcome, ingest_source, reporting_failures
-from epitide.pipeline.reading import read_file
 from epitide.sources.fetch import fetch
 from epitide.sources.fetching.addresses import is_url
 from epitide.sources.proposal import Proposal, propose
 from epitide.storage.database.connection import open_store
-from epitide.storage.deliveries import last_delivery
 from epitide.storage.files import safe_name
 from epitide.storage.locks import run_lock
 from epitide.storage.regions import read_regions
@@ -43,44 +39,51 @@ def add_source(workspace: Workspace, name: str | None, settings: Mapping[str, An
     """Ingest the source, and declare it in the config only if that succeeds."""
     parse_settings(SourceSettings, settings, "These options do not describe a source (see `epitide add --help`)")
     settings = {**settings, "location": stored_location(workspace, settings["location"])}
+    new = SourceSettings.model_validate(settings)
     # The config is read under the lock, or another `add` could save its own in the meantime.
     with run_lock(workspace), progress.step("Reading the source"):
         draft = ConfigDraft(workspace.config_file)
         declared = draft.config().sources
-        name = name or _name_for(workspace, declared, SourceSettings.model_validate(settings))
+        name = name or _name_for(declared, new)
         draft.declare("sources", name, settings)
         load_catalog(draft.config())
         drafted = Workspace(workspace.root, draft.config())
         outcome = ingest_source(drafted, name, drafted.today())
         with reporting_failures([outcome]):
             if not outcome.error:
-                draft.save()
-                if declared.get(name, drafted.config.sources[name]) != drafted.config.sources[name]:
+                if declared.get(name, new) != new:
                     logger.warning("This replaces the earlier declaration of '%s'. To have both, use --name.", name)
+                _prefer_over_other_filters(drafted, draft, name)
+                draft.save()
             return outcome
 
 
-def _name_for(workspace: Workspace, declared: Mapping[str, SourceSettings], new: SourceSettings) -> str:
-    """The name of the source that it corrects, or else a free one after the file's."""
+def _name_for(declared: Mapping[str, SourceSettings], new: SourceSettings) -> str:
+    """The name of the source that it corrects, or else a free one. A file can feed several, each with other rows."""
     for name, old in declared.items():
-        if old.location == new.location and _corrects(workspace, name, old, new):
+        is_same_rows = (old.location, old.where) == (new.location, new.where) and new.region_name in (
+            None,
+            old.region_name,
+        )
+        if is_same_rows and (not old.signals or old.signals.keys() & new.signals.keys()):
             return name
     path = urlsplit(new.location).path if is_url(new.location) else new.location
     stem = safe_name(PurePosixPath(path).name.split(".")[0])
     return next(name for name in chain([stem], (f"{stem}-{copy}" for copy in count(2))) if name not in declared)
 
 
-def _corrects(workspace: Workspace, name: str, old: SourceSettings, new: SourceSettings) -> bool:
-    """One file can feed several sources, each with other signals or other regions."""
-    if new.region_name not in (None, old.region_name) or (old.signals and old.signals.keys().isdisjoint(new.signals)):
-        return False
-    if old.where == new.where:
-        return True
-    if not old.signals.keys() <= new.signals.keys():
-        return False
-    with open_store(workspace) as db:
-        last, regions = last_delivery(db, name, dt.date.max), read_regions(db, [name])["region"]
-    try:
-        return last is None or bool(regions.isin(read_file(new, workspace.root / last.path).regions["region"]).all())
-    except (EpitideError, OSError):
-        return False
+def _prefer_over_other_filters(workspace: Workspace, draft: ConfigDraft, name: str) -> None:
+    """Where another filter of the same file gives the same series, the newer is more likely the one that is meant."""
+    config = workspace.config
+    new, others = config.sources[name], {key: source for key, source in config.sources.items() if key != name}
+    for other, old in others.items():
+        if old.location == new.location and (signals := old.signals.keys() & new.signals.keys()):
+            with open_store(workspace) as db:
+                is_rival = read_regions(db, [other])["region"].isin(read_regions(db, [name])["region"]).any()
+            for signal in sorted(signals) if is_rival else ():
+                chosen = config.signals[signal].model_dump(exclude_unset=True) if signal in config.signals else {}
+                draft.declare("signals", signal, chosen | {"source": name})
+                advice = f"To use both, give each its own signal. To correct '{other}' instead, use --name {other}."
+                logger.warning(
+                    "'%s' gives %s for the same regions. It stays, but '%s' is used. %s", other, signal, name, advice
+                )

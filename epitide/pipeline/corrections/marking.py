@@ -14,8 +14,9 @@ from epitide.storage.files import move_into_place, scratch_folder
 from epitide.storage.publications import Publication
 from epitide.workspace import Workspace
 
-# The pages of every release have this element, and a style for the notice that goes at its start.
-_TOP = re.compile(r'(<main class="page">)(<p class="notice loud" id="corrected".*?</p>)?', re.DOTALL)
+_TOP = re.compile(r'(<body[^>]*>)(<aside id="corrected".*?</aside>)?', re.DOTALL)
+# Inline, as the briefing has no style sheet, and the other pages have that of the release which wrote them.
+_STYLE = "padding:12px 16px;background:#a8200d;color:#fff;font:16px/1.4 sans-serif;text-align:center"
 
 
 def corrections_under(publication: Publication, corrections: list[Correction]) -> list[Correction]:
@@ -39,7 +40,7 @@ def mark_publications(workspace: Workspace) -> None:
                     "source": one.source,
                     "withdrawn_deliveries": one.withdrawn,
                     "corrected_at": f"{one.made_at:%Y-%m-%dT%H:%M:%S}+00:00",
-                    "notice": f"This publication rests on {one.subject}.",
+                    "notice": f"This publication rests on {one.subject}. Do not rely on it.",
                     "reason": small.in_text(one.reason),
                 }
                 for one in corrections_under(publication, corrections)
@@ -52,7 +53,7 @@ def mark_publications(workspace: Workspace) -> None:
 
 def _mark_pages(workspace: Workspace, folder: Path, warnings: list[tuple[object, object]]) -> None:
     said = " ".join(f"<strong>{escape(notice)}</strong> Reason: {escape(reason)}" for notice, reason in warnings)
-    notice = f'<p class="notice loud" id="corrected" role="alert">{said} <strong>Do not rely on it.</strong></p>'
+    notice = f'<aside id="corrected" aria-label="Correction" style="{_STYLE}">{said}</aside>'
     for page in folder.glob("*.html"):
         _replace(workspace, page, _TOP.sub(lambda top: top[1] + notice, page.read_text(encoding="utf-8"), count=1))
 
