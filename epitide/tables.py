@@ -144,7 +144,10 @@ def empty(schema: Schema) -> pd.DataFrame:
 
 def conform(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """Return exactly the schema's columns, in its order and types; an absent column is empty."""
-    return table.reindex(columns=list(schema)).astype(dict(schema))
+    table = table.reindex(columns=list(schema))
+    # Casting takes a millisecond a column, even where there is nothing to cast.
+    differing = {column: kind for column, now in table.dtypes.items() if str(now) != (kind := schema[str(column)])}
+    return table.astype(differing) if differing else table
 
 
 def problem_table(problems: Iterable[Problem]) -> pd.DataFrame:

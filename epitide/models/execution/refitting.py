@@ -122,7 +122,7 @@ def fault_of(forecaster: Forecaster, new: FittedModel, current: FittedModel, pan
     if lost <= allowed:
         return ""
     if trial.failure:
-        return f"Its trial forecast {trial.failure}"
+        return f"Its test forecast {trial.failure}"
     return f"It gives a sound forecast for {lost:,} fewer of the {wanted.sum():,} series than the current one"
 
 
