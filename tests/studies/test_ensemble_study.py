@@ -12,18 +12,8 @@ from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.registry import load_members
 from epitide.reports.study import Table
 from epitide.studies.ensemble import members, steps, study
-from epitide.studies.ensemble.comparison import NAIVE, compare, score
-from epitide.studies.ensemble.data import (
-    ARIMA,
-    COUNTRIES,
-    DAYS,
-    FILES,
-    KNOWN_DAYS,
-    LSTM,
-    TRAINING_DAYS,
-    WEIGHTED,
-    read_counts,
-)
+from epitide.studies.ensemble.comparison import ARIMA, LSTM, NAIVE, WEIGHTED, compare, score
+from epitide.studies.ensemble.data import COUNTRIES, DAYS, FILES, KNOWN_DAYS, TRAINING_DAYS, read_counts
 from epitide.studies.ensemble.steps import Plan
 from epitide.studies.options import StudyOptions
 from epitide.studies.run import Run

@@ -4,8 +4,8 @@ import numpy as np
 
 from epitide.reports.study import Section, StudyPage, Table
 from epitide.studies.ensemble import exhibits
-from epitide.studies.ensemble.comparison import NAIVE, SERVICE, score
-from epitide.studies.ensemble.data import ARIMA, LSTM, SERIES, WEIGHTED
+from epitide.studies.ensemble.comparison import ARIMA, LSTM, NAIVE, SERVICE, WEIGHTED, score
+from epitide.studies.ensemble.data import SERIES
 from epitide.studies.ensemble.steps import ABLATED, Results, run_steps
 from epitide.studies.run import Run
 

@@ -10,18 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from epitide.models.ensemble.weights import Weighting, search_rate
 from epitide.panel import Floats, Ints
-from epitide.studies.ensemble.data import (
-    ARIMA,
-    DAYS,
-    HORIZON,
-    KNOWN_DAYS,
-    LSTM,
-    PAPER_MODELS,
-    TEST_DAYS,
-    TRAINING_DAYS,
-    WEIGHTED,
-)
+from epitide.studies.ensemble.data import DAYS, HORIZON, KNOWN_DAYS, TEST_DAYS, TRAINING_DAYS
 
+ARIMA, LSTM, WEIGHTED = PAPER_MODELS = ("ARIMA", "Stacked LSTM", "Weighted pair")
 NAIVE, SERVICE, SERVICE_LSTM = ADDED_MODELS = ("Seasonal naive", "Default ensemble", "Default stacked_lstm")
 MODELS: Final = (*PAPER_MODELS, *ADDED_MODELS)
 # Origins whose 15 days do not overlap, counted from the first test day. The last is the final origin.

@@ -8,8 +8,8 @@ import pandas as pd
 
 from epitide.models.evaluation.diagnostics import SIGNIFICANCE, Diagnosis
 from epitide.reports.study import COLOURS, OBSERVED, OURS, Figure, Table, correlograms, grid, line
-from epitide.studies.ensemble.comparison import ADDED_MODELS, MODELS, NAIVE, ROUNDS, Comparison, score
-from epitide.studies.ensemble.data import DAYS, PAPER_MODELS, Series
+from epitide.studies.ensemble.comparison import ADDED_MODELS, MODELS, NAIVE, PAPER_MODELS, ROUNDS, Comparison, score
+from epitide.studies.ensemble.data import DAYS, Series
 from epitide.studies.run import Result
 
 Comparisons = Mapping[Series, Comparison]

@@ -13,18 +13,8 @@ from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.registry import load_members
 from epitide.panel import Floats
 from epitide.studies.ensemble import members
-from epitide.studies.ensemble.comparison import NAIVE, SERVICE, SERVICE_LSTM, Comparison, compare
-from epitide.studies.ensemble.data import (
-    ARIMA,
-    COUNTRIES,
-    FILES,
-    KNOWN_DAYS,
-    LSTM,
-    SERIES,
-    TRAINING_DAYS,
-    Series,
-    read_counts,
-)
+from epitide.studies.ensemble.comparison import ARIMA, LSTM, NAIVE, SERVICE, SERVICE_LSTM, Comparison, compare
+from epitide.studies.ensemble.data import COUNTRIES, FILES, KNOWN_DAYS, SERIES, TRAINING_DAYS, Series, read_counts
 from epitide.studies.ensemble.members import replay
 from epitide.studies.options import StudyOptions
 from epitide.studies.run import Result, Run, Step

@@ -1,16 +1,18 @@
 """East Java's counts and covariates for the year that the paper covers, and the paper's groups, models and results."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter
 from python_calamine import CalamineError
 
 from epitide.errors import InputError
+from epitide.models.forecasters.papers import read_toml
 from epitide.models.forecasters.papers.joint.settings import Variant
 from epitide.models.forecasters.papers.joint.windows import HORIZON
 from epitide.models.forecasters.papers.sird.covariates import Covariates, covariates_of
@@ -37,6 +39,12 @@ MODELS: Final = (*NETWORKS, ARIMA_SIRD, SIRD)
 # The holidays in the data that Table 2 leaves out.
 UNUSED_HOLIDAYS: Final = ("kenaikan_isa", "libur_semester_genap")
 
+FILE: Final = "east-java/data.xlsx"
+DAYS: Final = pd.date_range(FIRST_DAY, LAST_DAY)
+_TOTALS: Final = ("infected_total", "recovered", "dead")
+_PERIODS: Final = ("psbb", "ppkm", "ppkm_mikro", "pilkada", "long_holiday", "other_dates")
+_SHEETS: Final = ("covid_jatim", "population", "test", "vaccine", *_PERIODS)
+
 
 @dataclass(frozen=True)
 class RankTests:
@@ -46,7 +54,7 @@ class RankTests:
     chi_squared: tuple[float, ...]
     f: tuple[float, ...]
     p: tuple[float, ...]
-    critical_difference: tuple[float | None, ...]
+    critical_difference: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -63,61 +71,11 @@ class Group:
     below_one: tuple[int, ...]
 
 
-GROUPS: Final = (
-    Group(
-        "90 days", 90, LAST_DAY, 4, 0.2667, ("KAB. TUBAN", "KAB. BOJONEGORO", "KOTA MADIUN", "KAB. SAMPANG"),
-        RankTests(
-            4, (9.6, 12.5333, 9.6667, 24.2444), (1.2857, 1.9315, 1.2985, 3.7166),
-            (0.2969, 0.1016, 0.2908, 0.0009), (None, None, None, 3.0455),
-        ),
-        (4, 2, 3, 5, 2, 3, 3, 1, 0),
-    ),
-    Group(
-        "180 days", 180, LAST_DAY, 4, 0.5383, ("KAB. TUBAN", "KAB. SAMPANG", "KOTA PASURUAN"),
-        RankTests(
-            5, (18.6667, 17.2444, 18.6667, 38.9037), (7.0, 5.1053, 7.0, 9.4038),
-            (0.0005, 0.0028, 0.0005, 0.0), (6.091, 6.091, 6.091, 3.5167),
-        ),
-        (0, 1, 1, 0, 0, 2, 0, 0, 0),
-    ),
-    Group(
-        "366 days", 366, LAST_DAY, 4, 0.4075, ("KAB. TUBAN", "KAB. SAMPANG", "KOTA PASURUAN"),
-        RankTests(
-            6, (15.2889, 13.7778, 16.5333, 35.1111), (3.5102, 2.6957, 4.4286, 7.6145),
-            (0.0156, 0.0435, 0.0055, 0.0), (6.091, 6.091, 6.091, 3.5167),
-        ),
-        (1, 1, 1, 0, 1, 1, 0, 0, 0),
-    ),
-    Group(
-        "Before vaccination", 366, dt.date(2021, 1, 21), 2, 0.4734, ("KAB. SAMPANG", "KOTA PASURUAN"),
-        RankTests(
-            7, (10.2667, 11.6, 9.4667, 16.4889), (1.7907, 2.6364, 1.449, 2.6164),
-            (0.2138, 0.096, 0.3061, 0.021), (None, None, None, 4.307),
-        ),
-        (0, 0, 0, 0, 0, 0, 0, 0, 0),
-    ),
-)  # fmt: skip
+_PUBLISHED: Final = read_toml("epitide.studies.joint", "published.toml")
+GROUPS: Final = TypeAdapter(tuple[Group, ...]).validate_python(_PUBLISHED["groups"])
 WHOLE_YEAR: Final = GROUPS[2]
-ALL_GROUPS: Final = RankTests(
-    10,
-    (29.8444, 36.7542, 40.4, 91.6815),
-    (4.9624, 6.824, 7.9928, 16.3451),
-    (0.0,) * 4,
-    (3.0455, 3.0455, 3.0455, 1.7583),
-)
-# Table 9 as counts, for each of `MODELS`.
-BELOW_ONE_BY_COUNT: Final = {
-    "Active": (1, 0, 1, 1, 1, 1, 1, 0, 0),
-    "Recovered": (3, 3, 3, 3, 2, 3, 1, 0, 0),
-    "Dead": (1, 1, 1, 1, 0, 2, 1, 1, 0),
-}
-
-
-FILE: Final = "east-java/data.xlsx"
-DAYS: Final = pd.date_range(FIRST_DAY, LAST_DAY)
-_TOTALS: Final = ("infected_total", "recovered", "dead")
-_PERIODS: Final = ("psbb", "ppkm", "ppkm_mikro", "pilkada", "long_holiday", "other_dates")
-_SHEETS: Final = ("covid_jatim", "population", "test", "vaccine", *_PERIODS)
+ALL_GROUPS: Final = TypeAdapter(RankTests).validate_python(_PUBLISHED["all_groups"])
+BELOW_ONE_BY_COUNT: Final[Mapping[str, Sequence[int]]] = _PUBLISHED["below_one_by_count"]
 
 
 @dataclass(frozen=True)

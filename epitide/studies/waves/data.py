@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Final
 
 import pandas as pd
+from pydantic import TypeAdapter
 
 from epitide.errors import InputError
 from epitide.models.detection.waves.richards import Richards
+from epitide.models.forecasters.papers import read_toml
 
 LAST_FITTED_DAY: Final = pd.Timestamp("2021-07-31")
 LAST_SCORED_DAY: Final = pd.Timestamp("2021-10-31")
@@ -33,31 +35,8 @@ class Province:
         return Richards.from_midpoint(*self.parameters)
 
 
-PROVINCES: Final = (
-    Province(
-        "West Java", "Jawa Barat", 463, "2021-06-15", (403_900, 0.0632, 0.2449, 9.58), "Dec 2021", "730–740", 8.07
-    ),
-    Province(
-        "DKI Jakarta", "DKI Jakarta", 472, "2021-06-16", (395_200, 0.1077, 0.5657, 17.85), "Nov 2021", "840–850", 6.33
-    ),
-    Province(
-        "Central Java", "Jawa Tengah", 457, "2021-06-12", (283_500, 0.0512, 0.3488, 19.14), "Jan 2022", "490–500", 11.25
-    ),
-    Province(
-        "East Java", "Jawa Timur", 471, "2021-06-30", (179_200, 0.1043, 0.1916, 4.41), "Oct 2021", "350–360", 13.84
-    ),
-    Province("Banten", "Banten", 490, "2021-07-11", (60_670, 0.1881, 0.2126, 0.20), "Sep 2021", "120–130", 13.44),
-    Province(
-        "DI Yogyakarta",
-        "Daerah Istimewa Yogyakarta",
-        476,
-        "2021-07-16",
-        (48_500, 0.1529, 0.3196, 2.59),
-        "Oct 2021",
-        "130–140",
-        21.85,
-    ),
-)
+_PUBLISHED: Final = read_toml("epitide.studies.waves", "published.toml")
+PROVINCES: Final = TypeAdapter(tuple[Province, ...]).validate_python(_PUBLISHED["provinces"])
 
 
 def read_totals(path: Path) -> dict[str, "pd.Series[float]"]:

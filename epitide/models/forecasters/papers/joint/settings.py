@@ -1,4 +1,4 @@
-"""The network's settings, its six ablations, and the values published for each."""
+"""The network's settings, and its six ablations. `published.toml` has the paper's values for each."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Final, Literal, get_args
@@ -6,6 +6,7 @@ from typing import Annotated, Any, Final, Literal, get_args
 from pydantic import Field, model_validator
 
 from epitide.config.base import Settings
+from epitide.models.forecasters.papers import read_toml
 from epitide.models.tunable import Between
 
 Activation = Literal["relu", "leaky_relu", "sigmoid", "tanh", "selu"]
@@ -14,43 +15,6 @@ Variant = Literal[
 ]
 VARIANTS: Final[tuple[Variant, ...]] = get_args(Variant)
 
-# A column for each of VARIANTS. None stands where a variant has no such part.
-_PUBLISHED_BY_VARIANT: Final[dict[str, tuple[Any, ...]]] = {
-    "past_days": (31, 34, 32, 32, 31, 32, 30),
-    "encode_last_day": (True, False, True, False, False, True, True),
-    "channels": (35, None, None, 10, 32, 24, 33),
-    "private_depth": (10, None, None, 6, 14, 11, 11),
-    "private_kernel": (14, None, None, 12, 7, 14, 5),
-    "adapter_depth": (2, None, None, 2, 5, 5, 2),
-    "shared_depth": (5, None, None, 7, 10, 19, 8),
-    "shared_kernel": (12, None, None, 4, 13, 9, 5),
-    "private_state": (19, 49, 48, 37, 6, 34, 45),
-    "shared_state": (54, None, 3, 24, 45, 27, 42),
-    "precombine_depth": (3, None, 1, 5, 0, 0, 5),
-    "reducer_depth": (2, 2, 6, 4, 6, 16, 3),
-    "past_combine_mean": (0.82, None, None, 0.57, 0.97, 0.87, 0.14),
-    "past_combine_sd": (0.44, None, None, 0.29, 0.29, 0.20, 0.27),
-    "head_combine_mean": (0.81, None, 0.81, 0.73, 0.32, 0.22, 0.14),
-    "head_combine_sd": (0.37, None, 0.27, 0.21, 0.35, 0.31, 0.16),
-    "convolution_activation": ("relu", None, None, "selu", "relu", "relu", "leaky_relu"),
-    "linear_activation": ("sigmoid", "sigmoid", "selu", "selu", "selu", "selu", "tanh"),
-    "residual_activation": ("tanh", "selu", "leaky_relu", "leaky_relu", "leaky_relu", "relu", "leaky_relu"),
-    "learning_rate": (0.0075, 0.0019, 0.0069, 0.0082, 0.0092, 0.0089, 0.0016),
-    "weight_decay": (0.273, 0.216, 0.113, 0.277, 0.085, 0.016, 0.038),
-    "batch": (256, 16, 16, 128, 16, 16, 16),
-    "source_weight": (0.925, None, 0.960, 0.972, 0.726, 0.735, None),
-}
-_PUBLISHED: Final = {
-    "scale": "min_max",
-    "loss": "rates",
-    "teacher_forcing": True,
-    "targets": "shortest",
-    "private_rate_share": 1,
-    "steps_per_epoch": 0,
-    "fewest_epochs": 100,
-    "most_epochs": 1000,
-    "patience": 13,
-}
 # Its one branch is as large as both of the others', and learns as quickly as their shared one.
 _QUICK_PLAIN_LSTM: Final = {"private_state": 16, "private_rate_share": 1}
 
@@ -135,8 +99,8 @@ class NetworkSettings(Settings):
             return data
         if data.get("preset") != "published":
             return {**_QUICK_PLAIN_LSTM, **data} if variant == "plain_lstm" else data
-        column = {key: values[VARIANTS.index(variant)] for key, values in _PUBLISHED_BY_VARIANT.items()}
-        return {**_PUBLISHED, **{key: value for key, value in column.items() if value is not None}, **data}
+        published = read_toml("epitide.models.forecasters.papers.joint", "published.toml")
+        return {**published["common"], **published[variant], **data}
 
     @property
     def has_convolutions(self) -> bool:

@@ -1,29 +1,14 @@
-"""The settings of a stack and of its training."""
+"""The settings of a stack and of its training. `published.toml` has the paper's."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Final, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
 from epitide.config.base import Settings
+from epitide.models.forecasters.papers import read_toml
 
 Units = Annotated[tuple[Annotated[int, Field(ge=1, le=1024)], ...], Field(min_length=1, max_length=8)]
-
-# Table 3 of Maaliw and others.
-PUBLISHED: Final[Mapping[str, Any]] = {
-    "per_series": True,
-    "units": (94, 81, 62),
-    "units_by_signal": {"deaths": (82, 67, 46)},
-    "window": 7,
-    "outputs": 1,
-    "scaling": "range",
-    "loss": "squared",
-    "dropout": 0.2,
-    "learning_rate": 0.005,
-    "batch": 1,
-    "epochs": 400,
-    "batches_per_epoch": 0,
-}
 
 
 class Recipe(Settings):
@@ -65,8 +50,9 @@ class Recipe(Settings):
     def _apply_preset(cls, data: Any) -> Any:
         if not isinstance(data, Mapping) or data.get("preset") != "published":
             return data
+        published = read_toml("epitide.models.forecasters.papers.stacked_lstm", "published.toml")
         # Units that the user gives are meant for deaths too.
-        return {**PUBLISHED, **({"units_by_signal": {}} if "units" in data else {}), **data}
+        return {**published, **({"units_by_signal": {}} if "units" in data else {}), **data}
 
     def units_for(self, signal: str) -> tuple[int, ...]:
         return self.units_by_signal.get(signal, self.units)
