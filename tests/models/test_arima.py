@@ -11,10 +11,16 @@ from hypothesis import strategies as st
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Failure, FittedModel, Targets, map_in_turn
-from epitide.models.forecasters.papers.arima.forecaster import Arima
+from epitide.models.forecasters.papers.arima.forecaster import (
+    Arima,
+    Entry,
+    entries_of,
+    estimate,
+    model_of,
+    typical_process,
+)
 from epitide.models.forecasters.papers.arima.process import Order, Process
 from epitide.models.forecasters.papers.arima.series import CEILING, DESIGNS
-from epitide.models.forecasters.papers.arima.training import Entry, entries_of, estimate, model_of, typical_process
 from epitide.panel import Panel
 
 ORIGIN = dt.date(2024, 3, 3)  # A Sunday, so the first step is the origin.

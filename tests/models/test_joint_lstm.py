@@ -11,7 +11,7 @@ from epitide.models.contract import Context, Targets
 from epitide.models.execution.saving import from_bytes, to_bytes
 from epitide.models.forecasters.papers.joint import forecaster as joint_lstm
 from epitide.models.forecasters.papers.joint.forecaster import JointLstm
-from epitide.models.forecasters.papers.sird.clusters import Cluster, Clustering
+from epitide.models.forecasters.papers.sird.clusters import Clustering
 from epitide.panel import Panel
 
 QUICK = {"networks": 1, "past_days": 7, "most_epochs": 1, "steps_per_epoch": 1}
@@ -29,7 +29,7 @@ def context_of(panel, days=14):
 
 
 def test_outliers_and_regions_too_short_to_train_are_forecast_too(monkeypatch):
-    found = Clustering((Cluster(1, (0,)),), (2,), 2, {2: 0.4})
+    found = Clustering(((0, 1),), (2,), 2, {2: 0.4})
     monkeypatch.setattr(joint_lstm, "cluster_regions", lambda *_: found)
     panel, forecaster = panel_of(), JointLstm(targets="shortest", **QUICK)
     panel.signals["cases"].values[3, :-20] = np.nan

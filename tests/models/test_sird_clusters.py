@@ -1,6 +1,6 @@
 import numpy as np
 
-from epitide.models.forecasters.papers.sird.clusters import Cluster, ClusterSettings, cluster_regions
+from epitide.models.forecasters.papers.sird.clusters import ClusterSettings, cluster_regions
 
 
 def ramp(days, start, stop, seed=0):
@@ -13,7 +13,7 @@ def test_planted_groups_of_unequal_lengths_are_found_with_their_targets_and_outl
     alone = np.column_stack([np.linspace(1, 2, 80), np.linspace(2, 1, 80), np.ones(80)])
     rising[0][:5] = np.nan
     found = cluster_regions([*rising, *falling, alone, ramp(4, 1, 2)], ClusterSettings(most_clusters=4))
-    assert found.clusters == (Cluster(1, (0, 3, 2, 4)), Cluster(8, (6, 9, 7, 5)))
+    assert found.clusters == ((0, 3, 2, 4, 1), (6, 9, 7, 5, 8))
     assert (found.outliers, found.k, found.skipped) == ((10, 11), 3, None)
     assert set(found.silhouettes) == {2, 3, 4}
 
@@ -23,7 +23,7 @@ def test_planted_groups_of_unequal_lengths_are_found_with_their_targets_and_outl
 
 def test_too_few_regions_form_one_cluster_and_say_why():
     found = cluster_regions([ramp(55, 1, 2), ramp(30, 2, 1), ramp(4, 1, 2)])
-    assert (found.clusters, found.outliers, found.k) == ((Cluster(1, (0,)),), (2,), 1)
+    assert (found.clusters, found.outliers, found.k) == (((0, 1),), (2,), 1)
     assert found.skipped == "clustering needs 10 regions with enough history, has 2"
 
 
@@ -34,5 +34,5 @@ def test_one_region_is_an_outlier_and_none_is_no_error():
 
 def test_regions_with_constant_rates_are_not_split():
     found = cluster_regions(0.1 + 1e-12 * np.random.default_rng(0).random((12, 50, 3)))
-    assert [len(cluster.members) for cluster in found.clusters] == [12]
+    assert [len(cluster) for cluster in found.clusters] == [12]
     assert "too much alike" in found.skipped

@@ -46,8 +46,8 @@ def test_members_that_take_turns_keep_equal_weights():
 
 def test_a_round_teaches_nothing_until_its_outcome_is_known():
     forecasts, observed = np.tile([0.0, 1.0], (3, 2, 1)), np.zeros((3, 2))
-    assert search_rate(forecasts, observed, delay=3).rate == 0
-    assert search_rate(forecasts, observed, delay=2).rate == 1
+    assert search_rate(forecasts[:1], observed[:1]).rate == 0
+    assert search_rate(forecasts[:2], observed[:2]).rate == 1
 
 
 def test_incomplete_targets_are_left_out():

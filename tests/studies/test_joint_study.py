@@ -11,7 +11,7 @@ from epitide.models.evaluation.comparison import iman_davenport
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
 from epitide.models.forecasters.papers.joint.windows import Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
-from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
+from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild, rmsse
 from epitide.studies.joint import exhibits, steps, verdict
 from epitide.studies.joint.data import (
     COUNTS,
@@ -26,16 +26,7 @@ from epitide.studies.joint.data import (
     carried_totals,
     read_east_java,
 )
-from epitide.studies.joint.design import (
-    CASE,
-    Trial,
-    every_region_trial,
-    paired_tests,
-    rmsse,
-    score,
-    split_days,
-    target_trials,
-)
+from epitide.studies.joint.design import CASE, Trial, every_region_trial, paired_tests, score, split_days, target_trials
 from epitide.studies.joint.steps import panel_at
 from epitide.studies.options import StudyOptions
 

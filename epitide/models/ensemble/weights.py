@@ -3,7 +3,6 @@
 The service's members earn theirs by their recent out-of-sample WIS. The learning rate is Maaliw and others' lambda.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Final, Self
 
@@ -146,28 +145,24 @@ def exponential_weights(summed_losses: npt.ArrayLike, rate: float) -> Floats:
     return np.asarray(shares / shares.sum(axis=-1, keepdims=True).clip(min=1))
 
 
-def search_rate(
-    forecasts: Floats, observed: Floats, delay: int = 1, rates: Sequence[float] = SEARCHED_RATES
-) -> Weighting:
+def search_rate(forecasts: Floats, observed: Floats) -> Weighting:
     """The rate whose weighted mean has the least RMSE, for [round, target, member] forecasts of [round, target].
 
-    Rounds are in time order, and a round's outcomes are known `delay` rounds later. Each is combined with weights from
-    the rounds known by then: judged on its own losses, the highest rate would nearly always win. A target that lacks
-    its outcome or any forecast is left out, and a tie goes to the earlier rate.
+    Rounds are in time order. Each is combined with weights from the rounds before it: judged on its own losses, the
+    highest rate would nearly always win. A target that lacks its outcome or any forecast is left out, and a tie goes to
+    the lower rate.
 
     The loss is the squared error, so scale the values to about [0, 1]: raw counts give one member all the weight.
     """
-    if delay < 1:
-        raise ValueError(f"The delay must be at least one round, not {delay}.")
     errors = forecasts - observed[..., None]
     complete = np.isfinite(errors).all(axis=-1, keepdims=True)
     errors = np.where(complete, errors, 0)
     losses = np.square(errors).sum(axis=1)
-    known_losses = np.pad(losses.cumsum(axis=0), ((delay, 0), (0, 0)))[: len(losses)]
+    known_losses = np.pad(losses.cumsum(axis=0), ((1, 0), (0, 0)))[: len(losses)]
 
     def rmse(rate: float) -> float:
         combined = (errors * exponential_weights(known_losses, rate)[:, None]).sum(axis=-1)
         return float(np.sqrt(np.square(combined).sum() / max(int(complete.sum()), 1)))
 
-    best = min(rates, key=rmse)
+    best = min(SEARCHED_RATES, key=rmse)
     return Weighting(best, exponential_weights(losses.sum(axis=0), best), rmse(best))

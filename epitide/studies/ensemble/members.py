@@ -73,8 +73,7 @@ def _train(values: Floats, signal: str, recipe: Recipe, seed: int) -> tuple[dict
     trained = train(values[None], signal, recipe, Layout.of(recipe, "day", "count"), seed)
     if trained is None:
         raise InputError(f"{len(values)} days of {signal} hold too few windows to train on. Use a shorter window.")
-    curves = {"training_loss": trained.training_loss, "validation_loss": trained.validation_loss}
-    return dict(trained.arrays), {**curves, "kept_epoch": trained.kept_epoch}
+    return trained
 
 
 def _last_days(known: Floats, length: int) -> Floats:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from epitide.models.forecasters.papers.joint.windows import HISTORY_DAYS, HORIZON, Split
+from epitide.models.forecasters.papers.joint.windows import HORIZON, Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
-from epitide.models.forecasters.papers.sird.rates import Compartments, naive_error
+from epitide.models.forecasters.papers.sird.rates import HISTORY_DAYS, Compartments, rmsse
 from epitide.models.history import thinned
 from epitide.panel import Floats, Ints, last_observed
 from epitide.studies.joint.data import COUNTS, FIRST_DAY, WHOLE_YEAR, EastJava, Group
@@ -68,9 +68,7 @@ def group_days(compartments: Compartments, group: Group) -> Compartments:
     """NaN outside each region's days in the group."""
     so_far = np.isfinite(compartments.active).cumsum(axis=1)
     inside = (so_far <= group.days) & (np.arange(so_far.shape[1]) <= (group.last_day - FIRST_DAY).days)
-    arrays = (compartments.susceptible, compartments.active, compartments.recovered, compartments.dead)
-    susceptible, active, recovered, dead = (np.where(inside, array, np.nan) for array in arrays)
-    return Compartments(susceptible, active, recovered, dead, compartments.population)
+    return compartments.map(lambda array: np.where(inside, array, np.nan), compartments.population)
 
 
 def split_days(first: int, last: int) -> Split:
@@ -87,16 +85,6 @@ def _varying(covariates: Covariates, split: Split) -> Covariates:
     values = np.concatenate([covariates.past[:, :days], covariates.events[:, :days]], axis=-1)
     varies = np.ptp(values, axis=1).any(axis=0)
     return covariates.only([name for name, varying in zip(covariates.names, varies, strict=True) if varying])
-
-
-def rmsse(counts: Floats, compartments: Compartments, ends: Ints) -> Floats:
-    """[..., region, window, 3] for [..., region, window, day, 3] forecasts of the days after `ends`.
-
-    It is NaN after a flat history, which gives no scale.
-    """
-    scale = naive_error(compartments.windows(ends, HISTORY_DAYS).counts)
-    errors = counts - compartments.windows(ends + HORIZON, HORIZON).counts
-    return np.asarray(np.sqrt((errors**2).mean(axis=-2) / np.where(scale > 0, scale, np.nan)))
 
 
 def score(trial: Trial, counts: Mapping[str, Floats], regions: Sequence[str]) -> pd.DataFrame:

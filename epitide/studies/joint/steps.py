@@ -13,10 +13,10 @@ from epitide.config.schema import ForecastSettings
 from epitide.errors import EpitideError
 from epitide.models.contract import Forecaster
 from epitide.models.execution.fitting import Schedule
-from epitide.models.forecasters.papers.joint.groups import Group, Members, Progress, form_groups
+from epitide.models.forecasters.papers.joint.groups import Group, Progress, form_groups
 from epitide.models.forecasters.papers.joint.projection import project_anchor
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, pick, possible_members
+from epitide.models.forecasters.papers.joint.windows import HORIZON, possible_members
 from epitide.models.forecasters.papers.sird import comparators
 from epitide.models.forecasters.papers.sird.clusters import ClusterSettings, cluster_regions
 from epitide.models.forecasters.papers.sird.covariates import screen
@@ -55,7 +55,7 @@ def cluster(compartments: Compartments, before: int, settings: ClusterSettings) 
     return {
         "k": found.k,
         "silhouette": found.silhouettes.get(found.k),
-        "clusters": [[*one.sources, one.target] for one in found.clusters],
+        "clusters": found.clusters,
         "outliers": found.outliers,
     }
 
@@ -63,7 +63,7 @@ def cluster(compartments: Compartments, before: int, settings: ClusterSettings) 
 def networks(
     trial: Trial, settings: NetworkSettings, clusters: Sequence[Sequence[int]], seeds: Sequence[int], explain: bool
 ) -> Result:
-    from epitide.models.forecasters.papers.joint.forecasting import forecast_rates
+    from epitide.models.forecasters.papers.joint.forecasting import attribute, forecast_rates
     from epitide.models.forecasters.papers.joint.training import train
 
     groups = [group for seed in seeds for group in _groups(trial, settings, clusters, seed)]
@@ -78,7 +78,10 @@ def networks(
         "counts": counts.reshape(len(seeds), len(trial.targets), *counts.shape[1:]),
         "epochs": _epochs(groups, progress),
     }
-    return result | (_attributions(trial, settings, targets) if explain else {})
+    if explain:
+        by_region = np.tile(trial.ends, (len(trial.compartments.active), 1))
+        result |= attribute(settings, targets, trial.compartments, trial.covariates, by_region)
+    return result
 
 
 def simple_models(trial: Trial) -> Result:
@@ -123,16 +126,6 @@ def _epochs(groups: Sequence[Group], progress: Progress) -> pd.DataFrame:
             "validation_error": progress.validation_error[epoch, group],
         }
     )
-
-
-def _attributions(trial: Trial, settings: NetworkSettings, targets: Members) -> dict[str, Any]:
-    from epitide.models.forecasters.papers.joint.forecasting import attribute
-
-    ends = np.tile(trial.ends, (len(trial.compartments.active), 1))
-    inputs = Inputs.at(trial.compartments, trial.covariates, ends, settings.past_days)
-    inputs = pick(inputs, targets.region, np.arange(len(trial.ends))[None])
-    found = zip(("inputs", "blocks"), attribute(settings, targets, trial.covariates, inputs), strict=True)
-    return {kind: {name: values.mean() / len(trial.ends) for name, values in by.items()} for kind, by in found}
 
 
 def default_ensemble(trials: Sequence[Trial], members: Sequence[Forecaster]) -> Result:

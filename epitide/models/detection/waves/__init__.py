@@ -5,6 +5,7 @@ Here they become the `waves` table of a panel, and the changes of status between
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -102,22 +103,18 @@ def _course(panel: Panel, counts: Floats, wave: Wave) -> Row:
         return {"fit_note": f"No peak, size or end is given: {outlook.reason}."}
 
     def dates(days: Interval) -> list[np.datetime64]:
-        return [_date(panel, wave.start + int(day // panel.period_days)) for day in _ends_and_middle(days)]
+        return [_date(panel, wave.start + int(day // panel.period_days)) for day in astuple(days)]
 
     estimates: dict[str, Sequence[object]] = {
         "peak_date": dates(outlook.peak_day),
-        "peak_height": _ends_and_middle(outlook.peak_height),
-        "final_size": _ends_and_middle(outlook.final_size),
+        "peak_height": astuple(outlook.peak_height),
+        "final_size": astuple(outlook.final_size),
         "end_date": dates(outlook.end_day),
     }
     row: Row = {"fit_note": "The peak, size and end are those of a fitted Richards curve, with 90% intervals."}
     for name, values in estimates.items():
         row.update(zip((f"{name}_low", name, f"{name}_high"), values, strict=True))
     return row
-
-
-def _ends_and_middle(interval: Interval) -> list[float]:
-    return [interval.low, interval.mid, interval.high]
 
 
 def _date(panel: Panel, position: int) -> np.datetime64:

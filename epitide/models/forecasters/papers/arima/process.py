@@ -1,4 +1,4 @@
-"""An ARIMA process as lag polynomials, applied with linear filters so that forecasting needs no statsmodels."""
+"""An ARIMA process, fitted by pmdarima but applied with linear filters, so that forecasting needs no statsmodels."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.signal import lfilter, lfiltic
 
+from epitide.models.limits import check_deadline
 from epitide.panel import Floats
 
 SEASON = 7
@@ -110,6 +111,22 @@ class Process:
             np.convolve(_lag_polynomial(-ar, 1), _lag_polynomial(-seasonal_ar, SEASON)),
             np.convolve(_lag_polynomial(ma, 1), _lag_polynomial(seasonal_ma, SEASON)),
         )
+
+
+def fit_changes(changes: Floats, order: Order, start: Floats, **options: object) -> Any:
+    """pmdarima's fitted model of a series that is already differenced."""
+    import pmdarima
+
+    model = pmdarima.ARIMA(
+        order=(order.p, 0, order.q),
+        seasonal_order=(order.P, 0, order.Q, SEASON if order.P or order.Q else 0),
+        start_params=start,
+        suppress_warnings=True,
+        **options,
+    ).fit(changes, cov_type="none", callback=lambda _: check_deadline())
+    if not np.isfinite([*model.params(), model.aic()]).all():
+        raise ValueError("the likelihood is not finite")
+    return model
 
 
 def _lag_polynomial(coefficients: Floats, lag: int) -> Floats:

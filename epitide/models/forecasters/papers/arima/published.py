@@ -13,9 +13,8 @@ from scipy.signal import lfilter
 
 from epitide.models.contract import Context, Failure, FittedModel, Paths
 from epitide.models.evaluation.diagnostics import diagnose, without_gaps
-from epitide.models.forecasters.papers.arima.process import SEASON, Order, Process
+from epitide.models.forecasters.papers.arima.process import SEASON, Order, Process, fit_changes
 from epitide.models.forecasters.papers.arima.series import DESIGNS, mirrored, recent_series
-from epitide.models.forecasters.papers.arima.training import fit_changes
 from epitide.models.history import periods_ahead
 from epitide.models.limits import check_deadline
 from epitide.panel import Floats, Panel

@@ -11,7 +11,7 @@ from epitide.models.contract import Capabilities, Context, FittedModel, Forecast
 from epitide.models.forecasters.papers.joint.groups import Group, Members, Progress, form_groups, trains_whole_clusters
 from epitide.models.forecasters.papers.joint.projection import project_anchor
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, Split, pick, possible_members
+from epitide.models.forecasters.papers.joint.windows import HORIZON, Split, possible_members
 from epitide.models.forecasters.papers.sird.clusters import (
     PUBLISHED_CLUSTERING,
     Clustering,
@@ -64,6 +64,7 @@ class JointLstm(Forecaster, NetworkSettings):
         rows = np.flatnonzero(possible_members(compartments, split, self.past_days)[1])
         if not len(rows):
             return FittedModel()
+        from epitide.models.forecasters.papers.joint.forecasting import attribute
         from epitide.models.forecasters.papers.joint.training import train
 
         covariates = covariates_of(panel, compartments, HORIZON)
@@ -80,7 +81,7 @@ class JointLstm(Forecaster, NetworkSettings):
             "teams": _describe_groups(groups, progress, panel.regions),
         }
         if self.attributions:
-            values["attributions"] = self._attribute(members, history, covariates)
+            values["attributions"] = attribute(self, _serving(members), compartments, covariates, history.last[:, None])
         return FittedModel(values, members.arrays())
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
@@ -105,10 +106,9 @@ class JointLstm(Forecaster, NetworkSettings):
 
     def _groups(self, clustering: Clustering, rows: Ints, regions: Sequence[str], context: Context) -> list[Group]:
         """An outlier is a cluster of its own."""
-        clusters = [[*cluster.sources, cluster.target] for cluster in clustering.clusters]
         groups = []
-        for positions in [*clusters, *([outlier] for outlier in clustering.outliers)]:
-            cluster = rows[positions].tolist()
+        for positions in [*clustering.clusters, *((outlier,) for outlier in clustering.outliers)]:
+            cluster = rows[list(positions)].tolist()
             targets = cluster[-1:] if self.targets == "shortest" and trains_whole_clusters(self.variant) else cluster
             for network in range(self.networks):
                 seed = context.seed_for(self.name, regions[cluster[-1]], network)
@@ -129,16 +129,6 @@ class JointLstm(Forecaster, NetworkSettings):
         ends = history.last[members.region, None]
         rates = forecast_rates(self, members, history.compartments, covariates, ends, days)[:, 0]
         return {int(row): rates[members.region == row].mean(axis=0) for row in np.unique(members.region)}
-
-    def _attribute(self, members: Members, history: History, covariates: Covariates) -> dict[str, dict[str, float]]:
-        """Means over the regions, for forecasts from their last days."""
-        from epitide.models.forecasters.papers.joint.forecasting import attribute
-
-        members = _serving(members)
-        inputs = Inputs.at(history.compartments, covariates, history.last[:, None], self.past_days)
-        inputs = pick(inputs, members.region, np.zeros_like(members.region)[:, None])
-        found = zip(("inputs", "blocks"), attribute(self, members, covariates, inputs), strict=True)
-        return {kind: {name: float(values.mean()) for name, values in by_name.items()} for kind, by_name in found}
 
 
 def _serving(members: Members) -> Members:
@@ -169,7 +159,7 @@ def _describe_clustering(clustering: Clustering, regions: Sequence[str]) -> dict
         "k": clustering.k,
         "silhouette": clustering.silhouettes.get(clustering.k),
         "skipped": clustering.skipped,
-        "clusters": [[regions[member] for member in cluster.members] for cluster in clustering.clusters],
+        "clusters": [[regions[member] for member in (target, *sources)] for *sources, target in clustering.clusters],
         "outliers": [regions[outlier] for outlier in clustering.outliers],
     }
 

@@ -7,37 +7,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.papers.joint.groups import Group, Members
+from epitide.models.forecasters.papers.joint.groups import Members
 from epitide.models.forecasters.papers.joint.network import RATES, Network, by_name, layout
 from epitide.models.forecasters.papers.joint.projection import project
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, days_up_to, recent_days
+from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, days_up_to, pick, recent_days
 from epitide.models.forecasters.papers.sird import rates
 from epitide.models.forecasters.papers.sird.covariates import Covariates
-from epitide.models.forecasters.papers.sird.rates import Compartments, to_rates
+from epitide.models.forecasters.papers.sird.rates import Compartments
 from epitide.models.forecasters.torch_support import one_thread
 from epitide.panel import Floats, Ints
 
 # On the anchored scale, 3 is a rate 16 times the anchor's, and 1 is 4 times.
 _LARGEST_INPUT: Final = 3
 _LARGEST_OUTPUT: Final = 1
-
-
-def fit_scalers(
-    compartments: Compartments, covariates: Covariates, groups: Sequence[Group], training_days: int
-) -> tuple[Floats, Floats]:
-    """`Members.low` and `Members.span`, from the training days alone. A group's members have one scaler for rates."""
-    rates = to_rates(compartments.between(0, training_days))
-    others = np.concatenate([covariates.past[:, :training_days], covariates.events[:, :training_days]], axis=-1)
-    values = np.where(np.isnan(rates[..., :1]), np.nan, np.concatenate([rates, others], axis=-1))
-    lows, highs = [], []
-    for group in groups:
-        low, high = np.nanmin(values[list(group.members)], axis=1), np.nanmax(values[list(group.members)], axis=1)
-        low[:, :RATES], high[:, :RATES] = low[:, :RATES].min(axis=0), high[:, :RATES].max(axis=0)
-        lows.append(low)
-        highs.append(high)
-    low, high = np.concatenate(lows, dtype=np.float32), np.concatenate(highs, dtype=np.float32)
-    return low, np.where(high > low, high - low, np.float32(np.inf))
 
 
 class Scaled:
@@ -128,15 +111,18 @@ def forecast_rates(
 
 @one_thread()
 def attribute(
-    settings: NetworkSettings, members: Members, covariates: Covariates, inputs: Inputs
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Each member's saliency by input and by block, for the horizon's mean scaled rates, summed over the three.
+    settings: NetworkSettings, members: Members, compartments: Compartments, covariates: Covariates, ends: Ints
+) -> dict[str, dict[str, float]]:
+    """The saliency of `inputs` and of `blocks`, as means over the members' forecasts from [region, window] `ends`.
 
+    It is Captum's: the size of the gradient of the horizon's mean scaled rates, summed over the three.
     An input's is summed over its days, and is zero if it is hidden from the member. A block's is for a gain of 1 on
     its output, so it does not depend on the block's width or scale.
     """
     from captum.attr import Saliency
 
+    inputs = Inputs.at(compartments, covariates, ends, settings.past_days)
+    inputs = pick(inputs, members.region, np.arange(ends.shape[1])[None])
     scaled, weights = Scaled(settings, members, inputs), trained_weights(settings, members, inputs)
     count, windows = inputs.rates.shape[:2]
     blocks = _blocks(settings)
@@ -156,7 +142,11 @@ def attribute(
         [past.sum(axis=(1, 2)) * seen, flags.sum(axis=(1, 2)) * seen[:, seen.shape[1] - flags.shape[-1] :]], axis=1
     )
     names = [*rates.RATES, *covariates.names, *(f"{name} (ahead)" for name in covariates.event_names)]
-    return dict(zip(names, by_input.T, strict=True)), dict(zip(blocks, gains.sum(axis=1).T, strict=True))
+
+    def means(labels: Sequence[str], summed: Floats) -> dict[str, float]:
+        return {label: float(values.mean() / windows) for label, values in zip(labels, summed.T, strict=True)}
+
+    return {"inputs": means(names, by_input), "blocks": means(blocks, gains.sum(axis=1))}
 
 
 def _blocks(settings: NetworkSettings) -> list[str]:

@@ -7,19 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epitide.models.forecasters.papers.joint.forecasting import (
-    Scaled,
-    by_day,
-    fit_scalers,
-    horizon_rates,
-    named_weights,
-)
+from epitide.models.forecasters.papers.joint.forecasting import Scaled, by_day, horizon_rates, named_weights
 from epitide.models.forecasters.papers.joint.groups import Group, Members, Progress
 from epitide.models.forecasters.papers.joint.network import RATES, Network, draw, layout
 from epitide.models.forecasters.papers.joint.settings import NetworkSettings
 from epitide.models.forecasters.papers.joint.windows import Examples, Inputs, Outcomes, Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
-from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments
+from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments, to_rates
 from epitide.models.forecasters.torch_support import AdamW, one_thread
 from epitide.models.limits import check_deadline
 from epitide.panel import Floats, Ints
@@ -88,6 +82,23 @@ def member_losses(
     observed = scaled.from_rates(by_day(outcomes.rates)) if settings.teacher_forcing else None
     rates = scaled.to_rates(network(scaled.past, scaled.flags, observed))
     return count_rmsse(rates, outcomes) if settings.loss == "counts" else rate_msse(rates, outcomes)
+
+
+def fit_scalers(
+    compartments: Compartments, covariates: Covariates, groups: Sequence[Group], training_days: int
+) -> tuple[Floats, Floats]:
+    """`Members.low` and `Members.span`, from the training days alone. A group's members have one scaler for rates."""
+    rates = to_rates(compartments.between(0, training_days))
+    others = np.concatenate([covariates.past[:, :training_days], covariates.events[:, :training_days]], axis=-1)
+    values = np.where(np.isnan(rates[..., :1]), np.nan, np.concatenate([rates, others], axis=-1))
+    lows, highs = [], []
+    for group in groups:
+        low, high = np.nanmin(values[list(group.members)], axis=1), np.nanmax(values[list(group.members)], axis=1)
+        low[:, :RATES], high[:, :RATES] = low[:, :RATES].min(axis=0), high[:, :RATES].max(axis=0)
+        lows.append(low)
+        highs.append(high)
+    low, high = np.concatenate(lows, dtype=np.float32), np.concatenate(highs, dtype=np.float32)
+    return low, np.where(high > low, high - low, np.float32(np.inf))
 
 
 class _Trainer:

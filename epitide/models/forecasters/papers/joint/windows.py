@@ -7,13 +7,17 @@ import numpy as np
 
 from epitide.models.forecasters.papers.joint.anchor import anchor_rates
 from epitide.models.forecasters.papers.sird.covariates import Covariates
-from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments, naive_error, to_rates
+from epitide.models.forecasters.papers.sird.rates import (
+    FEWEST_ACTIVE,
+    HISTORY_DAYS,
+    Compartments,
+    naive_error,
+    to_rates,
+)
 from epitide.models.history import thinned
 from epitide.panel import Flags, Floats, Ints
 
 HORIZON: Final = 14
-HISTORY_DAYS: Final = 30
-"""The days whose changes scale an error."""
 # The least naive squared error in a loss: that of one person moving every ten days.
 _SMALLEST_NAIVE_ERROR: Final = 0.1
 

@@ -36,17 +36,8 @@ class ClusterSettings(Settings):
 
 PUBLISHED_CLUSTERING: Final = ClusterSettings(step_days=1, band_days=None, iterations=50, barycentre_iterations=100)
 
-
-@dataclass(frozen=True)
-class Cluster:
-    """Positions among the series that were clustered. The target is the shortest, and the sources run longest first."""
-
-    target: int
-    sources: tuple[int, ...]
-
-    @property
-    def members(self) -> tuple[int, ...]:
-        return (self.target, *self.sources)
+Cluster = tuple[int, ...]
+"""Positions among the series that were clustered: the sources, longest first, and then the shortest as target."""
 
 
 @dataclass(frozen=True)
@@ -131,11 +122,8 @@ def _search(
 
 def _groups(rows: Ints, labels: Ints, lengths: Ints) -> tuple[tuple[Cluster, ...], tuple[int, ...]]:
     """The clusters, in the order of their targets, and the outliers."""
-    clusters = []
-    for label in np.unique(labels):
-        *sources, target = sorted(rows[labels == label].tolist(), key=lambda row: (-lengths[row], -row))
-        if sources:
-            clusters.append(Cluster(target, tuple(sources)))
-    clustered = {member for cluster in clusters for member in cluster.members}
-    outliers = tuple(row for row in range(len(lengths)) if row not in clustered)
-    return tuple(sorted(clusters, key=lambda cluster: cluster.target)), outliers
+    longest_first = np.lexsort((-rows, -lengths[rows]))
+    by_label = [rows[longest_first][labels[longest_first] == label].tolist() for label in np.unique(labels)]
+    clusters = sorted((tuple(members) for members in by_label if len(members) > 1), key=lambda members: members[-1])
+    clustered = {member for cluster in clusters for member in cluster}
+    return tuple(clusters), tuple(row for row in range(len(lengths)) if row not in clustered)

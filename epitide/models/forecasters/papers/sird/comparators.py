@@ -7,13 +7,7 @@ from typing import Final, Literal, TypeVar
 import numpy as np
 import numpy.typing as npt
 
-from epitide.models.forecasters.papers.sird.rates import (
-    Compartments,
-    flows_and_exposures,
-    naive_error,
-    rebuild,
-    to_rates,
-)
+from epitide.models.forecasters.papers.sird.rates import Compartments, flows_and_exposures, rebuild, rmsse, to_rates
 from epitide.models.limits import check_deadline
 from epitide.panel import Floats
 
@@ -25,8 +19,6 @@ Order = tuple[Literal[0, 1], Literal[0, 1], Literal[0, 1]]
 _LARGEST_AR: Final = 0.98
 # Ordered by size, so that a tie goes to the simplest model.
 _MA_GRID: Final = np.array(sorted(np.arange(-19, 20) / 20, key=abs))
-
-_SCALING_DAYS: Final = 30
 
 
 @dataclass(frozen=True)
@@ -141,12 +133,10 @@ def tune(candidates: Sequence[Comparator], compartments: Compartments, ends: npt
     Scores are averaged as log(1 + RMSSE), so that one runaway window does not decide. A count whose last 30 days are
     flat has no score. `compartments` must hold `horizon` days after each end.
     """
-    observed = compartments.windows(np.asarray(ends) + horizon, horizon).counts
-    naive = naive_error(compartments.windows(ends, _SCALING_DAYS).counts)
 
     def loss(candidate: Comparator) -> float:
         check_deadline()
-        errors: Floats = forecast_windows(candidate, compartments, ends, horizon).counts - observed
-        return float(np.nansum(np.log1p(np.sqrt((errors**2).mean(axis=-2) / np.where(naive > 0, naive, np.nan)))))
+        counts = forecast_windows(candidate, compartments, ends, horizon).counts
+        return float(np.nansum(np.log1p(rmsse(counts, compartments, ends))))
 
     return min(candidates, key=loss)

@@ -21,6 +21,8 @@ RATES: Final = ("beta", "gamma", "delta")
 FEWEST_ACTIVE: Final = 1.0
 # Stands in for an unknown population: so large that susceptibles never run short.
 UNLIMITED_POPULATION: Final = 1e10
+HISTORY_DAYS: Final = 30
+"""The days whose changes scale an error."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,16 @@ def naive_error(history: Floats) -> Floats:
     """The mean squared change from one known day to the next of [..., day, 3]."""
     squares = np.diff(history, axis=-2) ** 2
     return np.asarray(np.nansum(squares, axis=-2) / np.isfinite(squares).sum(axis=-2).clip(min=1))
+
+
+def rmsse(counts: Floats, compartments: Compartments, ends: npt.ArrayLike) -> Floats:
+    """[..., window, 3] for [..., window, day, 3] forecasts of the days after `ends`.
+
+    It is NaN after a flat history, which gives no scale.
+    """
+    scale, horizon = naive_error(compartments.windows(ends, HISTORY_DAYS).counts), counts.shape[-2]
+    errors = counts - compartments.windows(np.asarray(ends) + horizon, horizon).counts
+    return np.asarray(np.sqrt((errors**2).mean(axis=-2) / np.where(scale > 0, scale, np.nan)))
 
 
 def rebuild(last: Compartments, rates: Floats) -> Compartments:

@@ -1,6 +1,6 @@
 """The `stacked_lstm` forecaster. Torch takes seconds to import, so it is loaded only to train or to predict."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
 from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, bridged, ranges_of
 from epitide.models.history import periods_ahead, recent
 from epitide.panel import Floats, Panel
-
-if TYPE_CHECKING:
-    from epitide.models.forecasters.papers.stacked_lstm.network import Trained
 
 
 class StackedLstm(Forecaster, Recipe):
@@ -51,18 +48,11 @@ class StackedLstm(Forecaster, Recipe):
                 raise RuntimeError(f"the network for {signal} could not be trained: {trained.reason}")
             if trained is None:
                 continue
-            ranges = ranges_of(panel.signals[signal].values[rows]).tolist()
-            arrays |= {f"{len(networks)}/{name}": array for name, array in trained.arrays.items()}
-            networks.append(
-                {
-                    "signal": signal,
-                    "region": region,
-                    "ranges": {panel.regions[row]: limits for row, limits in zip(rows, ranges, strict=True)},
-                    "training_loss": trained.training_loss,
-                    "validation_loss": trained.validation_loss,
-                    "kept_epoch": trained.kept_epoch,
-                }
-            )
+            weights, curves = trained
+            arrays |= {f"{len(networks)}/{name}": array for name, array in weights.items()}
+            limits = ranges_of(panel.signals[signal].values[rows]).tolist()
+            ranges = {panel.regions[row]: limit for row, limit in zip(rows, limits, strict=True)}
+            networks.append({"signal": signal, "region": region, "ranges": ranges, **curves})
         return FittedModel({"networks": networks}, arrays) if len(networks) > len(present) else model
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
@@ -117,7 +107,7 @@ def _arrays(model: FittedModel, slot: int) -> dict[str, Floats]:
     return {name.removeprefix(prefix): array for name, array in model.arrays.items() if name.startswith(prefix)}
 
 
-def _train(job: tuple[Floats, str, Recipe, Layout, int]) -> "Trained | None":
+def _train(job: tuple[Floats, str, Recipe, Layout, int]) -> tuple[dict[str, Floats], dict[str, Any]] | None:
     from epitide.models.forecasters.papers.stacked_lstm.network import train
 
     return train(*job)

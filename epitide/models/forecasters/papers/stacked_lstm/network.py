@@ -1,8 +1,7 @@
 """LSTM layers under one dense layer, trained and run on one thread so that results repeat bit for bit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Final
+from typing import Any, Final
 
 import numpy as np
 import torch
@@ -47,9 +46,6 @@ class Stack(nn.Module):
     def arrays(self) -> dict[str, Floats]:
         return {name: weights.numpy().copy() for name, weights in self.state_dict().items()}
 
-    def load(self, arrays: Mapping[str, Floats]) -> None:
-        self.load_state_dict({name: torch.from_numpy(np.array(array)) for name, array in arrays.items()})
-
     def forward(self, windows: Tensor, dropout: float = 0, generator: torch.Generator | None = None) -> Tensor:
         """[window, period] gives [window, output]."""
         sequence = windows[..., None]
@@ -64,19 +60,14 @@ def _drop(values: Tensor, share: float, generator: torch.Generator | None) -> Te
     return values * (torch.rand(values.shape, generator=generator) >= share) / (1 - share) if share else values
 
 
-@dataclass(frozen=True)
-class Trained:
-    """Losses are by epoch: in training with dropout, and on held-out data if there is any. Epochs count from 1."""
-
-    arrays: Mapping[str, Floats]
-    training_loss: list[float]
-    validation_loss: list[float]
-    kept_epoch: int
-
-
 @one_thread()
-def train(values: Floats, signal: str, recipe: Recipe, layout: Layout, seed: int) -> Trained | None:
-    """One network for [series, date] values, or None if they hold too few windows."""
+def train(
+    values: Floats, signal: str, recipe: Recipe, layout: Layout, seed: int
+) -> tuple[dict[str, Floats], dict[str, Any]] | None:
+    """One network's arrays and its curves for [series, date] values, or None if they hold too few windows.
+
+    Losses are by epoch: in training with dropout, and on held-out data if there is any. Epochs count from 1.
+    """
     random, generator = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
     ranges, cut = ranges_of(values), round(values.shape[1] * (1 - recipe.validation_share))
     inputs, targets = map(_tensor, examples(values[:, :cut], ranges, recipe, layout, random))
@@ -108,7 +99,7 @@ def train(values: Floats, signal: str, recipe: Recipe, layout: Layout, seed: int
             kept, kept_epoch = stack.arrays(), epoch
         elif epoch - kept_epoch == recipe.patience:
             break
-    return Trained(kept, training_loss, validation_loss, kept_epoch)
+    return kept, {"training_loss": training_loss, "validation_loss": validation_loss, "kept_epoch": kept_epoch}
 
 
 @one_thread()
@@ -123,7 +114,7 @@ def forecast(
 ) -> Floats:
     """[window, step]: what follows each of `windows`, whose series had the [window, 2] `ranges` in training."""
     stack = Stack(recipe.units_for(signal), recipe.bidirectional_layers, layout.outputs)
-    stack.load(arrays)
+    stack.load_state_dict({name: _tensor(array) for name, array in arrays.items()})
     paths = windows
     while paths.shape[1] < layout.window + steps:
         scale = scale_of(recipe, layout, paths[:, -layout.window :], ranges)
