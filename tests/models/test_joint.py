@@ -7,11 +7,11 @@ import pytest
 import torch
 from pydantic import ValidationError
 
+from epitide.models.forecasters.papers.joint.anchor import project_anchor
 from epitide.models.forecasters.papers.joint.forecasting import by_day, forecast_rates
 from epitide.models.forecasters.papers.joint.groups import Group, form_groups
 from epitide.models.forecasters.papers.joint.network import Network, _convolve, by_name, draw, layout
-from epitide.models.forecasters.papers.joint.projection import project_anchor
-from epitide.models.forecasters.papers.joint.settings import VARIANTS, NetworkSettings
+from epitide.models.forecasters.papers.joint.settings import HORIZON, VARIANTS, NetworkSettings
 from epitide.models.forecasters.papers.joint.training import (
     count_changes,
     count_rmsse,
@@ -20,12 +20,7 @@ from epitide.models.forecasters.papers.joint.training import (
     train,
     untrained,
 )
-from epitide.models.forecasters.papers.joint.windows import (
-    HORIZON,
-    Examples,
-    Outcomes,
-    Split,
-)
+from epitide.models.forecasters.papers.joint.windows import Examples, Outcomes, Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
 

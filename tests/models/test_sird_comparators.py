@@ -6,13 +6,14 @@ import pytest
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
 from epitide.models.forecasters.papers.sird.comparators import (
+    ArimaSird,
     ConstantRates,
     RateArima,
+    Sird,
     forecast_arima,
     forecast_windows,
     tune,
 )
-from epitide.models.forecasters.papers.sird.forecaster import ArimaSird, Sird
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild
 from epitide.panel import Panel
 

@@ -8,7 +8,7 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Targets
-from epitide.models.forecasters.papers.sird.from_panel import from_panel, sird_signals, to_predictions
+from epitide.models.forecasters.papers.sird.from_panel import from_panel, sird_signals
 from epitide.models.forecasters.papers.sird.rates import Compartments, rebuild, to_rates
 from epitide.panel import Panel
 
@@ -120,7 +120,7 @@ def test_each_region_is_forecast_from_its_own_last_day():
     assert history.days_to_forecast(panel, targets) == 6
     rates = np.zeros((2, 6, 3))
     rates[:, 0] = [0.1, 0.05, 0.01]
-    predictions = to_predictions(history, rates, panel, targets)
+    predictions = history.predictions(rates, panel, targets)
     for signal, first_day in (("cases", 140), ("recovered", 70), ("deaths", 14)):
         expected = [[np.nan] * 3 + [first_day, 0, 0, 0], [np.nan, first_day, 0, 0, 0, 0, 0]]
         np.testing.assert_allclose(predictions[signal].values, expected, rtol=1e-5)

@@ -13,8 +13,7 @@ from python_calamine import CalamineError
 
 from epitide.errors import InputError
 from epitide.models.forecasters.papers import read_toml
-from epitide.models.forecasters.papers.joint.settings import Variant
-from epitide.models.forecasters.papers.joint.windows import HORIZON
+from epitide.models.forecasters.papers.joint.settings import HORIZON, Variant
 from epitide.models.forecasters.papers.sird.covariates import Covariates, covariates_of
 from epitide.models.forecasters.papers.sird.rates import Compartments
 from epitide.panel import Floats, Panel, Signal

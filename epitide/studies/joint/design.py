@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Split
+from epitide.models.forecasters.papers.joint.settings import HORIZON
+from epitide.models.forecasters.papers.joint.windows import Split
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import HISTORY_DAYS, Compartments, rmsse
 from epitide.models.history import thinned

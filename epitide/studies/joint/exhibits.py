@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from epitide.models.evaluation.comparison import Comparison, compare
-from epitide.models.forecasters.papers.joint.windows import HORIZON
+from epitide.models.forecasters.papers.joint.settings import HORIZON
 from epitide.reports.critical_difference import critical_difference_diagram
 from epitide.reports.study import OBSERVED, OURS, PUBLISHED, Figure, Table
 from epitide.studies.joint.data import BELOW_ONE_BY_COUNT, COUNTS, DAYS, GROUPS, MAIN, MODELS, POOLED, Group, RankTests

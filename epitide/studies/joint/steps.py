@@ -13,10 +13,10 @@ from epitide.config.schema import ForecastSettings
 from epitide.errors import EpitideError
 from epitide.models.contract import Forecaster
 from epitide.models.execution.fitting import Schedule
+from epitide.models.forecasters.papers.joint.anchor import project_anchor
 from epitide.models.forecasters.papers.joint.groups import Group, Progress, form_groups
-from epitide.models.forecasters.papers.joint.projection import project_anchor
-from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.windows import HORIZON, possible_members
+from epitide.models.forecasters.papers.joint.settings import HORIZON, NetworkSettings
+from epitide.models.forecasters.papers.joint.windows import possible_members
 from epitide.models.forecasters.papers.sird import comparators
 from epitide.models.forecasters.papers.sird.clusters import ClusterSettings, cluster_regions
 from epitide.models.forecasters.papers.sird.covariates import screen

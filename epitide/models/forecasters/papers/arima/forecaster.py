@@ -9,15 +9,8 @@ from pydantic import Field
 
 from epitide.models.contract import Context, FittedModel, Forecaster, Mapper, Paths, Prediction
 from epitide.models.forecasters.papers.arima import published
-from epitide.models.forecasters.papers.arima.process import Order, Process, fit_changes
-from epitide.models.forecasters.papers.arima.series import (
-    DESIGNS,
-    Design,
-    Series,
-    process_to_apply,
-    recent_series,
-    simulate,
-)
+from epitide.models.forecasters.papers.arima.process import Order, Process, fit_changes, process_to_apply
+from epitide.models.forecasters.papers.arima.series import DESIGNS, Design, Series, recent_series, simulate
 from epitide.models.history import periods_ahead
 from epitide.panel import Floats, Panel
 

@@ -11,6 +11,12 @@ from epitide.models.limits import check_deadline
 from epitide.panel import Floats
 
 SEASON = 7
+# The largest inverse roots. Trends must fade, and the filter must keep learning from new values: on a noisy series,
+# maximum likelihood often freezes the level or the weekday pattern.
+AR_LIMIT = 0.98
+MA_LIMIT = 0.8
+# The weight of a series' own parameters against those typical of its signal.
+OWN_WEIGHT = 0.5
 
 
 class Order(NamedTuple):
@@ -111,6 +117,15 @@ class Process:
             np.convolve(_lag_polynomial(-ar, 1), _lag_polynomial(-seasonal_ar, SEASON)),
             np.convolve(_lag_polynomial(ma, 1), _lag_polynomial(seasonal_ma, SEASON)),
         )
+
+
+def process_to_apply(own: Process | None, typical: Process) -> Process:
+    """A short window gives noisy estimates, so those of the fixed order are drawn towards the typical ones."""
+    process = own or typical
+    if process.order == typical.order:
+        blend = OWN_WEIGHT * np.array(process.parameters) + (1 - OWN_WEIGHT) * np.array(typical.parameters)
+        process = Process(process.order, tuple(blend.tolist()))
+    return process.damped(AR_LIMIT, MA_LIMIT)
 
 
 def fit_changes(changes: Floats, order: Order, start: Floats, **options: object) -> Any:

@@ -13,16 +13,10 @@ from epitide.vocabulary import Period
 ROOT = 4
 FEWEST_ABOVE_ZERO = 5
 
-# The largest inverse roots. Trends must fade, and the filter must keep learning from new values: on a noisy series,
-# maximum likelihood often freezes the level or the weekday pattern.
-AR_LIMIT = 0.98
-MA_LIMIT = 0.8
 # Epidemics turn in ways that recent errors do not show. Each path gets its own extra growth a week, with this spread.
 GROWTH_SPREAD = 0.1
 # No path rises above this multiple of the highest value in the window.
 CEILING = 50
-# The weight of a series' own parameters against those typical of its signal.
-OWN_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -113,15 +107,6 @@ def recent_series(panel: Panel, signal: str) -> tuple[dict[str, Series], dict[st
             offset = 1.0 if data.kind == "count" else 0.01 * float(known.mean())
             usable[region] = Series(data.values[row, seen[0] : seen[-1] + 1].astype(float), offset)
     return usable, declined
-
-
-def process_to_apply(own: Process | None, typical: Process) -> Process:
-    """A short window gives noisy estimates, so those of the fixed order are drawn towards the typical ones."""
-    process = own or typical
-    if process.order == typical.order:
-        blend = OWN_WEIGHT * np.array(process.parameters) + (1 - OWN_WEIGHT) * np.array(typical.parameters)
-        process = Process(process.order, tuple(blend.tolist()))
-    return process.damped(AR_LIMIT, MA_LIMIT)
 
 
 def simulate(series: Series, process: Process, design: Design, steps: Ints, samples: int, seed: int) -> Floats:

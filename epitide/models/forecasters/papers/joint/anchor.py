@@ -1,16 +1,19 @@
-"""The rates that a network starts from, and learns to correct.
+"""The rates that a network starts from and learns to correct, and how either is carried beyond one horizon.
 
 Constant rates make active cases grow or shrink exponentially, so a small error in them soon becomes a large one. The
 anchor holds new cases near their recent level instead, and lets beta follow from that.
 """
 
+from collections.abc import Callable
 from typing import Final
 
 import numpy as np
 
-from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments, flows_and_exposures
-from epitide.panel import Floats
+from epitide.models.forecasters.papers.joint.settings import HORIZON
+from epitide.models.forecasters.papers.sird.rates import FEWEST_ACTIVE, Compartments, flows_and_exposures, rebuild
+from epitide.panel import Floats, Ints
 
+_DAYS_READ: Final = 30
 _HALF_LIFE_DAYS: Final = 10
 _TREND_SHARE: Final = 0.3
 _TREND_DAMPING: Final = 0.9
@@ -54,3 +57,31 @@ def _mean(values: Floats, weights: Floats) -> Floats:
 
 def _usable(exposures: Floats) -> Floats:
     return np.where(exposures > 0, exposures, FEWEST_ACTIVE)
+
+
+def recent_days(compartments: Compartments, ends: Ints, past_days: int) -> Compartments:
+    """Enough days for the anchor and for `past_days` of rates."""
+    return compartments.windows(ends, max(past_days, _DAYS_READ) + 1)
+
+
+def project(next_rates: Callable[[Compartments, int], Floats], recent: Compartments, days: int) -> Floats:
+    """[..., day, 3]. Each horizon is forecast from the one before, as if that had been observed.
+
+    `next_rates` is given the latest days, and how many of them are forecasts.
+    """
+    horizons = []
+    for elapsed in range(0, days, HORIZON):
+        horizons.append(next_rates(recent, elapsed))
+        future = rebuild(recent, horizons[-1])
+        susceptible, active, recovered, dead = (
+            np.concatenate([getattr(recent, name)[..., HORIZON:], getattr(future, name)], axis=-1)
+            for name in ("susceptible", "active", "recovered", "dead")
+        )
+        recent = Compartments(susceptible, active, recovered, dead, recent.population)
+    return np.concatenate(horizons, axis=-2)[..., :days, :]
+
+
+def project_anchor(compartments: Compartments, ends: Ints, days: int) -> Floats:
+    """[region, window, day, 3] with no network."""
+    recent = recent_days(compartments, ends, past_days=1)
+    return project(lambda latest, _: anchor_rates(latest, 1, HORIZON)[..., 1:, :], recent, days)

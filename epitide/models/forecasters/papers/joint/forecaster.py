@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Final
 import numpy as np
 from pydantic import Field
 
-from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction
+from epitide.models.contract import Capabilities, Context, FittedModel, Prediction
+from epitide.models.forecasters.papers.joint.anchor import project_anchor
 from epitide.models.forecasters.papers.joint.groups import Group, Members, Progress, form_groups, trains_whole_clusters
-from epitide.models.forecasters.papers.joint.projection import project_anchor
-from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Split, possible_members
+from epitide.models.forecasters.papers.joint.settings import HORIZON, NetworkSettings
+from epitide.models.forecasters.papers.joint.windows import Split, possible_members
 from epitide.models.forecasters.papers.sird.clusters import (
     PUBLISHED_CLUSTERING,
     Clustering,
@@ -19,14 +19,7 @@ from epitide.models.forecasters.papers.sird.clusters import (
     cluster_regions,
 )
 from epitide.models.forecasters.papers.sird.covariates import Covariates, covariates_of, screen
-from epitide.models.forecasters.papers.sird.from_panel import (
-    CAPABILITIES,
-    INFECTIOUS_DAYS,
-    History,
-    from_panel,
-    sird_signals,
-    to_predictions,
-)
+from epitide.models.forecasters.papers.sird.from_panel import INFECTIOUS_DAYS, History, RateForecaster, from_panel
 from epitide.models.forecasters.papers.sird.rates import to_rates
 from epitide.panel import Floats, Ints, Panel
 
@@ -36,14 +29,14 @@ _CLUSTERED_DAYS: Final = 365
 _NO_NETWORK: Final = "it has no trained network yet, so its recent rates are carried on"
 
 
-class JointLstm(Forecaster, NetworkSettings):
+class JointLstm(RateForecaster, NetworkSettings):
     """Regions whose SIRD rates move alike train their networks together, and the forecast rates rebuild the counts.
 
     Between full fits the weights stay as they are, and the networks read the newest days.
     """
 
     name: ClassVar[str] = "joint_lstm"
-    capabilities: ClassVar[Capabilities] = replace(CAPABILITIES, uses_covariates=True)
+    capabilities: ClassVar[Capabilities] = replace(RateForecaster.capabilities, uses_covariates=True)
 
     networks: int = Field(2, ge=1, le=16)
     """Networks for each region, from different random starts. Their rates are averaged."""
@@ -53,9 +46,6 @@ class JointLstm(Forecaster, NetworkSettings):
     """Left out, it follows `preset`."""
     attributions: bool = False
     """Keep the saliency of each input and block with the fitted model. Captum takes seconds to load."""
-
-    def signals(self, panel: Panel) -> list[str]:
-        return sird_signals(panel)
 
     def fit(self, panel: Panel, context: Context, previous: FittedModel | None = None) -> FittedModel:
         history, days = from_panel(panel, self.infectious_days), len(panel.dates)
@@ -95,7 +85,7 @@ class JointLstm(Forecaster, NetworkSettings):
                 rates[row] = learned[row]
             elif region not in history.declined:
                 notes[region] = f"{notes[region]}; {_NO_NETWORK}" if region in notes else _NO_NETWORK
-        return to_predictions(replace(history, notes=notes), rates, panel, context.targets)
+        return replace(history, notes=notes).predictions(rates, panel, context.targets)
 
     def _cluster(self, rates: Floats, seed: int) -> Clustering:
         settings = self.clustering or (PUBLISHED_CLUSTERING if self.preset == "published" else ClusterSettings())

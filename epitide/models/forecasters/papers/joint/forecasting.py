@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from epitide.models.forecasters.papers.joint.anchor import project, recent_days
 from epitide.models.forecasters.papers.joint.groups import Members
 from epitide.models.forecasters.papers.joint.network import RATES, Network, by_name, layout
-from epitide.models.forecasters.papers.joint.projection import project
-from epitide.models.forecasters.papers.joint.settings import NetworkSettings
-from epitide.models.forecasters.papers.joint.windows import HORIZON, Inputs, days_up_to, pick, recent_days
+from epitide.models.forecasters.papers.joint.settings import HORIZON, NetworkSettings
+from epitide.models.forecasters.papers.joint.windows import Inputs, days_up_to, pick
 from epitide.models.forecasters.papers.sird import rates
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import Compartments

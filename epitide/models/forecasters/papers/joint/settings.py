@@ -9,6 +9,8 @@ from epitide.config.base import Settings
 from epitide.models.forecasters.papers import read_toml
 from epitide.models.tunable import Between
 
+HORIZON: Final = 14
+
 Activation = Literal["relu", "leaky_relu", "sigmoid", "tanh", "selu"]
 Variant = Literal[
     "main", "plain_lstm", "no_convolutions", "longest_source", "no_clustering", "all_shared", "all_private"

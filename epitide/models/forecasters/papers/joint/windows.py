@@ -5,7 +5,8 @@ from typing import Final, Self, TypeVar
 
 import numpy as np
 
-from epitide.models.forecasters.papers.joint.anchor import anchor_rates
+from epitide.models.forecasters.papers.joint.anchor import anchor_rates, recent_days
+from epitide.models.forecasters.papers.joint.settings import HORIZON
 from epitide.models.forecasters.papers.sird.covariates import Covariates
 from epitide.models.forecasters.papers.sird.rates import (
     FEWEST_ACTIVE,
@@ -17,7 +18,6 @@ from epitide.models.forecasters.papers.sird.rates import (
 from epitide.models.history import thinned
 from epitide.panel import Flags, Floats, Ints
 
-HORIZON: Final = 14
 # The least naive squared error in a loss: that of one person moving every ten days.
 _SMALLEST_NAIVE_ERROR: Final = 0.1
 
@@ -97,11 +97,6 @@ def pick(arrays: Arrays, regions: Ints, windows: Ints) -> Arrays:
 def are_whole(compartments: Compartments, ends: Ints, past_days: int) -> Flags:
     """[region, window]: whether the rates of all its days, past and future, are known."""
     return np.asarray(np.isfinite(compartments.windows(ends + HORIZON, past_days + HORIZON + 1).active).all(axis=-1))
-
-
-def recent_days(compartments: Compartments, ends: Ints, past_days: int) -> Compartments:
-    """Enough days for the anchor and for `past_days` of rates."""
-    return compartments.windows(ends, max(past_days, HISTORY_DAYS) + 1)
 
 
 def days_up_to(values: Floats, ends: Ints, days: int) -> Floats:

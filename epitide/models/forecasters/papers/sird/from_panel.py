@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Final
+from typing import ClassVar, Final
 
 import numpy as np
 
-from epitide.models.contract import Capabilities, Points, Prediction, Targets
+from epitide.models.contract import Capabilities, Forecaster, Points, Prediction, Targets
 from epitide.models.forecasters.papers.sird.rates import UNLIMITED_POPULATION, Compartments, rebuild
 from epitide.models.history import recent
 from epitide.panel import Flags, Floats, Ints, Panel, last_observed
 from epitide.vocabulary import Kind
 
-# `active` is a level, but no other level will do: a forecaster gives `sird_signals` as its `signals`.
-CAPABILITIES: Final = Capabilities(periods=("day",), kinds=("count",), required_signals=("cases",))
 KINDS: Final[Mapping[str, Kind]] = {"cases": "count", "deaths": "count", "recovered": "count", "active": "level"}
 INFECTIOUS_DAYS: Final = 14.0
 
@@ -45,6 +43,38 @@ class History:
         """How many days of rates carry the most out-of-date region to the last target."""
         earliest = self.last[self.last >= 0].min(initial=len(panel.dates) - 1)
         return int((targets.steps[-1] - panel.dates[earliest]).astype(int))
+
+    def predictions(self, rates: Floats, panel: Panel, targets: Targets) -> dict[str, Prediction]:
+        """Each of `sird_signals(panel)`, from [region, day, 3] rates for `days_to_forecast` days."""
+        start = self.recent(1)
+        future = rebuild(start, rates)
+        ahead = (targets.steps - panel.dates[0]).astype(int) - self.last[:, None]
+        wanted = (ahead >= 1) & (self.last >= 0)[:, None]
+
+        def points(days: Floats) -> Points:
+            values = np.take_along_axis(days, np.where(wanted, ahead - 1, 0), axis=-1)
+            return Points(np.where(wanted, values, np.nan), self.declined, self.notes)
+
+        def daily(totals: Floats, opening: Floats) -> Floats:
+            return np.diff(totals - opening, axis=-1, prepend=0)
+
+        by_signal = {
+            "cases": daily(-future.susceptible, -start.susceptible),
+            "deaths": daily(future.dead, start.dead),
+            "recovered": daily(future.recovered, start.recovered),
+            "active": future.active,
+        }
+        return {name: points(by_signal[name]) for name in sird_signals(panel)}
+
+
+class RateForecaster(Forecaster):
+    """Forecasts the rates, which rebuild the counts."""
+
+    # `active` is a level, but no other level will do, so `signals` decides.
+    capabilities: ClassVar[Capabilities] = Capabilities(periods=("day",), kinds=("count",), required_signals=("cases",))
+
+    def signals(self, panel: Panel) -> list[str]:
+        return sird_signals(panel)
 
 
 def sird_signals(panel: Panel) -> list[str]:
@@ -78,29 +108,6 @@ def from_panel(panel: Panel, infectious_days: float = INFECTIOUS_DAYS, fewest_da
     susceptible, prevalence, removed, dead = (np.where(known, array, np.nan) for array in arrays)
     notes = dict(_notes(panel, last, last_observed(np.fmax(recovered, active)), infectious_days))
     return History(Compartments(susceptible, prevalence, removed, dead, population), last, notes, declined)
-
-
-def to_predictions(history: History, rates: Floats, panel: Panel, targets: Targets) -> dict[str, Prediction]:
-    """Each of `sird_signals(panel)`, from [region, day, 3] rates for `history.days_to_forecast` days."""
-    start = history.recent(1)
-    future = rebuild(start, rates)
-    ahead = (targets.steps - panel.dates[0]).astype(int) - history.last[:, None]
-    wanted = (ahead >= 1) & (history.last >= 0)[:, None]
-
-    def points(days: Floats) -> Points:
-        values = np.take_along_axis(days, np.where(wanted, ahead - 1, 0), axis=-1)
-        return Points(np.where(wanted, values, np.nan), history.declined, history.notes)
-
-    def daily(totals: Floats, opening: Floats) -> Floats:
-        return np.diff(totals - opening, axis=-1, prepend=0)
-
-    by_signal = {
-        "cases": daily(-future.susceptible, -start.susceptible),
-        "deaths": daily(future.dead, start.dead),
-        "recovered": daily(future.recovered, start.recovered),
-        "active": future.active,
-    }
-    return {name: points(by_signal[name]) for name in sird_signals(panel)}
 
 
 def _values(panel: Panel, name: str) -> Floats:
