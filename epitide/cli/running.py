@@ -6,7 +6,7 @@ import datetime as dt
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from epitide.flows.daily import DailyOutcome
     from epitide.pipeline.ingest import IngestOutcome
     from epitide.pipeline.publish import Published
-    from epitide.pipeline.train import Trained
     from epitide.workspace import Workspace
 
 
@@ -71,10 +70,7 @@ def ingest(
     ] = False,
 ) -> None:
     """Fetch the sources, and store what is new or revised."""
-    with _connected(workspace, as_of) as root:
-        from epitide.flows import stages
-
-        outcomes = stages.ingest(root, as_of, sources, accept)
+    outcomes = _run_stage("ingest", workspace, as_of=as_of, sources=sources, accept=accept)
     _warn_of_failures(outcomes)
     for outcome in outcomes:
         results.print(outcome.summary)
@@ -82,11 +78,7 @@ def ingest(
 
 def waves(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> None:
     """Detect waves in the stored data. `epitide export waves` lists them."""
-    with _connected(workspace, origin) as root:
-        from epitide.flows import stages
-
-        found = stages.waves(root, origin)
-    results.print(found)
+    results.print(_run_stage("waves", workspace, origin=origin))
 
 
 def retrain(
@@ -98,10 +90,7 @@ def retrain(
     ] = False,
 ) -> None:
     """Fit the models in full now, whether or not it is due."""
-    with _connected(workspace, origin, models) as root:
-        from epitide.flows import stages
-
-        trained = cast("list[Trained]", stages.retrain(root, origin, models, from_scratch))
+    trained = _run_stage("retrain", workspace, origin=origin, models=models, from_scratch=from_scratch)
     for one in trained:
         results.print(one.summary)
     if any(one.failure for one in trained):
@@ -115,29 +104,19 @@ def forecast(
     models: ModelsOption = None,
 ) -> None:
     """Forecast from the stored data, without publishing."""
-    with _connected(workspace, origin, models) as root:
-        from epitide.flows import stages
-
-        used = stages.forecast(root, origin, regions, models)
+    used = _run_stage("forecast", workspace, origin=origin, regions=regions, models=models)
     results.print(f"Stored the forecasts from {used}.")
 
 
 def score(workspace: WorkspaceOption = Path()) -> None:
     """Score the stored forecasts against the newest data."""
-    with _connected(workspace) as root:
-        from epitide.flows import stages
-
-        scored = stages.score(root)
+    scored = _run_stage("score", workspace)
     results.print(f"Scored {counted(scored, 'forecast')}.")
 
 
 def publish(workspace: WorkspaceOption = Path(), origin: OriginOption = None) -> None:
     """Publish the stored forecasts, waves and scores."""
-    with _connected(workspace, origin) as root:
-        from epitide.flows import stages
-
-        published = stages.publish(root, origin)
-    show_publication(published)
+    show_publication(_run_stage("publish", workspace, origin=origin))
 
 
 def backtest(
@@ -164,6 +143,13 @@ def backtest(
         results.print(accuracy[shown].to_string(index=False, float_format="{:.2f}".format))
 
 
+def _run_stage(name: str, workspace: Path, **parameters: Any) -> Any:
+    with _connected(workspace, parameters.get("origin") or parameters.get("as_of"), parameters.get("models")) as root:
+        from epitide.flows import stages
+
+        return getattr(stages, name)(root, **parameters)
+
+
 @contextmanager
 def _connected(root: Path, day: dt.date | None = None, models: Sequence[str] | None = None) -> Iterator[str]:
     """`day` and `models` are checked first, so that a mistake in them does not wait for a server."""
@@ -174,7 +160,7 @@ def _connected(root: Path, day: dt.date | None = None, models: Sequence[str] | N
     with progress_bars():
         from epitide.service.connection import prefect_server
 
-        with prefect_server(workspace, meanwhile=lambda: _load_models(workspace, models)):
+        with prefect_server(workspace, meanwhile=lambda: load_models(workspace, models)):
             yield str(workspace.root)
 
 
@@ -202,7 +188,7 @@ def _poll(root: Path) -> list[IngestOutcome]:
     return poll_sources(workspace, 60 * workspace.config.late_data.wait_minutes)
 
 
-def _load_models(workspace: Workspace, models: Sequence[str] | None) -> None:
+def load_models(workspace: Workspace, models: Sequence[str] | None = None) -> None:
     from epitide.models.forecasting import Setup
     from epitide.pipeline.checking import check_names
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from epitide.cli.options import WorkspaceOption, open_workspace
+from epitide.cli.running import load_models
 from epitide.cli.terminal import messages, results
 
 
@@ -20,13 +21,10 @@ def serve(
     site_port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The site's port; 0 for any.")] = 4201,
 ) -> None:
     """Run the schedules, with Prefect's UI and the published site, until stopped."""
-    from epitide.models.forecasting import Setup
-    from epitide.pipeline.checking import check_names
     from epitide.service import serving
 
     space = open_workspace(workspace)
-    check_names(space.config)
-    Setup.of(space.config)  # A mistake in their settings must show now, not tomorrow morning.
+    load_models(space)  # A mistake in their settings must show now, not tomorrow morning.
 
     def announce(ui_url: str, site_url: str) -> None:
         results.print(f"Prefect: {ui_url}\nSite: {site_url}")

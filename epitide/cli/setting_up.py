@@ -9,11 +9,13 @@ import typer
 from epitide.cli.options import WorkspaceOption, workspace_option
 from epitide.cli.running import run
 from epitide.cli.terminal import messages, progress_bars, results, warn
+from epitide.config.sources import SourceSettings
 from epitide.errors import InputError
 from epitide.wording import counted
 from epitide.workspace import Workspace
 
 PROBLEMS_SHOWN = 5
+_FILE_OPTIONS = ("sheet", "records", "table", "member", "separator", "encoding")
 
 
 def demo(
@@ -58,8 +60,8 @@ def presets() -> None:
         results.print(f"  {preset.description}\n  Licence: {preset.licence}\n  {updates[preset.still_updated]}")
 
 
-def _column(help: str) -> Any:
-    return typer.Option(metavar="COL", help=help, show_default=False)
+def _column(help: str, *flag: str) -> Any:
+    return typer.Option(*flag, metavar="COL", help=help, show_default=False)
 
 
 def add(
@@ -83,9 +85,11 @@ def add(
         str | None, typer.Option(metavar="SIGNAL", help="Each date is a column, and holds this signal.")
     ] = None,
     date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y.")] = None,
-    as_of_column: Annotated[str | None, _column("The day each value became known, in an archive of revisions.")] = None,
+    as_of: Annotated[
+        str | None, _column("The day each value became known, in an archive of revisions.", "--as-of-column")
+    ] = None,
     name_column: Annotated[str | None, _column("The column of names to show for the regions.")] = None,
-    population: Annotated[str | None, _column("The column of populations.")] = None,
+    population_column: Annotated[str | None, _column("The column of populations.", "--population")] = None,
     count: Annotated[
         str | None, typer.Option(metavar="SIGNAL", help="Each row is one case: count the rows as this signal.")
     ] = None,
@@ -111,16 +115,10 @@ def add(
 
     Without options, show the file's columns and propose a command.
     """
-    file = {
-        "sheet": sheet,
-        "records": records,
-        "table": table,
-        "member": member,
-        "separator": separator,
-        "encoding": encoding,
-    }
-    file = {key: value for key, value in file.items() if value}
+    # Each parameter that is named after a source's setting gives that setting.
+    settings = {key: value for key, value in locals().items() if key in SourceSettings.model_fields}
     if not any((date, date_after, dates_across, region, region_name, regions_across, signals, count)):
+        file = {key: settings[key] for key in _FILE_OPTIONS if settings[key]}
         _propose(Workspace(workspace), location, file)
         return
     across = regions_across or dates_across
@@ -129,24 +127,8 @@ def add(
         columns[signal] = {"column": listed[0] if len(listed) == 1 else listed}
     if count:
         columns[count] = {"count_rows": True}
-    settings = {
-        "location": location,
-        **file,
-        "date_after": date_after,
-        "week_system": week_system,
-        "year_column": year_column,
-        "decimal": decimal,
-        "sum_over": sum_over,
-        "aggregates": aggregates,
-        "date": date,
+    settings |= {
         "dates_across": dates_across is not None,
-        "date_format": date_format,
-        "region": region,
-        "region_name": region_name,
-        "regions_across": regions_across,
-        "as_of": as_of_column,
-        "name_column": name_column,
-        "population_column": population,
         "where": _pairs("--where", where),
         "signals": {signal: {**column, "cumulative": cumulative} for signal, column in columns.items()},
     }
