@@ -8,12 +8,13 @@ from prefect.client.schemas.objects import State
 from pydantic import Field
 
 from epitide.flows.starting import Models, Origin, Regions, WorkspacePath, skipped, was_missed
-from epitide.flows.watching import doing, run_name, running_in
+from epitide.flows.watching import doing, run_name, watching
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures
 from epitide.pipeline.jobs import Request
 from epitide.pipeline.origins import day_or_today
 from epitide.pipeline.publish import Published
 from epitide.pipeline.train import Trained
+from epitide.storage.runs import recorded_run
 from epitide.tasks.steps import ingest_sources, report
 
 
@@ -25,7 +26,7 @@ def ingest(
     accept: Annotated[bool, Field(description="Take a file that was withdrawn, or that is much smaller.")] = False,
 ) -> list[IngestOutcome]:
     """Fetch the sources and store what is new. A repeated delivery adds nothing, and each is stored whole or not."""
-    with running_in(workspace, "ingest") as space:
+    with watching(workspace, "ingest") as space, recorded_run(space, "ingest"):
         outcomes = ingest_sources(space, day_or_today(space, as_of), sources or (), accept)
         with reporting_failures(outcomes):
             return outcomes

@@ -1,33 +1,25 @@
 """Searching for better settings."""
 
 import logging
-from functools import cache
+from functools import cache, partial
 from typing import Annotated
 
-from prefect import flow, get_run_logger, task
-from prefect.cache_policies import NO_CACHE
+from prefect import flow, get_run_logger
 from prefect.client.schemas.objects import State
 from pydantic import Field
 
 from epitide import progress
-from epitide.config.operating import TuningSettings
 from epitide.flows.starting import WorkspacePath, skipped, was_missed
 from epitide.flows.watching import run_name, watching
 from epitide.operations.tuning import run
 from epitide.operations.tuning.folds import Folds
-from epitide.operations.tuning.validation import Tuned
+from epitide.tasks.steps import as_task
 from epitide.workspace import Workspace
 
 
-@task(name="load origins", task_run_name="load the origins to tune on", cache_policy=NO_CACHE)
 def _load_folds(workspace: Workspace) -> Folds:
     with progress.step("Preparing the origins"):
-        return Folds(workspace)
-
-
-@task(name="tune", task_run_name="tune {model.name}", cache_policy=NO_CACHE)
-def _tune_model(folds: Folds, model: Tuned, limits: TuningSettings) -> run.Outcome:
-    return run.tune(folds, model, limits)
+        return as_task("load origins", "load the origins to tune on", partial(Folds, workspace))
 
 
 @flow(name="epitide-tune", flow_run_name=run_name, persist_result=False)
@@ -49,7 +41,8 @@ def tune(
         limits = run.choose_limits(space.config, minutes=minutes, trials=trials, workers=workers)
         folds, outcomes = cache(lambda: _load_folds(space)), []
         for model in run.choose_models(space.config, models or ()):
-            outcome = run.nothing_to_tune(model) or _tune_model(folds(), model, limits)
+            if not (outcome := run.nothing_to_tune(model)):
+                outcome = as_task("tune", f"tune {model.name}", partial(run.tune, folds(), model, limits))
             get_run_logger().log(logging.WARNING if outcome.failed else logging.INFO, "%s", outcome.summary)
             outcomes.append(outcome)
         return outcomes

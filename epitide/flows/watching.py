@@ -64,13 +64,6 @@ def watching(path: str | None, flow: str) -> Iterator[Workspace]:
     _send(workspace)
 
 
-@contextmanager
-def running_in(path: str | None, flow: str) -> Iterator[Workspace]:
-    """As `watching`, and also wait for any other run in the workspace, and record this one."""
-    with watching(path, flow) as workspace, recorded_run(workspace, flow):
-        yield workspace
-
-
 def _send(workspace: Workspace) -> None:
     if sent := send_pending(workspace):
         logger.info("Notifications sent: %d.", sent)
@@ -78,8 +71,8 @@ def _send(workspace: Workspace) -> None:
 
 @contextmanager
 def doing(path: str | None, request: Request) -> Iterator[Job]:
-    """As `running_in`, for a job whose steps are tasks."""
-    with running_in(path, request.job) as workspace:
+    """As `watching`, for a job whose steps are tasks. It waits for any other run in the workspace, and is recorded."""
+    with watching(path, request.job) as workspace, recorded_run(workspace, request.job):
         yield start_job(workspace, request, as_task)
 
 
