@@ -86,7 +86,7 @@ def _render(page: StudyPage, files: Mapping[str, bytes]) -> str:
     templates = environment()
     templates.tests["table"] = lambda block: isinstance(block, Table)
     templates.filters.update(
-        headings=_headings, cells=_cells, plot=_plot, base64=lambda content: base64.b64encode(content).decode()
+        headings=_headings, cells=_cells, base64=lambda content: base64.b64encode(content).decode()
     )
     return templates.get_template("study.html").render(
         page=page,
@@ -143,10 +143,6 @@ def _text(value: Any, spec: str | None) -> str:
         is_whole = isinstance(value, Integral) or abs(float(value)) >= 1000
         return format(value, spec or (",.0f" if is_whole else ".4g"))
     return str(value)
-
-
-def _plot(block: Figure) -> str:
-    return str(block.figure.to_json())
 
 
 def decomposition(parts: pd.DataFrame) -> Any:

@@ -117,7 +117,7 @@ def _as_compared(code: str) -> str:
 
 
 def to_regions(
-    source: SourceSettings, cells: pd.DataFrame, keys: pd.DataFrame, across: pd.Series, separator: str, faults: Faults
+    source: SourceSettings, cells: pd.DataFrame, keys: pd.DataFrame, across: pd.Series, faults: Faults
 ) -> pd.DataFrame:
     """Return one row for each region. Where rows differ on a detail, the newest that states it wins."""
     codes = across if source.regions_across is not None else keys["region"]
@@ -127,7 +127,7 @@ def to_regions(
     for detail, column in source.region_details.items():
         texts = cells[column].reindex(keys.index)
         if detail == "population":
-            stated = _populations(keys, texts, *read_numbers(texts, source.decimal, separator), faults)
+            stated = _populations(keys, texts, *read_numbers(texts, source.decimal, source.separator), faults)
         else:
             stated = _last_stated(texts.where(texts != ""), keys, ["region"], detail, faults)
             stated = stated.astype("str")

@@ -77,13 +77,7 @@ def select_rows(cells: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFram
 
 
 def signal_readings(
-    source: SourceSettings,
-    signal: str,
-    cells: pd.DataFrame,
-    keys: pd.DataFrame,
-    across: pd.Series,
-    separator: str,
-    faults: Faults,
+    source: SourceSettings, signal: str, cells: pd.DataFrame, keys: pd.DataFrame, across: pd.Series, faults: Faults
 ) -> pd.DataFrame:
     """Return the keys with `value` and `unusable`, indexed by row number. Columns add up to a blank if one is blank."""
     cells = select_rows(cells, source.signals[signal].where)
@@ -99,7 +93,7 @@ def signal_readings(
 
     value, unusable = np.zeros(len(readings)), np.zeros(len(readings), dtype=bool)
     for texts, column in summands:
-        numbers, unreadable = read_numbers(texts, source.decimal, separator)
+        numbers, unreadable = read_numbers(texts, source.decimal, source.separator)
         _report_unreadable(readings, texts, unreadable.to_numpy(), column, signal, faults)
         # A column in which every count is withheld, as "<5", is still the right column.
         if numbers.isna().all() and texts[unreadable.to_numpy()].astype("str").str.match(r"[^<≤*]").any():

@@ -16,7 +16,9 @@ _DECORATION: Final = re.compile(r"^'|(?<=\d) ?[*†‡%]+$")
 _GROUP_SPACE: Final = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 
-def read_numbers(cells: pd.Series, decimal: str | None = None, separator: str = "") -> tuple[pd.Series, pd.Series]:
+def read_numbers(
+    cells: pd.Series, decimal: str | None = None, separator: str | None = None
+) -> tuple[pd.Series, pd.Series]:
     """Return the numbers, NaN for any other cell, and a mask of the cells that are neither a number nor blank.
 
     One decimal mark serves all the cells. `separator`, the file's, helps to tell which when it is not given.
@@ -49,7 +51,7 @@ def _pattern(decimal: str) -> str:
     return rf"(?:{plain}|{grouped}(?:{point}[0-9]*)?)"
 
 
-def _detect_decimal(texts: pd.Series, separator: str) -> str:
+def _detect_decimal(texts: pd.Series, separator: str | None) -> str:
     with_point, with_comma = texts.str.fullmatch(_pattern(".")), texts.str.fullmatch(_pattern(","))
     lead = (with_point & ~with_comma).sum() - (with_comma & ~with_point).sum()
     doubtful = texts[texts.str.fullmatch(_EITHER_WAY)]

@@ -66,7 +66,7 @@ def columns_of(source: SourceSettings, path: Path) -> list[str]:
 def _parse(source: SourceSettings, path: Path) -> Parsed:
     faults = Faults()
     with open_table(path, source, layouts.named_columns(source), faults) as table:
-        source = _without_absent_signals(source, table, faults)
+        source = _without_absent_signals(source, table, faults).model_copy(update={"separator": table.separator})
         table.positions(layouts.named_columns(source))
         across = layouts.columns_across(source, table, faults)
         labels = layouts.label_columns(source)
@@ -90,14 +90,9 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
     if are_weeks(date_cells(source, cells) if source.date else across.index.to_series(), source):
         source = source.model_copy(update={"period": "week", "week_dated_by": "last_day"})
 
-    regions = to_regions(source, cells, keys, across, table.separator, faults)
+    regions = to_regions(source, cells, keys, across, faults)
     by_signal = [
-        to_observations(
-            source,
-            signal,
-            layouts.signal_readings(source, signal, cells, keys, across, table.separator, faults),
-            faults,
-        )
+        to_observations(source, signal, layouts.signal_readings(source, signal, cells, keys, across, faults), faults)
         for signal in source.signals
     ]
     observations = pd.concat(by_signal, ignore_index=True) if by_signal else empty(DELIVERED)

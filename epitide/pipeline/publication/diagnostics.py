@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from epitide.errors import EpitideError, InputError
 from epitide.models.evaluation.diagnostics import SIGNIFICANCE, diagnose
@@ -52,19 +53,18 @@ def weekly_diagnoses(data: KnownData, previous: Path | None, folder: Path) -> li
     """They change slowly and statsmodels takes seconds to load, so the previous publication's serve for a week."""
     wanted, origin = data.workspace.config.publishing.diagnosed_series, data.vantage.origin
     found = _kept(previous) if previous else []
-    if len(found) != wanted or any(
-        (origin - dt.date.fromisoformat(one.made_on)).days >= _RENEWED_AFTER_DAYS for one in found
-    ):
+    if len(found) != wanted or any((origin - one.made_on).days >= _RENEWED_AFTER_DAYS for one in found):
         found = [one for panel in data.panels for one in _largest_diagnosed(panel, wanted)][:wanted]
     if found:
-        (folder / DIAGNOSES_NAME).write_text(json.dumps([asdict(one) for one in found]) + "\n", encoding="utf-8")
+        text = json.dumps([asdict(one) for one in found], default=str)
+        (folder / DIAGNOSES_NAME).write_text(text + "\n", encoding="utf-8")
     return found
 
 
 def _kept(folder: Path) -> list[SeriesDiagnosis]:
     try:
-        return [SeriesDiagnosis(**one) for one in json.loads((folder / DIAGNOSES_NAME).read_text(encoding="utf-8"))]
-    except (OSError, ValueError, TypeError):
+        return TypeAdapter(list[SeriesDiagnosis]).validate_json((folder / DIAGNOSES_NAME).read_bytes())
+    except (OSError, ValueError):
         return []
 
 
@@ -83,7 +83,7 @@ def _largest_diagnosed(panel: Panel, wanted: int) -> list[SeriesDiagnosis]:
                         region=panel.regions[row],
                         signal=name,
                         period=panel.period,
-                        made_on=panel.origin.isoformat(),
+                        made_on=panel.origin,
                         stationary=one.adf_p <= SIGNIFICANCE,
                         adf_p=round(one.adf_p, 3),
                         differences=one.differences + one.seasonal_differences,

@@ -99,7 +99,7 @@ class SeriesDiagnosis:
     region: str
     signal: str
     period: str
-    made_on: str
+    made_on: dt.date
     stationary: bool
     adf_p: float
     differences: int
@@ -107,10 +107,6 @@ class SeriesDiagnosis:
     acf: list[float]
     pacf: list[float]
     bound: float
-
-    @property
-    def made_on_date(self) -> dt.date:
-        return dt.date.fromisoformat(self.made_on)
 
 
 @dataclass(frozen=True)
