@@ -9,7 +9,6 @@ import typer
 from epitide.cli.options import WorkspaceOption, workspace_option
 from epitide.cli.running import run
 from epitide.cli.terminal import messages, progress_bars, results, warn
-from epitide.config.sources import SourceSettings
 from epitide.errors import InputError
 from epitide.wording import counted
 from epitide.workspace import Workspace
@@ -115,6 +114,8 @@ def add(
 
     Without options, show the file's columns and propose a command.
     """
+    from epitide.config.sources import SourceSettings
+
     # Each parameter that is named after a source's setting gives that setting.
     settings = {key: value for key, value in locals().items() if key in SourceSettings.model_fields}
     if not any((date, date_after, dates_across, region, region_name, regions_across, signals, count)):
