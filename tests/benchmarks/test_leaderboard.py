@@ -1,6 +1,3 @@
-import importlib
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,9 +11,8 @@ ORIGINS = pd.date_range("2024-01-31", periods=12, freq="7D")
 
 
 @pytest.fixture
-def leaderboard(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    return importlib.import_module("leaderboard")
+def leaderboard(benchmark_module):
+    return benchmark_module("leaderboard")
 
 
 @pytest.fixture
