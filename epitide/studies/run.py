@@ -62,10 +62,6 @@ class Run:
     options: StudyOptions
     supervisor: Supervisor = _unsupervised
 
-    def step(self, name: str, function: Callable[..., Result], /, **arguments: Any) -> Result:
-        """Run one step in this process."""
-        return self.steps(name, [Step(name, function, arguments)])[0]
-
     def steps(self, label: str, steps: Sequence[Step], parallel: bool = True) -> list[Result]:
         """Run independent steps, in worker processes if `parallel`, and return their results in order.
 

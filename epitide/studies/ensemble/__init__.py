@@ -6,29 +6,19 @@ from epitide.reports.study import Section, StudyPage, Table
 from epitide.studies.ensemble import exhibits
 from epitide.studies.ensemble.comparison import ARIMA, LSTM, NAIVE, SERVICE, WEIGHTED, score
 from epitide.studies.ensemble.data import SERIES
+from epitide.studies.ensemble.exhibits import PAGE
 from epitide.studies.ensemble.steps import ABLATED, Results, run_steps
 from epitide.studies.run import Run
 
 
 def study(run: Run) -> StudyPage:
-    return study_page(run_steps(run))
-
-
-def study_page(results: Results) -> StudyPage:
+    results = run_steps(run)
     plan, comparisons = results.plan, results.comparisons
-    added = (
-        "Seasonal naive repeats the last week. The default ensemble is the service's, of "
-        f"{', '.join(results.members)}; the default stacked_lstm is one small network for all four countries. Both "
-        "see negative counts as zero, and are scored by their medians."
-    ) + ("" if plan.replays_service else " The quick form runs them at the final origin only.")
-    search = (
-        f"A stepwise search by AIC tries about {plan.bounds.candidates} orders at most, with p and q up to "
-        f"{plan.bounds.lags}, and P and Q up to {plan.bounds.seasonal_lags}."
-    )
-    network = (
-        f"Each series has its own network, of {', '.join(map(str, plan.recipe.units))} units for cases, which reads "
-        f"{plan.recipe.window} days and forecasts one. It trains in batches of {plan.recipe.batch}."
-    )
+    added = PAGE.paragraph("added", members=", ".join(results.members))
+    if not plan.replays_service:
+        added += " The quick form runs them at the final origin only."
+    search = PAGE.paragraph("search", bounds=plan.bounds)
+    network = PAGE.paragraph("network", units=", ".join(map(str, plan.recipe.units)), recipe=plan.recipe)
     convergence = exhibits.convergence(results.lstms, results.seeds, plan.recipe.epochs)
     first_runs = {series.name: runs[0] for series, runs in results.lstms.items()}
     curves = [
@@ -36,28 +26,14 @@ def study_page(results: Results) -> StudyPage:
         exhibits.loss_curves("Figure 8. Loss by epoch for other stacks", results.stacks, f"On {ABLATED.name}."),
     ]
     test_span = [exhibits.weights(comparisons), exhibits.one_day_errors(comparisons)]
-    return StudyPage(
-        title="ARIMA and a stacked LSTM in four countries",
-        lead="Maaliw and others' study of COVID-19 cases and deaths, rebuilt from public data beside its published "
-        "values. Here no order, scale or weight is chosen on the days that it is scored on.",
-        findings=_findings(results, convergence),
-        sections=[
-            Section("Overall", [added, exhibits.relative_errors(comparisons)]),
-            Section(
-                "Diagnostics", [exhibits.stationarity(results.diagnoses), *exhibits.diagnostics(results.diagnoses)]
-            ),
-            Section("The models", [search, exhibits.orders(results.arimas), network, convergence, *curves]),
-            Section("The test days", [*test_span, *exhibits.forecasts(comparisons, final=False)]),
-            Section(
-                "The forecast", [*exhibits.final_errors(comparisons), *exhibits.forecasts(comparisons, final=True)]
-            ),
-        ],
-        credits=[
-            'R. R. Maaliw III, M. A. Ballera, Z. P. Mabunga, A. T. Mahusay, D. A. Dejelo and M. P. Seño, "An Ensemble '
-            'Machine Learning Approach For Time Series Forecasting of COVID-19 Cases".',
-            "Cases and deaths: Johns Hopkins University CSSE (CC BY 4.0).",
-        ],
-    )
+    sections = [
+        Section("Overall", [added, exhibits.relative_errors(comparisons)]),
+        Section("Diagnostics", [exhibits.stationarity(results.diagnoses), *exhibits.diagnostics(results.diagnoses)]),
+        Section("The models", [search, exhibits.orders(results.arimas), network, convergence, *curves]),
+        Section("The test days", [*test_span, *exhibits.forecasts(comparisons, final=False)]),
+        Section("The forecast", [*exhibits.final_errors(comparisons), *exhibits.forecasts(comparisons, final=True)]),
+    ]
+    return PAGE.page(_findings(results, convergence), sections)
 
 
 def _findings(results: Results, convergence: Table) -> list[str]:

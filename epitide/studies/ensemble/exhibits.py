@@ -11,7 +11,9 @@ from epitide.reports.study import COLOURS, OBSERVED, OURS, Figure, Table, correl
 from epitide.studies.ensemble.comparison import ADDED_MODELS, MODELS, NAIVE, PAPER_MODELS, ROUNDS, Comparison, score
 from epitide.studies.ensemble.data import DAYS, Series
 from epitide.studies.run import Result
+from epitide.studies.wording import Wording
 
+PAGE = Wording("epitide.studies.ensemble")
 Comparisons = Mapping[Series, Comparison]
 
 
@@ -29,9 +31,7 @@ def stationarity(diagnoses: Mapping[Series, Diagnosis]) -> Table:
         }
         for series, found in diagnoses.items()
     ]
-    note = "On all 467 days, as in the paper. The models are guided by the same diagnostics on the training days alone."
-    formats = {"ADF p": ".3f", "Weekly season": ".2f"}
-    return Table("table-1", "Table 1. Stationarity", pd.DataFrame(rows), note, formats)
+    return PAGE.table("table-1", rows)
 
 
 def orders(arimas: Mapping[Series, Result]) -> Table:
@@ -47,11 +47,7 @@ def orders(arimas: Mapping[Series, Result]) -> Table:
         }
         for series, found in arimas.items()
     ]
-    note = (
-        "We choose the order on the training days; the paper used the test days too. Differencing removes days from "
-        "the likelihood, so AICs compare only where the differences are the same."
-    )
-    return Table("table-2", "Table 2. ARIMA orders", pd.DataFrame(rows), note)
+    return PAGE.table("table-2", rows)
 
 
 def convergence(lstms: Mapping[Series, Sequence[Result]], seeds: Sequence[int], most_epochs: int) -> Table:
@@ -70,9 +66,7 @@ def convergence(lstms: Mapping[Series, Sequence[Result]], seeds: Sequence[int], 
         for series, runs in lstms.items()
         for seed, run in zip(seeds, runs, strict=True)
     ]
-    note = f"Mean squared errors on the min-max scale. One that ran all {most_epochs} epochs may still improve."
-    formats = {"Training loss": ".4f", "Validation loss": ".4f"}
-    return Table("convergence", "Convergence of the networks", pd.DataFrame(rows), note, formats)
+    return PAGE.table("convergence", rows, most_epochs=most_epochs)
 
 
 def weights(comparisons: Comparisons) -> Table:
@@ -88,8 +82,7 @@ def weights(comparisons: Comparisons) -> Table:
         }
         for series, found in comparisons.items()
     ]
-    note = "As learned by 19 June 2021, from forecasts of the test days at each horizon. The LSTM has the rest."
-    return Table("table-4", "Table 4. Weights", pd.DataFrame(rows), note, {"ARIMA's weight": ".2f", "Lambda": ".1f"})
+    return PAGE.table("table-4", rows)
 
 
 def one_day_errors(comparisons: Comparisons) -> Table:
@@ -97,8 +90,7 @@ def one_day_errors(comparisons: Comparisons) -> Table:
         {"Series": series.name, **_beside({m: score(found.one_day, m).rmse for m in MODELS}, series.test_rmse)}
         for series, found in comparisons.items()
     ]
-    title, note = "Table 5. RMSE one day ahead, on the 94 test days", "Each day's weights come from earlier days alone."
-    return Table("table-5", title, pd.DataFrame(rows), note, dict.fromkeys(MODELS, ",.0f"))
+    return PAGE.table("table-5", rows, dict.fromkeys(MODELS, ",.0f"))
 
 
 def final_errors(comparisons: Comparisons) -> list[Table]:
@@ -132,9 +124,7 @@ def relative_errors(comparisons: Comparisons) -> Table:
         {"Forecasts": span, **{model: _relative_rmse(tables, model) for model in MODELS if model != NAIVE}}
         for span, tables in spans.items()
     ]
-    note = "The geometric mean over the eight series. Below 1 beats repeating the last week."
-    formats = dict.fromkeys(MODELS, ".2f")
-    return Table("relative-rmse", "RMSE relative to seasonal naive", pd.DataFrame(rows), note, formats)
+    return PAGE.table("relative-rmse", rows, dict.fromkeys(MODELS, ".2f"))
 
 
 def _relative_rmse(tables: Sequence[pd.DataFrame], model: str) -> float:

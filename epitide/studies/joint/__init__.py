@@ -22,9 +22,10 @@ from epitide.studies.joint.data import (
     read_east_java,
 )
 from epitide.studies.joint.design import by_case, paired_tests
+from epitide.studies.joint.exhibits import PAGE
 from epitide.studies.joint.experiment import MIN_MAX_MAIN, MIN_MAX_PRIVATE, Plan, Results, run_experiment
 from epitide.studies.joint.steps import ANCHOR, DAYS_BETWEEN_UPDATES, DEFAULT_ENSEMBLE, DRIFT, LAST_VALUE
-from epitide.studies.run import Run
+from epitide.studies.run import Run, Step
 
 Blocks = Iterator[str | Table | Figure]
 
@@ -33,46 +34,32 @@ _ALPHA: Final = 0.05
 
 def study(run: Run) -> StudyPage:
     data, plan = read_east_java(run.options.find(FILE)), Plan.of(run.options)
-    screening = run.step("Correlations", steps.correlate, data=data)
+    [screening] = run.steps("Correlations", [Step("Correlations", steps.correlate, {"data": data})])
     results = run_experiment(run, data, plan)
     passed = f"These pass the screening: {', '.join(screening['kept']) or 'none'}. The networks get all, as published."
     clusters = exhibits.clusters(results.clusterings, data.regions)
     form = " This is the quick form: one group, with networks that have barely trained." if run.options.quick else ""
-    return StudyPage(
-        title="Joint learning on SIRD rates in East Java",
-        lead="Nur, Amin and Yusuf's 14-day forecasts of active, recovered and dead, rebuilt without the original's "
-        f"defects and set beside its published values and simple baselines.{form}",
-        findings=findings(by_case(results.region_scores), by_case(results.target_scores)),
-        sections=[
-            Section("Every region", list(_every_region(results, data, plan))),
-            Section("Covariates and clusters", [exhibits.correlations(screening["tau"]), passed, clusters]),
-            Section("The paper's targets", list(_targets(results, plan))),
-            Section("Attributions", list(_attributions(results))),
-            Section("Convergence", [exhibits.convergence(results.epochs), exhibits.learning_curves(results.epochs)]),
-        ],
-        credits=[
-            'M. R. Nur, F. M. Amin and A. Yusuf, "Peramalan Jumlah Kasus COVID-19 Menggunakan Joint Learning", '
-            "JuTISI 8(1), 2022, doi:10.28932/jutisi.v8i1.4469.",
-            "Data: East Java's provincial government, Statistics Indonesia and Our World in Data (CC BY 4.0), compiled "
-            "by Muhammad Rizqi Nur (R-N/covid-forecasting-joint-learning-app, MIT).",
-        ],
-    )
+    sections = [
+        Section("Every region", list(_every_region(results, data, plan))),
+        Section("Covariates and clusters", [exhibits.correlations(screening["tau"]), passed, clusters]),
+        Section("The paper's targets", list(_targets(results, plan))),
+        Section("Attributions", list(_attributions(results))),
+        Section("Convergence", [exhibits.convergence(results.epochs), exhibits.learning_curves(results.epochs)]),
+    ]
+    return PAGE.page(findings(by_case(results.region_scores), by_case(results.target_scores)), sections, form=form)
 
 
 def _every_region(results: Results, data: EastJava, plan: Plan) -> Blocks:
     ends, losses = results.every_region.ends, by_case(results.region_scores)
-    yield (
-        f"All {len(data.regions)} regions are targets here, on one split of the year. Every model forecasts from the "
-        f"same {len(ends)} origins, {DAYS[ends[0] + 1]:%Y-%m-%d} to {DAYS[ends[-1] + 1]:%Y-%m-%d}. RMSSE is the error "
-        "over 14 days, divided by that of a one-day naive forecast over the 30 days before, so it is usually above 1. "
-        f"A network's score is its mean over the seeds ({', '.join(map(str, plan.seeds))})."
+    yield PAGE.paragraph(
+        "origins",
+        regions=len(data.regions),
+        origins=len(ends),
+        first=DAYS[ends[0] + 1],
+        last=DAYS[ends[-1] + 1],
+        seeds=", ".join(map(str, plan.seeds)),
     )
-    yield (
-        "Drift continues the last seven days' change. The anchor is the rule that the small networks start from and "
-        "correct. The min-max networks have none: they use the paper's scale, loss and teacher forcing. The default "
-        f"ensemble is fitted at the first origin and updated once it is {DAYS_BETWEEN_UPDATES} days old, so its "
-        "weights have seen later days than the networks' have."
-    )
+    yield PAGE.paragraph("models", days=DAYS_BETWEEN_UPDATES)
     yield exhibits.median_scores("region-medians", "The median region's RMSSE", results.region_scores)
     yield exhibits.against_main("region-tests", "Main against each other model, region by region", losses)
     by_region = losses.rank(axis="columns").groupby("region").mean()
@@ -85,11 +72,7 @@ def _every_region(results: Results, data: EastJava, plan: Plan) -> Blocks:
 
 def _targets(results: Results, plan: Plan) -> Blocks:
     losses = by_case(results.target_scores)
-    yield (
-        "The published targets are scored, so that the tables compare like with like. Each has the rest of its cluster "
-        f"in our Table 3 as sources, split on its dates, and up to {plan.origins} test origins. The rank tests "
-        "cover the paper's nine models. Pooling a target's three counts overstates how independent the cases are."
-    )
+    yield PAGE.paragraph("targets", origins=plan.origins)
     yield exhibits.median_scores("target-medians", "The median target's RMSSE", results.target_scores)
     yield exhibits.against_main("target-tests", "Main against each other model, target by target", losses)
     for group in plan.groups:
@@ -105,10 +88,7 @@ def _targets(results: Results, plan: Plan) -> Blocks:
 
 
 def _attributions(results: Results) -> Blocks:
-    yield (
-        "Saliency is the size of the gradient of Main's scaled forecast rates, averaged over every region's test "
-        "forecasts. With an anchor, it describes only the network's correction to it."
-    )
+    yield PAGE.paragraph("saliency")
     note = "Summed over an input's days. One that never varied in training is not shown to the network."
     yield exhibits.saliency("By input", results.attributions["inputs"], note)
     yield exhibits.saliency("By block", results.attributions["blocks"], "For a gain on the block's output.")

@@ -16,6 +16,9 @@ from epitide.studies.joint.data import BELOW_ONE_BY_COUNT, COUNTS, DAYS, GROUPS,
 from epitide.studies.joint.design import EVERY_REGION, by_case, paired_tests
 from epitide.studies.joint.experiment import Results
 from epitide.studies.run import Result
+from epitide.studies.wording import Wording
+
+PAGE = Wording("epitide.studies.joint")
 
 
 def clusters(clusterings: Mapping[Group, Result], regions: Sequence[str]) -> Table:
@@ -34,8 +37,7 @@ def clusters(clusterings: Mapping[Group, Result], regions: Sequence[str]) -> Tab
         }
         for group, found in clusterings.items()
     ]
-    note = "Ours are from the training days alone. A cluster of one region is not kept."
-    return Table("table-3", "Table 3. Clusters", pd.DataFrame(rows), note, {"Silhouette": ".4f"})
+    return PAGE.table("table-3", rows)
 
 
 def comparisons(losses: pd.DataFrame) -> dict[str, Comparison | None]:
@@ -118,9 +120,8 @@ def convergence(epochs: pd.DataFrame) -> Table:
     shares = {"Best before training %": best["epoch"] == 0, "Best at the limit %": best["epoch"] == best["limit"]}
     medians, means = (pd.DataFrame(columns).groupby(best["model"], sort=False) for columns in (by_run, shares))
     rows = pd.concat([medians.size().rename("Teams"), medians.median(), 100 * means.mean()], axis="columns")
-    note = "A team is one set of shared weights, with one seed. One that is best at the limit may not have converged."
     formats = dict.fromkeys([*by_run, *shares], ".0f")
-    return Table("convergence", "Where training stopped", rows.rename_axis("Model").reset_index(), note, formats)
+    return PAGE.table("convergence", rows.rename_axis("Model").reset_index(), formats)
 
 
 def correlations(tau: pd.DataFrame) -> Figure:

@@ -12,7 +12,9 @@ from epitide.reports.study import COLOURS, OBSERVED, OURS, PUBLISHED, Figure, Ta
 from epitide.studies.run import Result
 from epitide.studies.waves.analysis import FORECASTS, mape_pct
 from epitide.studies.waves.data import LAST_FITTED_DAY, Province
+from epitide.studies.wording import Wording
 
+PAGE = Wording("epitide.studies.waves")
 Results = Mapping[Province, Result]
 
 _CURVES = {"published curve": PUBLISHED, "refitted curve": OURS, "service's curve": COLOURS[2]}
@@ -34,14 +36,7 @@ def starts(results: Results) -> Table:
     rows = pd.DataFrame([row(*item) for item in results.items()])
     for method in ("last changepoint", "our detector"):
         rows[f"Days after the paper's: {method}"] = (rows[f"Start: {method}"] - rows["Start: published"]).dt.days
-    return Table(
-        "table-1-starts",
-        "Table 1. The start of the last wave",
-        rows,
-        "Waves are counted by the interpolation method. A province's first record is day 1. The last changepoint is "
-        "PELT's for the mean of standardised daily counts, with a penalty of 10 ln n and segments of 14 days or more.",
-        {"Days after the paper's": "+.0f"},
-    )
+    return PAGE.table("table-1-starts", rows)
 
 
 def parameters(results: Results) -> Table:
@@ -51,13 +46,7 @@ def parameters(results: Results) -> Table:
             cells |= {f"{name}: ours": ours, f"{name}: published": published}
         return cells | {"Doubt": ", ".join(result["doubts"]) or None}
 
-    return Table(
-        "table-2-parameters",
-        "Table 2. Richards parameters, from the published start dates",
-        pd.DataFrame([row(*item) for item in results.items()]),
-        "Where the asymmetry a falls to its bound, the best fit is the Gompertz curve, and a and tm mean little.",
-        {"N": ",.0f", "r": ".4f", "a": ".4f", "tm": ".2f"},
-    )
+    return PAGE.table("table-2-parameters", [row(*item) for item in results.items()])
 
 
 def predictions(results: Results) -> Table:
@@ -75,14 +64,7 @@ def predictions(results: Results) -> Table:
         }
         for province, result in results.items()
     ]
-    return Table(
-        "table-3-predictions",
-        "Table 3. The end, the final total and the error of the running total",
-        pd.DataFrame(rows),
-        "The end is the first day after the peak with under one fitted case. This MAPE is the paper's: on the wave's "
-        "running total from its start to 31 October, fitted days included.",
-        {"End": "%b %Y", "Final total in thousands": ".1f", "MAPE %": ".2f"},
-    )
+    return PAGE.table("table-3-predictions", rows)
 
 
 def daily_errors(results: Results, days: int) -> Table:
@@ -91,14 +73,7 @@ def daily_errors(results: Results, days: int) -> Table:
         errors = {name: mape_pct(unseen["cases"].to_numpy(), unseen[name].to_numpy()) for name in FORECASTS}
         return {"Province": province.name} | {f"Daily MAPE %: {name}": error for name, error in errors.items()}
 
-    return Table(
-        f"daily-error-{days}-days",
-        f"The error of daily counts over the {days} days after 31 July",
-        pd.DataFrame([row(*item) for item in results.items()]),
-        "Days without a positive count are left out. The service's curve is scored even where it names no peak; "
-        "a dash marks a fit that it refused outright.",
-        {"Daily MAPE %": ".1f"},
-    )
+    return PAGE.table("daily-error-{days}-days", [row(*item) for item in results.items()], days=days)
 
 
 def outlooks(results: Results) -> Table:
@@ -122,14 +97,7 @@ def outlooks(results: Results) -> Table:
             "Refused because": outlook.get("reason"),
         }
 
-    return Table(
-        "outlooks",
-        "The service's outlook on 31 July, with 90% intervals",
-        pd.DataFrame([row(*item) for item in results.items()]),
-        "From our detector's start dates. Here a wave ends when a tenth of its height above the background is left. "
-        "The highest week is the one observed by 31 October.",
-        {"Highest week: centre": "%d %b", "Highest week: cases a day": ",.0f"},
-    )
+    return PAGE.table("outlooks", [row(*item) for item in results.items()])
 
 
 def changepoints(results: Results) -> Figure:
