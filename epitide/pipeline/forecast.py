@@ -11,8 +11,8 @@ from epitide.models.forecasting import Forecasts, ForecastStep, Setup
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.publication.manifest import forecasting_config
 from epitide.pipeline.train import Trained
-from epitide.storage.batches import Batch, add_batch, list_batches, next_batch_number
-from epitide.storage.database.connection import open_store
+from epitide.storage.batches import Batch, add_batch, list_batches, next_batch_number, restore_batch
+from epitide.storage.database.connection import Database, open_store
 from epitide.storage.fits import write_model_file
 from epitide.storage.forecasts import add_forecasts, recorded_forecasts, track_record_batches
 from epitide.storage.problems import replace_problems
@@ -57,7 +57,10 @@ class Forecasting(ForecastStep):
         fits = [(one.model, one.calendar, one.saved and one.saved.version, one.failure) for one in trained]
         inputs = fingerprint(self.key, fits, sorted(regions))
         with open_store(workspace) as db:
-            if done := self._done(list_batches(db, vantage.origin, vantage.origin), inputs):
+            if done := self._done(db, inputs):
+                return done
+            restore_batch(db, vantage.origin, self.purpose, inputs)
+            if done := self._done(db, inputs):
                 return done
         # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
         made = self.run({(one.model, one.calendar): one.fit for one in trained})
@@ -84,8 +87,9 @@ class Forecasting(ForecastStep):
             replace_problems(db, "forecast", batch.batch, made.problems)
         return batch
 
-    def _done(self, batches: Sequence[Batch], inputs: str) -> Batch | None:
+    def _done(self, db: Database, inputs: str) -> Batch | None:
         """One made with more hindsight does not count, because its fits may go back to later revisions."""
+        batches = list_batches(db, self._data.vantage.origin, self._data.vantage.origin)
         alike = [one for one in batches if (one.purpose, one.members) == (self.purpose, self._members)]
         if not alike or alike[-1].reduced or (self.purpose != "trial" and alike[-1] is not batches[-1]):
             return None

@@ -139,7 +139,7 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
 
 def _refuse_if_withdrawn(delivery: Delivery, ledger: Sequence[Delivery]) -> None:
     """Otherwise the next run would fetch the wrong file again, and undo its withdrawal."""
-    same = [one for one in ledger if (one.sha256, one.settings) == (delivery.sha256, delivery.settings)]
+    same = [one for one in ledger if one.sha256 == delivery.sha256]
     if (judged := [one for one in same if one.status != "quarantined"]) and judged[-1].status == "withdrawn":
         raise BadDeliveryError(
             f"This is the file of delivery {judged[-1].delivery}, which was withdrawn. Put the right one in its place, "

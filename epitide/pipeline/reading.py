@@ -76,6 +76,12 @@ def store_reading(db: Database, delivery: Delivery, parsed: Parsed) -> int:
     update_regions(db, delivery.source, parsed.regions, back_dated=back_dated)
     if not back_dated:
         replace_problems(db, "delivery", delivery.source, parsed.problems)
-    held = {"row_count": parsed.row_count, "added": added, **asdict(extent_of(parsed))}
+    held = {
+        "row_count": parsed.row_count,
+        "added": added,
+        "remembered_in": None,
+        "misread": None,
+        **asdict(extent_of(parsed)),
+    }
     update_delivery(db, delivery.delivery, status="accepted", reason=None, settings=delivery.settings, **held)
     return added

@@ -15,7 +15,8 @@ class Batch:
     """`purpose` is `live` for the forecast of the day, and `trial` where other members were tried without publishing.
 
     `mode` says whether it was made on its origin day. `regions` is empty for all. `inputs` is a fingerprint of all
-    that decided it. `published` is when it first was, or would have been but for a correction; `shown` when it was.
+    that decided it. `shown` is when it was first published on that day. `published` is the same in the history as
+    it would have been without the data that corrections took back.
     """
 
     batch: int
@@ -47,6 +48,21 @@ def add_batch(db: Database, batch: Batch, recipe: dict[str, Any]) -> None:
     db.insert("recipes", batch=batch.batch, recipe=json.dumps(state | recipe, default=str))
 
 
+def restore_batch(db: Database, origin: dt.date, purpose: Purpose, inputs: str) -> None:
+    """A voided batch holds after all if the corrected data gives it the very same inputs."""
+    db.execute(
+        """
+        UPDATE batches SET voided = false, scored = false WHERE batch = (
+            SELECT min(batch) FROM batches WHERE (origin_date, purpose, inputs) = ($origin, $purpose, $inputs) AND voided
+            AND batch > (SELECT coalesce(max(batch), 0) FROM batches WHERE origin_date = $origin AND NOT voided)
+        )
+        """,
+        origin=origin,
+        purpose=purpose,
+        inputs=inputs,
+    )
+
+
 def read_recipe(db: Database, batch: int) -> dict[str, Any]:
     return dict(json.loads(db.value("SELECT recipe FROM recipes WHERE batch = $batch", batch=batch) or "{}"))
 
@@ -56,9 +72,10 @@ def list_batches(db: Database, since: dt.date, until: dt.date) -> list[Batch]:
     records = db.records(
         """
         SELECT * EXCLUDE (scored, last_delivery, voided) FROM batches LEFT JOIN (
-            SELECT batch, min(published_at) AS published, min(published_at) FILTER (NOT remade) AS shown
-            FROM (SELECT *, unnest(batches) AS batch FROM publications WHERE NOT voided) GROUP BY batch
-        ) USING (batch)
+            SELECT batch, made_on AS origin_date, min(published_at) FILTER (NOT voided) AS published,
+                   min(published_at) FILTER (NOT remade) AS shown
+            FROM (SELECT *, unnest(batches) AS batch FROM publications) GROUP BY batch, made_on
+        ) USING (batch, origin_date)
         WHERE origin_date BETWEEN $since AND $until AND NOT voided ORDER BY origin_date, batch
         """,
         since=since,

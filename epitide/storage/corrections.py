@@ -49,6 +49,15 @@ def void_since(db: Database, delivery: int) -> None:
     for statement in (
         f"UPDATE batches SET voided = true, scored = false WHERE NOT voided AND {made_since}",
         f"DELETE FROM scores WHERE batch IN (SELECT batch FROM batches WHERE {made_since})",
+        # A member's score outlives its forecast, and so cannot be made again against the right value.
+        """
+        DELETE FROM scores WHERE truth_as_of >= (SELECT as_of FROM deliveries WHERE delivery = $delivery)
+        AND batch IN (SELECT batch FROM batches WHERE reduced)
+        AND (batch, model, region, signal, period, horizon) NOT IN (
+            SELECT batch, model, region, signal, period, horizon FROM forecasts
+            WHERE batch IN (SELECT batch FROM batches WHERE reduced)
+        )
+        """,
         f"DELETE FROM publications WHERE remade AND {made_since}",
         f"UPDATE publications SET voided = true WHERE {made_since}",
         f"UPDATE tunings SET accepted = false WHERE {made_since}",

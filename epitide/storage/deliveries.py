@@ -32,6 +32,8 @@ class Delivery:
     etag: str | None = None
     last_modified: str | None = None
     too_small: bool = False
+    remembered_in: int | None = None
+    misread: list[str] | None = None
 
 
 def keep_file(workspace: Workspace, source: str, fetched: Path, file_name: str, sha256: str) -> str:

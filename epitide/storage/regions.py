@@ -35,9 +35,13 @@ def read_regions(db: Database, sources: Sequence[str]) -> pd.DataFrame:
     return tables.conform(regions, tables.REGIONS)
 
 
+def source_regions(db: Database, source: str) -> pd.DataFrame:
+    return db.table("FROM regions WHERE source = $source ORDER BY region", source=source)
+
+
 def forget_regions(db: Database, source: str) -> pd.DataFrame:
     """Remove a source's rows, and return them."""
-    rows = db.table("FROM regions WHERE source = $source", source=source)
+    rows = source_regions(db, source)
     db.execute("DELETE FROM regions WHERE source = $source", source=source)
     return rows
 

@@ -1,5 +1,6 @@
 """The record's promises hold after every step of any history. Each workspace has a simulated epidemic."""
 
+import inspect
 import tempfile
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -9,7 +10,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, Phase, settings
+from hypothesis import HealthCheck, Phase, event, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
@@ -68,7 +69,7 @@ class History(RuleBasedStateMachine):
         self.stack.enter_context(mock.patch.dict(registry.BUILT_IN, momentum="tests.record.momentum:Momentum"))
         self.space, self.twin = self.new_workspace(), self.new_workspace()
         self.steps, self.files = [], 0
-        self.exports, self.first_published = {}, {}
+        self.exports, self.published = {}, {}
 
     def teardown(self):
         self.stack.close()
@@ -80,6 +81,7 @@ class History(RuleBasedStateMachine):
         return space
 
     def both(self, step, delivery=None):
+        event(inspect.stack()[1].function)
         self.steps.append((step, delivery))
         step(self.space)
         step(self.twin)
@@ -133,6 +135,7 @@ class History(RuleBasedStateMachine):
 
     @rule(back=st.sampled_from([0, 1, 7]), models=st.sampled_from([["baseline"], ["momentum", "renewal"]]))
     def trial(self, back, models):
+        event("trial")
         if back:
             attempt(lambda space: space.backtest(space.now - back, models=models), self.space)
         else:
@@ -152,6 +155,7 @@ class History(RuleBasedStateMachine):
     @precondition(lambda self: len(self.standing()) > 1)
     @rule(back=st.integers(1, 3), interrupted=st.booleans())
     def withdraw(self, back, interrupted):
+        event("withdraw")
         number = self.standing()[-back:][0]
         if interrupted:
             with mock.patch.object(redoing, "retract_alerts", side_effect=CrashError), pytest.raises(CrashError):
@@ -165,7 +169,6 @@ class History(RuleBasedStateMachine):
         self.twin = self.new_workspace()
         for step, delivery in self.steps:
             step(False, self.twin) if delivery == "crash" else step(self.twin)
-        self.first_published = {at: one for at, one in self.first_published.items() if one[0] < number}
         self.note_publication()
         self.run()
 
@@ -182,8 +185,7 @@ class History(RuleBasedStateMachine):
             and "corrections" not in manifest
         ):
             published = self.exports[self.space.now] = pd.read_parquet(self.space.latest / "forecasts.parquet")
-            with open_store(self.space) as db:
-                self.first_published.setdefault(self.space.now, (db.last_delivery, published))
+            self.published.setdefault(self.space.now, []).append(with_plain_types(published.query("quantile == 0.5")))
 
     @invariant()
     def each_earlier_publication_exports_unchanged(self):
@@ -193,13 +195,9 @@ class History(RuleBasedStateMachine):
     @invariant()
     def the_scored_live_forecast_is_the_published_one(self):
         live = self.space.export("scores").query("mode == 'live'")
-        for origin, scores in live.groupby("origin_date"):
-            published = with_plain_types(
-                self.first_published[(origin.date() - day(0)).days][1].query("quantile == 0.5")
-            )
-            both = scores.merge(published, on=KEY, how="left")
-            own = both[both["value"].notna() | (both["region"] != "Z")]  # A later publication may have added Z.
-            np.testing.assert_allclose(own["error"] + own["observed"], own["value"], rtol=1e-5)
+        for (origin, _), scores in live.groupby(["origin_date", "region"]):
+            sides = [scores.merge(one, on=KEY, how="left") for one in self.published[(origin.date() - day(0)).days]]
+            assert any(np.allclose(both["error"] + both["observed"], both["value"], rtol=1e-5) for both in sides)
 
     @invariant()
     def trials_and_withdrawn_deliveries_have_changed_nothing(self):

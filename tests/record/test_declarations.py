@@ -8,6 +8,7 @@ import pytest
 from epitide.operations.maintenance.reproduction import reproduce
 from epitide.operations.setup.adding import add_source
 from epitide.storage.locks import run_lock
+from epitide.storage.publications import read_manifest
 from epitide.workspace import Workspace
 from tests.helpers import day
 
@@ -133,3 +134,26 @@ def test_two_declarations_at_once_both_stand(space):
         assert [command.stderr.readline()[:8] for command in commands] == ["Waiting:"] * 2
     assert [command.wait() for command in commands] == [0, 0]
     assert set(Workspace(space.root).config.sources) == {"cases", "deaths"}
+
+
+def test_a_wrong_edit_that_is_undone_loses_nothing(space):
+    for space.now, days in [(21, range(21)), (28, range(7, 28))]:
+        add(space, {"cases": "cases"}, days)
+        space.run()
+    before = space.export("versions"), space.export("scores")
+    (space.root / space.export("deliveries")["path"][0]).unlink()
+    right = space.config_file.read_text()
+    for text in (right.replace('column = "cases"', 'column = "tests"'), right):
+        space.config_file.write_text(text)
+        del space.config
+        space.job("score").score()
+    assert set(before[1]["mode"]) == {"live"}
+    assert space.export("versions").equals(before[0])
+    assert space.export("scores").equals(before[1])
+
+
+def test_new_codes_for_the_regions_void_nothing(space):
+    add(space, {"cases": "cases"})
+    space.run()
+    add(space, {"cases": "cases"}, recode={"A": "North", "B": "South"})
+    assert "corrections" not in read_manifest(space.latest)

@@ -8,6 +8,7 @@ from epitide.errors import InputError
 from epitide.operations.health.status import read_status
 from epitide.operations.maintenance.reproduction import reproduce
 from epitide.operations.maintenance.retention import prune
+from epitide.operations.maintenance.rollback import roll_back
 from epitide.pipeline import detect
 from epitide.pipeline.score import replay_accuracy
 from epitide.tables import with_plain_types
@@ -192,3 +193,24 @@ def test_forecasts_are_published_when_wave_detection_fails(space, monkeypatch):
     space.run()
     assert "detection_failed" not in set(space.export("problems")["kind"])
     assert read_status(space).faults == []
+
+
+def test_a_forecast_that_is_published_days_later_is_not_live(space):
+    space.forecast()
+    on_day(space, 80)
+    job = space.job("publish", 70)
+    job.publish(job.load())
+    job.score()
+    assert set(space.export("scores")["mode"]) == {"replay"}
+
+
+def test_a_later_day_exports_the_publication_that_a_rollback_returned_to(space):
+    for number in (70, 71):
+        on_day(space, number)
+        space.run()
+    roll_back(space)
+    space.now = 73
+    assert [set(with_plain_types(space.export("forecasts", n))["origin_date"].dt.date) for n in (71, 72)] == [
+        {day(71)},
+        {day(70)},
+    ]

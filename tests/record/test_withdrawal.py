@@ -12,7 +12,7 @@ from epitide.operations.notifications import sending
 from epitide.operations.notifications.notices import publication_notices
 from epitide.pipeline.corrections import redoing
 from epitide.pipeline.ingest import ingest_source
-from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.known_data import KnownData, read_delivered
 from epitide.storage.publications import latest_name, read_manifest
 from epitide.tables import with_plain_types
 from epitide.vocabulary import Vantage
@@ -196,3 +196,48 @@ def test_a_mistake_is_named_and_changes_nothing(space, number, reason, message):
     with pytest.raises(InputError, match=message):
         withdraw(space, number, reason)
     assert space.export("deliveries")["status"].tolist() == ["accepted", "quarantined"]
+
+
+def test_a_withdrawal_that_changes_no_forecast_leaves_the_live_scores(space):
+    (space.root / "names.csv").write_text("region,name\nA,Nroth\n")
+    space.declare("sources", "names", location="names.csv", region="region", name_column="name")
+    space.deliver(right(21), as_of=20)
+    space.deliver(right(21))
+    ingest_source(space, "names", day(21))
+    for space.now in (21, 28):
+        space.deliver(right(space.now))
+        space.run()
+    scores = space.export("scores")
+    assert withdraw(space, 2, REASON).voided == []
+    assert len(withdraw(space, 3, REASON).voided) == 2
+    assert set(scores["mode"]) == {"live"}
+    assert space.export("scores").equals(scores)
+    assert "Nroth" not in (space.latest / "regions.csv").read_text()
+
+
+def test_no_score_keeps_a_withdrawn_value_after_its_forecast_is_gone(tmp_path):
+    space = TinyWorkspace(tmp_path, SETTINGS.replace("days = 3", "days = 7"))
+    for space.now, value in [(42, 100), (60, 100), (80, 1000)]:
+        space.deliver(flat(value, range(space.now)))
+        space.run()
+    withdraw(space, 3, REASON)
+    assert set(space.export("scores")["observed"]) == {100, 700}
+
+
+def test_a_withdrawn_file_is_held_under_another_declaration_too(space):
+    for value in (1, 9):
+        space.deliver(flat(value, range(21)))
+    withdraw(space, 2, REASON)
+    space.declare_source("main", date_format="%Y-%m-%d")
+    assert ingest_source(space, "main", day(21)).status == "quarantined"
+
+
+def test_a_withdrawn_region_file_leaves_nothing_behind_even_if_the_earlier_one_is_pruned(space, caplog):
+    space.declare("sources", "sizes", location="sizes.csv", region="region", population_column="population")
+    for rows in ("A,1000\nB,2000", "A,5\nZ,5"):
+        (space.root / "sizes.csv").write_text(f"region,population\n{rows}\n")
+        ingest_source(space, "sizes", day(21))
+    (space.root / space.export("deliveries")["path"][0]).unlink()
+    withdraw(space, 2, REASON)
+    assert read_delivered(space, Vantage(day(21), day(21))).regions["population"].tolist() == [2000]
+    assert "until the next delivery" in caplog.text

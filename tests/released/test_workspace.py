@@ -1,6 +1,7 @@
 """A workspace stored by a release opens, whole."""
 
 import datetime as dt
+import shutil
 
 import pandas as pd
 
@@ -47,3 +48,9 @@ def test_one_of_its_deliveries_can_be_withdrawn(released):
     assert "rests on a withdrawn delivery" in (released.published / done.voided[0] / "briefing.html").read_text()
     assert read_manifest(released.latest)["newest_observation"] == str(before["date"].max().date())
     assert set(tables.table("scores")["mode"]) == {"live", "replay"}
+
+
+def test_a_publication_that_was_pruned_before_the_upgrade_is_still_exported(released):
+    shutil.rmtree(next(released.published.glob("2024-05-24-*")))
+    then = pd.read_parquet(released.root.parent / "exports" / "forecasts-as-of-2024-05-24.parquet")
+    assert api.open_workspace(released.root).table("forecasts", "2024-05-24").to_csv() == then.to_csv()

@@ -54,7 +54,8 @@ def described(workspace: Workspace, as_of: dt.date | None) -> Described:
 
     def preference(one: Publication) -> tuple[object, ...]:
         is_latest = one.publication == latest and day >= workspace.today()
-        return is_latest, one.origin_date == day, one.made_on <= day, one.origin_date, one.shown_at or one.published_at
+        was_shown = one.made_on <= day, not one.rolled_back
+        return is_latest, one.origin_date == day, was_shown, one.origin_date, one.shown_at or one.published_at
 
     with open_store(workspace) as db:
         earlier = [one for one in publications.all_publications(db) if one.origin_date <= day]

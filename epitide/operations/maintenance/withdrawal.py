@@ -9,7 +9,7 @@ from epitide.operations.notifications.notices import publication_notices
 from epitide.operations.notifications.sending import raise_notices, send_pending
 from epitide.pipeline.checking import check_names
 from epitide.pipeline.corrections.rebuilding import rebuild
-from epitide.pipeline.corrections.redoing import Redone, settle, start_job
+from epitide.pipeline.corrections.redoing import Redone, settle
 from epitide.pipeline.jobs import Job, Request
 from epitide.pipeline.origins import has_data
 from epitide.pipeline.publish import Published
@@ -23,7 +23,7 @@ from epitide.workspace import Workspace
 
 @dataclass(frozen=True)
 class Withdrawal:
-    """`deliveries` is empty if it had been withdrawn before. `twin` is an earlier delivery of the file that stands."""
+    """`deliveries` is empty if it had been withdrawn before. `twin` is another delivery of the file that stands."""
 
     deliveries: list[int]
     twin: int | None
@@ -51,7 +51,7 @@ def withdraw(workspace: Workspace, number: int, reason: str) -> Withdrawal:
         with open_store(workspace) as db:
             voided = [one for one in publications.list_publications(db, workspace) if one.voided and one not in before]
     send_pending(workspace)
-    twins = [one for one in accepted if one.delivery < number][-1:]
+    twins = [*[one for one in accepted if one.delivery < number][-1:], *later[len(taken) :]]
     twin = next((one.delivery for one in twins if one.sha256 == wrong.sha256), None)
     return Withdrawal(taken, twin, [one.publication for one in voided], redone, published)
 
@@ -68,23 +68,12 @@ def _find(ledger: list[Delivery], number: int) -> Delivery:
 def _publish_corrected(workspace: Workspace, redone: Redone) -> Published | None:
     """What would now be the latest, so that the page is right at once."""
     job = Job(workspace, Request(job="publish"))
-    if redone.published:
-        batch = max(redone.published, key=lambda batch: (batch.origin_date, batch.batch))
-        data = job.load(Vantage(batch.origin_date, batch.known_on))
-    elif _shows_voided(workspace):  # Its run was not journalled, as by an earlier release.
-        made = start_job(workspace, Request(job="daily")).daily()
-        data, batch = made.data, made.batch
-    else:
-        job.score()
-        return None
     job.score()
+    if not redone.published:
+        return None
+    batch = max(redone.published, key=lambda batch: (batch.origin_date, batch.batch))
+    data = job.load(Vantage(batch.origin_date, batch.known_on))
     published = job.publish(data, batch)
     if published.is_latest:
         raise_notices(workspace, publication_notices(data, published.batches))
     return published
-
-
-def _shows_voided(workspace: Workspace) -> bool:
-    with open_store(workspace) as db:
-        ledger = publications.list_publications(db, workspace)
-    return any(one.voided and one.publication == publications.latest_name(workspace) for one in ledger)

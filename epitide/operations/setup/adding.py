@@ -48,7 +48,7 @@ def add_source(workspace: Workspace, name: str | None, settings: Mapping[str, An
         draft.declare("sources", name, settings)
         load_catalog(draft.config())
         drafted = Workspace(workspace.root, draft.config())
-        outcome = ingest_source(drafted, name, drafted.today())
+        outcome = ingest_source(drafted, name, drafted.today(), accept=declared.get(name) != new)
         with reporting_failures([outcome]):
             if not outcome.error:
                 if declared.get(name, new) != new:

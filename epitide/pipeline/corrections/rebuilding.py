@@ -10,6 +10,7 @@ import pandas as pd
 from epitide import progress, tables
 from epitide.config.sources import SourceSettings
 from epitide.errors import EpitideError
+from epitide.fingerprint import fingerprint
 from epitide.pipeline.corrections.marking import mark_publications
 from epitide.pipeline.reading import read_file, reading_digest, store_reading, too_small
 from epitide.problems import Problem, ProblemKind
@@ -20,7 +21,7 @@ from epitide.storage.database.connection import Database, open_store, utc_now
 from epitide.storage.deliveries import Delivery
 from epitide.storage.observations.writing import add_observations, count_changes, remembered, set_aside
 from epitide.storage.problems import replace_problems
-from epitide.storage.regions import forget_regions, restore_regions
+from epitide.storage.regions import forget_regions, restore_regions, source_regions
 from epitide.wording import counted
 from epitide.workspace import Workspace
 
@@ -49,52 +50,87 @@ def rebuild(
     with open_store(workspace) as db:
         for number in withdrawn:
             deliveries.update_delivery(db, number, status="withdrawn", reason=reason)
-        rebuilding = _Rebuilding(db, workspace, name, source)
-        misread = rebuilding.misread_signals()
-        rebuilding.store_all(misread, min(withdrawn, default=None))
-        first = rebuilding.ledger[0].delivery if misread else min(withdrawn, default=None)
+        rebuilding = _Rebuilding(db, workspace, name, source, withdrawn)
+        first = rebuilding.store_again()
+        added, removed = count_changes(db, name, rebuilding.number)
+        if not (added or removed or rebuilding.changed_the_rest):
+            first = None
         what = rebuilding.settings, list(withdrawn), reason, first
         corrections.record_correction(db, Correction(rebuilding.number, name, utc_now(), *what, settled=first is None))
-        changed = count_changes(db, name, rebuilding.number)
     mark_publications(workspace)
-    return changed
+    return added
 
 
 class _Rebuilding:
     """A file is read again where it can be. Otherwise the store's memory of it is used, which lacks its regions."""
 
-    def __init__(self, db: Database, workspace: Workspace, name: str, source: SourceSettings | None) -> None:
-        self._db, self._workspace, self._name, self._source = db, workspace, name, source
+    def __init__(
+        self, db: Database, workspace: Workspace, name: str, source: SourceSettings | None, withdrawn: Sequence[int]
+    ) -> None:
+        self._db, self._workspace, self._name, self._source, self._withdrawn = db, workspace, name, source, withdrawn
         self.settings = reading_digest(source) if source else ""
         self.number, self.ledger = corrections.next_correction_number(db), deliveries.list_deliveries(db, name)
         self._accepted = [one for one in self.ledger if one.status == "accepted"]
         self._parse = lru_cache(maxsize=1)(self._parse_file)  # A file is often delivered again, day after day.
-        set_aside(db, name, self.number)
+        self.changed_the_rest = source is None or source.events is not None
 
-    def misread_signals(self) -> set[str]:
+    def store_again(self) -> int | None:
+        """Return the first delivery since which something made from this source is wrong."""
+        db, name, start, unread = self._db, self._name, self._start(), []
+        set_aside(db, name, self.number, start)
+        misread, before = self._misread_signals(), forget_regions(db, name)
+        replace_problems(db, "delivery", name, [])
+        due = [one for one in self.ledger if one.delivery >= start]
+        for delivery in progress.track(due, f"Reading the deliveries of '{name}' again"):
+            if delivery.status == "accepted" and (parsed := self._read(delivery)):
+                store_reading(db, replace(delivery, settings=self.settings), parsed)
+            elif delivery.status == "accepted":
+                self._store_from_memory(delivery, misread)
+                unread.append(delivery)
+            elif delivery.status == "quarantined" and self._withdrawn and delivery.delivery > self._withdrawn[0]:
+                self._judge_again(delivery)
+        if unread or (self._accepted and start > self._accepted[0].delivery):
+            self._restore_regions(before)
+        self.changed_the_rest |= fingerprint(before) != fingerprint(source_regions(db, name))
+        if self._withdrawn:
+            return self._withdrawn[0]
+        self._report([one for one in unread if one.settings != self.settings], misread)
+        # Runs that followed a delivery under this declaration did not forecast from the wrong reading.
+        return self.ledger[0].delivery if misread and self._accepted[-1].settings != self.settings else None
+
+    def _start(self) -> int:
+        """A withdrawal leaves the earlier deliveries as they are, unless a later one was back-dated among them.
+
+        The last of them is still read again, for its regions.
+        """
+        days = [one.as_of for one in self.ledger]
+        is_in_order = days == sorted(days) and self._source is not None and self._source.as_of is None
+        earlier = [one for one in self._accepted if self._withdrawn and one.delivery < self._withdrawn[0]]
+        return earlier[-1].delivery if earlier and is_in_order else 0
+
+    def _misread_signals(self) -> set[str]:
         """Those that were something else before, judged on the newest file that was read in another way."""
-        for delivery in reversed(self._accepted):
+        for delivery in reversed(self._accepted) if not self._withdrawn else ():
             if delivery.settings != self.settings and (parsed := self._read(delivery)):
                 return _disagreeing(remembered(self._db, self.number, delivery.delivery), parsed.observations)
         return set()
 
-    def store_all(self, misread: set[str], first_withdrawn: int | None) -> None:
-        db, name, unread = self._db, self._name, []
-        before = forget_regions(db, name)
-        replace_problems(db, "delivery", name, [])
-        for delivery in progress.track(self.ledger, f"Reading the deliveries of '{name}' again"):
-            if delivery.status == "accepted" and (parsed := self._read(delivery)):
-                store_reading(db, replace(delivery, settings=self.settings), parsed)
-            elif delivery.status == "accepted":
-                held = remembered(db, self.number, delivery.delivery)
-                add_observations(db, name, delivery.delivery, delivery.as_of, held[~held["signal"].isin(misread)])
-                unread.append(delivery)
-            elif delivery.status == "quarantined" and first_withdrawn and delivery.delivery > first_withdrawn:
-                self._judge_again(delivery)
-        if unread:
-            restore_regions(db, name, before, only_observed=any(one.value_count for one in unread))
-        if any(one.settings != self.settings for one in self._accepted) and not first_withdrawn:
-            self._report([one for one in unread if one.settings != self.settings], misread)
+    def _store_from_memory(self, delivery: Delivery, misread: set[str]) -> None:
+        """Its memory is never overwritten, so going back to its own declaration brings all of it back."""
+        memory = delivery.remembered_in or self.number
+        wrong = [] if delivery.settings == self.settings else sorted({*misread, *(delivery.misread or ())})
+        held = remembered(self._db, memory, delivery.delivery)
+        add_observations(self._db, self._name, delivery.delivery, delivery.as_of, held[~held["signal"].isin(wrong)])
+        deliveries.update_delivery(self._db, delivery.delivery, remembered_in=memory, misread=wrong)
+
+    def _restore_regions(self, before: pd.DataFrame) -> None:
+        """Those that only the files which were not read can have given. A withdrawn file's details are never kept."""
+        files = [self._parse(one.path) for one in self.ledger if one.delivery in self._withdrawn[:1]]
+        is_suspect = before["region"].isin([code for file in files if file for code in file.regions["region"]])
+        only_observed = any(one.value_count for one in self._accepted)
+        restore_regions(self._db, self._name, before[~is_suspect], only_observed)
+        if is_suspect.any() and not any(self._read(one) for one in self._accepted[-1:]) and self._accepted:
+            logger.warning("The earlier file is pruned, so the regions lack its details until the next delivery.")
 
     def _judge_again(self, delivery: Delivery) -> None:
         """A right file may have been refused only for being smaller than a wrong one."""
@@ -136,10 +172,10 @@ class _Rebuilding:
 
 
 def _disagreeing(old: pd.DataFrame, new: pd.DataFrame) -> set[str]:
-    """A reading that only adds or only leaves out values agrees in full. Zeros are no evidence."""
-    old, new = (
-        tables.conform(one[one["value"].fillna(0) != 0], tables.DELIVERED).drop_duplicates() for one in (old, new)
-    )
-    sizes = pd.concat([one["signal"].value_counts() for one in (old, new)], axis=1, join="inner").min(axis=1)
-    same = old.merge(new)["signal"].value_counts().reindex(sizes.index, fill_value=0)
-    return set(sizes.index[same < LEAST_AGREEMENT * sizes])
+    """Judged on the regions and dates that both give. Two zeros are no evidence, as most columns have some."""
+    key = ["signal", "region", "date"]
+    ordered = (one.sort_values("as_of") if "as_of" in one else one for one in (old, new))
+    old, new = (tables.conform(one, tables.DELIVERED).dropna().drop_duplicates(key, keep="last") for one in ordered)
+    both = old.merge(new, on=key).query("value_x != 0 or value_y != 0")
+    agreement = (both["value_x"] == both["value_y"]).groupby(both["signal"]).mean()
+    return set(agreement.index[agreement < LEAST_AGREEMENT])

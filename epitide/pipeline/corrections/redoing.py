@@ -67,7 +67,8 @@ def settle(workspace: Workspace) -> Redone:
     redone = Redone()
     for row in progress.track(requests, "Repeating the runs since the corrected delivery"):
         try:
-            config = with_working_config(workspace.config, json.loads(row["config"]))
+            config = workspace.config
+            config = with_working_config(config, json.loads(row["config"])) if row["config"] else config
             past = PastWorkspace(workspace, config, Moment(row["today"], row["last_delivery"], len(ledger)))
             _redo(Job(past, Request.model_validate_json(row["arguments"])), redone)
             redone.runs += 1

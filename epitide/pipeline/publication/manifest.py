@@ -25,7 +25,7 @@ _SHOWN: Final = {
     "late_data",
     "models",
 }
-_WORKING: Final = {"quality", "calendar", "forecast", "training", "waves", "overrides", "models"}
+_WORKING: Final = {"quality", "calendar", "forecast", "training", "waves", "overrides", "models", "thresholds"}
 _ADDRESSES: Final[dict[str, Any]] = {
     "sources": {"__all__": {"location", "mirrors", "headers"}},
     "presets": {"__all__": {"mirrors"}},

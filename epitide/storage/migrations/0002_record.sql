@@ -16,9 +16,13 @@ CREATE TABLE corrections (
 
 -- A source's observations as they stood before a correction, so that earlier publications can be reproduced.
 CREATE TABLE superseded_observations AS SELECT *, 0 AS correction FROM observations LIMIT 0;
+CREATE TABLE superseded_confirmations AS SELECT *, 0 AS correction FROM confirmations LIMIT 0;
 
 -- A delivery's status can now also be `withdrawn`.
 ALTER TABLE deliveries ADD COLUMN too_small BOOLEAN DEFAULT false;  -- quarantined only for its size
+-- For a file that could not be read again: the correction that holds its last reading, and the signals found wrong since.
+ALTER TABLE deliveries ADD COLUMN remembered_in INTEGER;
+ALTER TABLE deliveries ADD COLUMN misread VARCHAR[];
 UPDATE deliveries SET too_small = true WHERE reason LIKE 'The file is much smaller%';
 
 -- What each run was asked to do, so that it can be done again after a correction.
@@ -27,7 +31,7 @@ CREATE TABLE requests (
     today DATE NOT NULL,
     last_delivery INTEGER NOT NULL,
     arguments JSON NOT NULL,
-    config JSON NOT NULL
+    config JSON                     -- null if it is not known
 );
 
 ALTER TABLE batches ADD COLUMN purpose VARCHAR;        -- live, replay or trial
@@ -71,16 +75,34 @@ ALTER TABLE publications ADD COLUMN remade BOOLEAN DEFAULT false;
 UPDATE publications SET batches = coalesce(
     (SELECT (manifest ->> '$.models[*].batch')::INTEGER[] FROM manifests WHERE publication = publications.publication),
     (SELECT arg_min(numbers, mode) FROM (
-        SELECT mode, list(batch ORDER BY batch DESC) AS numbers FROM batches
+        SELECT mode, list(batch ORDER BY batch) AS numbers FROM batches
         WHERE origin_date = publications.origin_date GROUP BY mode
     )),
     []
 );
+-- One of only some regions carried the others forward, from the last whole batch on.
+UPDATE publications SET batches = (
+    SELECT list(batch ORDER BY origin_date, batch) FROM batches
+    WHERE batch <= publications.batches[-1] AND origin_date <= publications.origin_date
+) WHERE len(batches) > 0 AND NOT EXISTS (FROM batches WHERE list_contains(publications.batches, batch) AND regions = []);
+UPDATE publications SET batches = batches[coalesce((
+    SELECT max(list_position(publications.batches, batch)) FROM batches WHERE regions = []
+), 1):] WHERE publication NOT IN (SELECT publication FROM manifests)
+  AND EXISTS (FROM batches WHERE batch = publications.batches[1] AND origin_date < publications.origin_date);
 UPDATE publications SET
     made_on = coalesce(
         (SELECT origin_date FROM batches WHERE batch = publications.batches[-1] AND mode = 'live'), published_at::DATE
     ),
     last_delivery = (SELECT coalesce(max(delivery), 0) FROM deliveries WHERE fetched_at <= published_at);
+
+-- Each publication stands for a daily run that a correction can repeat.
+INSERT INTO requests BY NAME
+SELECT row_number() OVER (ORDER BY published_at) AS request, made_on AS today, publications.last_delivery,
+       json_object(
+           'job', 'daily', 'regions', regions, 'models', list_append(members, 'baseline'),
+           'origin', if(mode = 'replay' AND known_on = batches.origin_date, known_on, NULL)
+       ) AS arguments
+FROM publications JOIN batches ON batch = publications.batches[-1];
 
 -- No fit is carried from one version of Epitide to the next, so the levels that the earlier ones saw have no use.
 ALTER TABLE models ADD COLUMN purpose VARCHAR DEFAULT 'replay';

@@ -119,17 +119,14 @@ def confirm_again(db: Database, source: str, delivery: int, as_of: dt.date, earl
         db.execute(statement, source=source, delivery=delivery, as_of=as_of, earlier=earlier)
 
 
-def set_aside(db: Database, source: str, correction: int) -> None:
-    """Empty a source, to be stored again delivery by delivery. `remembered` works until the transaction ends."""
-    db.execute(
-        "INSERT INTO superseded_observations BY NAME SELECT *, $correction AS correction FROM observations "
-        "WHERE source = $source",
-        source=source,
-        correction=correction,
-    )
-    db.execute("CREATE TEMP TABLE old_confirmations AS FROM confirmations WHERE source = $source", source=source)
+def set_aside(db: Database, source: str, correction: int, first_delivery: int) -> None:
+    """Keep a copy of a source's rows, and remove those from one delivery on, to be stored again."""
     for table in ("observations", "confirmations"):
-        db.execute(f"DELETE FROM {table} WHERE source = $source", source=source)
+        copy = f"SELECT *, $correction AS correction FROM {table} WHERE source = $source"
+        db.execute(f"INSERT INTO superseded_{table} BY NAME {copy}", source=source, correction=correction)
+        db.execute(
+            f"DELETE FROM {table} WHERE source = $source AND delivery >= $first", source=source, first=first_delivery
+        )
 
 
 def remembered(db: Database, correction: int, delivery: int) -> pd.DataFrame:
@@ -139,7 +136,8 @@ def remembered(db: Database, correction: int, delivery: int) -> pd.DataFrame:
         WITH old AS (FROM superseded_observations WHERE correction = $correction AND delivery <= $delivery),
         given AS (
             SELECT {KEY}, as_of FROM old WHERE delivery = $delivery
-            UNION SELECT {KEY}, runs.as_of FROM old JOIN old_confirmations AS runs USING (region, signal, period)
+            UNION SELECT {KEY}, runs.as_of FROM old JOIN superseded_confirmations AS runs
+            USING (correction, region, signal, period)
             WHERE runs.delivery = $delivery AND date BETWEEN first_date AND last_date
         )
         SELECT {KEY}, given.as_of, arg_max_null(value, (old.as_of, delivery)) AS value
@@ -150,10 +148,10 @@ def remembered(db: Database, correction: int, delivery: int) -> pd.DataFrame:
     )
 
 
-def count_changes(db: Database, source: str, correction: int) -> int:
-    """How many of a source's observations are not among those that a correction set aside."""
-    changed = f"""
-        SELECT {KEY}, value, as_of FROM observations WHERE source = $source
-        EXCEPT SELECT {KEY}, value, as_of FROM superseded_observations WHERE correction = $correction
-    """
-    return int(db.value(f"SELECT count(*) FROM ({changed})", source=source, correction=correction))
+def count_changes(db: Database, source: str, correction: int) -> tuple[int, int]:
+    """How many of a source's observations a correction has added, and how many it has removed."""
+    now = f"SELECT {KEY}, value, as_of FROM observations WHERE source = $source"
+    then = f"SELECT {KEY}, value, as_of FROM superseded_observations WHERE correction = $correction"
+    counts = f"SELECT (SELECT count(*) FROM ({now} EXCEPT {then})), (SELECT count(*) FROM ({then} EXCEPT {now}))"
+    [(added, removed)] = db.rows(counts, source=source, correction=correction)
+    return added, removed
