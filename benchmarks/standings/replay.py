@@ -17,13 +17,37 @@ from epitide.errors import EpitideError
 from epitide.models.forecasting import Predictions, Setup
 from epitide.models.replay import Replay
 from epitide.panel import Panel
-from epitide.quality.delivered import Archive
-from epitide.quality.prepare import Prepared
+from epitide.quality.prepare import VERSION_DAYS, Delivered, Prepared
 from epitide.sources.parse import parse
 from epitide.vocabulary import Vantage
 
+_KEY = ["source", "signal", "region", "period", "date"]
 # An origin's panels, and the outcomes that were known at it.
 Origin = tuple[list[Panel], pd.DataFrame]
+
+
+class Archive:
+    """Every version of some sources' values in memory. It answers as the store would, had it ingested them."""
+
+    def __init__(self, versions: pd.DataFrame, regions: pd.DataFrame) -> None:
+        ordered = versions.sort_values([*_KEY, "as_of"], ignore_index=True)
+        by_key = ordered.groupby(_KEY, sort=False)
+        before = by_key["value"].shift()
+        changes = ordered[(ordered["value"] != before) & (ordered["value"].notna() | before.notna())]
+        self._versions, self._regions = changes, regions
+        self._replaced_on = changes.groupby(_KEY, sort=False)["as_of"].shift(-1)
+        self._first_delivered = changes.groupby("source")["as_of"].transform("min")
+
+    def seen_from(self, vantage: Vantage) -> Delivered:
+        rows, origin, known_on = self._versions, pd.Timestamp(vantage.origin), pd.Timestamp(vantage.known_on)
+        # Before a source's first delivery there is no true version, so that delivery stands in.
+        cutoff = self._first_delivered.mask(self._first_delivered < known_on, known_on)
+        is_seen = (rows["date"] < origin) & (rows["as_of"] <= cutoff)
+        newest = rows[is_seen & ~(self._replaced_on <= cutoff) & rows["value"].notna()]
+        recent = rows[is_seen & (rows["date"] >= origin - pd.Timedelta(days=max(VERSION_DAYS.values())))]
+        is_recent = (origin - recent["date"]).dt.days <= recent["period"].map(VERSION_DAYS)
+        versions = recent[is_recent & (recent["as_of"] <= known_on)].sort_values("as_of", kind="stable")
+        return Delivered(newest.reset_index(drop=True), versions, self._regions)
 
 
 def league_settings(league: Path) -> dict[str, Any]:

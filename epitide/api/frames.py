@@ -17,8 +17,7 @@ from epitide.errors import InputError
 from epitide.models.contract import Forecaster
 from epitide.models.forecasting import ForecastStep, Setup
 from epitide.problems import Problem
-from epitide.quality.delivered import Delivered
-from epitide.quality.prepare import Prepared
+from epitide.quality.prepare import Delivered, Prepared
 from epitide.reports.exports.tables import long_forecasts
 from epitide.sources.parse import parse
 from epitide.tables import problem_table, with_plain_types

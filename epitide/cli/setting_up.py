@@ -137,7 +137,7 @@ def add(
 
 
 def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
-    from epitide.operations.setup.adding import look_at
+    from epitide.operations.setup.declaring import look_at
 
     proposal = look_at(workspace, {"location": location, **file})
     width = max(len(name) for name, _ in proposal.columns)
@@ -154,7 +154,7 @@ def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
 
 
 def _add_source(workspace: Workspace, name: str | None, settings: dict[str, Any]) -> None:
-    from epitide.operations.setup.adding import add_source
+    from epitide.operations.setup.declaring import add_source
 
     with progress_bars():
         outcome = add_source(workspace, name, settings)

@@ -9,9 +9,9 @@ from prefect.client.schemas.objects import State
 from epitide.flows.starting import Models, Origin, Regions, WorkspacePath, due_time, skipped
 from epitide.flows.watching import run_name, watching
 from epitide.models.forecasting import Setup
-from epitide.operations.health.heartbeat import send_heartbeat
 from epitide.operations.health.waiting import is_made_up, note_scheduled_run, seconds_left
 from epitide.operations.maintenance.retention import prune
+from epitide.operations.notifications.sending import send_heartbeat
 from epitide.pipeline.checking import check_names
 from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures, required_failures

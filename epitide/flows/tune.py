@@ -12,7 +12,7 @@ from epitide import progress
 from epitide.flows.starting import WorkspacePath, skipped, was_missed
 from epitide.flows.watching import run_name, watching
 from epitide.operations.tuning import run
-from epitide.operations.tuning.folds import Folds
+from epitide.operations.tuning.validation import Folds
 from epitide.tasks.steps import as_task
 from epitide.workspace import Workspace
 

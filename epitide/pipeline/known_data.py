@@ -1,8 +1,7 @@
 """The data as it was known from one vantage. Every later step sees the observations only through this."""
 
 from epitide.config.catalog import load_catalog
-from epitide.quality.delivered import VERSION_DAYS, Delivered
-from epitide.quality.prepare import Prepared
+from epitide.quality.prepare import VERSION_DAYS, Delivered, Prepared
 from epitide.storage.database.connection import open_store
 from epitide.storage.events import known_events
 from epitide.storage.observations.reading import known_observations, recent_versions

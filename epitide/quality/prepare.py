@@ -1,8 +1,8 @@
 """From what was delivered to model-ready panels. It reads nothing, so every caller can share it."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -23,13 +23,30 @@ from epitide.quality.covariates.calendar import (
     with_events,
 )
 from epitide.quality.covariates.derived import derive_active, lineages_of
-from epitide.quality.delivered import Delivered
-from epitide.quality.nowcast import nowcast
+from epitide.quality.nowcast import days_needed, nowcast
 from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
 from epitide.quality.panels import build_panels
 from epitide.quality.reported import Reported, reported_blocks, unadjusted_series
 from epitide.quality.truths import truth_table, unscored_weeks
-from epitide.vocabulary import Vantage
+from epitide.vocabulary import PERIOD_DAYS, Vantage
+
+# By period, how far back the nowcast needs versions.
+VERSION_DAYS = {period: days_needed(period) for period in PERIOD_DAYS}
+
+
+@dataclass(frozen=True)
+class Delivered:
+    """`observations` has the newest version of each value, and `versions` every version of the recent ones.
+
+    Both have the columns of `tables.DELIVERED`, `source` and `as_of`; `versions` is oldest first. `events` is None if
+    no file can hold any. `regions_by_preset` has the codes that each preset's sources gave.
+    """
+
+    observations: pd.DataFrame
+    versions: pd.DataFrame
+    regions: pd.DataFrame
+    events: pd.DataFrame | None = None
+    regions_by_preset: Mapping[str, Set[str]] = field(default_factory=dict)
 
 
 class Joined(NamedTuple):

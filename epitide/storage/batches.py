@@ -53,7 +53,8 @@ def restore_batch(db: Database, origin: dt.date, purpose: Purpose, inputs: str) 
     db.execute(
         """
         UPDATE batches SET voided = false, scored = false WHERE batch = (
-            SELECT min(batch) FROM batches WHERE (origin_date, purpose, inputs) = ($origin, $purpose, $inputs) AND voided
+            SELECT min(batch) FROM batches WHERE (origin_date, purpose, inputs) = ($origin, $purpose, $inputs)
+            AND voided
             AND batch > (SELECT coalesce(max(batch), 0) FROM batches WHERE origin_date = $origin AND NOT voided)
         )
         """,

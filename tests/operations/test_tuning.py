@@ -15,9 +15,8 @@ from epitide.models.forecasting import Setup
 from epitide.models.registry import BUILT_IN, forecaster_class
 from epitide.models.tunable import Between, search_space
 from epitide.operations.tuning import run, search
-from epitide.operations.tuning.folds import Folds
 from epitide.operations.tuning.trial_store import TrialStore
-from epitide.operations.tuning.validation import Validation
+from epitide.operations.tuning.validation import Folds, Validation
 from epitide.pipeline.settings import as_tuned, with_settings
 from epitide.storage.database.connection import open_store
 from epitide.storage.locks import run_in_progress

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from epitide.operations.maintenance.reproduction import reproduce
-from epitide.operations.setup.adding import add_source
+from epitide.operations.setup.declaring import add_source
 from epitide.storage.locks import run_lock
 from epitide.storage.publications import read_manifest
 from epitide.workspace import Workspace

@@ -3,10 +3,9 @@ import json
 import pytest
 
 from epitide.errors import InputError
-from epitide.operations.health.heartbeat import send_heartbeat
 from epitide.operations.notifications import notices
 from epitide.operations.notifications import sending as notifying
-from epitide.operations.notifications.sending import raise_notices, send_pending
+from epitide.operations.notifications.sending import raise_notices, send_heartbeat, send_pending
 from epitide.pipeline.detect import detect_waves
 from epitide.pipeline.ingest import ingest_source
 from epitide.storage.locks import dead_runs, marked_live

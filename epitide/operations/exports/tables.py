@@ -15,8 +15,7 @@ from epitide.operations.exports.described import Described, described
 from epitide.pipeline.detect import current_trends
 from epitide.pipeline.known_data import KnownData, read_delivered
 from epitide.pipeline.origins import choose_vantage, day_or_today, has_data
-from epitide.pipeline.publication.problems import current_problems, source_problems
-from epitide.pipeline.publication.tables import without_addresses
+from epitide.pipeline.publication.tables import current_problems, source_problems, without_addresses
 from epitide.quality.overrides import overrides_in_force
 from epitide.quality.prepare import join_sources
 from epitide.reports.exports.tables import long_forecasts

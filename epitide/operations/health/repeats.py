@@ -8,8 +8,7 @@ from epitide.config.catalog import load_catalog
 from epitide.config.sources import SourceSettings
 from epitide.errors import EpitideError
 from epitide.fingerprint import digest, fingerprint
-from epitide.operations.health.heartbeat import send_heartbeat
-from epitide.operations.notifications.sending import addresses
+from epitide.operations.notifications.sending import addresses, send_heartbeat
 from epitide.pipeline.fetching import fetch_again
 from epitide.pipeline.freshness import find_late
 from epitide.storage.database.connection import ledger_marks, open_store

@@ -1,12 +1,14 @@
-"""Sending each notice once to each address, through Apprise. Nothing here can fail a run or reveal an address."""
+"""Sending each notice once to each address, and the heartbeat. Nothing here can fail a run or reveal an address."""
 
 import logging
 import os
 from collections.abc import Sequence
 from itertools import groupby
 
+import httpx
+
 from epitide.config.catalog import title_of
-from epitide.config.operating import NOTIFY_VARIABLE
+from epitide.config.operating import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE
 from epitide.fingerprint import digest
 from epitide.storage.database.connection import open_store
 from epitide.storage.locks import hold
@@ -14,6 +16,7 @@ from epitide.storage.notifications import Notice, add_notices, mark_sent, unsent
 from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)
+
 
 LINES_SHOWN = 20
 WAIT_SECONDS = 120
@@ -85,3 +88,14 @@ def _send(workspace: Workspace, number: int, url: str, notices: Sequence[Notice]
         cause = type(error).__name__
     logger.warning("Notification address %d was not told (%s). The next run tries again.", number, cause)
     return False
+
+
+def send_heartbeat(workspace: Workspace) -> None:
+    """Tell an outside monitor that the daily run succeeded. Its silence reveals a run that never began."""
+    configured = workspace.config.notifications.heartbeat
+    if url := os.environ.get(HEARTBEAT_VARIABLE) or (configured.get_secret_value() if configured else ""):
+        try:
+            httpx.get(url, timeout=10, follow_redirects=True).raise_for_status()
+        except Exception as error:  # Never fatal, and never quoted: the error's text holds the address.
+            cause = error.response.status_code if isinstance(error, httpx.HTTPStatusError) else type(error).__name__
+            logger.warning("The heartbeat could not be sent (%s). Check its address.", cause)

@@ -1,14 +1,30 @@
 """Declaring sources and presets in a workspace's config."""
 
-from collections.abc import Sequence
-from pathlib import Path
+import logging
+import tempfile
+from collections.abc import Mapping, Sequence
+from itertools import chain, count
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import urlsplit
 
+from epitide import progress
+from epitide.config.base import parse_settings
 from epitide.config.catalog import load_catalog
 from epitide.config.file import ConfigDraft
+from epitide.config.sources import FileSettings, SourceSettings
 from epitide.errors import InputError
-from epitide.sources.fetch import is_plugin
+from epitide.pipeline.ingest import IngestOutcome, ingest_source, reporting_failures
+from epitide.sources.fetch import fetch, is_plugin
 from epitide.sources.fetching.addresses import is_url
+from epitide.sources.proposal import Proposal, propose
+from epitide.storage.database.connection import open_store
+from epitide.storage.files import safe_name
+from epitide.storage.locks import run_lock
+from epitide.storage.regions import read_regions
 from epitide.workspace import Workspace
+
+logger = logging.getLogger(__name__)
 
 
 def stored_location(workspace: Workspace, location: str) -> str:
@@ -34,3 +50,65 @@ def initialise(workspace: Workspace, preset: str | None, mirrors: Sequence[str])
     if extras and not config.forecast.model_fields_set & {"models", "extra_models"}:
         draft.set_key("forecast", "extra_models", extras)
     draft.save()
+
+
+def look_at(workspace: Workspace, settings: Mapping[str, Any]) -> Proposal:
+    """Read a file without declaring it. Nothing is written to the workspace, which need not exist."""
+    location = stored_location(workspace, settings["location"])
+    file = parse_settings(FileSettings, {**settings, "location": location}, "These options do not describe a file")
+    with tempfile.TemporaryDirectory(prefix="epitide-") as scratch:
+        return propose(file, fetch(file, workspace.root, Path(scratch)).path)
+
+
+def add_source(workspace: Workspace, name: str | None, settings: Mapping[str, Any]) -> IngestOutcome:
+    """Ingest the source, and declare it in the config only if that succeeds."""
+    parse_settings(SourceSettings, settings, "These options do not describe a source (see `epitide add --help`)")
+    settings = {**settings, "location": stored_location(workspace, settings["location"])}
+    new = SourceSettings.model_validate(settings)
+    # The config is read under the lock, or another `add` could save its own in the meantime.
+    with run_lock(workspace), progress.step("Reading the source"):
+        draft = ConfigDraft(workspace.config_file)
+        declared = draft.config().sources
+        name = name or _name_for(declared, new)
+        draft.declare("sources", name, settings)
+        load_catalog(draft.config())
+        drafted = Workspace(workspace.root, draft.config())
+        outcome = ingest_source(drafted, name, drafted.today(), accept=declared.get(name) != new)
+        with reporting_failures([outcome]):
+            if not outcome.error:
+                if declared.get(name, new) != new:
+                    logger.warning("This replaces the earlier declaration of '%s'. To have both, use --name.", name)
+                _prefer_over_other_filters(drafted, draft, name)
+                draft.save()
+            return outcome
+
+
+def _name_for(declared: Mapping[str, SourceSettings], new: SourceSettings) -> str:
+    """The name of the source that it corrects, or else a free one. A file can feed several, each with other rows."""
+    for name, old in declared.items():
+        is_same_rows = (old.location, old.where) == (new.location, new.where) and new.region_name in (
+            None,
+            old.region_name,
+        )
+        if is_same_rows and (not old.signals or old.signals.keys() & new.signals.keys()):
+            return name
+    path = urlsplit(new.location).path if is_url(new.location) else new.location
+    stem = safe_name(PurePosixPath(path).name.split(".")[0])
+    return next(name for name in chain([stem], (f"{stem}-{copy}" for copy in count(2))) if name not in declared)
+
+
+def _prefer_over_other_filters(workspace: Workspace, draft: ConfigDraft, name: str) -> None:
+    """Where another filter of the same file gives the same series, the newer is more likely the one that is meant."""
+    config = workspace.config
+    new, others = config.sources[name], {key: source for key, source in config.sources.items() if key != name}
+    for other, old in others.items():
+        if old.location == new.location and (signals := old.signals.keys() & new.signals.keys()):
+            with open_store(workspace) as db:
+                is_rival = read_regions(db, [other])["region"].isin(read_regions(db, [name])["region"]).any()
+            for signal in sorted(signals) if is_rival else ():
+                chosen = config.signals[signal].model_dump(exclude_unset=True) if signal in config.signals else {}
+                draft.declare("signals", signal, chosen | {"source": name})
+                advice = f"To use both, give each its own signal. To correct '{other}' instead, use --name {other}."
+                logger.warning(
+                    "'%s' gives %s for the same regions. It stays, but '%s' is used. %s", other, signal, name, advice
+                )

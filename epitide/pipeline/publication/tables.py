@@ -1,16 +1,21 @@
-"""The stored results in the form in which they may be published."""
+"""The stored results and problems, in the form in which they may be published."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Final
 
 import pandas as pd
 
 from epitide.models.ensemble.probabilities import rise_probabilities, threshold_crossings
 from epitide.pipeline.known_data import KnownData
+from epitide.problems import Problem
 from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.reports.site.weeks import latest_weeks
+from epitide.storage.batches import Batch
+from epitide.storage.database.connection import Database
+from epitide.storage.problems import read_problems
+from epitide.tables import problem_table
 from epitide.vocabulary import WEEKDAYS
 
 # A URL, or the folders of an absolute path.
@@ -48,3 +53,17 @@ def without_addresses(problems: pd.DataFrame) -> pd.DataFrame:
     shown = problems.copy()
     shown.loc[of_fetches.index, "detail"] = [_ADDRESS.sub("…", detail) for detail in of_fetches]
     return shown
+
+
+def current_problems(db: Database, data: KnownData, batches: Sequence[Batch]) -> pd.DataFrame:
+    """Those of the sources, waves and forecasts, which are stored, and the adjustments, which follow the data."""
+    of_forecasts: list[Problem] = []
+    for batch in batches:
+        carried = [problem for problem in of_forecasts if problem.region not in (None, *batch.regions)]
+        of_forecasts = carried + read_problems(db, "forecast", [batch.batch])
+    of_waves = read_problems(db, "waves", [data.vantage.origin])
+    return problem_table([*source_problems(db, data.catalog.sources), *data.problems, *of_waves, *of_forecasts])
+
+
+def source_problems(db: Database, sources: Collection[str]) -> list[Problem]:
+    return [problem for stage in ("fetch", "delivery", "reading") for problem in read_problems(db, stage, sources)]

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from epitide.storage.database.engines import connect
-from epitide.storage.database.migrate import migrate
+from epitide.storage.database.opening import connect, migrate
 from epitide.storage.files import move_into_place, scratch_folder
 from epitide.storage.locks import hold
 from epitide.workspace import PastWorkspace, Workspace
