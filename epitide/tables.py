@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Final
 
 import pandas as pd
@@ -139,7 +140,12 @@ PROBLEMS: Final[Schema] = {
 
 
 def empty(schema: Schema) -> pd.DataFrame:
-    return pd.DataFrame({column: pd.Series(dtype=dtype) for column, dtype in schema.items()})
+    return _empty(*schema.items()).copy()
+
+
+@cache
+def _empty(*columns: tuple[str, str]) -> pd.DataFrame:
+    return pd.DataFrame({column: pd.Series(dtype=dtype) for column, dtype in columns})
 
 
 def conform(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:

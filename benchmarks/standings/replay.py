@@ -3,12 +3,13 @@
 import datetime as dt
 import json
 from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
 from epitide import tables, track_record
@@ -83,7 +84,7 @@ def prepare_origins(config: Config, origins: Sequence[dt.date]) -> list[Origin]:
 
 
 def replay_league(
-    config: Config, origins: Sequence[dt.date], models: Sequence[str] = (), workers: int = -1
+    config: Config, origins: Sequence[dt.date], models: Sequence[str] = (), workers: int | None = None
 ) -> pd.DataFrame:
     """Every model's weekly forecasts.
 
@@ -95,11 +96,11 @@ def replay_league(
     alone = [
         replace(setup, members=[one], ensemble=None) for one in setup.members[::-1] if not one.capabilities.combines
     ]
-    with threadpool_limits(1), parallel_config(backend="loky", inner_max_num_threads=1):
-        parallel = Parallel(n_jobs=workers, max_nbytes=None)
-        halves = origins[: len(origins) // 2], origins[len(origins) // 2 :]
-        prepared = [one for half in parallel(delayed(prepare_origins)(config, half) for half in halves) for one in half]
-        by_member = parallel(delayed(_predictions)(one, prepared) for one in alone)
+    halves = origins[: len(origins) // 2], origins[len(origins) // 2 :]
+    with threadpool_limits(1), ProcessPoolExecutor(workers, initializer=threadpool_limits, initargs=(1,)) as pool:
+        spread = map if workers == 1 else pool.map
+        prepared = list(chain.from_iterable(spread(prepare_origins, repeat(config), halves)))
+        by_member = list(spread(_predictions, alone, repeat(prepared)))
         replay, weeks = Replay(setup), []
         for (panels, truths), *members in zip(prepared, *by_member, strict=True):
             table = replay.forecast(panels, truths, {key: made for one in members for key, made in one.items()}).table

@@ -29,17 +29,20 @@ def forecast_rows(
         for model, quantiles in forecasts.items():
             values = quantiles.days if period == "day" else quantiles.weeks
             row, target = np.nonzero(np.isfinite(values[..., MEDIAN]))
-            table = pd.DataFrame(values[row, target].astype(np.float32), columns=QUANTILE_COLUMNS).assign(
-                model=model,
-                region=regions[row],
-                signal=signal,
-                origin_date=pd.Timestamp(panel.origin),
-                target_date=dates[target],
-                period=period,
-                horizon=target + 1,
-                naive_mse=scale[row],
+            # In their final types, since casting so many small tables would take longer than some models do.
+            keys = {
+                "model": pd.array([model], dtype="str").repeat(len(row)),
+                "region": regions[row],
+                "signal": pd.array([signal], dtype="str").repeat(len(row)),
+                "origin_date": np.full(len(row), np.datetime64(panel.origin, "s")),
+                "target_date": dates[target].astype(tables.DATE),
+                "period": pd.array([period], dtype="str").repeat(len(row)),
+                "horizon": (target + 1).astype(np.int16),
+                "naive_mse": scale[row].astype(np.float32),
+            }
+            yield pd.DataFrame(
+                keys | dict(zip(QUANTILE_COLUMNS, values[row, target].astype(np.float32).T, strict=True))
             )
-            yield tables.conform(table, tables.FORECASTS)
 
 
 def problems_of(outcomes: Outcomes, signal: str, panel: Panel) -> Iterator[Problem]:
