@@ -10,7 +10,6 @@ import sys
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
 from epitide.pipeline.score import score
-from epitide.storage.batches import next_batch_number
 from epitide.storage.database.connection import Database, open_store
 from epitide.vocabulary import QUANTILE_COLUMNS
 from epitide.workspace import Workspace
@@ -32,7 +31,7 @@ SELECT * EXCLUDE (factor) REPLACE (
 
 
 def add_origin(db: Database, origin: dt.date, back: int) -> None:
-    batch = next_batch_number(db)
+    batch = db.next_number("batches", "batch")
     db.execute(FORECASTS, origin=origin, back=back, batch=batch)
     changes = {"batches": f", {batch} AS batch, false AS scored", "waves": "", "weights": f", {batch} AS batch"}
     for table, more in changes.items():

@@ -5,17 +5,10 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from epitide.config import operating
 from epitide.config.base import Settings, Timezone
 from epitide.config.dated import CalendarSettings, Override, new_codes
 from epitide.config.estimates import QualitySettings, TrendSettings, WaveSettings
-from epitide.config.operating import (
-    LateDataSettings,
-    NotificationSettings,
-    RetentionSettings,
-    ScheduleSettings,
-    TriggerSettings,
-    TuningSettings,
-)
 from epitide.config.publishing import HubverseSettings, PublishingSettings, Threshold
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
 from epitide.vocabulary import Weekday
@@ -55,7 +48,7 @@ class TrainingSettings(Settings):
     """The longest that one model may take to fit, to update or to predict."""
     from_scratch_budget_factor: float = Field(10, ge=1)
     """Multiplies a model's `budget_seconds` in the weekly retrain from scratch."""
-    triggers: TriggerSettings = TriggerSettings()
+    triggers: operating.TriggerSettings = operating.TriggerSettings()
 
     @field_validator("dask")
     @classmethod
@@ -76,15 +69,15 @@ class Config(Settings):
     quality: QualitySettings = QualitySettings()
     forecast: ForecastSettings = ForecastSettings()
     training: TrainingSettings = TrainingSettings()
-    retention: RetentionSettings = RetentionSettings()
-    tuning: TuningSettings = TuningSettings()
+    retention: operating.RetentionSettings = operating.RetentionSettings()
+    tuning: operating.TuningSettings = operating.TuningSettings()
     trend: TrendSettings = TrendSettings()
     waves: WaveSettings = WaveSettings()
     calendar: CalendarSettings = CalendarSettings()
     publishing: PublishingSettings = PublishingSettings()
-    schedule: ScheduleSettings = ScheduleSettings()
-    late_data: LateDataSettings = LateDataSettings()
-    notifications: NotificationSettings = NotificationSettings()
+    schedule: operating.ScheduleSettings = operating.ScheduleSettings()
+    late_data: operating.LateDataSettings = operating.LateDataSettings()
+    notifications: operating.NotificationSettings = operating.NotificationSettings()
     hubverse: HubverseSettings = HubverseSettings()
     thresholds: list[Threshold] = Field(default_factory=list)
     overrides: list[Override] = Field(default_factory=list)

@@ -11,7 +11,7 @@ from epitide.models.forecasting import Forecasts, ForecastStep, Setup
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.publication.manifest import forecasting_config
 from epitide.pipeline.train import Trained
-from epitide.storage.batches import Batch, add_batch, list_batches, next_batch_number, restore_batch
+from epitide.storage.batches import Batch, add_batch, list_batches, restore_batch
 from epitide.storage.database.connection import Database, open_store
 from epitide.storage.fits import write_model_file
 from epitide.storage.forecasts import add_forecasts, recorded_forecasts, track_record_batches
@@ -70,7 +70,7 @@ class Forecasting(ForecastStep):
         used = self._used(made, trained)
         with open_store(workspace) as db:
             batch = Batch(
-                batch=next_batch_number(db),
+                batch=db.next_number("batches", "batch"),
                 origin_date=vantage.origin,
                 known_on=vantage.known_on,
                 purpose=self.purpose,

@@ -104,7 +104,7 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
             if last and repeated and (last.as_of == as_of or source.as_of is not None):
                 deliveries.update_delivery(db, last.delivery, **validators)  # A server can mark the same content anew.
                 return IngestOutcome(name, source.optional, "unchanged")
-            number, ledger = deliveries.next_delivery_number(db), deliveries.list_deliveries(db, name)
+            number, ledger = db.next_number("deliveries", "delivery"), deliveries.list_deliveries(db, name)
         path = deliveries.keep_file(workspace, name, fetched.path, fetched.file_name, fetched.sha256)
     delivery = Delivery(number, name, utc_now(), as_of, fetched.location, path, fetched.sha256, settings, **validators)
     if last and repeated and not fetched.fault and _store_repeat(workspace, delivery, last):

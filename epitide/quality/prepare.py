@@ -14,14 +14,7 @@ from epitide.panel import Panel
 from epitide.problems import Problem, ProblemKind
 from epitide.quality.aliases import apply_aliases, find_aliases, join_renamed, merge_regions
 from epitide.quality.cleaning.clean import Cleaned, clean_all
-from epitide.quality.covariates.calendar import (
-    Place,
-    choose_places,
-    configured_events,
-    delivered_events,
-    unknown_regions,
-    with_events,
-)
+from epitide.quality.covariates import calendar
 from epitide.quality.covariates.derived import derive_active, lineages_of
 from epitide.quality.nowcast import days_needed, nowcast
 from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
@@ -130,18 +123,18 @@ class Prepared:
         """The panels with their holidays and events, and a problem for each code in those that is no region."""
         settings, aliases, regions, origin = self.config.calendar, joined.aliases, joined.regions, self.vantage.origin
         chosen = {aliases.get(code, code): place for code, place in settings.regions.items()}
-        places: dict[str, Place] = {}
+        places: dict[str, calendar.Place] = {}
         if settings.holidays:
             for preset in self.catalog.presets:
                 codes = {aliases.get(code, code) for code in delivered.regions_by_preset.get(preset.name, ())}
-                places = choose_places(regions[regions["region"].isin(codes)], preset.calendar) | places
-            places |= choose_places(regions, settings.model_copy(update={"regions": chosen}))
-        events = [] if delivered.events is None else delivered_events(delivered.events, origin)
-        events += configured_events(settings.events, origin, live=live)
+                places = calendar.choose_places(regions[regions["region"].isin(codes)], preset.calendar) | places
+            places |= calendar.choose_places(regions, settings.model_copy(update={"regions": chosen}))
+        events = [] if delivered.events is None else calendar.delivered_events(delivered.events, origin)
+        events += calendar.configured_events(settings.events, origin, live=live)
         events = [event._replace(region=aliases.get(event.region or "", event.region)) for event in events]
         lineages = lineages_of(regions)
-        dated = [with_events(panel, events, places, lineages) for panel in panels]
-        return dated, unknown_regions(events, chosen, lineages)
+        dated = [calendar.with_events(panel, events, places, lineages) for panel in panels]
+        return dated, calendar.unknown_regions(events, chosen, lineages)
 
 
 def _absent_regions(catalog: Catalog, delivered: set[str]) -> list[Problem]:

@@ -34,10 +34,6 @@ class Batch:
     shown: dt.datetime | None = None
 
 
-def next_batch_number(db: Database) -> int:
-    return db.next_number("batches", "batch")
-
-
 def add_batch(db: Database, batch: Batch, recipe: dict[str, Any]) -> None:
     """The recipe is all that is needed to make it again, besides the store's history and the saved models."""
     row = {key: value for key, value in asdict(batch).items() if key not in ("published", "shown")}

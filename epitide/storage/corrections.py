@@ -29,10 +29,6 @@ class Correction:
         return f"a withdrawn delivery (number {self.withdrawn[0]} of source '{self.source}')"
 
 
-def next_correction_number(db: Database) -> int:
-    return db.next_number("corrections", "correction")
-
-
 def list_corrections(db: Database) -> list[Correction]:
     return [Correction(**record) for record in db.records("FROM corrections ORDER BY correction")]
 

@@ -43,23 +43,14 @@ def keep_file(workspace: Workspace, source: str, fetched: Path, file_name: str, 
     return destination.relative_to(workspace.root).as_posix()
 
 
-def next_delivery_number(db: Database) -> int:
-    return db.next_number("deliveries", "delivery")
-
-
 def record_delivery(db: Database, delivery: Delivery) -> None:
     db.insert("deliveries", **asdict(delivery))
 
 
 def record_quarantine(db: Database, delivery: Delivery, reason: str) -> None:
     """A file that has already been refused, under the same settings, is not listed again."""
-    is_listed = db.rows(
-        "FROM deliveries WHERE status = 'quarantined' AND (source, sha256, settings) = ($source, $sha256, $settings)",
-        source=delivery.source,
-        sha256=delivery.sha256,
-        settings=delivery.settings,
-    )
-    if not is_listed:
+    same = "(source, sha256, settings) = ($source, $sha256, $settings)"
+    if not db.rows(f"FROM deliveries WHERE status = 'quarantined' AND {same}", delivery):
         record_delivery(db, replace(delivery, status="quarantined", reason=reason))
 
 

@@ -75,11 +75,10 @@ def models_to_start_from(
         QUALIFY row_number() OVER (PARTITION BY inputs = $inputs ORDER BY origin_date DESC, purpose, saved DESC) = 1
         ORDER BY inputs != $inputs
         """,
+        vantage,
         settings=settings,
         calendar=calendar,
         inputs=inputs,
-        origin=vantage.origin,
-        known_on=vantage.known_on,
         purpose=purpose,
     )
     return [SavedModel(**record) for record in records]

@@ -72,8 +72,7 @@ def earlier_weeks(db: Database, vantage: Vantage, weeks: int) -> pd.DataFrame:
           AND batch IN (SELECT batch FROM batches WHERE known_on <= $known_on AND NOT voided)
         QUALIFY rank() OVER (PARTITION BY ($origin - origin_date) // 7 ORDER BY scored_as, origin_date DESC) = 1
         """,
-        origin=vantage.origin,
-        known_on=vantage.known_on,
+        vantage,
         days=7 * weeks,
         ensemble=ENSEMBLE,
     )

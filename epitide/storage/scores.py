@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.batches import list_batches, newest, next_batch_number, numbers, of_record, of_trial
+from epitide.storage.batches import list_batches, newest, numbers, of_record, of_trial
 from epitide.storage.database.connection import Database
 from epitide.vocabulary import BASELINE
 
@@ -97,7 +97,7 @@ def update_scores(
     due = {
         "since": db.value("SELECT min(target_date) FROM changed") or dt.date.max,
         "unscored": batches,
-        "first_unscored": min(batches, default=next_batch_number(db)),
+        "first_unscored": min(batches, default=db.next_number("batches", "batch")),
     }
     db.execute(
         f"""

@@ -38,9 +38,8 @@ def accepted_settings(db: Database, model: str, vantage: Vantage) -> dict[str, A
         WHERE model = $model AND accepted AND known_on <= $known_on AND newest_observation < $origin
         ORDER BY tuning DESC LIMIT 1
         """,
+        vantage,
         model=model,
-        known_on=vantage.known_on,
-        origin=vantage.origin,
     )
     settings: dict[str, Any] = json.loads(stored or "{}")
     return settings

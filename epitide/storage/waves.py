@@ -45,7 +45,7 @@ def read_followed_waves(db: Database, vantage: Vantage) -> pd.DataFrame | None:
     A series that a detection left out keeps its waves, so that they are not found anew when it comes back.
     """
     later = "SELECT count(*) FROM waves WHERE followed AND (origin_date > $origin OR known_on > $known_on)"
-    if db.value(later, origin=vantage.origin, known_on=vantage.known_on):
+    if db.value(later, vantage):
         return None
     waves = db.table(
         """

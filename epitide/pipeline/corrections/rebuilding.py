@@ -69,7 +69,7 @@ class _Rebuilding:
     ) -> None:
         self._db, self._workspace, self._name, self._source, self._withdrawn = db, workspace, name, source, withdrawn
         self.settings = reading_digest(source) if source else ""
-        self.number, self.ledger = corrections.next_correction_number(db), deliveries.list_deliveries(db, name)
+        self.number, self.ledger = db.next_number("corrections", "correction"), deliveries.list_deliveries(db, name)
         self._accepted = [one for one in self.ledger if one.status == "accepted"]
         self._parse = lru_cache(maxsize=1)(self._parse_file)  # A file is often delivered again, day after day.
         self.changed_the_rest = source is None or source.events is not None

@@ -7,13 +7,8 @@ import pandas as pd
 
 from epitide.panel import Flags, Floats, Ints
 from epitide.problems import Problem
+from epitide.quality.cleaning import plausibility
 from epitide.quality.cleaning.draft import Draft
-from epitide.quality.cleaning.plausibility import (
-    clean_levels,
-    drop_too_few_tests,
-    handle_collapses,
-    warn_above_population,
-)
 from epitide.quality.cleaning.redating import absorb_corrections, redate_backlogs
 from epitide.quality.cleaning.reporting import Rhythm, describe_rhythms, first_dates, report_region_changes
 from epitide.quality.cleaning.silences import mark_silences, share_batches
@@ -44,9 +39,9 @@ def clean_all(blocks: Sequence[Reported], regions: pd.DataFrame) -> list[Cleaned
     for block in blocks:
         draft = Draft(block)
         if (block.signal, block.kind) == ("tests", "count"):
-            drop_too_few_tests(draft, blocks)
+            plausibility.drop_too_few_tests(draft, blocks)
         if block.kind == "level":
-            warn_above_population(draft, regions)
+            plausibility.warn_above_population(draft, regions)
         report_region_changes(draft, first_seen)
         cleaned.append(_finish(draft))
     return cleaned
@@ -59,13 +54,13 @@ def clean(reported: Reported) -> Cleaned:
 
 def _finish(draft: Draft) -> Cleaned:
     if draft.reported.kind == "count":
-        handle_collapses(draft)
+        plausibility.handle_collapses(draft)
         mark_silences(draft)
         share_batches(draft)
         rhythms = describe_rhythms(draft)
         absorb_corrections(draft)
         redate_backlogs(draft)
     else:
-        clean_levels(draft)
+        plausibility.clean_levels(draft)
         rhythms = describe_rhythms(draft)
     return Cleaned(draft.reported, draft.values, draft.spread, draft.covers, draft.outage, draft.problems, rhythms)

@@ -9,17 +9,11 @@ import jinja2
 from epitide.reports.rendering import PLOTLY_SCRIPT, STATIC, environment
 from epitide.reports.site import wording
 from epitide.reports.site.content import Content
+from epitide.reports.site.pages import overview
 from epitide.reports.site.pages.accuracy import accuracy_reports, weight_plots
 from epitide.reports.site.pages.data import correlation_plot, grouped_problems, learning_plots, problem_kinds
 from epitide.reports.site.pages.headlines import summarise
 from epitide.reports.site.pages.news import NEW_WAVE_DAYS, RECENT_DAYS, forecast_changes_since
-from epitide.reports.site.pages.overview import (
-    CLEAR_CHANGE_PCT,
-    SPARKLINE_WEEKS,
-    describe_view,
-    summarise_regions,
-    write_region_table,
-)
 from epitide.reports.site.pages.region import REGIONS_PER_FILE, write_chart_data
 from epitide.reports.site.views import FORECAST_GAPS, RECENT_PROBLEM_DAYS, calendar_label, region_names, signal_views
 from epitide.vocabulary import PROJECTION_DAYS
@@ -38,12 +32,12 @@ def write_site(content: Content, folder: Path) -> None:
     (folder / "data").mkdir(exist_ok=True)
     summaries, views = [], []
     for view in signal_views(content):
-        summary = summarise_regions(view)
+        summary = overview.summarise_regions(view)
         changes = forecast_changes_since(summary, content.previous) if content.previous else None
-        write_region_table(summary, folder / "data")
+        overview.write_region_table(summary, folder / "data")
         write_chart_data(summary, changes, folder / "data")
         summaries.append(summarise(summary, changes))
-        views.append(describe_view(summary))
+        views.append(overview.describe_view(summary))
     names, problems, previous = region_names(content), content.problems, content.previous
     is_gap = problems["kind"].isin(FORECAST_GAPS)
     reports = accuracy_reports(content)
@@ -84,10 +78,10 @@ def _templates() -> jinja2.Environment:
     templates.filters.update({name: getattr(wording, name) for name in filters})
     templates.filters.update(calendar_label=calendar_label, counted=counted)
     templates.globals.update(
-        sparkline_weeks=SPARKLINE_WEEKS,
+        sparkline_weeks=overview.SPARKLINE_WEEKS,
         recent_problem_days=RECENT_PROBLEM_DAYS,
         recent_days=RECENT_DAYS,
         new_wave_days=NEW_WAVE_DAYS,
-        clear_change_pct=CLEAR_CHANGE_PCT,
+        clear_change_pct=overview.CLEAR_CHANGE_PCT,
     )
     return templates

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -39,29 +40,37 @@ def utc_now() -> dt.datetime:
     return dt.datetime.now(dt.UTC).replace(tzinfo=None)
 
 
+def _parameters(sql: str, row: Any, named: dict[str, Any]) -> dict[str, Any] | None:
+    values = {name: getattr(row, name) for name in re.findall(r"\$(\w+)", sql) if row and name not in named} | named
+    return {name: list(one) if isinstance(one, Set | Mapping) else one for name, one in values.items()} or None
+
+
 class Database:
-    """One transaction. Values reach SQL only as `$name` parameters."""
+    """One transaction. Values reach SQL only as `$name` parameters.
+
+    Each is a keyword, or else the field of that name in `row`. A set, or a mapping's keys, arrives as a list.
+    """
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
 
-    def rows(self, sql: str, **parameters: Any) -> list[tuple[Any, ...]]:
-        return self._connection.execute(sql, parameters or None).fetchall()
+    def rows(self, sql: str, row: object = None, /, **named: Any) -> list[tuple[Any, ...]]:
+        return self._connection.execute(sql, _parameters(sql, row, named)).fetchall()
 
-    def execute(self, sql: str, **parameters: Any) -> None:
-        self.rows(sql, **parameters)
+    def execute(self, sql: str, row: object = None, /, **named: Any) -> None:
+        self.rows(sql, row, **named)
 
-    def value(self, sql: str, **parameters: Any) -> Any:
-        rows = self.rows(sql, **parameters)
+    def value(self, sql: str, row: object = None, /, **named: Any) -> Any:
+        rows = self.rows(sql, row, **named)
         return rows[0][0] if rows else None
 
-    def records(self, sql: str, **parameters: Any) -> list[dict[str, Any]]:
-        rows = self.rows(sql, **parameters)
+    def records(self, sql: str, row: object = None, /, **named: Any) -> list[dict[str, Any]]:
+        rows = self.rows(sql, row, **named)
         names = [column[0] for column in self._connection.description]
-        return [dict(zip(names, row, strict=True)) for row in rows]
+        return [dict(zip(names, values, strict=True)) for values in rows]
 
-    def table(self, sql: str, **parameters: Any) -> pd.DataFrame:
-        result = self._connection.sql(sql, params=parameters or None).to_arrow_table()
+    def table(self, sql: str, row: object = None, /, **named: Any) -> pd.DataFrame:
+        result = self._connection.sql(sql, params=_parameters(sql, row, named)).to_arrow_table()
         table: pd.DataFrame = result.to_pandas(date_as_object=False)
         return table.astype(dict.fromkeys(table.select_dtypes("datetime").columns, "datetime64[s]"))
 

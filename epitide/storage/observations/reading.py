@@ -36,21 +36,15 @@ AND (given.as_of, given.delivery) < (blank.as_of, blank.delivery)
 
 def known_observations(db: Database, sources: Collection[str], vantage: Vantage) -> pd.DataFrame:
     """The newest version of each value seen from `vantage`, in series and date order. Blanked ones are left out."""
-    return db.table(
-        f"{_KNOWN} ORDER BY source, signal, region, period, date",
-        sources=list(sources),
-        origin=vantage.origin,
-        known_on=vantage.known_on,
-    )
+    return db.table(f"{_KNOWN} ORDER BY source, signal, region, period, date", vantage, sources=sources)
 
 
 def newest_dates(db: Database, sources: Collection[str], vantage: Vantage) -> list[tuple[str, str, str, dt.date]]:
     """The date of the newest value seen from `vantage`, by source, signal and period."""
     return db.rows(
         f"SELECT source, signal, period, max(date) FROM ({_UNBLANKED}) GROUP BY ALL ORDER BY ALL",
-        sources=list(sources),
-        origin=vantage.origin,
-        known_on=vantage.known_on,
+        vantage,
+        sources=sources,
     )
 
 
@@ -58,10 +52,9 @@ def count_series(db: Database, sources: Collection[str], signals: Collection[str
     """How many pairs of a region and one of `signals` have a value that is seen from `vantage`."""
     count: int = db.value(
         f"SELECT count(DISTINCT (region, signal)) FROM ({_UNBLANKED}) WHERE list_contains($signals, signal)",
-        sources=list(sources),
-        signals=list(signals),
-        origin=vantage.origin,
-        known_on=vantage.known_on,
+        vantage,
+        sources=sources,
+        signals=signals,
     )
     return count
 
@@ -90,9 +83,8 @@ def recent_versions(db: Database, sources: Collection[str], vantage: Vantage, da
         ) USING (source, signal, period)
         ORDER BY as_of, delivery, region, date
         """,
-        sources=list(sources),
-        origin=vantage.origin,
-        known_on=vantage.known_on,
+        vantage,
+        sources=sources,
         periods=list(days),
         days=list(days.values()),
     )
@@ -125,8 +117,7 @@ def revision_counts(db: Database, vantage: Vantage, days: int) -> dict[str, tupl
             GROUP BY source, region, signal, period, date
         ) GROUP BY source
         """,
-        origin=vantage.origin,
-        known_on=vantage.known_on,
+        vantage,
         days=days,
     )
     return {source: (values, revised) for source, values, revised in rows}
