@@ -19,7 +19,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from epitide.storage.database.opening import migration_scripts
+from epitide.storage.database.connection import migration_scripts
 
 HELPERS = Path(__file__).parent / "speed"
 LOOKUP = "UID_ISO_FIPS_LookUp_Table.csv"

@@ -166,3 +166,7 @@ def with_plain_types(table: pd.DataFrame) -> pd.DataFrame:
     dates = [name for name in table if len(table) and isinstance(table[name].iloc[0], dt.date)]
     codes = table.select_dtypes("category").columns
     return table.astype({**dict.fromkeys(dates, DATE), **dict.fromkeys(codes, "str")}).reset_index(drop=True)
+
+
+def series_of(table: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(table[["region", "signal"]])

@@ -9,10 +9,9 @@ from epitide.models.execution.fitting import Schedule
 from epitide.models.forecasting import Setup
 from epitide.operations.exports.tables import EXPORTS
 from epitide.pipeline.corrections.redoing import start_job
-from epitide.pipeline.forecast import Forecasting
+from epitide.pipeline.forecast import Forecasting, train
 from epitide.pipeline.ingest import ingest_source
 from epitide.pipeline.jobs import Request, unsupervised
-from epitide.pipeline.train import train
 from epitide.workspace import Workspace
 
 SETTINGS = "[forecast]\nmodels = []\ndays = 3\nweeks = 1\n[training]\nfirst_run_replays = 0\nworkers = 1\n"

@@ -1,7 +1,6 @@
 """Epitide from Python. These names keep working from release to release."""
 
-from epitide.api.frames import Forecast, forecast
-from epitide.api.tables import WorkspaceTables, open_workspace
+from epitide.api.frames import Forecast, WorkspaceTables, forecast, open_workspace
 from epitide.errors import EpitideError, InputError
 from epitide.models.contract import (
     Capabilities,

@@ -64,7 +64,7 @@ def rollback(
     workspace: WorkspaceOption = Path(),
 ) -> None:
     """Show an earlier publication as the latest, until there are other forecasts to publish."""
-    from epitide.operations.maintenance.rollback import roll_back
+    from epitide.operations.maintenance.retention import roll_back
 
     shown, hidden = roll_back(open_workspace(workspace), publication)
     if hidden:

@@ -31,7 +31,7 @@ def run(
 ) -> None:
     """Run the daily job: ingest, detect waves, retrain when due, forecast, score and publish."""
     from epitide.operations.health.repeats import RunRequest
-    from epitide.pipeline.freshness import late_sources
+    from epitide.pipeline.origins import late_sources
 
     polled = _poll(workspace) if wait else []
     space = open_workspace(workspace)
@@ -190,7 +190,7 @@ def _poll(root: Path) -> list[IngestOutcome]:
 
 def load_models(workspace: Workspace, models: Sequence[str] | None = None) -> None:
     from epitide.models.forecasting import Setup
-    from epitide.pipeline.checking import check_names
+    from epitide.pipeline.jobs import check_names
 
     check_names(workspace.config)
     Setup.of(workspace.config, models or ())

@@ -22,7 +22,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Picks the simulated epidemic of a new demo.")] = 0,
 ) -> None:
     """Make a workspace with a simulated epidemic, and run the whole job on it, offline."""
-    from epitide.operations.setup.demo import set_up_demo
+    from epitide.operations.setup import set_up_demo
 
     set_up_demo(Workspace(workspace), seed)
     run(workspace)
@@ -41,7 +41,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented epitide.toml, or add a preset to the one that is there."""
-    from epitide.operations.setup.declaring import initialise
+    from epitide.operations.setup import initialise
 
     space = Workspace(workspace)
     initialise(space, preset, mirrors or ())
@@ -137,7 +137,7 @@ def add(
 
 
 def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
-    from epitide.operations.setup.declaring import look_at
+    from epitide.operations.setup import look_at
 
     proposal = look_at(workspace, {"location": location, **file})
     width = max(len(name) for name, _ in proposal.columns)
@@ -154,7 +154,7 @@ def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
 
 
 def _add_source(workspace: Workspace, name: str | None, settings: dict[str, Any]) -> None:
-    from epitide.operations.setup.declaring import add_source
+    from epitide.operations.setup import add_source
 
     with progress_bars():
         outcome = add_source(workspace, name, settings)

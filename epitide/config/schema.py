@@ -9,7 +9,6 @@ from epitide.config import operating
 from epitide.config.base import Settings, Timezone
 from epitide.config.dated import CalendarSettings, Override, new_codes
 from epitide.config.estimates import QualitySettings, TrendSettings, WaveSettings
-from epitide.config.publishing import HubverseSettings, PublishingSettings, Threshold
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
 from epitide.vocabulary import Weekday
 
@@ -74,12 +73,12 @@ class Config(Settings):
     trend: TrendSettings = TrendSettings()
     waves: WaveSettings = WaveSettings()
     calendar: CalendarSettings = CalendarSettings()
-    publishing: PublishingSettings = PublishingSettings()
+    publishing: operating.PublishingSettings = operating.PublishingSettings()
     schedule: operating.ScheduleSettings = operating.ScheduleSettings()
     late_data: operating.LateDataSettings = operating.LateDataSettings()
     notifications: operating.NotificationSettings = operating.NotificationSettings()
-    hubverse: HubverseSettings = HubverseSettings()
-    thresholds: list[Threshold] = Field(default_factory=list)
+    hubverse: operating.HubverseSettings = operating.HubverseSettings()
+    thresholds: list[operating.Threshold] = Field(default_factory=list)
     overrides: list[Override] = Field(default_factory=list)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Settings by model name; each forecaster validates its own."""

@@ -9,16 +9,15 @@ from prefect.client.schemas.objects import State
 from epitide.flows.starting import Models, Origin, Regions, WorkspacePath, due_time, skipped
 from epitide.flows.watching import run_name, watching
 from epitide.models.forecasting import Setup
-from epitide.operations.health.waiting import is_made_up, note_scheduled_run, seconds_left
+from epitide.operations.health.waiting import seconds_left
 from epitide.operations.maintenance.retention import prune
 from epitide.operations.notifications.sending import send_heartbeat
-from epitide.pipeline.checking import check_names
 from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures, required_failures
-from epitide.pipeline.jobs import Job, Request
+from epitide.pipeline.jobs import Job, Request, check_names
 from epitide.pipeline.publish import Published
-from epitide.storage.locks import run_lock
-from epitide.storage.runs import daily_flow, recorded_run
+from epitide.storage.files import run_lock
+from epitide.storage.runs import daily_flow, is_made_up, note_scheduled_run, recorded_run
 from epitide.tasks.steps import as_task, ingest_sources, report, wait_for_sources
 
 logger = logging.getLogger(__name__)

@@ -9,11 +9,11 @@ from pydantic import Field
 
 from epitide.flows.starting import Models, Origin, Regions, WorkspacePath, skipped, was_missed
 from epitide.flows.watching import doing, run_name, watching
+from epitide.pipeline.forecast import Trained
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures
 from epitide.pipeline.jobs import Request
 from epitide.pipeline.origins import day_or_today
 from epitide.pipeline.publish import Published
-from epitide.pipeline.train import Trained
 from epitide.storage.runs import recorded_run
 from epitide.tasks.steps import ingest_sources, report
 

@@ -16,9 +16,8 @@ from epitide.fingerprint import fingerprint
 from epitide.models.contract import Context, Failure, FittedModel, Forecaster, Targets
 from epitide.models.ensemble.combiner import Ensemble
 from epitide.models.ensemble.reconciliation import reconcile
-from epitide.models.execution.accounting import covered, forecast_rows, made_by, problems_of
+from epitide.models.execution import prediction
 from epitide.models.execution.fitting import Fit, Fitter, Schedule
-from epitide.models.execution.prediction import Checked, Outcomes, check, predict
 from epitide.models.execution.workers import configured_mapper
 from epitide.models.registry import load_ensemble, load_members
 from epitide.panel import Panel
@@ -29,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 # By model and calendar.
 Fits = Mapping[tuple[str, str], Fit]
-Predictions = Mapping[tuple[str, str], Outcomes]
+Predictions = Mapping[tuple[str, str], prediction.Outcomes]
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Forecasts:
     weights: pd.DataFrame
     problems: list[Problem]
     fits: dict[tuple[str, str], Fit]
-    predictions: dict[tuple[str, str], Outcomes]
+    predictions: dict[tuple[str, str], prediction.Outcomes]
 
 
 class ForecastStep:
@@ -125,24 +124,32 @@ class ForecastStep:
                     weights += self._weights(ensemble, learned, by_model, signal, panel)
                     by_model[ENSEMBLE] = self._combine(ensemble, learned, by_model, signal, panel)
             for signal, by_model in outcomes.items():
-                rows += forecast_rows(made_by(by_model), signal, panel, self._contexts[panel.calendar].targets)
-                made.problems += problems_of(by_model, signal, panel)
+                rows += prediction.forecast_rows(
+                    prediction.made_by(by_model), signal, panel, self._contexts[panel.calendar].targets
+                )
+                made.problems += prediction.problems_of(by_model, signal, panel)
         origin = self.panels[0].origin if self.panels else None
         made.problems[:0] = [_fitting_problem(name, fit, origin) for (name, _), fit in made.fits.items() if fit.fault]
         made.table = pd.concat(rows, ignore_index=True)
         made.weights = tables.conform(pd.DataFrame(weights, columns=list(tables.WEIGHTS)), tables.WEIGHTS)
         return made
 
-    def _predict(self, panel: Panel, earlier: Fits, made: Forecasts) -> dict[str, dict[str, Checked | Failure]]:
+    def _predict(
+        self, panel: Panel, earlier: Fits, made: Forecasts
+    ) -> dict[str, dict[str, prediction.Checked | Failure]]:
         """By signal, then by member, and added to `made`. A member that cannot handle a signal is absent from it."""
-        outcomes: dict[str, dict[str, Checked | Failure]] = {signal: {} for signal in panel.forecast_signals}
+        outcomes: dict[str, dict[str, prediction.Checked | Failure]] = {signal: {} for signal in panel.forecast_signals}
         for member in sorted(self.setup.members, key=lambda member: member.capabilities.combines):
             key, context = (member.name, panel.calendar), self._contexts[panel.calendar]
             if member.capabilities.combines:
-                context = replace(context, members={signal: made_by(others) for signal, others in outcomes.items()})
+                context = replace(
+                    context, members={signal: prediction.made_by(others) for signal, others in outcomes.items()}
+                )
             if key not in made.predictions and member.signals(panel):
                 fit = made.fits[key] = self.train(member, panel, earlier.get(key))
-                made.predictions[key] = {} if fit.model is None else predict(member, fit.model, panel, context)
+                made.predictions[key] = (
+                    {} if fit.model is None else prediction.predict(member, fit.model, panel, context)
+                )
             for signal, outcome in made.predictions.get(key, {}).items():
                 outcomes[signal][member.name] = outcome
         return outcomes
@@ -158,21 +165,23 @@ class ForecastStep:
         return Fit(learned, panel.origin, panel.origin, "schedule", "it learns at every origin", fault=fault)
 
     def _combine(
-        self, ensemble: Ensemble, learned: FittedModel, members: Outcomes, signal: str, panel: Panel
-    ) -> Checked:
+        self, ensemble: Ensemble, learned: FittedModel, members: prediction.Outcomes, signal: str, panel: Panel
+    ) -> prediction.Checked:
         context = self._contexts[panel.calendar]
         with np.errstate(invalid="ignore", over="ignore"):  # The check names what is not finite.
-            combined = ensemble.combine(learned, made_by(members), signal, panel, context.targets)
-            checked = check(combined, panel, panel.signals[signal], context.targets)
+            combined = ensemble.combine(learned, prediction.made_by(members), signal, panel, context.targets)
+            checked = prediction.check(combined, panel, panel.signals[signal], context.targets)
             if context.reconcile:
                 return replace(checked, quantiles=reconcile(checked.quantiles, signal, panel, context))
         return checked
 
     def _weights(
-        self, ensemble: Ensemble, learned: FittedModel, members: Outcomes, signal: str, panel: Panel
+        self, ensemble: Ensemble, learned: FittedModel, members: prediction.Outcomes, signal: str, panel: Panel
     ) -> Iterator[tuple[object, ...]]:
         """Rows of `tables.WEIGHTS`, for the members that forecast at least one series."""
-        present = [name for name, quantiles in made_by(members).items() if covered(quantiles).any()]
+        present = [
+            name for name, quantiles in prediction.made_by(members).items() if prediction.covered(quantiles).any()
+        ]
         targets = self._contexts[panel.calendar].targets
         for member, shares in ensemble.member_weights(learned, signal, present, targets).items():
             for week, share in enumerate(shares, start=1):

@@ -1,16 +1,22 @@
-"""Finding the waves and trends that one origin sees."""
+"""One origin's waves and trends, and its alerts: new waves and likely crossings, each keyed to count once."""
+
+from collections.abc import Sequence
 
 import pandas as pd
 
 from epitide import tables
 from epitide.errors import EpitideError
+from epitide.fingerprint import digest
 from epitide.models.detection.trend import estimate_trends
 from epitide.models.detection.waves import status_changes, update_waves
+from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.pipeline.known_data import KnownData
 from epitide.problems import Problem, ProblemKind
 from epitide.storage.database.connection import open_store
+from epitide.storage.forecasts import ensemble_forecasts
+from epitide.storage.notifications import Notice
 from epitide.storage.problems import replace_problems
-from epitide.storage.waves import add_waves, read_followed_waves, read_waves
+from epitide.storage.waves import add_waves, read_followed_waves, read_wave_news, read_waves
 
 
 class DetectionError(EpitideError):
@@ -48,7 +54,7 @@ def _find(data: KnownData, previous: pd.DataFrame) -> pd.DataFrame:
     for panel in data.panels:
         found = update_waves(panel, previous, data.config.waves)
         # A watched covariate is copied into every panel, and must have one set of waves.
-        waves = pd.concat([waves, found[~_series(found).isin(_series(waves))]], ignore_index=True)
+        waves = pd.concat([waves, found[~tables.series_of(found).isin(tables.series_of(waves))]], ignore_index=True)
     return waves
 
 
@@ -63,5 +69,48 @@ def describe_waves(waves: pd.DataFrame) -> str:
     return f"Waves: {', '.join(counts) or 'none'}."
 
 
-def _series(waves: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(waves[["region", "signal"]])
+def alerts(data: KnownData, batches: Sequence[int]) -> list[Notice]:
+    return [*_wave_notices(data), *_crossing_notices(data, batches)]
+
+
+def new_waves(data: KnownData) -> pd.DataFrame:
+    """The waves that have opened since the last earlier publication, with their newest status."""
+    with open_store(data.workspace) as db:
+        news = read_wave_news(db, data.vantage.origin)
+    is_open = news["status"].isin(["provisional", "confirmed"])
+    opened = is_open & news["previous_status"].isna()
+    waves = news.assign(opened=opened).groupby(["region", "signal", "wave"])
+    return news[waves["opened"].transform("any") & (news["event"] == waves["event"].transform("max")) & is_open]
+
+
+def _wave_notices(data: KnownData) -> list[Notice]:
+    names = data.region_names()
+    return [
+        Notice(
+            f"wave {digest(wave['region'], wave['signal'])} {wave['wave']}",
+            "a new wave",
+            f"{names.get(wave['region'], wave['region'])}: a wave of {wave['signal']} began about "
+            f"{wave['start_date']:%Y-%m-%d}, and is {wave['status']}.",
+            is_alert=True,
+        )
+        for wave in new_waves(data).to_dict("records")
+    ]
+
+
+def _crossing_notices(data: KnownData, batches: Sequence[int]) -> list[Notice]:
+    if not (thresholds := data.workspace.config.thresholds):
+        return []
+    with open_store(data.workspace) as db:
+        forecasts = ensemble_forecasts(db, batches)
+    crossings, names = threshold_crossings(forecasts, thresholds, data.regions), data.region_names()
+    likely = crossings[crossings["likely"] & (crossings["target_date"] >= pd.Timestamp(data.vantage.origin))]
+    return [
+        Notice(
+            f"threshold {digest(row['threshold'], row['region'])}",
+            "a threshold is likely to be crossed",
+            f"{names.get(row['region'], row['region'])}: {row['threshold']} has a probability of "
+            f"{row['probability']:.0%} for the {row['period']} ending {row['target_date']:%Y-%m-%d}.",
+            is_alert=True,
+        )
+        for row in likely.sort_values("target_date").drop_duplicates(["threshold", "region"]).to_dict("records")
+    ]

@@ -1,23 +1,142 @@
-"""The forecasting step between the store's reads and writes: its track record goes in, and a batch comes out."""
+"""The forecasting step between the store's reads and writes: saved fits and the track record in, and a batch out.
 
-from collections.abc import Sequence
+A model's settings at a vantage are the config's keys, then the accepted tuned ones, then the defaults.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from epitide import track_record
+from epitide import __version__, track_record
+from epitide.config.base import parse_settings
 from epitide.errors import InputError, suggest
 from epitide.fingerprint import fingerprint
-from epitide.models.execution.saving import to_bytes
+from epitide.models.contract import Forecaster, Model, ModelType
+from epitide.models.execution.fitting import Fit, from_bytes, to_bytes
 from epitide.models.forecasting import Forecasts, ForecastStep, Setup
+from epitide.models.tunable import Between, OneOf, search_space
+from epitide.panel import Panel
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.publication.manifest import forecasting_config
-from epitide.pipeline.train import Trained
+from epitide.storage import fits
 from epitide.storage.batches import Batch, add_batch, list_batches, restore_batch
 from epitide.storage.database.connection import Database, open_store
-from epitide.storage.fits import write_model_file
+from epitide.storage.fits import SavedModel, accepted_settings, write_model_file
 from epitide.storage.forecasts import add_forecasts, recorded_forecasts, track_record_batches
 from epitide.storage.problems import replace_problems
 from epitide.storage.waves import read_waves
-from epitide.vocabulary import ENSEMBLE, Purpose
+from epitide.vocabulary import ENSEMBLE, Purpose, Vantage
+from epitide.workspace import Workspace
+
+logger = logging.getLogger(__name__)
+
+
+def open_space(configured: Model) -> dict[str, Between | OneOf]:
+    """The tunable keys that the config leaves unset."""
+    space = search_space(type(configured))
+    return {key: marker for key, marker in space.items() if key not in configured.model_fields_set}
+
+
+def with_settings(configured: ModelType, settings: Mapping[str, Any]) -> ModelType:
+    tuned = {key: settings[key] for key in open_space(configured) if key in settings}
+    given = configured.model_dump(exclude_unset=True)
+    return parse_settings(type(configured), tuned | given, f"[models.{configured.name}]")
+
+
+def as_tuned(configured: ModelType, workspace: Workspace, vantage: Vantage) -> ModelType:
+    if not open_space(configured):
+        return configured
+    with open_store(workspace) as db:
+        settings = accepted_settings(db, configured.name, vantage)
+    try:
+        return with_settings(configured, settings) if settings else configured
+    except InputError as error:
+        logger.warning("Tuned settings no longer fit, and are ignored. Run `epitide tune` again. %s", error)
+        return configured
+
+
+def setup_at(setup: Setup, data: KnownData) -> Setup:
+    """With the settings that were tuned by then, and without the models that an override drops."""
+    dropped = {override.model for override in data.overrides}
+    members = [as_tuned(member, data.workspace, data.vantage) for member in setup.members if member.name not in dropped]
+    ensemble = None if ENSEMBLE in dropped else setup.ensemble
+    return replace(setup, members=members, ensemble=ensemble and as_tuned(ensemble, data.workspace, data.vantage))
+
+
+@dataclass(frozen=True)
+class Trained:
+    """One member on one panel. `saved` is None if it could not be fitted."""
+
+    model: str
+    calendar: str
+    fit: Fit
+    saved: SavedModel | None
+
+    @property
+    def action(self) -> str:
+        return self.fit.action
+
+    @property
+    def failure(self) -> str | None:
+        return self.fit.fault
+
+    @property
+    def summary(self) -> str:
+        model = f"Model '{self.model}'" + ("" if self.calendar == "day" else f" ({self.calendar})")
+        if self.saved is None:
+            return f"{model} could not be fitted, and is left out. {self.failure}"
+        return f"{model}: {self.action}, version {self.saved.version}, last fitted in full for {self.saved.trained_on}."
+
+
+def train(data: KnownData, step: ForecastStep, member: Forecaster, purpose: Purpose) -> list[Trained]:
+    """For each panel that the member can forecast. A failure of the store is raised, and never blamed on the member."""
+    return [_train_on(panel, data, step, member, purpose) for panel in data.panels if member.signals(panel)]
+
+
+def _train_on(panel: Panel, data: KnownData, step: ForecastStep, member: Forecaster, purpose: Purpose) -> Trained:
+    any_members = step.setup.forecast.model_copy(update={"models": None, "extra_models": []})
+    settings = fingerprint(__version__, member.name, member, any_members)
+    saved, earlier = _start(data, settings, panel.calendar, step.key_of(member, panel), purpose)
+    fit = step.train(member, panel, earlier)
+    if fit.model is None or fit.action == "reused":
+        return Trained(member.name, panel.calendar, fit, saved if fit.model else None)
+    try:
+        content = to_bytes(fit.model)
+    except (TypeError, ValueError) as error:
+        unsaved = replace(fit, model=None, action="failed", fault=f"{type(error).__name__}: {error}")
+        return Trained(member.name, panel.calendar, unsaved, None)
+    saved = SavedModel(
+        model=member.name,
+        calendar=panel.calendar,
+        origin_date=panel.origin,
+        known_on=data.vantage.known_on,
+        trained_on=fit.trained_on,
+        settings=settings,
+        inputs=fit.inputs,
+        version=fits.write_model_file(data.workspace, member.name, content),
+        levels=fingerprint(fit.levels.sort_values(["region", "signal"], ignore_index=True)),
+        purpose=purpose,
+        cause=fit.cause,
+        reason=fit.reason,
+        fault=fit.fault,
+    )
+    with open_store(data.workspace) as db:
+        fits.record_model(db, saved, fit.levels)
+    # As it was saved, so that a rerun forecasts from the very same values.
+    return Trained(member.name, panel.calendar, replace(fit, model=from_bytes(content)), saved)
+
+
+def _start(
+    data: KnownData, settings: str, calendar: str, inputs: str, purpose: Purpose
+) -> tuple[SavedModel, Fit] | tuple[None, None]:
+    """A model whose file has been deleted or damaged is passed over."""
+    with open_store(data.workspace) as db:
+        for saved in fits.models_to_start_from(db, settings, calendar, inputs, data.vantage, purpose):
+            if content := fits.read_model_file(data.workspace, saved.model, saved.version):
+                history = saved.origin_date, saved.trained_on, saved.cause, saved.reason, fits.read_levels(db, saved)
+                return saved, Fit(from_bytes(content), *history, saved.inputs, fault=saved.fault)
+    return None, None
 
 
 def check_regions(data: KnownData, regions: Sequence[str]) -> None:
@@ -43,10 +162,8 @@ class Forecasting(ForecastStep):
         with open_store(data.workspace) as db:
             trial = self._members if is_trial else None
             self._record = track_record_batches(db, vantage, trial) if record is None else record
-            past, waves = (
-                recorded_forecasts(db, self._record),
-                read_waves(db, vantage.origin, vantage.known_on, is_trial),
-            )
+            past = recorded_forecasts(db, self._record)
+            waves = read_waves(db, vantage.origin, vantage.known_on, is_trial)
         # The truth comes from this origin's data, not from the stored scores, which follow later revisions.
         truths = data.truths(since=track_record.first_day(vantage.origin))
         super().__init__(data.panels, setup, track_record.with_truths(past, truths), waves)

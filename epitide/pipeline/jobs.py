@@ -2,24 +2,25 @@
 
 import datetime as dt
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, Protocol, TypeVar
 
 from epitide import progress
 from epitide.config.base import Settings
+from epitide.config.catalog import load_catalog
+from epitide.config.schema import Config
+from epitide.errors import InputError, suggest
 from epitide.models.execution.fitting import Schedule
 from epitide.models.forecasting import Setup
-from epitide.models.registry import member_names
+from epitide.models.registry import available, member_names
 from epitide.pipeline.detect import DetectionError, describe_waves, detect_waves
-from epitide.pipeline.forecast import Forecasting, check_regions
+from epitide.pipeline.forecast import Forecasting, Trained, check_regions, setup_at, train
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import backtest_vantages, choose_vantage, first_run_vantages
 from epitide.pipeline.publish import Published, publish, publishable_batch
 from epitide.pipeline.score import score
-from epitide.pipeline.settings import setup_at
-from epitide.pipeline.train import Trained, train
 from epitide.storage.batches import Batch
 from epitide.vocabulary import Vantage
 from epitide.wording import counted
@@ -102,9 +103,8 @@ class Job:
 
     def detect(self, data: KnownData) -> str:
         label = f"detect waves for {data.vantage.origin}"
-        summary = describe_waves(
-            self._step("waves", label, "Detecting waves", lambda: detect_waves(data, self.is_trial))
-        )
+        waves = self._step("waves", label, "Detecting waves", lambda: detect_waves(data, self.is_trial))
+        summary = describe_waves(waves)
         logger.info("%s", summary)
         return summary
 
@@ -147,10 +147,8 @@ class Job:
         """Each member is a step of its own, and is saved as it ends, so that a crash loses only the one under way."""
         step, trained = Forecasting(data, setup_at(setup, data), self.members, self.is_trial), list[Trained]()
         for member in step.setup.members:
-            label, work = (
-                f"train {member.name} for {data.vantage.origin}",
-                partial(train, data, step, member, step.purpose),
-            )
+            label = f"train {member.name} for {data.vantage.origin}"
+            work = partial(train, data, step, member, step.purpose)
             trained += self._step("train", label, f"Training {member.name}", work)
         for one in trained:
             logger.log(logging.INFO if one.saved else logging.WARNING, "%s", one.summary)
@@ -159,3 +157,28 @@ class Job:
     def _step(self, name: str, label: str, activity: str, work: Callable[[], Outcome]) -> Outcome:
         with progress.step(activity):
             return self._supervise(name, label, work)
+
+
+def check_names(config: Config) -> None:
+    """Of signals, sources and models, before any work. Regions are not checked: they come and go with the data."""
+    catalog = load_catalog(config)
+    for threshold in config.thresholds:
+        if (name := threshold.signal) not in catalog.forecast_signals:
+            hint = suggest(name, catalog.forecast_signals)
+            raise InputError(f"[[thresholds]]: no signal '{name}' is forecast. {hint}")
+    _check("late_data.delay_days", "source", config.late_data.delay_days, catalog.sources)
+    _check("quality.distrust_days_by_signal", "signal", config.quality.distrust_days_by_signal, catalog.signals)
+    _check("waves.signals", "signal", config.waves.signals or (), catalog.signals)
+    for name in config.waves.signals or ():
+        if (kind := catalog.signals[name].kind) != "count":
+            raise InputError(f"Waves are found in counts, but '{name}' is a {kind}. Remove it from waves.signals.")
+    for override in config.overrides:
+        _check("[[overrides]]", "signal", [override.signal], catalog.signals)
+        _check("[[overrides]]", "source", [override.source], catalog.sources)
+        _check("[[overrides]]", "model", [override.model], available() if override.model else ())
+
+
+def _check(key: str, noun: str, names: Iterable[str | None], known: Collection[str]) -> None:
+    for name in names:
+        if name and name not in known:
+            raise InputError(f"{key}: there is no {noun} '{name}'. {suggest(name, known)}")

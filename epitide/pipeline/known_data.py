@@ -3,9 +3,8 @@
 from epitide.config.catalog import load_catalog
 from epitide.quality.prepare import VERSION_DAYS, Delivered, Prepared
 from epitide.storage.database.connection import open_store
-from epitide.storage.events import known_events
 from epitide.storage.observations.reading import known_observations, recent_versions
-from epitide.storage.regions import read_regions
+from epitide.storage.regions import known_events, read_regions
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
 

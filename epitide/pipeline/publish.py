@@ -13,11 +13,10 @@ from epitide.errors import InputError
 from epitide.fingerprint import digest, fingerprint
 from epitide.models.registry import caveats_of
 from epitide.pipeline.detect import current_trends
-from epitide.pipeline.freshness import late_sources
 from epitide.pipeline.known_data import KnownData
-from epitide.pipeline.publication.manifest import build_manifest
+from epitide.pipeline.origins import late_sources
+from epitide.pipeline.publication.manifest import PublicTables, build_manifest, current_problems
 from epitide.pipeline.publication.site_content import site_content
-from epitide.pipeline.publication.tables import PublicTables, current_problems
 from epitide.pipeline.score import published_scores
 from epitide.problems import ProblemKind
 from epitide.reports.exports.tables import is_projection, long_forecasts, write_csv, write_parquet

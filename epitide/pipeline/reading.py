@@ -14,10 +14,9 @@ from epitide.sources.fetching.addresses import without_secrets
 from epitide.sources.parse import Extent, Parsed, columns_of, describe_loss, extent_of, parse
 from epitide.storage.database.connection import Database
 from epitide.storage.deliveries import Delivery, last_delivery, update_delivery
-from epitide.storage.events import add_events
 from epitide.storage.observations.writing import add_observations
 from epitide.storage.problems import replace_problems
-from epitide.storage.regions import update_regions
+from epitide.storage.regions import add_events, update_regions
 
 _NOT_ABOUT_READING = {"optional", "credit", "simulated", *FetchSettings.model_fields} - {"records"}
 
@@ -38,9 +37,8 @@ def read_file(source: SourceSettings, path: Path, last_path: Path | None = None)
         raise
     except Exception as error:  # A file that trips the reader must not stop the other sources.
         raise BadDeliveryError(f"The file could not be read ({type(error).__name__}: {error}). See {path}.") from error
-    return replace(
-        parsed, problems=[replace(one, detail=without_secrets(one.detail, source)) for one in parsed.problems]
-    )
+    problems = [replace(one, detail=without_secrets(one.detail, source)) for one in parsed.problems]
+    return replace(parsed, problems=problems)
 
 
 def _replacing_columns(source: SourceSettings, path: Path, last_path: Path) -> str:
@@ -76,12 +74,7 @@ def store_reading(db: Database, delivery: Delivery, parsed: Parsed) -> int:
     update_regions(db, delivery.source, parsed.regions, back_dated=back_dated)
     if not back_dated:
         replace_problems(db, "delivery", delivery.source, parsed.problems)
-    held = {
-        "row_count": parsed.row_count,
-        "added": added,
-        "remembered_in": None,
-        "misread": None,
-        **asdict(extent_of(parsed)),
-    }
+    held = {"row_count": parsed.row_count, "added": added, **asdict(extent_of(parsed))}
+    held |= {"remembered_in": None, "misread": None}
     update_delivery(db, delivery.delivery, status="accepted", reason=None, settings=delivery.settings, **held)
     return added

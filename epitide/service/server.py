@@ -14,7 +14,7 @@ import httpx
 
 from epitide.errors import EpitideError
 from epitide.service.children import child_process
-from epitide.storage.locks import is_held
+from epitide.storage.files import is_held
 
 START_SECONDS = 300
 STOP_SECONDS = 20

@@ -18,20 +18,10 @@ from starlette.types import Scope
 
 from epitide.config.operating import PASSWORD_VARIABLE, SITE_VARIABLE
 from epitide.errors import EpitideError, InputError
+from epitide.service import server
 from epitide.service.children import child_process
 from epitide.service.guards import behind_password, is_loopback, only_from_this_machine
-from epitide.service.server import (
-    ADDRESS_FILE,
-    HISTORY_LOCK,
-    SERVING_LOCK,
-    USER,
-    Address,
-    advertising,
-    bypassing_proxy,
-    running_server,
-    url_of,
-)
-from epitide.storage.locks import RUN_WAIT_SECONDS, hold
+from epitide.storage.files import RUN_WAIT_SECONDS, hold
 from epitide.workspace import WORKSPACE_VARIABLE, Workspace
 
 RUNNER_STOP_SECONDS = 45
@@ -45,22 +35,23 @@ def serve(workspace: Workspace, host: str, port: int, site_port: int, on_ready: 
             f"Serving on '{host}' needs a password, because whoever reaches Prefect can run code on this machine. "
             f"Set {PASSWORD_VARIABLE}, or leave out --host."
         )
-    login = f"{USER}:{password}" if password else None
+    login = f"{server.USER}:{password}" if password else None
     with ExitStack() as stack:
         try:
-            stack.enter_context(hold(home / SERVING_LOCK, 0.5, "checking for another `epitide serve`"))
+            stack.enter_context(hold(home / server.SERVING_LOCK, 0.5, "checking for another `epitide serve`"))
         except EpitideError:
             raise EpitideError("Another `epitide serve` is using this workspace. Stop that one first.") from None
-        (home / ADDRESS_FILE).unlink(missing_ok=True)
+        (home / server.ADDRESS_FILE).unlink(missing_ok=True)
         api_socket = stack.enter_context(_listen(host, port, "--port"))
         site_socket = stack.enter_context(_listen(host, site_port, "--site-port"))
         name = socket.gethostname() if api_socket.getsockname()[0] in ("0.0.0.0", "::") else host
-        ui_url, site_url = (url_of(name, listener.getsockname()[1]) for listener in (api_socket, site_socket))
+        ui_url, site_url = (server.url_of(name, listener.getsockname()[1]) for listener in (api_socket, site_socket))
         site_url = os.environ.get(SITE_VARIABLE) or site_url
         stack.enter_context(serving_site(workspace, site_socket, login))
-        stack.enter_context(hold(home / HISTORY_LOCK, RUN_WAIT_SECONDS, "a command is running in this workspace"))
-        server = stack.enter_context(running_server(home, api_socket, lasting=True, login=login))
-        address = replace(server.address, site_url=site_url)
+        activity = "a command is running in this workspace"
+        stack.enter_context(hold(home / server.HISTORY_LOCK, RUN_WAIT_SECONDS, activity))
+        prefect = stack.enter_context(server.running_server(home, api_socket, lasting=True, login=login))
+        address = replace(prefect.address, site_url=site_url)
         ready, signal_ready = os.pipe()
         runner = stack.enter_context(
             child_process(
@@ -73,15 +64,15 @@ def serve(workspace: Workspace, host: str, port: int, site_port: int, on_ready: 
         )
         os.close(signal_ready)
         with os.fdopen(ready, "rb") as pipe:
-            server.wait_until_ready()
+            prefect.wait_until_ready()
             if not pipe.read():
                 raise EpitideError("The deployments could not be registered. The cause is printed above.")
-        stack.enter_context(advertising(home, address))
+        stack.enter_context(server.advertising(home, address))
         on_ready(ui_url, site_url)
-        while server.process.poll() is None and runner.poll() is None:
+        while prefect.process.poll() is None and runner.poll() is None:
             time.sleep(0.5)
         if runner.returncode is None:
-            raise EpitideError(f"Prefect's server has stopped. Its log is {server.log}.")
+            raise EpitideError(f"Prefect's server has stopped. Its log is {prefect.log}.")
         raise EpitideError("The process that starts the runs has stopped. Start `epitide serve` again.")
 
 
@@ -91,15 +82,15 @@ def _listen(host: str, port: int, option: str) -> socket.socket:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "there is no such host"
         raise InputError(
-            f"Cannot listen on {url_of(host, port)}: {cause}. Choose another {option} or --host."
+            f"Cannot listen on {server.url_of(host, port)}: {cause}. Choose another {option} or --host."
         ) from None
 
 
-def _runner_settings(workspace: Workspace, address: Address, ui_url: str) -> dict[str, str]:
+def _runner_settings(workspace: Workspace, address: server.Address, ui_url: str) -> dict[str, str]:
     return {
         WORKSPACE_VARIABLE: str(workspace.root),
         SITE_VARIABLE: address.site_url or "",
-        "no_proxy": bypassing_proxy(address.api_url),
+        "no_proxy": server.bypassing_proxy(address.api_url),
         "PREFECT_HOME": str(workspace.prefect_home),
         "PREFECT_API_URL": address.api_url,
         "PREFECT_UI_URL": ui_url,
@@ -126,11 +117,11 @@ def serving_site(workspace: Workspace, listener: socket.socket, login: str | Non
     workspace.published.mkdir(exist_ok=True)
     app = Starlette(routes=[Route("/", home), Mount("/", _Publications(directory=workspace.published, html=True))])
     guarded = behind_password(app, login) if login else only_from_this_machine(app)
-    server = uvicorn.Server(uvicorn.Config(guarded, log_level="warning", ws="none", timeout_graceful_shutdown=5))
-    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    site_server = uvicorn.Server(uvicorn.Config(guarded, log_level="warning", ws="none", timeout_graceful_shutdown=5))
+    thread = threading.Thread(target=site_server.run, args=([listener],), daemon=True)
     thread.start()
     try:
         yield
     finally:
-        server.should_exit = True
+        site_server.should_exit = True
         thread.join()

@@ -11,17 +11,8 @@ import httpx
 
 from epitide.config.fetching import FetchSettings
 from epitide.errors import InputError, SourceUnavailableError, suggest
+from epitide.sources.fetching import client
 from epitide.sources.fetching.addresses import checked, file_name_of, in_mirror, is_url, safe_location
-from epitide.sources.fetching.client import (
-    AbsentError,
-    CachedCopy,
-    Client,
-    Validators,
-    check_size,
-    conditions_for,
-    sha256_of,
-    validators_of,
-)
 from epitide.sources.fetching.paging import download_pages
 
 _CHUNK_BYTES: Final = 1 << 20
@@ -46,11 +37,13 @@ class Fetched:
     location: str
     sha256: str
     size: int
-    validators: Validators
+    validators: client.Validators
     fault: str | None
 
 
-def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, cached: CachedCopy | None = None) -> Fetched:
+def fetch(
+    source: FetchSettings, workspace_root: Path, scratch_dir: Path, cached: client.CachedCopy | None = None
+) -> Fetched:
     """Copy the file into `scratch_dir`. With mirrors, the first that has it is used, and `location` never is.
 
     `cached` is copied instead if the server says that it is current. A local file that does not exist, a file that no
@@ -69,7 +62,7 @@ def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, cached
             failures.append(failure)
 
     reasons = "; ".join(map(str, failures))
-    if all(isinstance(failure, AbsentError) for failure in failures):
+    if all(isinstance(failure, client.AbsentError) for failure in failures):
         if source.mirrors:
             raise NotInMirrorError(
                 f"No mirror holds {file_name}: {reasons}. Add the file to one, or correct `mirrors`."
@@ -80,9 +73,9 @@ def fetch(source: FetchSettings, workspace_root: Path, scratch_dir: Path, cached
 
 
 def _copy(
-    source: FetchSettings, place: str | Path, file_name: str, scratch_dir: Path, cached: CachedCopy | None
+    source: FetchSettings, place: str | Path, file_name: str, scratch_dir: Path, cached: client.CachedCopy | None
 ) -> Fetched:
-    validators, fault = Validators(), None
+    validators, fault = client.Validators(), None
     scratch_dir.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile(dir=scratch_dir, prefix="delivery-", delete=False) as copy:
         path = Path(copy.name)
@@ -93,14 +86,15 @@ def _copy(
                 _write_plugin_table(place, copy)
             elif source.paging and not source.mirrors:
                 file_name = f"{Path(file_name).stem}.zip"
-                with closing(Client(source, place)) as client:
-                    fault = download_pages(client, source, source.paging, copy)
+                with closing(client.Client(source, place)) as session:
+                    fault = download_pages(session, source, source.paging, copy)
             else:
                 validators = _download(source, place, copy, cached)
         except BaseException:
             path.unlink()
             raise
-    return Fetched(path, file_name, safe_location(str(place)), sha256_of(path), path.stat().st_size, validators, fault)
+    sha256, size = client.sha256_of(path), path.stat().st_size
+    return Fetched(path, file_name, safe_location(str(place)), sha256, size, validators, fault)
 
 
 def _read_file(source: FetchSettings, path: Path, copy: IO[bytes]) -> None:
@@ -108,23 +102,24 @@ def _read_file(source: FetchSettings, path: Path, copy: IO[bytes]) -> None:
         with path.open("rb") as file:
             size = path.stat().st_size
             while chunk := file.read(_CHUNK_BYTES):
-                check_size(max(size, copy.tell() + len(chunk)), source.limits, str(path))
+                client.check_size(max(size, copy.tell() + len(chunk)), source.limits, str(path))
                 copy.write(chunk)
     except (FileNotFoundError, NotADirectoryError):
-        raise AbsentError(f"{path} does not exist") from None
+        raise client.AbsentError(f"{path} does not exist") from None
     except IsADirectoryError:
-        raise AbsentError(f"{path} is a folder, not a file") from None
+        raise client.AbsentError(f"{path} is a folder, not a file") from None
     except OSError as error:
         raise SourceUnavailableError(f"{path} could not be copied ({error.strerror})") from None
 
 
-def _download(source: FetchSettings, url: str, copy: IO[bytes], cached: CachedCopy | None) -> Validators:
-    with closing(Client(source, url)) as client:
-        response = client.download(httpx.URL(url), copy, conditions_for(cached, url, source) if cached else None)
+def _download(source: FetchSettings, url: str, copy: IO[bytes], cached: client.CachedCopy | None) -> client.Validators:
+    with closing(client.Client(source, url)) as session:
+        conditions = client.conditions_for(cached, url, source) if cached else None
+        response = session.download(httpx.URL(url), copy, conditions)
     if cached and response.status_code == httpx.codes.NOT_MODIFIED:
         _read_file(source, cached.path, copy)
         return cached.validators
-    return validators_of(response, url, source)
+    return client.validators_of(response, url, source)
 
 
 def is_plugin(location: str) -> bool:

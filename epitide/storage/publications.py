@@ -10,8 +10,7 @@ from typing import Any
 
 from epitide.storage.batches import Batch, numbers
 from epitide.storage.database.connection import WAIT_SECONDS, Database, utc_now
-from epitide.storage.files import flush
-from epitide.storage.locks import hold
+from epitide.storage.files import flush, hold
 from epitide.workspace import Workspace
 
 MANIFEST_NAME = "manifest.json"

@@ -7,8 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from epitide.storage.database.connection import Database, open_store, utc_now
-from epitide.storage.files import clear_scratch, naming_a_full_disk
-from epitide.storage.locks import run_lock
+from epitide.storage.files import clear_scratch, naming_a_full_disk, run_lock
 from epitide.workspace import Workspace
 
 
@@ -59,13 +58,16 @@ def recent_runs(db: Database, count: int) -> list[dict[str, Any]]:
     )
 
 
-def record_scheduled_run(db: Database) -> None:
-    db.insert("scheduled_runs", published_at=utc_now())
+def note_scheduled_run(workspace: Workspace) -> None:
+    with open_store(workspace) as db:
+        db.insert("scheduled_runs", published_at=utc_now())
 
 
-def has_scheduled_run_since(db: Database, moment: dt.datetime) -> bool:
-    since = moment.astimezone(dt.UTC).replace(tzinfo=None)
-    return bool(db.value("SELECT count(*) FROM scheduled_runs WHERE published_at >= $since", since=since))
+def is_made_up(workspace: Workspace, due: dt.datetime) -> bool:
+    """Whether a scheduled run has published since."""
+    since = due.astimezone(dt.UTC).replace(tzinfo=None)
+    with open_store(workspace) as db:
+        return bool(db.value("SELECT count(*) FROM scheduled_runs WHERE published_at >= $since", since=since))
 
 
 def record_request(db: Database, today: dt.date, arguments: str, config: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""What a run shows in Prefect's UI. A failure to show something never fails the run."""
+"""What a run shows in Prefect's UI: short tables that sum it up. A failure to show something never fails the run."""
 
 import json
 import logging
@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import cast
 from uuid import UUID
 
@@ -13,6 +14,9 @@ import pandas as pd
 from prefect import artifacts
 
 from epitide import progress
+from epitide.pipeline.known_data import KnownData
+from epitide.storage.database.connection import open_store
+from epitide.storage.forecasts import ensemble_forecasts
 
 logger = logging.getLogger(__name__)
 
@@ -64,3 +68,33 @@ def showing_progress() -> Iterator[None]:
     with progress.listening(update):
         yield
     show(100, "Finished")
+
+
+def headline_forecasts(data: KnownData, batches: list[int]) -> pd.DataFrame:
+    """The ensemble's forecast of each series for next week, or else this one: each signal's largest first."""
+    with open_store(data.workspace) as db:
+        forecasts = ensemble_forecasts(db, batches)
+    weeks = forecasts[(forecasts["period"] == "week") & (forecasts["horizon"] <= 2)]
+    weeks = weeks.sort_values("horizon").drop_duplicates(["region", "signal"], keep="last")
+    rank = weeks.groupby("signal")["q500"].rank(ascending=False, method="first")
+    names = {"target_date": "week ending", "q500": "median", "q025": "95% from", "q975": "95% to"}
+    ordered = weeks.assign(rank=rank).sort_values(["rank", "signal"])
+    ordered["name"] = ordered["region"].map(data.region_names())
+    is_rate = ordered["signal"].isin([name for name, signal in data.catalog.signals.items() if signal.kind == "rate"])
+    values = ["q500", "q025", "q975"]
+    ordered.loc[~is_rate, values] = ordered.loc[~is_rate, values].round()
+    return ordered[["region", "name", "signal", *names]].rename(columns=names)
+
+
+def leaderboard(publication: Path) -> pd.DataFrame:
+    """The models by their recent weekly scores, best first. Live and replayed forecasts are ranked apart."""
+    accuracy = pd.read_parquet(publication / "accuracy.parquet")
+    weeks = accuracy[accuracy["period"] == "week"].sort_values(["mode", "signal", "revised", "relative_wis"])
+    return weeks[["signal", "mode", "revised", "model", "forecasts", "relative_wis", "coverage_50", "coverage_95"]]
+
+
+def problem_counts(publication: Path) -> pd.DataFrame:
+    """Each kind of problem, most frequent first, with its newest example."""
+    problems = pd.read_parquet(publication / "problems.parquet", columns=["kind", "date", "detail"])
+    kinds = problems.sort_values("date", na_position="first").groupby("kind", as_index=False)
+    return kinds.agg(count=("detail", "size"), example=("detail", "last")).sort_values("count", ascending=False)

@@ -12,20 +12,19 @@ from prefect.cache_policies import NO_CACHE
 
 from epitide import progress
 from epitide.config.operating import SITE_VARIABLE
-from epitide.operations.exports import summaries
 from epitide.operations.health.waiting import poll_sources
 from epitide.operations.notifications import notices
 from epitide.operations.notifications import sending as notifying
 from epitide.operations.notifications.notices import quarantine_notices
 from epitide.operations.notifications.sending import raise_notices
 from epitide.pipeline import ingest
-from epitide.pipeline.alerts import new_waves
-from epitide.pipeline.freshness import late_sources
+from epitide.pipeline.detect import new_waves
 from epitide.pipeline.ingest import IngestOutcome
 from epitide.pipeline.jobs import Outcome
 from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.origins import late_sources
 from epitide.pipeline.publish import Published
-from epitide.tasks.artifacts import show_table, showing
+from epitide.tasks.artifacts import headline_forecasts, leaderboard, problem_counts, show_table, showing
 from epitide.workspace import Workspace
 
 
@@ -89,10 +88,8 @@ def report(data: KnownData, published: Published) -> None:
         site = os.environ.get(SITE_VARIABLE, "").rstrip("/")
         link = f"{site}/{quote(folder.name)}/" if site else (folder / published.page.name).as_uri()
         create_link_artifact(link, f"The forecast from {published.origin}", "page", "The published page.")
-        show_table(
-            "headline-forecasts", summaries.headline_forecasts(data, published.batches), "The ensemble, for next week."
-        )
+        show_table("headline-forecasts", headline_forecasts(data, published.batches), "The ensemble, for next week.")
         waves = new_waves(data)[["region", "signal", "wave", "start_date", "status"]]
         show_table("new-waves", waves, "Since the last publication.")
-        show_table("data-problems", summaries.problem_counts(folder), "With adjustments and fallbacks.")
-        show_table("leaderboard", summaries.leaderboard(folder), "Below 1 beats the baseline.")
+        show_table("data-problems", problem_counts(folder), "With adjustments and fallbacks.")
+        show_table("leaderboard", leaderboard(folder), "Below 1 beats the baseline.")

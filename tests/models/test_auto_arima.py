@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Failure, Targets
-from epitide.models.execution.saving import from_bytes, to_bytes
+from epitide.models.execution.fitting import from_bytes, to_bytes
 from epitide.models.forecasters.papers.arima import published
 from epitide.models.forecasters.papers.arima.forecaster import Arima
 from epitide.models.forecasters.papers.arima.process import Order, Process

@@ -8,8 +8,8 @@ import pytest
 from epitide.config.schema import Config, ForecastSettings
 from epitide.errors import InputError
 from epitide.models.contract import Context, Targets
+from epitide.models.execution.fitting import from_bytes, to_bytes
 from epitide.models.execution.prediction import predict
-from epitide.models.execution.saving import from_bytes, to_bytes
 from epitide.models.forecasters import chronos
 from epitide.models.forecasters.baseline import Baseline
 from epitide.models.forecasters.chronos import Chronos

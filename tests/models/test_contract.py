@@ -12,8 +12,7 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.execution.fitting import Fit
-from epitide.models.execution.saving import from_bytes, to_bytes
+from epitide.models.execution.fitting import Fit, from_bytes, to_bytes
 from epitide.models.forecasting import ForecastStep, Setup
 from epitide.models.registry import available, forecaster_class
 from epitide.panel import Panel

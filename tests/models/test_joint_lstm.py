@@ -8,7 +8,7 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
-from epitide.models.execution.saving import from_bytes, to_bytes
+from epitide.models.execution.fitting import from_bytes, to_bytes
 from epitide.models.forecasters.papers.joint import forecaster as joint_lstm
 from epitide.models.forecasters.papers.joint.forecaster import JointLstm
 from epitide.models.forecasters.papers.sird.clusters import Clustering

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epitide import tables
-from epitide.config.publishing import Threshold
+from epitide.config.operating import Threshold
 from epitide.models.ensemble.probabilities import probability_above, rise_probabilities, threshold_crossings
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 

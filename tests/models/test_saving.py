@@ -3,7 +3,7 @@ import pytest
 
 from epitide.errors import EpitideError
 from epitide.models.contract import FittedModel
-from epitide.models.execution.saving import from_bytes, to_bytes
+from epitide.models.execution.fitting import from_bytes, to_bytes
 
 
 def test_a_model_survives_saving():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Targets
 from epitide.models.forecasters.papers.stacked_lstm.forecaster import StackedLstm
-from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, examples, ranges_of, scale_of
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Layout, examples, ranges_of, scale_of
 from epitide.panel import Panel
 
 GROWTH = 1000 * np.exp(0.03 * np.arange(110)) * np.resize([0.5, 1.3, 1.2, 1.1, 1.1, 1.0, 0.8], 110)

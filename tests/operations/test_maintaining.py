@@ -14,8 +14,7 @@ from epitide.config.catalog import list_presets, load_catalog
 from epitide.errors import EpitideError, InputError
 from epitide.operations.maintenance.backup import back_up
 from epitide.operations.maintenance.reproduction import reproduce
-from epitide.operations.maintenance.retention import prune
-from epitide.operations.maintenance.rollback import roll_back
+from epitide.operations.maintenance.retention import prune, roll_back
 from epitide.pipeline.publication.manifest import forecasting_config, restored_config
 from epitide.storage import publications
 from epitide.storage.database.connection import open_store

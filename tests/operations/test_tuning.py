@@ -15,12 +15,12 @@ from epitide.models.forecasting import Setup
 from epitide.models.registry import BUILT_IN, forecaster_class
 from epitide.models.tunable import Between, search_space
 from epitide.operations.tuning import run, search
-from epitide.operations.tuning.trial_store import TrialStore
+from epitide.operations.tuning.search import TrialStore
 from epitide.operations.tuning.validation import Folds, Validation
-from epitide.pipeline.settings import as_tuned, with_settings
+from epitide.pipeline.forecast import as_tuned, with_settings
 from epitide.storage.database.connection import open_store
-from epitide.storage.locks import run_in_progress
-from epitide.storage.tuning import Tuning, record_tuning
+from epitide.storage.files import run_in_progress
+from epitide.storage.fits import Tuning, record_tuning
 from epitide.vocabulary import Vantage
 from epitide.workspace import TUNING_STORAGE_VARIABLE
 from tests.helpers import SETTINGS, day, flat

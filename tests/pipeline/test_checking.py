@@ -1,7 +1,7 @@
 import pytest
 
 from epitide.errors import InputError
-from epitide.pipeline.checking import check_names
+from epitide.pipeline.jobs import check_names
 from tests.helpers import TinyWorkspace
 
 

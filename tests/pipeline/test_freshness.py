@@ -1,4 +1,4 @@
-from epitide.pipeline.freshness import find_late, late_sources
+from epitide.pipeline.origins import find_late, late_sources
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 
 

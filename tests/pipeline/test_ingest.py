@@ -3,7 +3,7 @@ import json
 import pytest
 
 from epitide.errors import InputError
-from epitide.operations.setup.declaring import add_source
+from epitide.operations.setup import add_source
 from epitide.pipeline import reading
 from epitide.pipeline.ingest import ingest_source, reporting_failures
 from epitide.pipeline.known_data import read_delivered

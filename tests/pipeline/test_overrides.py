@@ -7,7 +7,7 @@ import tomlkit
 
 from epitide.errors import InputError
 from epitide.models.forecasters.baseline import Baseline
-from epitide.pipeline.checking import check_names
+from epitide.pipeline.jobs import check_names
 from epitide.pipeline.known_data import KnownData
 from epitide.vocabulary import Vantage
 from tests.helpers import day, flat

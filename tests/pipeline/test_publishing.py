@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epitide.api.tables import with_plain_types
+from epitide.api.frames import with_plain_types
 from epitide.errors import InputError
 from epitide.pipeline import publish as publishing
 from epitide.pipeline.ingest import ingest_source, reporting_failures

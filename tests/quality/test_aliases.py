@@ -1,7 +1,7 @@
 import pandas as pd
 
 from epitide import tables
-from epitide.quality.aliases import find_aliases, merge_regions
+from epitide.quality.prepare import find_aliases, merge_regions
 
 
 def regions(*rows):

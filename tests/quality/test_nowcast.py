@@ -3,7 +3,7 @@ import pytest
 
 from epitide.config.catalog import load_catalog
 from epitide.errors import InputError
-from epitide.pipeline.checking import check_names
+from epitide.pipeline.jobs import check_names
 from epitide.pipeline.known_data import read_delivered
 from epitide.quality.cleaning.clean import clean
 from epitide.quality.nowcast import RevisionHistory, estimate_growth, nowcast

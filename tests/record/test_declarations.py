@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from epitide.operations.maintenance.reproduction import reproduce
-from epitide.operations.setup.declaring import add_source
-from epitide.storage.locks import run_lock
+from epitide.operations.setup import add_source
+from epitide.storage.files import run_lock
 from epitide.storage.publications import read_manifest
 from epitide.workspace import Workspace
 from tests.helpers import day

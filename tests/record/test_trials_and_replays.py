@@ -7,8 +7,7 @@ import pytest
 from epitide.errors import InputError
 from epitide.operations.health.status import read_status
 from epitide.operations.maintenance.reproduction import reproduce
-from epitide.operations.maintenance.retention import prune
-from epitide.operations.maintenance.rollback import roll_back
+from epitide.operations.maintenance.retention import prune, roll_back
 from epitide.pipeline import detect
 from epitide.pipeline.score import replay_accuracy
 from epitide.tables import with_plain_types

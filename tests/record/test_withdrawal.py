@@ -6,7 +6,7 @@ import pytest
 from epitide.errors import InputError
 from epitide.operations.health.status import read_status
 from epitide.operations.maintenance.reproduction import reproduce
-from epitide.operations.maintenance.rollback import roll_back
+from epitide.operations.maintenance.retention import roll_back
 from epitide.operations.maintenance.withdrawal import withdraw
 from epitide.operations.notifications import sending
 from epitide.operations.notifications.notices import publication_notices

@@ -9,10 +9,10 @@ import pytest
 from epitide import tables
 from epitide.config.dated import Override
 from epitide.config.estimates import TrendSettings
-from epitide.config.publishing import Threshold
+from epitide.config.operating import Threshold
 from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.panel import Panel
-from epitide.pipeline.publication.leaderboards import leaderboards
+from epitide.pipeline.score import leaderboards
 from epitide.problems import Problem
 from epitide.reports.site.content import Fit
 from epitide.reports.site.pages.region import REGIONS_PER_FILE

@@ -14,8 +14,8 @@ from epitide import tables
 from epitide.operations.maintenance.reproduction import reproduce
 from epitide.panel import Panel
 from epitide.pipeline.ingest import ingest_source
-from epitide.pipeline.publication import diagnostics as workings
-from epitide.pipeline.publication import tables as public
+from epitide.pipeline.publication import manifest as public
+from epitide.pipeline.publication import site_content as workings
 from epitide.problems import Problem
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.reports.site.writing import PAGES

@@ -5,8 +5,9 @@ import pytest
 
 from epitide.errors import InputError
 from epitide.operations.health import waiting
-from epitide.pipeline.freshness import late_sources
+from epitide.pipeline.origins import late_sources
 from epitide.storage.publications import read_manifest
+from epitide.storage.runs import note_scheduled_run
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 
 
@@ -61,7 +62,7 @@ def test_the_run_is_due_at_the_local_hour_across_both_clock_changes(tmp_path, no
 
 def test_five_missed_mornings_are_owed_as_one_run_for_the_last(tmp_path):
     workspace, now = TinyWorkspace(tmp_path), dt.datetime.now(dt.UTC)
-    waiting.note_scheduled_run(workspace)
+    note_scheduled_run(workspace)
     assert waiting.missed_daily_run(workspace, now) is None
     later = (now + dt.timedelta(days=5)).replace(hour=7, minute=0, second=0, microsecond=0)
     assert waiting.missed_daily_run(workspace, later) == later.replace(hour=6)

@@ -6,12 +6,11 @@ from filelock import FileLock
 
 from epitide.errors import EpitideError
 from epitide.storage.database import connection as database
-from epitide.storage.database import opening
 from epitide.storage.database.connection import open_store
 from epitide.workspace import Workspace
 
 HOLD_OPEN = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
-SCRIPTS = opening.migration_scripts()
+SCRIPTS = database.migration_scripts()
 
 
 @pytest.fixture
@@ -27,7 +26,7 @@ def run_sql(workspace, *statements):
 
 
 def test_a_new_script_runs_once(workspace, monkeypatch):
-    monkeypatch.setattr(opening, "migration_scripts", lambda: [*SCRIPTS, "UPDATE notes SET note = note || '!'"])
+    monkeypatch.setattr(database, "migration_scripts", lambda: [*SCRIPTS, "UPDATE notes SET note = note || '!'"])
     assert run_sql(workspace, "FROM notes") == run_sql(workspace, "FROM notes") == [("kept!",)]
 
 
@@ -40,7 +39,7 @@ def test_a_newer_format_is_refused(workspace):
 @pytest.mark.parametrize("fault", ["FROM absent", "not sql", "SELECT error('stop')"])
 def test_a_failed_script_rolls_back(workspace, monkeypatch, fault):
     with monkeypatch.context() as patch:
-        patch.setattr(opening, "migration_scripts", lambda: [*SCRIPTS, f"DELETE FROM notes; {fault}"])
+        patch.setattr(database, "migration_scripts", lambda: [*SCRIPTS, f"DELETE FROM notes; {fault}"])
         with pytest.raises(EpitideError, match=f"stays at {len(SCRIPTS)}"):
             run_sql(workspace, "FROM notes")
     assert run_sql(workspace, "SELECT note, max(version) FROM notes, format_versions GROUP BY ALL") == [

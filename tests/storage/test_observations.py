@@ -7,8 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from epitide import tables
-from epitide.storage.database.connection import Database
-from epitide.storage.database.opening import migrate
+from epitide.storage.database.connection import Database, migrate
 from epitide.storage.observations.reading import all_versions, known_observations, newest_dates
 from epitide.storage.observations.writing import add_observations
 from epitide.vocabulary import Vantage

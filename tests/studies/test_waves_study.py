@@ -8,8 +8,7 @@ from epitide.config.estimates import WaveSettings
 from epitide.errors import InputError
 from epitide.studies.options import StudyOptions
 from epitide.studies.run import run_study
-from epitide.studies.waves.analysis import FORECASTS, analyse
-from epitide.studies.waves.data import LAST_FITTED_DAY, PROVINCES, read_totals
+from epitide.studies.waves.analysis import FORECASTS, LAST_FITTED_DAY, PROVINCES, analyse, read_totals
 
 DATES = pd.date_range("2021-02-01", "2021-10-31")
 

@@ -8,7 +8,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from epitide import tables
-from epitide.config.publishing import Threshold
+from epitide.config.operating import Threshold
 from epitide.panel import Floats
 from epitide.vocabulary import ENSEMBLE, QUANTILE_COLUMNS, QUANTILE_LEVELS
 

@@ -1,9 +1,13 @@
-"""The tables that `epitide export` gives. Those that a publication holds are given as it holds them."""
+"""The tables that `epitide export` gives, and which publication or batches they describe.
+
+Those that a publication holds are given as it holds them.
+"""
 
 import datetime as dt
 import logging
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import pandas as pd
 
@@ -11,20 +15,22 @@ from epitide import tables
 from epitide.config.catalog import load_catalog
 from epitide.errors import InputError, suggest
 from epitide.models.ensemble.probabilities import rise_probabilities
-from epitide.operations.exports.described import Described, described
+from epitide.pipeline.corrections.rebuilding import corrections_under
 from epitide.pipeline.detect import current_trends
 from epitide.pipeline.known_data import KnownData, read_delivered
 from epitide.pipeline.origins import choose_vantage, day_or_today, has_data
-from epitide.pipeline.publication.tables import current_problems, source_problems, without_addresses
+from epitide.pipeline.publication.manifest import current_problems, source_problems, without_addresses
 from epitide.quality.overrides import overrides_in_force
 from epitide.quality.prepare import join_sources
 from epitide.reports.exports.tables import long_forecasts
 from epitide.reports.site.weeks import latest_weeks
-from epitide.storage.batches import numbers
-from epitide.storage.database.connection import open_store
-from epitide.storage.deliveries import list_deliveries
+from epitide.storage import publications
+from epitide.storage.batches import Batch, by_origin, completing, list_batches, numbers, of_record, of_trial
+from epitide.storage.database.connection import Database, open_store
+from epitide.storage.deliveries import list_corrections, list_deliveries
 from epitide.storage.forecasts import read_forecasts, read_weights
 from epitide.storage.observations.reading import all_versions
+from epitide.storage.publications import Publication
 from epitide.storage.runs import last_job
 from epitide.storage.scores import read_scores
 from epitide.storage.waves import read_waves
@@ -46,6 +52,76 @@ _DELIVERIES: tables.Schema = {
     "last_date": tables.DATE,
     "path": "str",
 }
+
+
+@dataclass(frozen=True)
+class Described:
+    """`batches` are the publication's, unless it is voided or there is none.
+
+    It `is_current` if the publication was the word on that day, and not just the last before it among later replays.
+    """
+
+    publication: Publication | None
+    folder: Path | None
+    batches: list[Batch]
+    is_current: bool = False
+    warning: str | None = None
+
+    @property
+    def vantage(self) -> Vantage | None:
+        return Vantage(self.batches[-1].origin_date, self.batches[-1].known_on) if self.batches else None
+
+    def table(self, name: str, as_shown: bool = False) -> pd.DataFrame | None:
+        """As it was published. None once it is pruned, or if it hides small counts, unless it is wanted `as_shown`."""
+        manifest = publications.read_manifest(self.folder) if self.folder else None
+        if not (self.folder and manifest) or (publications.hidden_below(manifest) and not as_shown):
+            return None
+        return pd.read_parquet(self.folder / f"{name}.parquet")
+
+    def sound_table(self, name: str) -> pd.DataFrame | None:
+        """For what describes the data, and so must follow a correction."""
+        return self.table(name) if self.is_current and self.publication and not self.publication.voided else None
+
+
+def described(workspace: Workspace, as_of: dt.date | None) -> Described:
+    """Without a day, the latest publication. With one, that day's own, or else the one that was shown on that day.
+
+    Stored forecasts stand in if they are from a later origin, and were made on it or nothing had been published yet.
+    """
+    day, latest = as_of or dt.date.max, publications.latest_name(workspace)
+
+    def preference(one: Publication) -> tuple[object, ...]:
+        is_latest = one.publication == latest and day >= workspace.today()
+        was_shown = one.made_on <= day, not one.rolled_back
+        return is_latest, one.origin_date == day, was_shown, one.origin_date, one.shown_at or one.published_at
+
+    with open_store(workspace) as db:
+        earlier = [one for one in publications.all_publications(db) if one.origin_date <= day]
+        found, known = max(earlier, key=preference, default=None), list_batches(db, dt.date.min, day)
+        stored, corrections = _newest_stored(db, known, with_trials=bool(as_of) or not found), list_corrections(db)
+    is_newer = bool(as_of and stored and found and stored[-1].origin_date > found.origin_date)
+    if found is None or (
+        is_newer and (found.made_on > day or (stored[-1].mode, stored[-1].origin_date) == ("live", day))
+    ):
+        return Described(None, None, stored, warning="These forecasts were never published.")
+    folder, warning = workspace.published / found.publication, None
+    if found.voided:
+        warning = (
+            f"These forecasts rest on {' and '.join(one.subject for one in corrections_under(found, corrections))}."
+        )
+    elif not folder.is_dir():
+        warning = "That publication has been pruned. The ensemble's forecasts are whole, but the members' may not be."
+    own = [batch for number in found.batches for batch in known if batch.batch == number]
+    is_current = found.made_on <= day or found.origin_date == day
+    return Described(found, folder, own or stored, is_current, warning)
+
+
+def _newest_stored(db: Database, known: list[Batch], with_trials: bool) -> list[Batch]:
+    """A trial stands only for an origin that has nothing else."""
+    for batches in reversed(by_origin(known).values()):
+        if chosen := of_record(batches) or (of_trial(batches, batches[-1].members) if with_trials else []):
+            return completing(db, max(chosen, key=lambda batch: batch.batch))
+    return []
 
 
 def _deliveries(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:

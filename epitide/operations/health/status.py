@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from epitide.config.catalog import load_catalog
-from epitide.pipeline.freshness import times_due
-from epitide.pipeline.origins import OLD_AFTER_DAYS
+from epitide.pipeline.origins import OLD_AFTER_DAYS, times_due
 from epitide.storage.database.connection import open_store, utc_now
-from epitide.storage.locks import run_in_progress
+from epitide.storage.files import run_in_progress
 from epitide.storage.observations.reading import newest_dates
 from epitide.storage.problems import read_problems
 from epitide.storage.publications import read_manifest

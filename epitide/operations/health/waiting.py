@@ -6,11 +6,10 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from epitide.pipeline.freshness import find_late, times_due
 from epitide.pipeline.ingest import IngestOutcome, choose_sources, ingest_source, required_failures
-from epitide.storage.database.connection import open_store
-from epitide.storage.locks import run_lock
-from epitide.storage.runs import has_scheduled_run_since, record_scheduled_run
+from epitide.pipeline.origins import find_late, times_due
+from epitide.storage.files import run_lock
+from epitide.storage.runs import is_made_up
 from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)
@@ -20,16 +19,6 @@ def missed_daily_run(workspace: Workspace, now: dt.datetime) -> dt.datetime | No
     """The last time that the daily run was due, unless a scheduled run has published since."""
     due = next(times_due(workspace, now), None)
     return None if due is None or is_made_up(workspace, due) else due
-
-
-def is_made_up(workspace: Workspace, due: dt.datetime) -> bool:
-    with open_store(workspace) as db:
-        return has_scheduled_run_since(db, due)
-
-
-def note_scheduled_run(workspace: Workspace) -> None:
-    with open_store(workspace) as db:
-        record_scheduled_run(db)
 
 
 def seconds_left(workspace: Workspace, due: dt.datetime) -> float:

@@ -11,11 +11,10 @@ from epitide import tables
 from epitide.config.base import parse_settings
 from epitide.errors import EpitideError, InputError
 from epitide.models.ensemble.combiner import Ensemble
-from epitide.models.execution.fitting import Fit
-from epitide.models.execution.saving import from_bytes
+from epitide.models.execution.fitting import Fit, from_bytes
 from epitide.models.forecasting import Setup
 from epitide.models.registry import forecaster_class
-from epitide.operations.maintenance.rollback import find_publication
+from epitide.operations.maintenance.retention import find_publication
 from epitide.pipeline.forecast import Forecasting
 from epitide.pipeline.known_data import KnownData, read_delivered
 from epitide.pipeline.publication.manifest import restored_config
@@ -63,7 +62,8 @@ def reproduce(workspace: Workspace, wanted: str | None = None) -> Reproduction:
         regions, remade = pd.read_parquet(folder / "regions.parquet"), tables.empty(tables.FORECASTS)
         for batch in manifest["models"]:
             made = _remake(workspace, batch, regions)
-            remade = pd.concat([remade[~_series(remade).isin(_series(made))], made], ignore_index=True)
+            carried = remade[~tables.series_of(remade).isin(tables.series_of(made))]
+            remade = pd.concat([carried, made], ignore_index=True)
         return _compare(manifest, pd.read_parquet(folder / "forecasts.parquet"), long_forecasts(remade))
 
 
@@ -100,10 +100,6 @@ def _load(workspace: Workspace, fit: dict[str, Any], origin: dt.date) -> Fit:
         path = model_file(workspace, fit["model"], fit["version"])
         raise EpitideError(f"The saved model {path} is missing or damaged. Restore it from a backup.")
     return Fit(from_bytes(content), origin, origin)
-
-
-def _series(forecasts: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(forecasts[["region", "signal"]])
 
 
 def _compare(manifest: dict[str, Any], published: pd.DataFrame, remade: pd.DataFrame) -> Reproduction:

@@ -7,10 +7,9 @@ from epitide.config.catalog import load_catalog
 from epitide.errors import InputError
 from epitide.operations.notifications.notices import publication_notices
 from epitide.operations.notifications.sending import raise_notices, send_pending
-from epitide.pipeline.checking import check_names
 from epitide.pipeline.corrections.rebuilding import rebuild
 from epitide.pipeline.corrections.redoing import Redone, settle
-from epitide.pipeline.jobs import Job, Request
+from epitide.pipeline.jobs import Job, Request, check_names
 from epitide.pipeline.origins import has_data
 from epitide.pipeline.publish import Published
 from epitide.storage import publications

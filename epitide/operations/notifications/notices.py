@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from epitide.errors import EpitideError
 from epitide.fingerprint import digest
-from epitide.pipeline.alerts import alerts
-from epitide.pipeline.freshness import find_late
+from epitide.pipeline.detect import alerts
 from epitide.pipeline.ingest import IngestOutcome
 from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.origins import find_late
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import last_delivery
 from epitide.storage.notifications import Notice

@@ -11,7 +11,7 @@ from epitide.config.catalog import title_of
 from epitide.config.operating import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE
 from epitide.fingerprint import digest
 from epitide.storage.database.connection import open_store
-from epitide.storage.locks import hold
+from epitide.storage.files import hold
 from epitide.storage.notifications import Notice, add_notices, mark_sent, unsent_notices
 from epitide.workspace import Workspace
 

@@ -11,13 +11,12 @@ from epitide.config.schema import Config
 from epitide.models.forecasting import Setup
 from epitide.models.registry import load_ensemble, load_members
 from epitide.models.tunable import search_space
-from epitide.operations.tuning.search import Found, Search
-from epitide.operations.tuning.trial_store import TrialStore
+from epitide.operations.tuning.search import Found, Search, TrialStore
 from epitide.operations.tuning.validation import Fold, Folds, ModelFailedError, Tuned, Validation
-from epitide.pipeline.settings import as_tuned, open_space, with_settings
+from epitide.pipeline.forecast import as_tuned, open_space, with_settings
 from epitide.storage.database.connection import open_store
+from epitide.storage.fits import Tuning, record_tuning
 from epitide.storage.runs import recorded_run
-from epitide.storage.tuning import Tuning, record_tuning
 from epitide.vocabulary import BASELINE
 from epitide.wording import counted
 from epitide.workspace import TUNING_FOLDER, TUNING_STORAGE_VARIABLE, Workspace

@@ -1,26 +1,34 @@
-"""Storing a source's deliveries again, one after another: without those that are withdrawn, and as now declared."""
+"""Storing a source's deliveries again, one after another: without those that are withdrawn, and as now declared.
 
+A publication that rests on the old values is made to say so. Its numbers stay as they were.
+"""
+
+import json
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 
 import pandas as pd
+from markupsafe import escape
 
 from epitide import progress, tables
 from epitide.config.sources import SourceSettings
 from epitide.errors import EpitideError
 from epitide.fingerprint import fingerprint
-from epitide.pipeline.corrections.marking import mark_publications
 from epitide.pipeline.reading import read_file, reading_digest, store_reading, too_small
 from epitide.problems import Problem, ProblemKind
+from epitide.reports.site.small_counts import SmallCounts
 from epitide.sources.parse import Parsed
-from epitide.storage import corrections, deliveries
-from epitide.storage.corrections import Correction
+from epitide.storage import deliveries, publications
 from epitide.storage.database.connection import Database, open_store, utc_now
-from epitide.storage.deliveries import Delivery
+from epitide.storage.deliveries import Correction, Delivery, list_corrections
+from epitide.storage.files import move_into_place, scratch_folder
 from epitide.storage.observations.writing import add_observations, count_changes, remembered, set_aside
 from epitide.storage.problems import replace_problems
+from epitide.storage.publications import Publication
 from epitide.storage.regions import forget_regions, restore_regions, source_regions
 from epitide.wording import counted
 from epitide.workspace import Workspace
@@ -31,13 +39,17 @@ logger = logging.getLogger(__name__)
 LEAST_AGREEMENT = 0.5
 _MISFITS = (ProblemKind.UNREADABLE_DATE, ProblemKind.UNREADABLE_VALUE)
 
+_TOP = re.compile(r'(<body[^>]*>)(<aside id="corrected".*?</aside>)?', re.DOTALL)
+# Inline, as the briefing has no style sheet, and the other pages have that of the release which wrote them.
+_STYLE = "padding:12px 16px;background:#a8200d;color:#fff;font:16px/1.4 sans-serif;text-align:center"
+
 
 def read_again_if_redeclared(workspace: Workspace, name: str, source: SourceSettings) -> int:
     """Apply a changed declaration to the stored deliveries, once. Return how many observations are new or changed."""
     settings = reading_digest(source)
     with open_store(workspace) as db:
         read_with = {one.settings for one in deliveries.list_deliveries(db, name) if one.status == "accepted"}
-        tried = [one.settings for one in corrections.list_corrections(db) if one.source == name]
+        tried = [one.settings for one in deliveries.list_corrections(db) if one.source == name]
     if read_with <= {settings} or tried[-1:] == [settings]:
         return 0
     return rebuild(workspace, name, source, reason="Its declaration was changed.")
@@ -56,7 +68,7 @@ def rebuild(
         if not (added or removed or rebuilding.changed_the_rest):
             first = None
         what = rebuilding.settings, list(withdrawn), reason, first
-        corrections.record_correction(db, Correction(rebuilding.number, name, utc_now(), *what, settled=first is None))
+        deliveries.record_correction(db, Correction(rebuilding.number, name, utc_now(), *what, settled=first is None))
     mark_publications(workspace)
     return added
 
@@ -179,3 +191,48 @@ def _disagreeing(old: pd.DataFrame, new: pd.DataFrame) -> set[str]:
     both = old.merge(new, on=key).query("value_x != 0 or value_y != 0")
     agreement = (both["value_x"] == both["value_y"]).groupby(both["signal"]).mean()
     return set(agreement.index[agreement < LEAST_AGREEMENT])
+
+
+def corrections_under(publication: Publication, corrections: list[Correction]) -> list[Correction]:
+    return [
+        one
+        for one in corrections
+        if one.made_at > publication.published_at and (one.first_delivery or float("inf")) <= publication.last_delivery
+    ]
+
+
+def mark_publications(workspace: Workspace) -> None:
+    """On every page, and in the manifest. It is safe to interrupt, and to repeat."""
+    with open_store(workspace) as db:
+        ledger, corrections = publications.list_publications(db, workspace), list_corrections(db)
+    for publication in (one for one in ledger if one.voided):
+        folder = workspace.published / publication.publication
+        if manifest := publications.read_manifest(folder):
+            small = SmallCounts(publications.hidden_below(manifest))
+            entries = [
+                {
+                    "source": one.source,
+                    "withdrawn_deliveries": one.withdrawn,
+                    "corrected_at": f"{one.made_at:%Y-%m-%dT%H:%M:%S}+00:00",
+                    "notice": f"This publication rests on {one.subject}. Do not rely on it.",
+                    "reason": small.in_text(one.reason),
+                }
+                for one in corrections_under(publication, corrections)
+            ]
+            if manifest.get("corrections") != entries:
+                _mark_pages(workspace, folder, [(entry["notice"], entry["reason"]) for entry in entries])
+                text = json.dumps(manifest | {"corrections": entries}, indent=2) + "\n"
+                _replace(workspace, folder / publications.MANIFEST_NAME, text)
+
+
+def _mark_pages(workspace: Workspace, folder: Path, warnings: list[tuple[object, object]]) -> None:
+    said = " ".join(f"<strong>{escape(notice)}</strong> Reason: {escape(reason)}" for notice, reason in warnings)
+    notice = f'<aside id="corrected" aria-label="Correction" style="{_STYLE}">{said}</aside>'
+    for page in folder.glob("*.html"):
+        _replace(workspace, page, _TOP.sub(lambda top: top[1] + notice, page.read_text(encoding="utf-8"), count=1))
+
+
+def _replace(workspace: Workspace, path: Path, text: str) -> None:
+    with scratch_folder(workspace) as scratch:
+        (scratch / path.name).write_text(text, encoding="utf-8")
+        move_into_place(scratch / path.name, path)

@@ -11,16 +11,13 @@ from dataclasses import dataclass, field
 from epitide import progress
 from epitide.config.catalog import load_catalog
 from epitide.errors import InputError
-from epitide.pipeline.alerts import alerts
-from epitide.pipeline.checking import check_names
-from epitide.pipeline.corrections.marking import mark_publications
-from epitide.pipeline.corrections.rebuilding import read_again_if_redeclared
-from epitide.pipeline.detect import DetectionError
-from epitide.pipeline.jobs import Job, Request, Supervisor, unsupervised
+from epitide.pipeline.corrections.rebuilding import mark_publications, read_again_if_redeclared
+from epitide.pipeline.detect import DetectionError, alerts
+from epitide.pipeline.jobs import Job, Request, Supervisor, check_names, unsupervised
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.publication.manifest import with_working_config, working_config
 from epitide.pipeline.publish import publishable_batch
-from epitide.storage import corrections
+from epitide.storage import deliveries
 from epitide.storage.batches import Batch, completing, numbers
 from epitide.storage.database.connection import open_store
 from epitide.storage.forecasts import ensemble_forecasts
@@ -57,11 +54,11 @@ def settle(workspace: Workspace) -> Redone:
     for name, source in load_catalog(workspace.config).sources.items():
         read_again_if_redeclared(workspace, name, source)
     with open_store(workspace) as db:
-        ledger = corrections.list_corrections(db)
+        ledger = deliveries.list_corrections(db)
         if not (pending := [one for one in ledger if not one.settled]):
             return Redone()
         first = min(one.first_delivery or 0 for one in pending)
-        corrections.void_since(db, first)
+        deliveries.void_since(db, first)
         requests = requests_since(db, first)
     mark_publications(workspace)
     redone = Redone()
@@ -77,7 +74,7 @@ def settle(workspace: Workspace) -> Redone:
     why = f"It rested on {' and '.join(one.subject for one in pending)}."
     with open_store(workspace) as db:
         redone.retracted = retract_alerts(db, first, redone.alerts, why, workspace.today())
-        corrections.mark_settled(db)
+        deliveries.mark_settled(db)
     return redone
 
 

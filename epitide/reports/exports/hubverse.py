@@ -9,7 +9,7 @@ from typing import Any, Final
 import pandas as pd
 
 from epitide import __version__
-from epitide.config.publishing import HubverseSettings
+from epitide.config.operating import HubverseSettings
 from epitide.errors import InputError, suggest
 from epitide.vocabulary import ENSEMBLE
 

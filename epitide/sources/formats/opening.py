@@ -15,8 +15,7 @@ from epitide.config.sources import FileSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.faults import Faults
 from epitide.sources.formats.delimited import DelimitedTable
-from epitide.sources.formats.grids import open_page, open_sheet
-from epitide.sources.formats.records import JsonTable, ParquetTable
+from epitide.sources.formats.structured import JsonTable, ParquetTable, open_page, open_sheet
 from epitide.sources.formats.table import Table, Wanted
 from epitide.sources.formats.unpacking import Unpacker, as_utf8
 

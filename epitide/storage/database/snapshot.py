@@ -7,8 +7,7 @@ import duckdb
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.database.connection import Database
-from epitide.storage.database.opening import OFFLINE
+from epitide.storage.database.connection import OFFLINE, Database
 from epitide.vocabulary import PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 SNAPSHOT_NAME = "epitide.duckdb"

@@ -17,8 +17,7 @@ from epitide.errors import InputError
 from epitide.models.contract import Forecaster
 from epitide.models.execution.fitting import Schedule
 from epitide.models.forecasters.papers.arima.published import Bounds, refit, select
-from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
-from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, ranges_of
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Layout, Recipe, ranges_of
 from epitide.models.forecasting import Setup
 from epitide.models.replay import Replay
 from epitide.panel import Floats, Panel

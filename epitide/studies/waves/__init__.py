@@ -4,8 +4,7 @@ from epitide.config.estimates import WaveSettings
 from epitide.reports.study import Figure, Section, StudyPage, Table
 from epitide.studies.run import Run, Step
 from epitide.studies.waves import exhibits
-from epitide.studies.waves.analysis import analyse
-from epitide.studies.waves.data import FILE, LAST_FITTED_DAY, LAST_SCORED_DAY, PROVINCES, read_totals
+from epitide.studies.waves.analysis import FILE, LAST_FITTED_DAY, LAST_SCORED_DAY, PROVINCES, analyse, read_totals
 from epitide.studies.waves.exhibits import PAGE
 
 _CLOSE_SHARE = 0.02

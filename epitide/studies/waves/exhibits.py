@@ -10,8 +10,7 @@ import plotly.graph_objects as go
 from epitide.models.detection.waves.richards import Richards
 from epitide.reports.study import COLOURS, OBSERVED, OURS, PUBLISHED, Figure, Table, grid, line
 from epitide.studies.run import Result
-from epitide.studies.waves.analysis import FORECASTS, mape_pct
-from epitide.studies.waves.data import LAST_FITTED_DAY, Province
+from epitide.studies.waves.analysis import FORECASTS, LAST_FITTED_DAY, Province, mape_pct
 from epitide.studies.wording import Wording
 
 PAGE = Wording("epitide.studies.waves")

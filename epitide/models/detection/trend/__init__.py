@@ -9,16 +9,8 @@ import pandas as pd
 
 from epitide import tables
 from epitide.config.estimates import GenerationInterval, TrendSettings
+from epitide.models.detection.trend import growth
 from epitide.models.detection.trend.comparison import shifted
-from epitide.models.detection.trend.growth import (
-    Growth,
-    growth_by_span,
-    latest_growth,
-    periods_read,
-    reproduction_number,
-    rt_age_days,
-    short_span_serves,
-)
 from epitide.panel import Dates, Floats, Panel, last_observed
 
 NOT_ESTIMABLE: Final = "not estimable"
@@ -39,8 +31,8 @@ def estimate_trends(panel: Panel, settings: TrendSettings) -> pd.DataFrame:
 
 def _signal_trends(panel: Panel, name: str, interval: GenerationInterval) -> pd.DataFrame:
     signal = panel.signals[name]
-    growth, reasons = latest_growth(panel, signal, interval)
-    rate, (low, high), probability = growth.rate, growth.interval(), growth.probability()
+    fitted, reasons = growth.latest_growth(panel, signal, interval)
+    rate, (low, high), probability = fitted.rate, fitted.interval(), fitted.probability()
     too_noisy = (low < -_DOUBLING_IN_A_WEEK) & (high > _DOUBLING_IN_A_WEEK)
     reasons |= dict.fromkeys(np.flatnonzero(too_noisy).tolist(), _TOO_NOISY)
 
@@ -48,12 +40,12 @@ def _signal_trends(panel: Panel, name: str, interval: GenerationInterval) -> pd.
     last_date = panel.dates[last_observed(signal.values)]
     figures = pd.DataFrame(
         {
-            "date": last_date - growth.span_days.astype("timedelta64[D]"),
-            "rt_date": last_date - rt_age_days(growth.span_days, interval).astype("timedelta64[D]"),
-            "span_days": growth.span_days,
+            "date": last_date - fitted.span_days.astype("timedelta64[D]"),
+            "rt_date": last_date - growth.rt_age_days(fitted.span_days, interval).astype("timedelta64[D]"),
+            "span_days": fitted.span_days,
             "growth_probability": probability,
             **{f"growth_rate{bound}": values for bound, values in rates.items()},
-            **{f"rt{bound}": reproduction_number(values, interval) for bound, values in rates.items()},
+            **{f"rt{bound}": growth.reproduction_number(values, interval) for bound, values in rates.items()},
             **_times("doubling_days", rate, fastest=high, slowest=low),
             **_times("halving_days", -rate, fastest=-low, slowest=-high),
         }
@@ -94,20 +86,22 @@ def rt_history(panel: Panel, signal: str, settings: TrendSettings, periods: int)
     An estimate needs data from after its date, so the last few days are NaN.
     """
     interval, counts = settings.generation_interval, panel.signals[signal]
-    read = np.s_[:, -(periods + periods_read(panel, interval)) :]
+    read = np.s_[:, -(periods + growth.periods_read(panel, interval)) :]
     values = counts.values[read].astype(float)
     nowcast_sd = None if counts.nowcast_sd is None else counts.nowcast_sd[read]
     dates = panel.dates[max(len(panel.dates) - periods, 0) :]
 
-    def at_rt_dates(series: Floats, growth: Growth) -> Floats:
+    def at_rt_dates(series: Floats, fitted: growth.Growth) -> Floats:
         """As in the table, a span must end with an observation."""
-        age = int(rt_age_days(growth.span_days[:1, :1], interval).max(initial=0)) // panel.period_days
+        age = int(growth.rt_age_days(fitted.span_days[:1, :1], interval).max(initial=0)) // panel.period_days
         return shifted(np.where(np.isnan(values), np.nan, series)[:, values.shape[1] - len(dates) :], -age)
 
-    short, long = growth_by_span(values, nowcast_sd, panel.period_days, interval)
-    use_short = at_rt_dates(short_span_serves(short.total, long.total).astype(float), short) == 1
+    short, long = growth.growth_by_span(values, nowcast_sd, panel.period_days, interval)
+    use_short = at_rt_dates(growth.short_span_serves(short.total, long.total).astype(float), short) == 1
     low, high, mid = (
-        reproduction_number(np.where(use_short, at_rt_dates(by_short, short), at_rt_dates(by_long, long)), interval)
+        growth.reproduction_number(
+            np.where(use_short, at_rt_dates(by_short, short), at_rt_dates(by_long, long)), interval
+        )
         for by_short, by_long in zip((*short.interval(), short.rate), (*long.interval(), long.rate), strict=True)
     )
     return RtHistory(dates, low, mid, high)

@@ -5,8 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from epitide.models.contract import Context, Failure, FittedModel, Forecaster, Points, Prediction
-from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
-from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, bridged, ranges_of
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Layout, Recipe, bridged, ranges_of
 from epitide.models.history import periods_ahead, recent
 from epitide.panel import Floats, Panel
 

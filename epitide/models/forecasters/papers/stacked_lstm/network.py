@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from epitide.models.forecasters.papers.stacked_lstm.recipe import Recipe
-from epitide.models.forecasters.papers.stacked_lstm.windows import Layout, examples, ranges_of, scale_of
+from epitide.models.forecasters.papers.stacked_lstm.recipe import Layout, Recipe, examples, ranges_of, scale_of
 from epitide.models.forecasters.torch_support import AdamW, one_thread
 from epitide.models.limits import check_deadline
 from epitide.panel import Floats

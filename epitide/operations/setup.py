@@ -1,5 +1,6 @@
-"""Declaring sources and presets in a workspace's config."""
+"""Making a workspace: declaring its sources and presets, or those of a simulated epidemic."""
 
+import datetime as dt
 import logging
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -14,17 +15,21 @@ from epitide.config.catalog import load_catalog
 from epitide.config.file import ConfigDraft
 from epitide.config.sources import FileSettings, SourceSettings
 from epitide.errors import InputError
+from epitide.models.simulation import simulate
 from epitide.pipeline.ingest import IngestOutcome, ingest_source, reporting_failures
 from epitide.sources.fetch import fetch, is_plugin
 from epitide.sources.fetching.addresses import is_url
 from epitide.sources.proposal import Proposal, propose
 from epitide.storage.database.connection import open_store
-from epitide.storage.files import safe_name
-from epitide.storage.locks import run_lock
+from epitide.storage.files import run_lock, safe_name
 from epitide.storage.regions import read_regions
 from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)
+
+_CREDIT = "Simulated by Epitide. No real place or person is described."
+_EXTRA_MODELS = ["arima", "stacked_lstm", "joint_lstm", "arima_sird", "sird", "richards", "renewal"]
+_THRESHOLD = {"name": "Surge plan", "signal": "cases", "above": 250, "per_100k": True}
 
 
 def stored_location(workspace: Workspace, location: str) -> str:
@@ -86,10 +91,8 @@ def add_source(workspace: Workspace, name: str | None, settings: Mapping[str, An
 def _name_for(declared: Mapping[str, SourceSettings], new: SourceSettings) -> str:
     """The name of the source that it corrects, or else a free one. A file can feed several, each with other rows."""
     for name, old in declared.items():
-        is_same_rows = (old.location, old.where) == (new.location, new.where) and new.region_name in (
-            None,
-            old.region_name,
-        )
+        is_same_region = new.region_name in (None, old.region_name)
+        is_same_rows = (old.location, old.where) == (new.location, new.where) and is_same_region
         if is_same_rows and (not old.signals or old.signals.keys() & new.signals.keys()):
             return name
     path = urlsplit(new.location).path if is_url(new.location) else new.location
@@ -112,3 +115,30 @@ def _prefer_over_other_filters(workspace: Workspace, draft: ConfigDraft, name: s
                 logger.warning(
                     "'%s' gives %s for the same regions. It stays, but '%s' is used. %s", other, signal, name, advice
                 )
+
+
+def set_up_demo(workspace: Workspace, seed: int) -> None:
+    """Write the simulated files and declare them. A demo that is already there is left as it is."""
+    draft = ConfigDraft(workspace.config_file)
+    config = draft.config()
+    if config.presets or not all(source.simulated for source in config.sources.values()):
+        raise InputError(f"{workspace.root} holds real sources. Give the demo a folder of its own with -w.")
+    if config.sources:
+        return
+    today = Workspace(workspace.root, config).today()
+    simulation = simulate(last_day=today - dt.timedelta(days=1), seed=seed)
+    folder = workspace.root / "simulated"
+    folder.mkdir(parents=True, exist_ok=True)
+    simulation.reports.to_csv(folder / "reports.csv", index=False)
+    simulation.regions.to_csv(folder / "regions.csv", index=False)
+    common = {"credit": _CREDIT, "simulated": True, "region": "region"}
+    signals = {name: {"column": name} for name in simulation.final}
+    draft.set_top_key("title", "A simulated epidemic")
+    draft.set_top_key("thresholds", [_THRESHOLD])
+    draft.set_key("forecast", "extra_models", _EXTRA_MODELS)
+    draft.declare("models", "joint_lstm", {"attributions": True})
+    reports: dict[str, Any] = {"date": "date", "as_of": "as_of", "signals": signals}
+    regions = {"name_column": "name", "population_column": "population"}
+    for name, columns in {"reports": reports, "regions": regions}.items():
+        draft.declare("sources", name, {"location": f"simulated/{name}.csv", **common, **columns})
+    draft.save()

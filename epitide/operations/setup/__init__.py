@@ -1,1 +1,0 @@
-"""Making a workspace, and declaring its sources."""
