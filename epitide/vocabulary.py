@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Final, Literal, get_args
 
-Period = Literal["day", "week"]
+Period = Literal["day", "week", "month"]
 Kind = Literal["count", "level", "rate"]
 Mode = Literal["live", "replay"]
 Purpose = Literal["live", "replay", "trial"]
@@ -12,7 +12,9 @@ Cause = Literal["first", "schedule", "request", "from_scratch", "wave", "revisio
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 WEEKDAYS: Final[tuple[Weekday, ...]] = get_args(Weekday)
-PERIOD_DAYS: Final[dict[str, int]] = {"day": 1, "week": 7}
+# A month's is the longest. It serves for limits and ages; dates come from `periods.Calendar`.
+PERIOD_DAYS: Final[dict[str, int]] = {"day": 1, "week": 7, "month": 31}
+PERIOD_ADJECTIVES: Final[dict[str, str]] = {"day": "daily", "week": "weekly", "month": "monthly"}
 
 QUANTILE_LEVELS: Final = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 QUANTILE_COLUMNS: Final = [f"q{round(level * 1000):03d}" for level in QUANTILE_LEVELS]

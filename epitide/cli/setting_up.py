@@ -103,8 +103,11 @@ def add(
     date_after: Annotated[
         str | None, typer.Option(metavar="WORDS", help="The words before the date in a page's text.")
     ] = None,
+    period: Annotated[
+        str | None, typer.Option(metavar="day|week|month", help="What a row covers, where the dates cannot say.")
+    ] = None,
     week_system: Annotated[str | None, typer.Option(metavar="iso|mmwr", help="How weeks are numbered.")] = None,
-    year_column: Annotated[str | None, _column("The column of years, where --date holds week numbers.")] = None,
+    year_column: Annotated[str | None, _column("The column of years, where --date holds weeks or months.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: a point or a comma.")] = None,
     separator: Annotated[str | None, typer.Option(metavar="MARK", help="The character between cells.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,

@@ -95,7 +95,7 @@ class SourceSettings(FileSettings, DateSettings):
     simulated: bool = False
     """The data is simulated, and every page says so."""
     period: Period | None = None
-    """Whether a row covers a day or a week. Worked out from the dates when left out."""
+    """Whether a row covers a day, a week or a month. Worked out from the dates when left out."""
     week_dated_by: Literal["last_day", "first_day"] = "last_day"
     """Which day of its week a weekly row's date is."""
     date: str | None = None
@@ -105,7 +105,7 @@ class SourceSettings(FileSettings, DateSettings):
     date_after: Name | None = None
     """The words before the date in a page's text, such as `as on`, where the table itself has no date."""
     year_column: str | None = None
-    """The column of years, where `date` holds only week numbers."""
+    """The column of years, where `date` holds only week numbers, or months' numbers or names."""
     decimal: Literal[".", ","] | None = None
     """The mark before a number's decimals. Worked out when left out."""
     region: str | None = None
@@ -208,10 +208,8 @@ class SourceSettings(FileSettings, DateSettings):
                 )
         elif (self.date is not None) + self.dates_across + (self.date_after is not None) != 1:
             raise ValueError("set exactly one of `date` (a column of dates), `dates_across = true` and `date_after`.")
-        if self.year_column is not None and not (self.date and self.week_system):
-            raise ValueError(
-                '`year_column` needs `date`, the column of week numbers, and `week_system`, "iso" or "mmwr".'
-            )
+        if self.year_column is not None and not self.date:
+            raise ValueError("`year_column` needs `date`, the column of weeks or months.")
         if self.as_of is not None and self.sum_over:
             raise ValueError(
                 "`sum_over` cannot go with `as_of`, because a revision of one part would pass for the whole; "

@@ -17,7 +17,7 @@ from epitide.vocabulary import PERIOD_DAYS, Vantage
 from epitide.workspace import Workspace
 
 # Beyond this age, a forecast from today would mostly bridge the gap, so it is made from the data's own end instead.
-OLD_AFTER_DAYS = {"day": 14, "week": 21}
+OLD_AFTER_DAYS = {"day": 14, "week": 21, "month": 62}
 BACKTEST_ORIGINS = 12
 # Series times origins. A replayed origin costs nearly as much as a daily run, and a first run should take minutes.
 FIRST_RUN_REPLAY_BUDGET = 2400

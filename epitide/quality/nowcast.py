@@ -20,8 +20,8 @@ from epitide.quality.reported import Reported
 from epitide.vocabulary import PERIOD_DAYS, Period
 
 # By period: how many of the newest can be incomplete, and how many earlier ones to learn from.
-LAGS: Final = {"day": 21, "week": 5}
-LOOKBACK: Final = {"day": 56, "week": 30}
+LAGS: Final = {"day": 21, "week": 5, "month": 3}
+LOOKBACK: Final = {"day": 56, "week": 30, "month": 18}
 
 # A period whose expected change and uncertainty are both below this, on the log scale, counts as complete.
 NEGLIGIBLE: Final = 0.005

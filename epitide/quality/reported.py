@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.sources import SignalSettings, SourceSettings
+from epitide.errors import InputError
 from epitide.panel import Dates, Flags, Floats, Ints, week_end_of, weekday_of
 from epitide.problems import Problem, ProblemKind
 from epitide.vocabulary import WEEKDAYS, Kind, Period
@@ -29,6 +30,8 @@ def unadjusted_series(
     """
     declared = [(name, signal) for name, source in sources.items() for signal in source.signals]
     rows = observations[_is_any_of(observations, declared)]
+    if (rows["period"] == "month").any():
+        raise InputError("Monthly data can be stored, but not yet forecast.")
     week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY)
     rows, calendar_changes = _onto_newest_weekday(rows.assign(week_end=week_end))
     rows, problems = _keep_one_variant(rows, list(sources), signals)

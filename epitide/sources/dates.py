@@ -14,11 +14,15 @@ import numpy as np
 import pandas as pd
 from epiweeks import Week
 
-from epitide.config.sources import DateSettings
+from epitide.config.sources import DateSettings, SourceSettings
 from epitide.errors import BadDeliveryError
+from epitide.sources.months import read_months
 from epitide.tables import DATE
 
-ADVICE: Final = "Write them like 2024-03-31, or set the source's `date_format` (or `week_system`, for week numbers)."
+ADVICE: Final = (
+    "Write them like 2024-03-31, or set the source's `date_format` (or `week_system`, for week numbers). "
+    'For month numbers, set `period` (--period) to "month".'
+)
 
 _PLAUSIBLE_YEARS: Final = range(1800, 2200)
 _MONTHS: Final = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -58,7 +62,7 @@ _Dates = list[dt.date | None]
 def read_dates(cells: pd.Series, settings: DateSettings) -> pd.Series:
     """Return the dates as written, whatever their time and zone, and NaT for any other cell.
 
-    A numbered week gives its last day.
+    A numbered week or a month gives its last day.
     """
     codes, distinct = pd.factorize(cells)
     stated = settings.date_format if settings.date_format != MIXED else None
@@ -72,6 +76,13 @@ def read_dates(cells: pd.Series, settings: DateSettings) -> pd.Series:
 def are_weeks(cells: pd.Series, settings: DateSettings) -> bool:
     texts = cells.unique()
     return not settings.date_format and sum(_week(text, settings) is not None for text in texts) > len(texts) / 2
+
+
+def are_months(cells: pd.Series, settings: DateSettings) -> bool:
+    if settings.date_format:
+        codes = set(re.findall(r"%(.)", settings.date_format))
+        return bool(codes & set("mbB")) and codes <= set("mbByY")
+    return _months([_day_part(text) for text in cells.unique()], settings) is not None
 
 
 def times_of_day(cells: pd.Series) -> pd.Series:
@@ -116,12 +127,19 @@ def _as_stated(text: str, date_format: str) -> dt.date | None:
 
 
 def _detected(texts: Sequence[str], settings: DateSettings) -> list[dt.date | None]:
+    if months := _months(texts, settings):
+        return months
     dates = [_spelt(text) or _week(text, settings) for text in texts]
     counted = [None if date else _counted(text, settings.timezone) for text, date in zip(texts, dates, strict=True)]
     # A stray figure among written dates is no date.
     if counted.count(None) < len(texts) / 2:
         dates = [date or number for date, number in zip(dates, counted, strict=True)]
     return _settle_order(texts, dates, mixed=settings.date_format == MIXED)
+
+
+def _months(texts: Sequence[str], settings: DateSettings) -> _Dates | None:
+    period = settings.period if isinstance(settings, SourceSettings) else None
+    return read_months(texts, period, has_week_system=settings.week_system is not None)
 
 
 def _spelt(text: str) -> dt.date | None:

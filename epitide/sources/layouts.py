@@ -8,6 +8,7 @@ import pandas as pd
 
 from epitide.config.sources import EventColumns, SourceSettings
 from epitide.errors import BadDeliveryError, suggest
+from epitide.periods import MONTHS
 from epitide.problems import ProblemKind
 from epitide.sources.dates import ADVICE, read_dates
 from epitide.sources.faults import Faults
@@ -134,7 +135,10 @@ def without_stray_dates(keys: pd.DataFrame, faults: Faults) -> pd.DataFrame:
 
 def count_rows(keys: pd.DataFrame, chosen: pd.Index, period: Period) -> pd.DataFrame:
     """Count the chosen rows. Between the file's first and last dates, a day without any is a true zero."""
-    dates = pd.date_range(keys["date"].min(), keys["date"].max(), freq=f"{PERIOD_DAYS[period]}D", unit="s")
+    if period == "month":
+        keys = keys.assign(date=MONTHS.end_of(keys["date"]).astype(DATE))
+    step = "ME" if period == "month" else f"{PERIOD_DAYS[period]}D"
+    dates = pd.date_range(keys["date"].min(), keys["date"].max(), freq=step, unit="s")
     dates = dates.union(pd.DatetimeIndex(keys["date"].unique()))
     grid = pd.MultiIndex.from_product([pd.CategoricalIndex(keys["region"].unique()), dates], names=["region", "date"])
     counts = keys.loc[chosen].groupby(["region", "date"]).size().reindex(grid, fill_value=0)

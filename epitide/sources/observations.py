@@ -8,6 +8,7 @@ import pandas as pd
 
 from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError
+from epitide.periods import MONTHS
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 from epitide.tables import DATE
@@ -22,6 +23,8 @@ _REGION_STRIDE: Final = 1_000_000
 def to_observations(source: SourceSettings, signal: str, readings: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     key = [column for column in ("region", "date", "as_of") if column in readings]
     part_key = [*key, "part"] if source.sum_over else key
+    if source.period == "month" or (source.period is None and _are_months(readings["date"])):
+        source, readings = source.model_copy(update={"period": "month"}), _at_month_ends(readings, signal)
     if "series" in readings:
         readings = _fullest_series(readings, signal, faults)
     if "as_of_time" in readings:
@@ -54,6 +57,25 @@ def to_observations(source: SourceSettings, signal: str, readings: pd.DataFrame,
         **{column: used[column].array for column in ("value", "as_of") if column in used},
     }
     return pd.DataFrame(columns, copy=False)
+
+
+def _are_months(dates: pd.Series) -> bool:
+    """Three or more dates on the same day of their months, or on the last, of which some follow on."""
+    days = np.sort(np.asarray(dates.unique(), dtype="datetime64[D]"))
+    positions = MONTHS.position(days)
+    if len(days) < 3 or np.diff(positions).min() != 1:
+        return False
+    return len(np.unique(days - MONTHS.first_day(positions))) == 1 or bool((days == MONTHS.end_of(days)).all())
+
+
+def _at_month_ends(readings: pd.DataFrame, signal: str) -> pd.DataFrame:
+    ends = readings.assign(date=MONTHS.end_of(readings["date"]).astype(DATE))
+    if len(readings[["region", "date"]].drop_duplicates()) > 2 * len(ends[["region", "date"]].drop_duplicates()):
+        raise BadDeliveryError(
+            f"`period` is \"month\", but '{signal}' has several dates in a month. "
+            "Remove `period` (--period), or check `date_format`."
+        )
+    return ends
 
 
 def _repeated(text: str, choices: Sequence[str], count: int) -> pd.Categorical:
@@ -146,14 +168,14 @@ def _off_calendar(readings: pd.DataFrame) -> np.ndarray:
 
 
 def _period(source: SourceSettings, signal: str, readings: pd.DataFrame, off_weekday: np.ndarray) -> Period:
-    if source.period == "day":
-        return "day"
+    if source.period in ("day", "month"):
+        return source.period
     if source.period is None:
         gaps = np.diff(np.sort(readings["date"].unique()))
         if len(gaps) > 1 and gaps.min() >= np.timedelta64(_MONTH_DAYS, "D"):
             raise BadDeliveryError(
-                f"The dates of '{signal}' are a month or more apart, and only daily or weekly data can be forecast. "
-                "If each row does cover a day or a week, check `date_format` or set `period`."
+                f"The dates of '{signal}' are four weeks or more apart, but not on one day of each month. If each row "
+                "does cover a day, a week or a month, check `date_format` or set `period` (--period)."
             )
     # A region with one date says nothing about the spacing.
     spans = readings.groupby("region", sort=False)["date"].agg(["min", "max"])

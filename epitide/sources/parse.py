@@ -16,7 +16,7 @@ from epitide.config.sources import SourceSettings
 from epitide.errors import BadDeliveryError
 from epitide.problems import Problem, ProblemKind
 from epitide.sources import layouts
-from epitide.sources.dates import are_weeks, date_after
+from epitide.sources.dates import are_months, are_weeks, date_after
 from epitide.sources.faults import Faults
 from epitide.sources.formats.opening import open_table
 from epitide.sources.formats.table import Table, is_note
@@ -24,11 +24,11 @@ from epitide.sources.keys import date_cells, row_keys, to_regions
 from epitide.sources.layouts import EVENTS, to_events, without_stray_dates
 from epitide.sources.observations import to_observations
 from epitide.tables import DATE, DELIVERED, REGIONS, empty
+from epitide.vocabulary import PERIOD_ADJECTIVES
 from epitide.wording import counted
 
 _REGIONS_LISTED: Final = 5
 _PROBLEMS_LISTED: Final = 3
-_ADJECTIVES: Final = {"day": "daily", "week": "weekly"}
 
 # Smaller losses are ordinary in a small file, whatever share of it they are.
 _FEWEST_LOST: Final = {"regions": 2, "values": 10}
@@ -87,7 +87,10 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
         keys = without_stray_dates(keys, faults)
     if len(keys) < len(cells):
         cells = cells.reindex(keys.index)
-    if are_weeks(date_cells(source, cells) if source.date else across.index.to_series(), source):
+    written = date_cells(source, cells) if source.date else across.index.to_series()
+    if are_months(written, source):
+        source = source.model_copy(update={"period": "month"})
+    elif are_weeks(written, source):
         source = source.model_copy(update={"period": "week", "week_dated_by": "last_day"})
 
     regions = to_regions(source, cells, keys, across, faults)
@@ -154,7 +157,7 @@ def _events(events: pd.DataFrame) -> str:
 
 def _signal(signal: str, rows: pd.DataFrame) -> str:
     period, values = rows["period"].iloc[0], int(rows["value"].count())
-    line = f"{signal}: {counted(values, f'{_ADJECTIVES[period]} value')} {_span(rows['date'])}"
+    line = f"{signal}: {counted(values, f'{PERIOD_ADJECTIVES[period]} value')} {_span(rows['date'])}"
     if period == "week":
         line += f", in weeks ending on {' or '.join(rows['date'].drop_duplicates().dt.day_name().unique())}"
     if blanks := len(rows) - values:

@@ -223,7 +223,7 @@ def test_the_newest_stated_population_wins(read):
         (HEADER + "01/02/2024,A,1\n", {}, "2024-02-01 or 2024-01-02.*date_format"),
         (HEADER + "2024-01-01,A,many\n", {}, "No value of 'cases' is a number"),
         (series([0]) + "2024-01-01,A,2\n", {}, "rows 2 and 3.*sum_over"),
-        (series([0, 31, 60]), {}, "a month or more apart"),
+        (series([0, 28, 56]), {}, "four weeks or more apart"),
         (series([0, 1, 2]), {"period": "week"}, "not whole weeks apart"),
         ("region,total\nA,1\n", DATES_ACROSS, "No column is headed by dates"),
         ("date\n2024-01-01\n", REGIONS_ACROSS, "no column for any region"),

@@ -71,9 +71,8 @@ def _confirming(rows: str) -> str:
     return f"""
     INSERT INTO confirmations BY NAME
     WITH unchanged AS (
-        SELECT *, date - (if(period = 'week', 7, 1) * row_number() OVER (
-            PARTITION BY region, signal, period, as_of ORDER BY date
-        ))::INTEGER AS run
+        SELECT *, row_number() OVER (PARTITION BY region, signal, period, as_of ORDER BY date)::INTEGER AS place,
+            if(period = 'month', last_day(date - to_months(place)), date - if(period = 'week', 7, 1) * place) AS run
         FROM {rows}
     ), runs AS (
         SELECT $source AS source, region, signal, period, min(date) AS first_date, max(date) AS last_date, as_of
