@@ -25,6 +25,7 @@ class ProblemKind(StrEnum):
     RIVAL_SERIES = auto()
     REGION_SPELLING = auto()
     TOTAL_ROW = auto()
+    NEW_SIGNAL = auto()
 
     # Preparing
     TWO_SOURCES = auto()
@@ -53,6 +54,7 @@ class ProblemKind(StrEnum):
     DERIVED = auto()
     INHERITED = auto()
     NOT_INHERITED = auto()
+    NO_TOTAL = auto()
 
     # Forecasting
     MODEL_FAILED = auto()

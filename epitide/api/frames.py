@@ -19,6 +19,7 @@ from epitide.problems import Problem
 from epitide.quality.prepare import Delivered, Prepared
 from epitide.reports.exports.tables import long_forecasts
 from epitide.sources.parse import parse
+from epitide.strata import split_keys
 from epitide.tables import problem_table, with_plain_types
 from epitide.vocabulary import ENSEMBLE, Vantage
 from epitide.workspace import Workspace
@@ -72,7 +73,7 @@ def forecast(
     cumulative: bool = False,
     seed: int = 0,
 ) -> Forecast:
-    """Clean and forecast a table with the columns `date`, `region`, perhaps `population`, and one for each signal.
+    """Clean and forecast a table of `date`, `region`, perhaps `stratum` and `population`, and a column a signal.
 
     `origin` defaults to the day after the last value; later rows are ignored. `models` are the ensemble's members, by
     name or as objects. There are no earlier forecasts here, so the ensemble has earned no weights or calibration.
@@ -91,11 +92,11 @@ def forecast(
         if fit.error:  # In a script, a traceback serves better than a forecast without that member.
             raise fit.error
     problems = [*problems, *prepared.problems, *made.problems]
-    return Forecast(with_plain_types(long_forecasts(made.table)), problem_table(problems))
+    return Forecast(with_plain_types(long_forecasts(made.table)), split_keys(problem_table(problems)))
 
 
 def _layout(data: pd.DataFrame, cumulative: bool) -> Mapping[str, Any]:
-    signals = [str(name) for name in data.columns if name not in ("date", "region", "population")]
+    signals = [str(name) for name in data.columns if name not in ("date", "region", "stratum", "population")]
     if "date" not in data.columns or not signals or not data.columns.is_unique:
         raise InputError(
             f"The table needs a `date` column, and one column for each signal. It has: {_listed(data.columns)}."
@@ -104,6 +105,7 @@ def _layout(data: pd.DataFrame, cumulative: bool) -> Mapping[str, Any]:
         "location": _SOURCE,
         "date": "date",
         **({"region": "region"} if "region" in data.columns else {"region_name": "all"}),
+        **({"stratum": "stratum"} if "stratum" in data.columns else {}),
         **({"population_column": "population"} if "population" in data.columns else {}),
         "signals": {name: {"column": name, "cumulative": cumulative} for name in signals},
     }

@@ -93,6 +93,15 @@ def add(
         str | None, typer.Option(metavar="SIGNAL", help="Each row is one case: count the rows as this signal.")
     ] = None,
     sum_over: Annotated[list[str] | None, _column("Add up the parts that this column names. Repeatable.")] = None,
+    stratum: Annotated[str | None, _column("The column of age groups or the like, each forecast too.")] = None,
+    signals_from: Annotated[str | None, _column("One signal for each value of this column, such as a disease.")] = None,
+    value_column: Annotated[str | None, _column("The column of numbers, with --signals-from.", "--value")] = None,
+    total: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Also sum the regions, as a region of this name.")
+    ] = None,
+    incidence_column: Annotated[
+        str | None, _column("The column of cases per 100,000, to work the populations back from.", "--incidence")
+    ] = None,
     aggregates: Annotated[
         list[str] | None, typer.Option("--aggregate", metavar="CODE", help="A region that sums others. Repeatable.")
     ] = None,
@@ -121,7 +130,7 @@ def add(
 
     # Each parameter that is named after a source's setting gives that setting.
     settings = {key: value for key, value in locals().items() if key in SourceSettings.model_fields}
-    if not any((date, date_after, dates_across, region, region_name, regions_across, signals, count)):
+    if not any((date, date_after, dates_across, region, region_name, regions_across, signals, signals_from, count)):
         file = {key: settings[key] for key in _FILE_OPTIONS if settings[key]}
         _propose(Workspace(workspace), location, file)
         return
@@ -136,7 +145,23 @@ def add(
         "where": _pairs("--where", where),
         "signals": {signal: {**column, "cumulative": cumulative} for signal, column in columns.items()},
     }
-    _add_source(Workspace(workspace), name, {key: value for key, value in settings.items() if value})
+    settings = {key: value for key, value in settings.items() if value}
+    if signals_from or value_column:
+        settings["signals"] = _long_table_signals(Workspace(workspace), settings, value_column, cumulative)
+    _add_source(Workspace(workspace), name, settings)
+
+
+def _long_table_signals(
+    workspace: Workspace, settings: dict[str, Any], column: str | None, cumulative: bool
+) -> dict[str, Any]:
+    from epitide.operations.setup import long_table_signals
+
+    if column is None or "signals_from" not in settings or "signals" in settings:
+        raise InputError(
+            "A long table needs both --signals-from, the column that names each row's signal, and --value, the column "
+            "of numbers. Leave out any other option that names a signal."
+        )
+    return long_table_signals(workspace, settings, {"column": column, "cumulative": cumulative})
 
 
 def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:

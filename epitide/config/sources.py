@@ -124,12 +124,20 @@ class SourceSettings(FileSettings, DateSettings):
     """Keeps only the rows in which each of these columns has the given value, or one of a list of values."""
     sum_over: Texts = Field(default_factory=list)
     """Columns that split a region's figure into parts, such as provinces or age bands. The parts are added up."""
+    stratum: str | None = None
+    """The column of age groups or the like. A total among them becomes `all`; otherwise it is summed."""
+    total: Name | None = None
+    """The code of a region to make by summing the file's regions, such as the nation. Rates are not summed."""
+    signals_from: str | None = None
+    """The column that the signals' `where` picks from, in a long table. They are not each other's covariates."""
     series_column: str | None = None
     """The column that tells rival series of one region apart. Only the one with the most values is kept."""
     name_column: str | None = None
     """The column of names to show for the regions."""
     population_column: str | None = None
     """The column of the regions' populations."""
+    incidence_column: str | None = None
+    """The column that gives the first signal per 100,000 people, from which the populations are worked back."""
     population: float | None = Field(None, gt=0)
     """The population of `region_name`."""
     parent: Name | None = None
@@ -154,7 +162,7 @@ class SourceSettings(FileSettings, DateSettings):
         """The columns that describe a region, by the detail that each holds."""
         columns = {
             "name": self.name_column,
-            "population": self.population_column,
+            "population": self.population_column or self.incidence_column,
             "parent": self.parent_column,
             "alias": self.alias_column,
         }
@@ -194,6 +202,21 @@ class SourceSettings(FileSettings, DateSettings):
             raise ValueError("with `regions_across`, no column can describe the regions; give that its own source.")
         if list(self.signals) != [self.regions_across]:
             raise ValueError(f"with `regions_across`, the only signal is '{self.regions_across}'; remove the others.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_strata(self) -> Self:
+        if self.stratum is not None and (self.regions_across or self.events or self.population):
+            raise ValueError("`stratum` cannot go with `regions_across`, `events` or `population`; remove one of them.")
+        if self.stratum is not None and self.stratum in (self.region, *self.sum_over):
+            raise ValueError(f"'{self.stratum}' is the `stratum`, so it cannot also be the `region` or in `sum_over`.")
+        if self.total is not None and self.region_name is not None:
+            raise ValueError("`total` sums several regions, but `region_name` says that there is one; remove `total`.")
+        has_counts = any(signal.columns and not signal.cumulative for signal in list(self.signals.values())[:1])
+        if self.incidence_column is not None and (self.population_column or self.population or not has_counts):
+            raise ValueError(
+                "`incidence_column` needs a first signal with a column of new cases, and no other population."
+            )
         return self
 
     @model_validator(mode="after")

@@ -19,6 +19,7 @@ from epitide.models.simulation import simulate
 from epitide.pipeline.ingest import IngestOutcome, ingest_source, reporting_failures
 from epitide.sources.fetch import fetch, is_plugin
 from epitide.sources.fetching.addresses import is_url
+from epitide.sources.long_tables import signals_in
 from epitide.sources.proposal import Proposal, propose
 from epitide.storage.database.connection import open_store
 from epitide.storage.files import run_lock, safe_name
@@ -63,6 +64,16 @@ def look_at(workspace: Workspace, settings: Mapping[str, Any]) -> Proposal:
     file = parse_settings(FileSettings, {**settings, "location": location}, "These options do not describe a file")
     with tempfile.TemporaryDirectory(prefix="epitide-") as scratch:
         return propose(file, fetch(file, workspace.root, Path(scratch)).path)
+
+
+def long_table_signals(workspace: Workspace, settings: Mapping[str, Any], each: Mapping[str, Any]) -> dict[str, Any]:
+    """A signal for each value in the column `signals_from`, declared as `each` with its own `where`."""
+    column = settings["signals_from"]
+    settings = {**settings, "location": stored_location(workspace, settings["location"]), "signals": {column: each}}
+    source = parse_settings(SourceSettings, settings, "These options do not describe a source")
+    with tempfile.TemporaryDirectory(prefix="epitide-") as scratch:
+        names = signals_in(source, column, fetch(source, workspace.root, Path(scratch)).path)
+    return {name: {**each, "where": {column: [name]}} for name in names}
 
 
 def add_source(workspace: Workspace, name: str | None, settings: Mapping[str, Any]) -> IngestOutcome:

@@ -26,6 +26,7 @@ from epitide.storage.fits import SavedModel, accepted_settings, write_model_file
 from epitide.storage.forecasts import add_forecasts, recorded_forecasts, track_record_batches
 from epitide.storage.problems import replace_problems
 from epitide.storage.waves import read_waves
+from epitide.strata import ALL, region_of, stratum_of
 from epitide.vocabulary import ENSEMBLE, Purpose, Vantage
 from epitide.workspace import Workspace
 
@@ -140,7 +141,7 @@ def _start(
 
 
 def check_regions(data: KnownData, regions: Sequence[str]) -> None:
-    names = data.region_names()
+    names = {key: name for key, name in data.region_names().items() if stratum_of(key) == ALL}
     for region in regions:
         if region not in names:
             codes = [code for code, name in names.items() if name.casefold() == region.casefold()]
@@ -182,8 +183,8 @@ class Forecasting(ForecastStep):
         # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
         made = self.run({(one.model, one.calendar): one.fit for one in trained})
         if regions:
-            made.table = made.table[made.table["region"].isin(regions)]
-            made.problems = [problem for problem in made.problems if problem.region in (None, *regions)]
+            made.table = made.table[made.table["region"].map(region_of).isin(regions)]
+            made.problems = [one for one in made.problems if one.region is None or region_of(one.region) in regions]
         used = self._used(made, trained)
         with open_store(workspace) as db:
             batch = Batch(

@@ -22,6 +22,7 @@ from epitide.pipeline.origins import backtest_vantages, choose_vantage, first_ru
 from epitide.pipeline.publish import Published, publish, publishable_batch
 from epitide.pipeline.score import score
 from epitide.storage.batches import Batch
+from epitide.strata import region_of
 from epitide.vocabulary import Vantage
 from epitide.wording import counted
 from epitide.workspace import Workspace
@@ -92,7 +93,8 @@ class Job:
 
         def work() -> KnownData:
             data = KnownData(self.workspace, seen_from)
-            regions, problems = counted(len(data.regions), "region"), counted(len(data.problems), "data problem")
+            regions = counted(data.regions["region"].map(region_of).nunique(), "region")
+            problems = counted(len(data.problems), "data problem")
             logger.info("Loaded %s, observed up to %s, with %s.", regions, data.newest_observation, problems)
             return data
 

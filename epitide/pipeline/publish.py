@@ -28,6 +28,7 @@ from epitide.storage.database.snapshot import SNAPSHOT_NAME, write_snapshot
 from epitide.storage.files import move_into_place, scratch_folder
 from epitide.storage.forecasts import read_forecasts, read_weights
 from epitide.storage.waves import read_wave_events, read_waves
+from epitide.strata import region_of, split_keys
 from epitide.vocabulary import ENSEMBLE
 
 logger = logging.getLogger(__name__)
@@ -97,7 +98,7 @@ def publish(data: KnownData, batch: Batch) -> Published:
         origin=origin,
         is_new=is_new,
         is_latest=is_latest,
-        regions_forecast=forecasts["region"][forecasts["model"] == ENSEMBLE].nunique(),
+        regions_forecast=forecasts["region"][forecasts["model"] == ENSEMBLE].drop_duplicates().map(region_of).nunique(),
         series_without_forecast=int((kinds == ProblemKind.NO_FORECAST).sum()),
         series_on_fallback=int((kinds == ProblemKind.FALLBACK).sum()),
         is_rolled_back=is_rolled_back,
@@ -133,7 +134,7 @@ def _lasting(manifest: dict[str, Any]) -> dict[str, Any]:
 
 def _write(folder: Path, data: KnownData, public: PublicTables) -> None:
     folder.mkdir()
-    stored, manifest = public.tables, public.manifest
+    stored, manifest = {name: split_keys(table) for name, table in public.tables.items()}, public.manifest
     forecasts = stored["forecasts"]
     for name, table in stored.items():
         with (folder / f"{name}.parquet").open("wb") as file:

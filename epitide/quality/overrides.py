@@ -2,7 +2,7 @@
 
 import datetime as dt
 import itertools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from epitide.errors import suggest
 from epitide.panel import Ints, Panel
 from epitide.problems import Problem, ProblemKind
 from epitide.quality.reported import Reported
+from epitide.strata import keys_in
 from epitide.vocabulary import Vantage
 
 
@@ -36,7 +37,7 @@ def _is_in_force(override: Override, vantage: Vantage) -> bool:
 def edit_points(block: Reported, overrides: Iterable[Override]) -> Reported:
     """A copy of the block without the excluded reports and with the replaced ones, or the block if there are none."""
     edited = block
-    for override in overrides:
+    for override in _with_strata(overrides, block):
         if override.action in ("exclude", "replace") and len(positions := _reports(block, override)):
             if edited is block:
                 edited = replace(block, values=block.values.copy(), span=block.span.copy())
@@ -47,6 +48,17 @@ def edit_points(block: Reported, overrides: Iterable[Override]) -> Reported:
     return edited
 
 
+def _with_strata(overrides: Iterable[Override], block: Reported) -> Iterator[Override]:
+    """An exclusion reaches all of a region's strata. A replacement is one number, so it is the total's alone."""
+    for override in overrides:
+        if override.action == "exclude":
+            yield from (
+                override.model_copy(update={"region": key}) for key in keys_in([str(override.region)], block.regions)
+            )
+        else:
+            yield override
+
+
 def hold_regions(panels: Sequence[Panel], overrides: Iterable[Override]) -> tuple[list[Panel], list[Problem]]:
     """A held series is not forecast, but still informs the others."""
     holds = [override for override in overrides if override.action == "hold"]
@@ -54,7 +66,7 @@ def hold_regions(panels: Sequence[Panel], overrides: Iterable[Override]) -> tupl
     for panel in panels:
         signals = dict(panel.signals)
         for hold, name in itertools.product(holds, panel.signals):
-            is_held = np.array(panel.regions) == hold.region
+            is_held = np.isin(panel.regions, keys_in([str(hold.region)], panel.regions))
             if hold.signal in (None, name) and signals[name].forecast[is_held].any():
                 signals[name] = replace(signals[name], forecast=signals[name].forecast & ~is_held)
                 reason = f"Held by an override: {hold.reason}"

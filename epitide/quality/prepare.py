@@ -19,7 +19,9 @@ from epitide.quality.nowcast import days_needed, nowcast
 from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
 from epitide.quality.panels import build_panels
 from epitide.quality.reported import Reported, reported_blocks, unadjusted_series
+from epitide.quality.totals import with_details_of_totals, with_totals
 from epitide.quality.truths import truth_table, unscored_weeks
+from epitide.strata import in_every_stratum, region_of
 from epitide.vocabulary import PERIOD_DAYS, Vantage
 
 # By period, how far back the nowcast needs versions.
@@ -49,19 +51,24 @@ class Joined(NamedTuple):
     problems: list[Problem]
     aliases: dict[str, str]
     codes: set[str]
+    versions: pd.DataFrame
 
 
 def join_sources(delivered: Delivered, catalog: Catalog, overrides: Sequence[Override]) -> Joined:
-    renamed = new_codes(overrides)
-    observations = apply_aliases(join_renamed(delivered.observations, overrides), renamed)
+    keys = delivered.regions["region"].tolist()
+    renamed = in_every_stratum(new_codes(overrides), keys)
+    observations = apply_aliases(join_renamed(delivered.observations, overrides, keys), renamed)
     regions = merge_regions(delivered.regions, renamed) if renamed else delivered.regions
     forecast_regions = set(observations["region"][observations["signal"].isin(catalog.forecast_signals)].unique())
-    joined = find_aliases(regions, forecast_regions)
-    series, problems = unadjusted_series(apply_aliases(observations, joined), catalog.sources, catalog.signals)
+    joined = in_every_stratum(find_aliases(regions, set(map(region_of, forecast_regions))), regions["region"])
     aliases = {old: joined.get(new, new) for old, new in renamed.items()} | joined
-    problems += _absent_regions(catalog, set(delivered.regions["region"]))
     codes = {*delivered.regions["region"].tolist(), *regions["region"].tolist()}
-    return Joined(series, merge_regions(regions, joined), problems, aliases, codes)
+    regions = with_details_of_totals(merge_regions(regions, joined), catalog, set(map(region_of, forecast_regions)))
+    observations, versions = apply_aliases(observations, joined), apply_aliases(delivered.versions, aliases)
+    observations, versions, unsummed = with_totals(observations, versions, regions, catalog)
+    series, problems = unadjusted_series(observations, catalog.sources, catalog.signals)
+    problems += [*unsummed, *_absent_regions(catalog, set(keys))]
+    return Joined(series, regions, problems, aliases, codes, versions)
 
 
 class Prepared:
@@ -75,10 +82,9 @@ class Prepared:
         overrides = [_under_current_code(override, joined.aliases) for override in self.overrides]
         reported = reported_blocks(series, self.catalog.signals, vantage.origin)
         cleaned = clean_all([edit_points(block, overrides) for block in reported], regions)
-        versions = apply_aliases(delivered.versions, joined.aliases)
         # Models see the nowcast. Scores take their truth from the blocks without it.
         self.blocks = _beside_reports(cleaned, reported)
-        nowcasts = _beside_reports([self._nowcast(block, versions) for block in cleaned], reported)
+        nowcasts = _beside_reports([self._nowcast(block, joined.versions) for block in cleaned], reported)
         if self.catalog.derives_active:
             self.blocks += derive_active(self.blocks)
             nowcasts += derive_active(nowcasts)
@@ -107,7 +113,10 @@ class Prepared:
     def truths(self, since: dt.date) -> pd.DataFrame:
         truths = truth_table(self._scored, self.config.forecast.week_ends, since)
         # Forecasts that were made before a region was renamed are stored under its old code.
-        renamed = [truths[truths["region"] == new].assign(region=old) for old, new in new_codes(self.overrides).items()]
+        old_keys = (
+            in_every_stratum({new: old}, self.regions["region"]) for old, new in new_codes(self.overrides).items()
+        )
+        renamed = [apply_aliases(truths[truths["region"].isin(list(old))], old) for old in old_keys]
         return pd.concat([truths, *renamed], ignore_index=True)
 
     def _nowcast(self, block: Cleaned, versions: pd.DataFrame) -> Cleaned:
@@ -178,9 +187,14 @@ def apply_aliases(table: pd.DataFrame, aliases: Mapping[str, str]) -> pd.DataFra
     return table.assign(region=table["region"].map(aliases).fillna(table["region"]).astype("str"))
 
 
-def join_renamed(observations: pd.DataFrame, overrides: Iterable[Override]) -> pd.DataFrame:
+def join_renamed(observations: pd.DataFrame, overrides: Iterable[Override], keys: Collection[str] = ()) -> pd.DataFrame:
     """Continue each old code's history under its new one. Where both have a value, the code in use that day wins."""
-    renamings = [(one.first_day, one.region, one.to) for one in overrides if one.region and one.to]
+    renamings = [
+        (one.first_day, old, new)
+        for one in overrides
+        if one.region and one.to
+        for old, new in in_every_stratum({one.region: one.to}, keys).items()
+    ]
     for day, old, new in sorted(renamings):
         rows = observations[observations["region"].isin([old, new])]
         contested = rows.duplicated(["source", "signal", "period", "date"], keep=False)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Final
 
 import pandas as pd
@@ -12,8 +13,9 @@ from epitide.errors import BadDeliveryError
 from epitide.problems import ProblemKind
 from epitide.sources.dates import ADVICE, read_dates, times_of_day
 from epitide.sources.faults import Faults
-from epitide.sources.formats.table import is_total
+from epitide.sources.formats.table import fold, is_total
 from epitide.sources.numbers import read_numbers
+from epitide.strata import ALL, SEPARATOR, UNKNOWN, key_of, region_of
 from epitide.tables import REGIONS, conform
 
 _EVERYWHERE: Final = re.compile("world(wide)?|global|national|nationwide", re.IGNORECASE)
@@ -32,6 +34,8 @@ def row_keys(source: SourceSettings, cells: pd.DataFrame, faults: Faults) -> pd.
     elif source.region is not None:
         keys["region"] = region_codes(source, cells[source.region], faults)
         keys = _with_regions(keys, source.region, faults)
+    if source.stratum is not None:
+        keys["region"] = _in_strata(keys["region"], cells[source.stratum].reindex(keys.index), faults)
     if source.sum_over:
         keys = _with_parts(keys, cells[source.sum_over], faults)
     if source.date is not None:
@@ -58,6 +62,14 @@ def _with_regions(keys: pd.DataFrame, column: str, faults: Faults) -> pd.DataFra
         ProblemKind.MISSING_REGION, keys[blank], lambda row: f"Row {row.Index} was left out: '{column}' is blank."
     )
     return keys[~blank] if blank.any() else keys
+
+
+def _in_strata(regions: pd.Series, strata: pd.Series, faults: Faults) -> pd.Series:
+    """Return the categorical keys of the rows' regions and strata."""
+    labels = _usual_spellings(strata, lambda text: ALL if text.casefold() == ALL else text or UNKNOWN, faults)
+    pairs, distinct = pd.MultiIndex.from_arrays([regions, labels]).factorize()
+    keys = pd.Index([key_of(region, stratum) for region, stratum in distinct], dtype="str")
+    return pd.Series(pd.Categorical.from_codes(pairs, keys), regions.index)
 
 
 def _with_parts(keys: pd.DataFrame, parts: pd.DataFrame, faults: Faults) -> pd.DataFrame:
@@ -90,13 +102,21 @@ def _with_dates(keys: pd.DataFrame, key: str, cells: pd.Series, source: SourceSe
 
 
 def region_codes(source: SourceSettings, cells: pd.Series, faults: Faults) -> pd.Series:
+    def code_in(text: str) -> str:
+        match = source.region_pattern and source.region_pattern.search(text)
+        code = match[1] or "" if match else text
+        return source.recode.get(code, code)
+
+    return _usual_spellings(cells, code_in, faults)
+
+
+def _usual_spellings(cells: pd.Series, code_in: Callable[[str], str], faults: Faults) -> pd.Series:
     """Return categorical codes. Those that differ only in how they were typed take the commonest spelling."""
     spellings = defaultdict(list)
     counts = cells.value_counts(sort=False)
     for text in counts[counts > 0].sort_values(ascending=False, kind="stable").index:
-        match = source.region_pattern and source.region_pattern.search(text)
-        code = match[1] or "" if match else text
-        code = source.recode.get(code, code)
+        if SEPARATOR in (code := code_in(text)):
+            raise BadDeliveryError(f"{code!r} holds a control character, so it cannot name a region or a stratum.")
         spellings[_as_compared(code)].append((text, code))
     codes = {}
     for (first, usual), *others in spellings.values():
@@ -126,21 +146,22 @@ def to_regions(
         keys = keys.sort_values(times)
     for detail, column in source.region_details.items():
         texts = cells[column].reindex(keys.index)
-        if detail == "population":
+        if detail == "population" and source.incidence_column is not None:
+            stated = _worked_back(source, cells, keys, texts)
+        elif detail == "population":
             stated = _populations(keys, texts, *read_numbers(texts, source.decimal, source.separator), faults)
         else:
             stated = _last_stated(texts.where(texts != ""), keys, ["region"], detail, faults)
             stated = stated.astype("str")
         regions[detail] = stated.set_axis(stated.index.astype("str"))
-    wholes = [code for code in regions.index if is_total(code) or _EVERYWHERE.fullmatch(code)]
-    aggregate = regions.index.isin([*source.aggregates, *wholes])
+    places = regions.index.map(region_of)
+    wholes = [code for code in places if is_total(code) or _EVERYWHERE.fullmatch(code)]
+    aggregate = places.isin([*source.aggregates, *wholes])
     regions = conform(regions.assign(aggregate=aggregate).reset_index(), REGIONS)
     if source.population is not None:
         regions["population"] = source.population
     if source.parent is not None:
-        regions.loc[regions["parent"].isna() & ~aggregate & (regions["region"] != source.parent), "parent"] = (
-            source.parent
-        )
+        regions.loc[regions["parent"].isna() & ~aggregate & (places != source.parent), "parent"] = source.parent
     return regions
 
 
@@ -155,6 +176,25 @@ def _populations(
     )
     key = [column for column in ("region", "part") if column in keys]
     return _last_stated(numbers.mask(unusable), keys, key, "population", faults).groupby("region").sum(skipna=False)
+
+
+def _worked_back(source: SourceSettings, cells: pd.DataFrame, keys: pd.DataFrame, incidences: pd.Series) -> pd.Series:
+    """From the sums of each region's last year with cases, in which the incidence's rounding matters least."""
+    signal = next(iter(source.signals.values()))
+    picks = {} if source.signals_from is not None else signal.where
+    counts, incidence = (
+        sum(read_numbers(texts, source.decimal, source.separator)[0] for texts in columns)
+        for columns in ([cells[column] for column in signal.columns], [incidences])
+    )
+    rows = keys.assign(count=counts, incidence=incidence)
+    for column, wanted in picks.items():
+        rows = rows[cells[column].reindex(rows.index).map(fold).isin(list(map(fold, wanted)))]
+    rows = rows[(rows["count"] > 0) & (rows["incidence"] > 0)]
+    key = [column for column in ("region", "part") if column in keys]
+    rows = rows[rows["date"] > rows.groupby(key)["date"].transform("max") - pd.Timedelta(days=365)]
+    sums = rows.groupby(key)[["count", "incidence"]].sum()
+    populations = (100_000 * sums["count"] / sums["incidence"]).round()
+    return populations.reindex(keys.groupby(key).size().index).groupby("region").sum(skipna=False)
 
 
 def _last_stated(values: pd.Series, keys: pd.DataFrame, key: list[str], detail: str, faults: Faults) -> pd.Series:

@@ -27,6 +27,7 @@ EVENTS: Final[Schema] = {"event": "str", "region": "str", "start": DATE, "end": 
 
 def label_columns(source: SourceSettings) -> list[str]:
     columns = [source.date, source.year_column, source.region, source.as_of, source.series_column]
+    columns += [source.stratum, source.signals_from]
     columns += [*source.where, *source.sum_over, *source.region_details.values()]
     columns += [column for signal in source.signals.values() for column in signal.where]
     if source.events is not None:

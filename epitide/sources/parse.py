@@ -22,7 +22,10 @@ from epitide.sources.formats.opening import open_table
 from epitide.sources.formats.table import Table, is_note
 from epitide.sources.keys import date_cells, row_keys, to_regions
 from epitide.sources.layouts import EVENTS, to_events, without_stray_dates
+from epitide.sources.long_tables import with_signals_present
 from epitide.sources.observations import to_observations
+from epitide.sources.totals import with_totals_marked, without_total_parts
+from epitide.strata import ALL, region_of, stratum_of
 from epitide.tables import DATE, DELIVERED, REGIONS, empty
 from epitide.vocabulary import PERIOD_ADJECTIVES
 from epitide.wording import counted
@@ -80,12 +83,17 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
         events = to_events(source, source.events, cells, faults)
         return Parsed(empty(DELIVERED), empty(REGIONS), faults.problems, row_count, table.columns, events)
 
+    if source.signals_from is not None:
+        source = with_signals_present(source, source.signals_from, cells, faults)
     keys = row_keys(source, cells, faults)
     if source.date_after is not None:
         keys["date"] = pd.Series(date_after(source.date_after, table.text, source), keys.index, dtype=DATE)
     if source.is_line_list:
         keys = without_stray_dates(keys, faults)
     if len(keys) < len(cells):
+        cells = cells.reindex(keys.index)
+    if source.sum_over:
+        keys = without_total_parts(source, cells, keys, across, faults)
         cells = cells.reindex(keys.index)
     written = date_cells(source, cells) if source.date else across.index.to_series()
     if are_months(written, source):
@@ -99,6 +107,7 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
         for signal in source.signals
     ]
     observations = pd.concat(by_signal, ignore_index=True) if by_signal else empty(DELIVERED)
+    observations, regions = with_totals_marked(source, observations, regions, faults)
     return Parsed(observations, regions, faults.problems, row_count, table.columns)
 
 
@@ -141,11 +150,16 @@ def describe(parsed: Parsed) -> list[str]:
 
 
 def _regions(regions: pd.DataFrame) -> str:
+    strata = sorted(set(map(stratum_of, regions["region"])) - {ALL})
+    populated = regions["region"][regions["population"].notna()].map(region_of).nunique()
+    regions = regions[regions["region"].map(stratum_of) == ALL]
     line = f"{counted(len(regions), 'region')}: {', '.join(regions['region'].head(_REGIONS_LISTED))}"
     if len(regions) > _REGIONS_LISTED:
         line += f" and {len(regions) - _REGIONS_LISTED:,} more"
-    if populated := regions["population"].count():
+    if populated:
         line += f"; {populated:,} with a population"
+    if strata:
+        line += f". Strata beside '{ALL}': {', '.join(strata)}"
     return f"{line}."
 
 

@@ -17,6 +17,7 @@ from epitide import progress
 from epitide.pipeline.known_data import KnownData
 from epitide.storage.database.connection import open_store
 from epitide.storage.forecasts import ensemble_forecasts
+from epitide.strata import ALL, split_keys
 
 logger = logging.getLogger(__name__)
 
@@ -71,9 +72,10 @@ def showing_progress() -> Iterator[None]:
 
 
 def headline_forecasts(data: KnownData, batches: list[int]) -> pd.DataFrame:
-    """The ensemble's forecast of each series for next week, or else this one: each signal's largest first."""
+    """The ensemble's forecast of each region's total for next week, or else this one: each signal's largest first."""
     with open_store(data.workspace) as db:
-        forecasts = ensemble_forecasts(db, batches)
+        forecasts = split_keys(ensemble_forecasts(db, batches))
+    forecasts = forecasts[forecasts["stratum"] == ALL]
     weeks = forecasts[(forecasts["period"] == "week") & (forecasts["horizon"] <= 2)]
     weeks = weeks.sort_values("horizon").drop_duplicates(["region", "signal"], keep="last")
     rank = weeks.groupby("signal")["q500"].rank(ascending=False, method="first")

@@ -10,6 +10,7 @@ import pandas as pd
 from epitide import tables
 from epitide.config.operating import Threshold
 from epitide.panel import Floats
+from epitide.strata import ALL, stratum_of
 from epitide.vocabulary import ENSEMBLE, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 _TARGET: Final[tables.Schema] = {key: tables.FORECASTS[key] for key in (*tables.TARGET_KEY, "horizon")}
@@ -52,11 +53,12 @@ def probability_above(quantiles: npt.ArrayLike, value: npt.ArrayLike) -> Floats:
 def threshold_crossings(
     forecasts: pd.DataFrame, thresholds: Sequence[Threshold], regions: pd.DataFrame
 ) -> pd.DataFrame:
-    """The ensemble's probability of exceeding each threshold, for each region and target that it covers."""
+    """The ensemble's probability of exceeding each threshold, for each region's total and target that it covers."""
     ensemble, populations = forecasts[forecasts["model"] == ENSEMBLE], regions.set_index("region")["population"]
     parts = [tables.empty(CROSSINGS)]
     for threshold in thresholds:
         rows = ensemble[(ensemble["signal"] == threshold.signal) & (ensemble["period"] == threshold.period)]
+        rows = rows[rows["region"].map(stratum_of) == ALL]
         if threshold.regions:
             rows = rows[rows["region"].isin(threshold.regions)]
         scale = rows["region"].map(populations).astype(float) / 100_000 if threshold.per_100k else 1.0

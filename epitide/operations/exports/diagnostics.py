@@ -14,6 +14,7 @@ from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
 from epitide.reports.study import Figure, Section, StudyPage, Table, correlograms, decomposition, write_study_page
 from epitide.storage.files import safe_name
+from epitide.strata import region_of
 from epitide.vocabulary import Period
 from epitide.workspace import Workspace
 
@@ -51,7 +52,7 @@ def write_diagnostics(
 
 def _panel_with(panels: list[Panel], region: str, signal: str) -> Panel:
     """A series can also stand in other calendars' panels as a covariate, so the one that forecasts it comes first."""
-    if region not in (regions := sorted({code for panel in panels for code in panel.regions})):
+    if region not in (regions := sorted({region_of(code) for panel in panels for code in panel.regions})):
         raise InputError(f"There is no region '{region}'. {suggest(region, regions)}")
     holders: dict[str, Panel] = {}
     for panel in (panel for panel in panels if region in panel.regions):

@@ -34,6 +34,7 @@ from epitide.storage.publications import Publication
 from epitide.storage.runs import last_job
 from epitide.storage.scores import read_scores
 from epitide.storage.waves import read_waves
+from epitide.strata import join_keys, split_keys
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
 
@@ -76,7 +77,7 @@ class Described:
         manifest = publications.read_manifest(self.folder) if self.folder else None
         if not (self.folder and manifest) or (publications.hidden_below(manifest) and not as_shown):
             return None
-        return pd.read_parquet(self.folder / f"{name}.parquet")
+        return join_keys(pd.read_parquet(self.folder / f"{name}.parquet"))
 
     def sound_table(self, name: str) -> pd.DataFrame | None:
         """For what describes the data, and so must follow a correction."""
@@ -240,4 +241,4 @@ EXPORTS: dict[str, Callable[[Workspace, dt.date | None], pd.DataFrame]] = {
 def export_table(workspace: Workspace, name: str, as_of: dt.date | None) -> pd.DataFrame:
     if name not in EXPORTS:
         raise InputError(f"There is no table '{name}'. {suggest(name, EXPORTS)}")
-    return EXPORTS[name](workspace, as_of)
+    return split_keys(EXPORTS[name](workspace, as_of))

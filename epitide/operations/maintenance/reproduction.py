@@ -25,6 +25,7 @@ from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import list_deliveries
 from epitide.storage.files import keeping_files, naming_a_full_disk
 from epitide.storage.fits import model_file, read_model_file
+from epitide.strata import join_keys, region_of
 from epitide.vocabulary import ENSEMBLE, Vantage
 from epitide.workspace import Moment, PastWorkspace, Workspace
 
@@ -59,7 +60,7 @@ def reproduce(workspace: Workspace, wanted: str | None = None) -> Reproduction:
         for delivery in manifest["deliveries"]:
             if digests.get(delivery["delivery"]) != delivery["sha256"]:
                 raise EpitideError(f"The store lacks the delivery {delivery['path']}. Restore it from a backup.")
-        regions, remade = pd.read_parquet(folder / "regions.parquet"), tables.empty(tables.FORECASTS)
+        regions, remade = join_keys(pd.read_parquet(folder / "regions.parquet")), tables.empty(tables.FORECASTS)
         for batch in manifest["models"]:
             made = _remake(workspace, batch, regions)
             carried = remade[~tables.series_of(remade).isin(tables.series_of(made))]
@@ -91,7 +92,7 @@ def _remake(workspace: Workspace, batch: dict[str, Any], regions: pd.DataFrame) 
     fits = {(fit["model"], fit["calendar"]): _load(workspace, fit, vantage.origin) for fit in batch["fits"]}
     unfitted = {(name, panel.calendar) for name in settings for panel in data.panels} - fits.keys()
     made = step.run(fits, predicted={key: {} for key in unfitted}).table
-    return made if batch["regions"] == "all" else made[made["region"].isin(batch["regions"])]
+    return made if batch["regions"] == "all" else made[made["region"].map(region_of).isin(batch["regions"])]
 
 
 def _load(workspace: Workspace, fit: dict[str, Any], origin: dt.date) -> Fit:
@@ -104,7 +105,7 @@ def _load(workspace: Workspace, fit: dict[str, Any], origin: dt.date) -> Fit:
 
 def _compare(manifest: dict[str, Any], published: pd.DataFrame, remade: pd.DataFrame) -> Reproduction:
     types = {column: tables.FORECASTS[column] for column in tables.FORECAST_KEY} | {"quantile": "float64"}
-    sides = [table[[*types, "value"]].astype(types) for table in (published, remade)]
+    sides = [join_keys(table)[[*types, "value"]].astype(types) for table in (published, remade)]
     both = sides[0].merge(sides[1], how="outer", on=list(types), indicator=True)
     both = both[both["value_x"].notna() | (both["_merge"] != "both")]  # A hidden count is published as a blank.
     differs = ~np.isclose(both["value_x"], both["value_y"], rtol=TOLERANCE, atol=TOLERANCE)

@@ -20,6 +20,7 @@ from epitide.storage.batches import Batch, read_recipe
 from epitide.storage.database.connection import Database
 from epitide.storage.deliveries import last_delivery
 from epitide.storage.problems import read_problems
+from epitide.strata import region_of
 from epitide.tables import problem_table
 from epitide.vocabulary import WEEKDAYS
 
@@ -140,7 +141,7 @@ def current_problems(db: Database, data: KnownData, batches: Sequence[Batch]) ->
     """Those of the sources, waves and forecasts, which are stored, and the adjustments, which follow the data."""
     of_forecasts: list[Problem] = []
     for batch in batches:
-        carried = [problem for problem in of_forecasts if problem.region not in (None, *batch.regions)]
+        carried = [one for one in of_forecasts if one.region and region_of(one.region) not in batch.regions]
         of_forecasts = carried + read_problems(db, "forecast", [batch.batch])
     of_waves = read_problems(db, "waves", [data.vantage.origin])
     return problem_table([*source_problems(db, data.catalog.sources), *data.problems, *of_waves, *of_forecasts])

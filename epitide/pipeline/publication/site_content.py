@@ -32,6 +32,7 @@ from epitide.storage.database.connection import Database, open_store
 from epitide.storage.fits import model_file
 from epitide.storage.forecasts import earlier_weeks, ensemble_forecasts
 from epitide.storage.observations.reading import newest_dates, revision_counts
+from epitide.strata import join_keys
 from epitide.vocabulary import BASELINE, ENSEMBLE
 from epitide.workspace import Workspace
 
@@ -143,7 +144,8 @@ def _read_previous(db: Database, folder: Path, data: KnownData, public: PublicTa
     try:
         manifest = publications.read_manifest(folder)
         read = {
-            name: tables.conform(pd.read_parquet(folder / f"{name}.parquet"), kind) for name, kind in schemas.items()
+            name: tables.conform(join_keys(pd.read_parquet(folder / f"{name}.parquet")), kind)
+            for name, kind in schemas.items()
         }
     except (OSError, ValueError):
         return None

@@ -11,6 +11,7 @@ import pandas as pd
 from epitide import __version__
 from epitide.config.operating import HubverseSettings
 from epitide.errors import InputError, suggest
+from epitide.strata import ALL, split_keys
 from epitide.vocabulary import ENSEMBLE
 
 TASK_COLUMNS: Final = ["reference_date", "target", "horizon", "target_end_date", "location"]
@@ -72,8 +73,9 @@ def choose_targets(signals: Collection[str], chosen: Mapping[str, str], tasks: S
 
 
 def to_submission(forecasts: pd.DataFrame, targets: Mapping[str, str]) -> pd.DataFrame:
-    """The ensemble's weeks from the newest origin of a long table. The first week is the reference date's."""
-    rows = forecasts[(forecasts["model"] == ENSEMBLE) & (forecasts["period"] == "week")]
+    """The ensemble's totals by week, from a long table's newest origin. The first week is the reference date's."""
+    rows = split_keys(forecasts[(forecasts["model"] == ENSEMBLE) & (forecasts["period"] == "week")])
+    rows = rows[rows["stratum"] == ALL]
     rows = rows[(rows["origin_date"] == rows["origin_date"].max()) & rows["signal"].isin(targets)]
     whole = rows.groupby(["region", "signal", "target_date"], observed=True)["value"].transform("count")
     ends = pd.to_datetime(rows["target_date"])

@@ -9,7 +9,8 @@ import pyarrow.compute
 import pyarrow.csv
 import pyarrow.parquet
 
-from epitide.tables import FORECAST_KEY
+from epitide.strata import split_keys
+from epitide.tables import LONG_FORECAST_KEY
 from epitide.vocabulary import PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
@@ -18,7 +19,8 @@ _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
 def long_forecasts(forecasts: pd.DataFrame) -> pd.DataFrame:
     """One row a quantile, from one row a target."""
     targets = np.repeat(np.arange(len(forecasts)), len(QUANTILE_LEVELS))
-    keys = forecasts[FORECAST_KEY].astype(dict.fromkeys(["model", "region", "signal", "period"], "category"))
+    keys = split_keys(forecasts)[LONG_FORECAST_KEY]
+    keys = keys.astype(dict.fromkeys(["model", "region", "stratum", "signal", "period"], "category"))
     return keys.iloc[targets].assign(
         quantile=np.tile(QUANTILE_LEVELS, len(forecasts)),
         value=forecasts[QUANTILE_COLUMNS].to_numpy().ravel(),

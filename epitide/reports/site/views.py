@@ -13,6 +13,7 @@ from epitide.problems import ProblemKind
 from epitide.reports.site.content import Content, RtBand
 from epitide.reports.site.small_counts import is_small
 from epitide.reports.site.wording import amount, label
+from epitide.strata import ALL, stratum_of
 from epitide.vocabulary import Kind, Period
 
 FORECAST_GAPS: Final = (ProblemKind.NO_FORECAST, ProblemKind.FALLBACK)
@@ -138,6 +139,7 @@ def signal_views(content: Content) -> list[SignalView]:
         panel = content.panels[at]
         signal = panel.signals[name]
         panel_rows = np.flatnonzero(signal.forecast | ~np.isnan(signal.reported).all(axis=1))
+        panel_rows = panel_rows[[stratum_of(panel.regions[row]) == ALL for row in panel_rows]]
         key, title = name, label(name)
         if panels_with[name] > 1:
             key, title = f"{name}.{at}", f"{title} ({calendar_label(panel.calendar)})"

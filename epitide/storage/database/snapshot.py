@@ -14,7 +14,7 @@ SNAPSHOT_NAME = "epitide.duckdb"
 
 _LONG_FORECASTS = f"""
 CREATE VIEW forecasts AS
-SELECT {", ".join(tables.FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
+SELECT {", ".join(tables.LONG_FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
        unnest([{", ".join(QUANTILE_COLUMNS)}]) AS value,
        target_date - origin_date >= {PROJECTION_DAYS} AS projection
 FROM forecast_quantiles

@@ -1,0 +1,77 @@
+"""Strata, such as age groups. In the store, the panels and the models, a region and a stratum are one key.
+
+That key stands in the `region` column. It is the region's own code for the stratum `all`, so data without strata needs
+nothing. Every table that leaves the program goes through `split_keys`.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from typing import Final
+
+import pandas as pd
+
+ALL: Final = "all"
+UNKNOWN: Final = "unknown"
+SEPARATOR: Final = "\x1f"
+
+_UNKNOWN: Final = re.compile(
+    r"(age )?(unknown|unk|missing|n/?a|not (known|stated)|unbekannt|inconnue?|desconocid[oa]|ignorad[oa]|non noto)",
+    re.IGNORECASE,
+)
+_SENTENCES: Final = ("detail", "reason", "fit_note")
+
+
+def key_of(region: str, stratum: str) -> str:
+    return region if stratum == ALL else f"{region}{SEPARATOR}{stratum}"
+
+
+def region_of(key: str) -> str:
+    return key.partition(SEPARATOR)[0]
+
+
+def stratum_of(key: str) -> str:
+    return key.partition(SEPARATOR)[2] or ALL
+
+
+def is_unknown(stratum: str) -> bool:
+    """Such a stratum has no population, and tables often leave it out where it has no case."""
+    return _UNKNOWN.fullmatch(stratum) is not None
+
+
+def in_words(text: str) -> str:
+    """With any key written as `region, stratum`."""
+    return text.replace(SEPARATOR, ", ")
+
+
+def keys_in(regions: Collection[str], keys: Iterable[str]) -> list[str]:
+    """The keys of these regions, in every stratum."""
+    return [key for key in keys if region_of(key) in regions]
+
+
+def in_every_stratum(by_region: Mapping[str, str], keys: Iterable[str]) -> dict[str, str]:
+    """Extend a map from region to region, so that it also takes each stratum to the same stratum."""
+    return {**by_region} | {
+        key: key_of(by_region[region_of(key)], stratum_of(key)) for key in keys_in(by_region.keys(), keys)
+    }
+
+
+def split_keys(table: pd.DataFrame) -> pd.DataFrame:
+    """With `stratum` after `region`. A table that has it already, or has no regions, is left as it is."""
+    if "region" not in table or "stratum" in table:
+        return table
+    keys = table["region"].astype("category")
+    split = table.assign(region=keys.map(region_of, na_action="ignore").astype("str"))
+    strata = keys.map(stratum_of, na_action="ignore").astype("str")
+    split.insert(list(table.columns).index("region") + 1, "stratum", strata)
+    for column in table.columns.intersection(list(_SENTENCES)):
+        split[column] = table[column].astype("str").str.replace(SEPARATOR, ", ")
+    return split
+
+
+def join_keys(table: pd.DataFrame) -> pd.DataFrame:
+    """The inverse of `split_keys`. The first release's tables have no `stratum`."""
+    if "stratum" not in table:
+        return table
+    regions, strata = table["region"].astype("str"), table["stratum"].astype("str")
+    keys = regions.where(strata.isna() | (strata == ALL), regions + SEPARATOR + strata)
+    return table.drop(columns="stratum").assign(region=keys)
