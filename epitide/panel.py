@@ -65,6 +65,7 @@ class Panel:
     `population` is NaN where unknown. `aggregate` marks regions that are sums of others.
     `events` holds covariates known in advance: [region, date], from `dates[0]` to well beyond the origin.
     `parent` maps a region to the nearest one above it that is in the panel, if any is.
+    `unrelated` names signals that say nothing about each other, such as the diseases of a long table.
     """
 
     origin: dt.date
@@ -76,6 +77,7 @@ class Panel:
     signals: Mapping[str, Signal]
     events: Mapping[str, Floats] = field(default_factory=dict)
     parent: Mapping[str, str] = field(default_factory=dict)
+    unrelated: frozenset[str] = frozenset()
 
     @classmethod
     def from_counts(

@@ -61,6 +61,12 @@ class Catalog:
         return [name for name, signal in self.signals.items() if signal.forecast]
 
     @property
+    def unrelated_signals(self) -> frozenset[str]:
+        """Those that are forecast from a long table. One that is not forecast is still a covariate of the rest."""
+        long = {name for source in self.sources.values() if source.signals_from for name in source.signals}
+        return frozenset(long.intersection(self.forecast_signals))
+
+    @property
     def derives_active(self) -> bool:
         """Whether the config asks for active cases that no source gives."""
         return "active" in self.signals and not any("active" in source.signals for source in self.sources.values())

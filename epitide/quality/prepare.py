@@ -90,6 +90,7 @@ class Prepared:
             nowcasts += derive_active(nowcasts)
         self._scored = [block for block in self.blocks if block.reported.signal in forecast_signals]
         panels, reasons = build_panels(nowcasts, regions, forecast_signals, vantage.origin)
+        panels = [replace(panel, unrelated=self.catalog.unrelated_signals) for panel in panels]
         panels, holds = hold_regions(panels, overrides)
         self.panels, unknown = self._with_calendar(panels, delivered, joined, live)
         self.regions = regions[regions["region"].isin({code for panel in self.panels for code in panel.regions})]

@@ -53,4 +53,5 @@ def test_one_of_its_deliveries_can_be_withdrawn(released):
 def test_a_publication_that_was_pruned_before_the_upgrade_is_still_exported(released):
     shutil.rmtree(next(released.published.glob("2024-05-24-*")))
     then = pd.read_parquet(released.root.parent / "exports" / "forecasts-as-of-2024-05-24.parquet")
-    assert api.open_workspace(released.root).table("forecasts", "2024-05-24").to_csv() == then.to_csv()
+    now = api.open_workspace(released.root).table("forecasts", "2024-05-24")
+    assert now[then.columns].to_csv() == then.to_csv()

@@ -47,8 +47,9 @@ class Features:
 
 
 def covariates_of(panel: Panel, name: str) -> list[str]:
-    """The other signals that hold any data."""
-    return sorted(other for other, signal in panel.signals.items() if other != name and (signal.values > 0).any())
+    """The other signals that hold any data, and are not unrelated to this one."""
+    others = panel.signals.keys() - (panel.unrelated if name in panel.unrelated else {name})
+    return sorted(other for other in others if (panel.signals[other].values > 0).any())
 
 
 def features_of(history: History, covariates: Sequence[History], windows: Windows, leads: Ints) -> Features:
