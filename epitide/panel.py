@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import numpy.typing as npt
 
-from epitide.vocabulary import PERIOD_DAYS, WEEKDAYS, Kind, Period
+from epitide.vocabulary import PERIOD_DAYS, WEEKDAYS, Disease, Kind, Period
 
 Floats = npt.NDArray[np.floating]
 Ints = npt.NDArray[np.integer]
@@ -47,7 +47,7 @@ class Signal:
     series starts, inside it, and after its last report. `reported` is the same series before any adjustment.
     `forecast` is [region]: the series that are to be forecast. The rest only inform them.
     `nowcast_sd` is the log-scale standard deviation of a value that is an estimate of what late reports will bring. It
-    is 0 where a value is complete, and None when all are.
+    is 0 where a value is complete, and None when all are. `disease` is None where the settings of the trend apply.
     """
 
     kind: Kind
@@ -55,6 +55,8 @@ class Signal:
     reported: Floats
     forecast: Flags
     nowcast_sd: Floats | None = None
+    upper_bound: float | None = None
+    disease: Disease | None = None
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,8 @@ class ProblemKind(StrEnum):
     TOTAL_RESTARTED = auto()
     NEGATIVE_VALUE = auto()
     ABOVE_POPULATION = auto()
+    ABOVE_BOUND = auto()
+    DOUBTFUL_KIND = auto()
     TOO_FEW_TESTS = auto()
     NOT_SCORED = auto()
     NOWCAST = auto()

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Final, Literal, get_args
+from typing import Final, Literal, NamedTuple, get_args
 
 Period = Literal["day", "week", "month"]
 Kind = Literal["count", "level", "rate"]
@@ -25,6 +25,20 @@ PROJECTION_DAYS: Final = 56
 
 BASELINE: Final = "baseline"
 ENSEMBLE: Final = "ensemble"
+
+
+class GenerationInterval(NamedTuple):
+    """The time from one infection to those that it causes, taken to follow a gamma distribution."""
+
+    mean_days: float
+    sd_days: float
+
+
+class Disease(NamedTuple):
+    """Without an interval it has no Rt."""
+
+    name: str
+    interval: GenerationInterval | None
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,11 +12,12 @@ from pydantic import Field
 from epitide.config.base import Settings, parse_settings
 from epitide.config.dated import CalendarSettings
 from epitide.config.schema import Config
-from epitide.config.sources import SignalSettings, SourceSettings
+from epitide.config.sources import Meaning, SignalSettings, SourceSettings
 from epitide.errors import InputError, suggest
 
 _PLAIN_TITLE: Final = "Epidemic forecast"
 _DEFAULT: Final = SignalSettings(kind="count", forecast=True)
+_RATIO: Final = SignalSettings(kind="rate", forecast=True, unit="%", upper_bound=100)
 _DEFAULTS_BY_NAME: Final = {
     "recovered": SignalSettings(kind="count", forecast=False),
     "tests": SignalSettings(kind="count", forecast=False),
@@ -67,6 +68,11 @@ class Catalog:
         return frozenset(long.intersection(self.forecast_signals))
 
     @property
+    def followed_signals(self) -> list[str]:
+        """Those whose deliveries bring a forecast something new: for a ratio, its numerator."""
+        return list(dict.fromkeys(self.signals[name].numerator or name for name in self.forecast_signals))
+
+    @property
     def derives_active(self) -> bool:
         """Whether the config asks for active cases that no source gives."""
         return "active" in self.signals and not any("active" in source.signals for source in self.sources.values())
@@ -112,17 +118,23 @@ def load_catalog(config: Config) -> Catalog:
                 raise InputError(f"The preset '{preset.name}' has a source named '{name}' too. Rename your own.")
             sources[name] = source.model_copy(update={"mirrors": config.presets[preset.name].mirrors})
 
-    layers = [*(preset.signals for preset in reversed(presets)), config.signals]
+    layers: list[Mapping[str, Meaning]] = [preset.signals for preset in reversed(presets)]
+    layers += [*(_meanings(source) for source in reversed(config.sources.values())), config.signals]
     signals = {name: _settle_signal(name, layers) for source in sources.values() for name in source.signals}
     for name in {name for source in config.sources.values() for name in source.signals}:
         # A preset's choice among its own sources must not outrank the user's.
         signals[name] = signals[name].model_copy(update={"source": config.signals.get(name, _DEFAULT).source})
     for name, signal in config.signals.items():
-        if name == "active" and name not in signals and signal.source is None:
+        if signal.numerator:
+            _check_ratio(name, signal, signals, config)
+            signals[name] = _RATIO.model_copy(update=signal.model_dump(exclude_none=True))
+        elif name == "active" and name not in signals and signal.source is None:
             signals[name] = _settle_signal(name, layers)
             _check_derivable(signals)
         else:
             _check_signal(name, signal, sources)
+        if signal.upper_bound and signals[name].kind == "count":
+            raise InputError(f"[signals.{name}]: a count has no `upper_bound`. Remove it, or set `kind`.")
     sources = {name: _totals_of_counts_only(source, signals) for name, source in sources.items()}
     return Catalog(sources, signals, tuple(presets))
 
@@ -143,7 +155,11 @@ def _chosen_presets(config: Config) -> list[Preset]:
     return [known[name] for name in config.presets]
 
 
-def _settle_signal(name: str, layers: list[dict[str, SignalSettings]]) -> SignalSettings:
+def _meanings(source: SourceSettings) -> dict[str, Meaning]:
+    return {name: Meaning(**column.meaning) for name, column in source.signals.items()}
+
+
+def _settle_signal(name: str, layers: list[Mapping[str, Meaning]]) -> SignalSettings:
     """Lay each layer's settings over the defaults; the last layer wins."""
     settled = _DEFAULTS_BY_NAME.get(name, _DEFAULT)
     for layer in layers:
@@ -160,6 +176,21 @@ def _check_signal(name: str, signal: SignalSettings, sources: Mapping[str, Sourc
     if signal.source is not None and signal.source not in givers:
         fault = f"does not give '{name}'" if signal.source in sources else "does not exist"
         raise InputError(f"[signals.{name}]: the source '{signal.source}' {fault}. {suggest(signal.source, givers)}")
+
+
+def _check_ratio(name: str, ratio: SignalSettings, signals: Mapping[str, SignalSettings], config: Config) -> None:
+    if config.publishing.hide_counts_below:
+        raise InputError(
+            f"[signals.{name}]: a ratio would give away the counts that `hide_counts_below` hides. Remove one of them."
+        )
+    if name in signals:
+        raise InputError(f"[signals.{name}]: a source gives '{name}' already. Give the ratio another name.")
+    if ratio.kind not in (None, "rate"):
+        raise InputError(f"[signals.{name}]: a ratio is a rate. Remove `kind`.")
+    counts = [other for other, signal in signals.items() if signal.kind == "count"]
+    for part in (ratio.numerator, ratio.denominator):
+        if part not in counts:
+            raise InputError(f"[signals.{name}]: no source gives a count '{part}'. {suggest(str(part), counts)}")
 
 
 def _check_derivable(signals: Mapping[str, SignalSettings]) -> None:

@@ -1,11 +1,12 @@
 """Settings of the estimates of the present: the nowcast, the trend and the waves."""
 
-from typing import Final, Literal, NamedTuple, Self
+from typing import Final, Literal, Self
 
 from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from epitide.config.base import Settings
 from epitide.errors import suggest
+from epitide.vocabulary import Disease, GenerationInterval
 
 Change = Literal["mean", "variance", "both"]
 Search = Literal["pelt", "binary_segmentation"]
@@ -23,13 +24,6 @@ class QualitySettings(Settings):
         return self.distrust_days_by_signal.get(signal, self.distrust_days)
 
 
-class GenerationInterval(NamedTuple):
-    """The time from one infection to those that it causes, taken to follow a gamma distribution."""
-
-    mean_days: float
-    sd_days: float
-
-
 # Published serial intervals, which stand in for generation intervals. docs/methods/trend.md has the references.
 DISEASES: Final = {
     "covid-19": GenerationInterval(4.7, 2.9),  # Nishiura and others, 2020
@@ -39,9 +33,20 @@ DISEASES: Final = {
 }
 
 
+def own_interval(mean_days: float | None, sd_days: float | None) -> GenerationInterval | None:
+    """The interval that a pair of keys gives, if they are set."""
+    if mean_days is None and sd_days is None:
+        return None
+    if mean_days is None or sd_days is None:
+        raise ValueError("set both generation_mean_days and generation_sd_days, or neither")
+    if sd_days > mean_days:
+        raise ValueError(f"generation_sd_days must be at most generation_mean_days ({mean_days:g})")
+    return GenerationInterval(mean_days, sd_days)
+
+
 class TrendSettings(Settings):
     disease: str = "covid-19"
-    """Names the generation interval: `covid-19`, `influenza`, `measles` or `rsv`."""
+    """For the signals that name none of their own: `covid-19`, `influenza`, `measles` or `rsv`."""
     generation_mean_days: float | None = Field(default=None, ge=1.5, le=42)
     """The mean of your own generation interval, which replaces the disease's."""
     generation_sd_days: float | None = Field(default=None, ge=0.5)
@@ -49,9 +54,11 @@ class TrendSettings(Settings):
 
     @property
     def generation_interval(self) -> GenerationInterval:
-        if self.generation_mean_days is None or self.generation_sd_days is None:
-            return DISEASES[self.disease]
-        return GenerationInterval(self.generation_mean_days, self.generation_sd_days)
+        return own_interval(self.generation_mean_days, self.generation_sd_days) or DISEASES[self.disease]
+
+    def interval_for(self, disease: Disease | None) -> GenerationInterval | None:
+        """A signal's own disease comes first, even if it has no interval."""
+        return disease.interval if disease else self.generation_interval
 
     @field_validator("disease")
     @classmethod
@@ -65,11 +72,7 @@ class TrendSettings(Settings):
 
     @model_validator(mode="after")
     def _whole_interval(self) -> Self:
-        if (self.generation_mean_days is None) != (self.generation_sd_days is None):
-            raise ValueError("set both generation_mean_days and generation_sd_days, or neither")
-        mean, sd = self.generation_interval
-        if sd > mean:
-            raise ValueError(f"generation_sd_days must be at most generation_mean_days ({mean:g})")
+        own_interval(self.generation_mean_days, self.generation_sd_days)
         return self
 
 

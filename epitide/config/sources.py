@@ -8,11 +8,32 @@ from typing import Any, Literal, Self
 from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from epitide.config.base import Name, Settings, Texts, Timezone
+from epitide.config.estimates import DISEASES, TrendSettings, own_interval
 from epitide.config.fetching import FetchSettings
-from epitide.vocabulary import Kind, Period
+from epitide.vocabulary import Disease, Kind, Period
 
 
-class SignalColumn(Settings):
+class Meaning(Settings):
+    """What a signal is. `add` writes it beside the column, and `[signals.NAME]` overrules that."""
+
+    kind: Kind | None = None
+    """`count` per period, `level` (a stock, such as beds in use) or `rate`. Left out, most names are counts."""
+    forecast: bool | None = None
+    """Forecast it, or only use it as a covariate. Left out, most names are forecast."""
+    unit: Name | None = None
+    """What a level or a rate is measured in, such as `%`."""
+    upper_bound: float | None = Field(None, gt=0)
+    """The most that a level or a rate can be. A larger value is left out, and no forecast passes it."""
+    disease: Name | None = None
+    """Any name. Only those that `trend.disease` lists bring a generation interval, and so an Rt. Left out, that one."""
+
+    @property
+    def meaning(self) -> dict[str, Any]:
+        """The keys above that are set."""
+        return self.model_dump(include=set(Meaning.model_fields), exclude_none=True)
+
+
+class SignalColumn(Meaning):
     """Where a source holds one signal."""
 
     column: str | list[str] | None = None
@@ -259,15 +280,34 @@ class SourceSettings(FileSettings, DateSettings):
         return self
 
 
-class SignalSettings(Settings):
+class SignalSettings(Meaning):
     """What a signal is and what it is used for."""
 
-    kind: Kind | None = None
-    """`count` per period, `level` (a stock, such as beds in use) or `rate`. Follows the name when left out."""
-    forecast: bool | None = None
-    """Forecast it, or only use it as a covariate. Follows the name when left out."""
     source: str | None = None
     """The source to use where several give the same series. Otherwise the first one declared."""
+    generation_mean_days: float | None = Field(None, ge=1.5, le=42)
+    """The mean of the signal's own generation interval, which replaces the disease's."""
+    generation_sd_days: float | None = Field(None, ge=0.5)
+    """Its standard deviation, which is at most the mean."""
+    numerator: Name | None = None
+    """Makes the signal a percentage that no source gives: this count, out of `denominator`."""
+    denominator: Name | None = None
+    """The count that `numerator` is a part of, such as `tests`."""
+
+    def own_disease(self, trend: TrendSettings) -> Disease | None:
+        """None where the signal follows `[trend]`."""
+        if interval := own_interval(self.generation_mean_days, self.generation_sd_days):
+            return Disease(self.disease or "", interval)
+        if self.disease is None or self.disease.lower() == trend.disease:
+            return None
+        return Disease(self.disease, DISEASES.get(self.disease.lower()))
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        own_interval(self.generation_mean_days, self.generation_sd_days)
+        if (self.numerator is None) != (self.denominator is None):
+            raise ValueError("set both `numerator` and `denominator`, or neither.")
+        return self
 
 
 class PresetSettings(Settings):

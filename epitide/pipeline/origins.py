@@ -91,7 +91,7 @@ def _first_run_replays(workspace: Workspace, vantage: Vantage) -> int:
     if "first_run_replays" in settings.model_fields_set:
         return settings.first_run_replays
     with open_store(workspace) as db:
-        series = count_series(db, catalog.sources, catalog.forecast_signals, vantage)
+        series = count_series(db, catalog.sources, catalog.followed_signals, vantage)
     return min(settings.first_run_replays, max(FIRST_RUN_REPLAY_BUDGET // max(series, 1), 1))
 
 

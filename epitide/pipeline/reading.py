@@ -4,10 +4,11 @@ import datetime as dt
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from epitide.config.fetching import FetchSettings
 from epitide.config.schema import Config
-from epitide.config.sources import SourceSettings
+from epitide.config.sources import Meaning, SourceSettings
 from epitide.errors import BadDeliveryError, EpitideError
 from epitide.fingerprint import digest
 from epitide.sources.fetching.addresses import without_secrets
@@ -23,7 +24,9 @@ _NOT_ABOUT_READING = {"optional", "credit", "simulated", *FetchSettings.model_fi
 
 def reading_digest(source: SourceSettings) -> str:
     """Stored with each delivery, so it must stay the same from release to release."""
-    return digest(source.model_dump_json(exclude=_NOT_ABOUT_READING, exclude_defaults=True))
+    left_out: dict[str, Any] = dict.fromkeys(_NOT_ABOUT_READING, True)
+    left_out["signals"] = {"__all__": set(Meaning.model_fields)}
+    return digest(source.model_dump_json(exclude=left_out, exclude_defaults=True))
 
 
 def read_file(source: SourceSettings, path: Path, last_path: Path | None = None) -> Parsed:

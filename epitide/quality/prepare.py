@@ -15,9 +15,11 @@ from epitide.problems import Problem, ProblemKind
 from epitide.quality.cleaning.clean import Cleaned, clean_all
 from epitide.quality.covariates import calendar
 from epitide.quality.covariates.derived import derive_active, lineages_of
+from epitide.quality.meanings import doubtful_kinds, with_meanings, within_bounds
 from epitide.quality.nowcast import days_needed, nowcast
 from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
 from epitide.quality.panels import build_panels
+from epitide.quality.ratios import derive_ratios
 from epitide.quality.reported import Reported, reported_blocks, unadjusted_series
 from epitide.quality.totals import with_details_of_totals, with_totals
 from epitide.quality.truths import truth_table, unscored_weeks
@@ -59,7 +61,7 @@ def join_sources(delivered: Delivered, catalog: Catalog, overrides: Sequence[Ove
     renamed = in_every_stratum(new_codes(overrides), keys)
     observations = apply_aliases(join_renamed(delivered.observations, overrides, keys), renamed)
     regions = merge_regions(delivered.regions, renamed) if renamed else delivered.regions
-    forecast_regions = set(observations["region"][observations["signal"].isin(catalog.forecast_signals)].unique())
+    forecast_regions = set(observations["region"][observations["signal"].isin(catalog.followed_signals)].unique())
     joined = in_every_stratum(find_aliases(regions, set(map(region_of, forecast_regions))), regions["region"])
     aliases = {old: joined.get(new, new) for old, new in renamed.items()} | joined
     codes = {*delivered.regions["region"].tolist(), *regions["region"].tolist()}
@@ -82,21 +84,25 @@ class Prepared:
         overrides = [_under_current_code(override, joined.aliases) for override in self.overrides]
         reported = reported_blocks(series, self.catalog.signals, vantage.origin)
         cleaned = clean_all([edit_points(block, overrides) for block in reported], regions)
+        cleaned = [within_bounds(block, self.catalog.signals) for block in cleaned]
         # Models see the nowcast. Scores take their truth from the blocks without it.
         self.blocks = _beside_reports(cleaned, reported)
         nowcasts = _beside_reports([self._nowcast(block, joined.versions) for block in cleaned], reported)
         if self.catalog.derives_active:
             self.blocks += derive_active(self.blocks)
             nowcasts += derive_active(nowcasts)
+        # Late reports reach both parts of a ratio, so it is taken before the nowcast, which may correct only one.
+        ratios = derive_ratios(self.blocks, self.catalog.signals)
+        self.blocks, nowcasts = [*self.blocks, *ratios], [*nowcasts, *ratios]
         self._scored = [block for block in self.blocks if block.reported.signal in forecast_signals]
         panels, reasons = build_panels(nowcasts, regions, forecast_signals, vantage.origin)
-        panels = [replace(panel, unrelated=self.catalog.unrelated_signals) for panel in panels]
-        panels, holds = hold_regions(panels, overrides)
+        panels, holds = hold_regions([with_meanings(panel, self.catalog, config) for panel in panels], overrides)
         self.panels, unknown = self._with_calendar(panels, delivered, joined, live)
         self.regions = regions[regions["region"].isin({code for panel in self.panels for code in panel.regions})]
         shown = set(self.regions["region"])
         self.problems = [
             *joined.problems,
+            *doubtful_kinds(reported, config),
             *describe_overrides(overrides, reported, joined.codes, vantage.origin),
             *(problem for block in nowcasts for problem in block.problems if problem.region in shown),
             *unscored_weeks(self._scored, config.forecast.week_ends),
@@ -105,7 +111,8 @@ class Prepared:
             *holds,
         ]
         self.revised = bool((series["as_of"] > pd.Timestamp(vantage.origin)).any())
-        self.newest_observation: dt.date = series["date"][series["signal"].isin(forecast_signals)].max().date()
+        is_followed = series["signal"].isin(self.catalog.followed_signals)
+        self.newest_observation: dt.date = series["date"][is_followed].max().date()
 
     def region_names(self) -> dict[str, str]:
         """By code. A region without a name goes by its code."""

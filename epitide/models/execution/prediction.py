@@ -37,8 +37,9 @@ def check(
 ) -> Checked:
     """Mend what is harmless and drop a series whose forecast is not finite, or has a median above the population.
 
-    Quantiles are sorted and floored at zero. A count is made no surer than a Poisson count, no lower than the part of
-    its week already observed, and no higher than the population. Targets beyond the longest horizon become NaN, as do
+    Quantiles are sorted, and kept between zero and any upper bound. A count is made no surer than a Poisson count, no
+    lower than the part of its week already observed, and no higher than the population.
+    Targets beyond the longest horizon become NaN, as do
     series that are not to be forecast.
     """
     values: Floats = np.concatenate([quantiles.days, quantiles.weeks], axis=1, dtype=float)
@@ -47,7 +48,7 @@ def check(
     not_finite = ~absent & ~(np.abs(values[:, due]) <= _LARGEST_STORED).all(axis=(1, 2))
     values[not_finite] = np.nan
     values[:, ~due] = np.nan
-    values = np.sort(np.maximum(values, 0), axis=-1)
+    values = np.sort(np.clip(values, 0, signal.upper_bound), axis=-1)
 
     too_large = np.zeros_like(absent)
     if signal.kind == "count":

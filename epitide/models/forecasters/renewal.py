@@ -16,6 +16,7 @@ from epitide.models.detection.trend.growth import LONGEST_SILENCE_DAYS, Growth, 
 from epitide.models.history import periods_ahead, recent
 from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel, Signal
+from epitide.vocabulary import GenerationInterval
 
 # In weekly log growth: its usual size, towards which a noisy estimate shrinks, and its least change in a week.
 _USUAL_GROWTH: Final = 0.3
@@ -67,7 +68,10 @@ class Renewal(Forecaster, TrendSettings):
 
     def _paths(self, panel: Panel, name: str, context: Context) -> Paths:
         signal, steps, period = panel.signals[name], context.targets.steps, panel.period_days
-        growth, reasons = latest_growth(panel, signal, self.generation_interval)
+        if (interval := self.interval_for(signal.disease)) is None:
+            nothing = np.full((len(panel.regions), 1, len(steps)), np.nan, dtype=np.float32)
+            return Paths(nothing, dict.fromkeys(panel.regions, "its disease has no generation interval"))
+        growth, reasons = latest_growth(panel, signal, interval)
         start = _start(panel, signal, growth)
         ahead = periods_ahead(panel, signal, context.targets)
         # Enough for any series, so that the number of draws does not depend on the others in its batch.
@@ -79,7 +83,7 @@ class Renewal(Forecaster, TrendSettings):
             rows = wanted[first : first + _BATCH]
             rngs = [np.random.default_rng(context.seed_for(self.name, name, panel.regions[row])) for row in rows]
             shocks = np.stack([self._shocks(rng, weeks) for rng in rngs], axis=1)
-            daily = self._project(start, rows.tolist(), shocks, days=ahead[rows].max() * period)
+            daily = self._project(start, rows.tolist(), shocks, interval, days=ahead[rows].max() * period)
             expected = daily.reshape(-1, period, *daily.shape[1:]).sum(axis=1)
             for index, (row, rng) in enumerate(zip(rows, rngs, strict=True)):
                 future = ahead[row] > 0
@@ -95,9 +99,11 @@ class Renewal(Forecaster, TrendSettings):
         shocks[2:] *= np.sqrt(_DRIFT_FREEDOM / rng.chisquare(_DRIFT_FREEDOM, self.samples))
         return shocks
 
-    def _project(self, start: _Start, rows: list[int], shocks: Floats, days: int) -> Floats:
+    def _project(
+        self, start: _Start, rows: list[int], shocks: Floats, interval: GenerationInterval, days: int
+    ) -> Floats:
         """[day, row, sample]: expected counts after the last observation, before weekday effects."""
-        weights = generation_weights(self.generation_interval)[::-1]
+        weights = generation_weights(interval)[::-1]
         memory, age = len(weights), start.level_age[rows, None]
         rate = start.rate[rows, None] + start.rate_sd[rows, None] * (shocks[0] - shocks[1]) / math.sqrt(2)
         rate = rate.clip(-_FASTEST_RATE, _FASTEST_RATE)

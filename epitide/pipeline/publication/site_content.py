@@ -124,6 +124,8 @@ def _rt_bands(data: KnownData, public: PublicTables) -> dict[tuple[int, str], Rt
     for at, (panel, shown) in enumerate(zip(data.panels, public.panels, strict=True)):
         for name in (name for name in panel.forecast_signals if panel.signals[name].kind == "count"):
             found = rt_history(panel, name, data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days)
+            if not len(found.dates):
+                continue
             values = np.stack([found.mid, found.low, found.high], axis=1)
             values[public.small_counts.has_small(shown, name, _RT_WEEKS + TREND_WEEKS)] = np.nan
             kept = np.isin(found.dates, shown.dates)

@@ -12,7 +12,7 @@ from epitide.config.dated import Override
 from epitide.config.estimates import TrendSettings
 from epitide.panel import Dates, Floats, Panel
 from epitide.reports.site.small_counts import SmallCounts
-from epitide.vocabulary import Mode, Period
+from epitide.vocabulary import Disease, Mode, Period
 
 
 @dataclass(frozen=True)
@@ -159,3 +159,9 @@ class Content:
     fits: Sequence[Fit] = ()
     diagnoses: Sequence[SeriesDiagnosis] = ()
     small_counts: SmallCounts = field(default_factory=SmallCounts)
+
+    @property
+    def diseases(self) -> dict[str, Disease | None]:
+        """By forecast count. None follows `trend_settings`."""
+        signals = {name: panel.signals[name] for panel in self.panels for name in panel.forecast_signals}
+        return {name: signal.disease for name, signal in signals.items() if signal.kind == "count"}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epitide import tables
-from epitide.config.estimates import GenerationInterval, TrendSettings
+from epitide.config.estimates import TrendSettings
 from epitide.models.detection.trend import growth
 from epitide.models.detection.trend.comparison import shifted
 from epitide.panel import Dates, Floats, Panel, last_observed
@@ -25,12 +25,15 @@ _TOO_NOISY: Final = "is too noisy: it could be doubling or halving each week"
 def estimate_trends(panel: Panel, settings: TrendSettings) -> pd.DataFrame:
     """One row of `tables.TRENDS` for each count series that is forecast."""
     counts = [name for name in panel.forecast_signals if panel.signals[name].kind == "count"]
-    parts = [_signal_trends(panel, name, settings.generation_interval) for name in counts]
+    parts = [_signal_trends(panel, name, settings) for name in counts]
     return pd.concat([tables.empty(tables.TRENDS), *parts], ignore_index=True)
 
 
-def _signal_trends(panel: Panel, name: str, interval: GenerationInterval) -> pd.DataFrame:
+def _signal_trends(panel: Panel, name: str, settings: TrendSettings) -> pd.DataFrame:
     signal = panel.signals[name]
+    own_interval = settings.interval_for(signal.disease)
+    # Growth needs an interval only to choose how many weeks it compares.
+    interval = own_interval or settings.generation_interval
     fitted, reasons = growth.latest_growth(panel, signal, interval)
     rate, (low, high), probability = fitted.rate, fitted.interval(), fitted.probability()
     too_noisy = (low < -_DOUBLING_IN_A_WEEK) & (high > _DOUBLING_IN_A_WEEK)
@@ -50,6 +53,8 @@ def _signal_trends(panel: Panel, name: str, interval: GenerationInterval) -> pd.
             **_times("halving_days", -rate, fastest=-low, slowest=-high),
         }
     )
+    if own_interval is None:
+        figures = figures.assign(rt=np.nan, rt_low=np.nan, rt_high=np.nan, rt_date=pd.NaT)
     refused = np.isnan(rate) | too_noisy
     bands = [probability >= _SURE, probability >= _LIKELY, probability > 1 - _LIKELY, probability > 1 - _SURE]
     table = figures[~refused].reindex(figures.index)
@@ -83,9 +88,12 @@ class RtHistory:
 def rt_history(panel: Panel, signal: str, settings: TrendSettings, periods: int) -> RtHistory:
     """Rt of a count over the panel's last `periods`. Each value stands in the period that it refers to.
 
-    An estimate needs data from after its date, so the last few days are NaN.
+    An estimate needs data from after its date, so the last few days are NaN. Without an interval it has no dates.
     """
-    interval, counts = settings.generation_interval, panel.signals[signal]
+    counts = panel.signals[signal]
+    if (interval := settings.interval_for(counts.disease)) is None:
+        unknown = np.empty((len(panel.regions), 0))
+        return RtHistory(panel.dates[:0], unknown, unknown, unknown)
     read = np.s_[:, -(periods + growth.periods_read(panel, interval)) :]
     values = counts.values[read].astype(float)
     nowcast_sd = None if counts.nowcast_sd is None else counts.nowcast_sd[read]

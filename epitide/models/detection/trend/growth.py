@@ -9,10 +9,10 @@ from typing import Final
 
 import numpy as np
 
-from epitide.config.estimates import GenerationInterval
 from epitide.models.detection.trend.comparison import WEEKS_READ, Noise, compare, overdispersion
 from epitide.models.history import recent
 from epitide.panel import Flags, Floats, Panel, Signal, last_observed
+from epitide.vocabulary import GenerationInterval
 
 LONGEST_SILENCE_DAYS: Final = 21
 # Both are totals over the two spans, which say nothing of the ratio between them: choosing by them biases nothing.
