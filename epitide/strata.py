@@ -55,6 +55,11 @@ def in_every_stratum(by_region: Mapping[str, str], keys: Iterable[str]) -> dict[
     }
 
 
+def regional_parents(parents: Mapping[str, str], keys: Iterable[str]) -> dict[str, str]:
+    """A stratum lies in its region's total, as `parents` says, but also in the same stratum of the region above."""
+    return in_every_stratum({key: above for key, above in parents.items() if stratum_of(key) == ALL}, keys)
+
+
 def split_keys(table: pd.DataFrame) -> pd.DataFrame:
     """With `stratum` after `region`. A table that has it already, or has no regions, is left as it is."""
     if "region" not in table or "stratum" in table:

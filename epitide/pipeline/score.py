@@ -20,6 +20,7 @@ from epitide.reports.site.content import Leaderboard, Ranking
 from epitide.storage.database.connection import Database, open_store
 from epitide.storage.forecasts import reduce_members
 from epitide.storage.scores import first_target_date, read_score_totals, read_scores, read_week_scores, update_scores
+from epitide.strata import ALL, stratum_of
 from epitide.vocabulary import BASELINE
 from epitide.workspace import Workspace
 
@@ -67,9 +68,10 @@ def replay_accuracy(workspace: Workspace, origins: Sequence[dt.date], members: S
 
 
 def leaderboards(scores: pd.DataFrame, panels: Sequence[Panel]) -> list[Leaderboard]:
-    """From weekly scores: one for each signal, mode and state of the data."""
+    """From the weekly scores of the regions' totals: one for each signal, mode and state of the data."""
     columns = ["signal", "mode", "revised", "model", "region", "origin_date", "target_date", "horizon", *_METRICS]
     scored = scores.loc[scores["wis"].notna(), columns].astype({"model": "category", "region": "category"})
+    scored = scored[scored["region"].map(stratum_of) == ALL]
     found = (
         _leaderboard(str(signal), str(mode), bool(revised), rows, panels)
         for (signal, mode, revised), rows in scored.groupby(["signal", "mode", "revised"])

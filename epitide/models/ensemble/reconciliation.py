@@ -8,7 +8,8 @@ import pandas as pd
 
 from epitide.models.contract import Context, Quantiles, Targets
 from epitide.models.execution.prediction import check
-from epitide.panel import Floats, Ints, Panel, Signal
+from epitide.panel import Flags, Floats, Ints, Panel, Signal
+from epitide.strata import ALL, region_of, regional_parents, stratum_of
 from epitide.vocabulary import ENSEMBLE, MEDIAN
 
 RECENT_WEEKS: Final = 8
@@ -43,11 +44,19 @@ def families_of(panel: Panel, signal: Signal) -> list[Family]:
     reports = signal.reported[:, -RECENT_WEEKS * week :]
     reporting = ~np.isnan(reports).all(axis=1)
     row_of = {region: row for row, region in enumerate(panel.regions)}
-    parent_row = np.array([row_of.get(panel.parent.get(region, ""), -1) for region in panel.regions])
-    candidates = [
-        Family(parent, np.flatnonzero((parent_row == parent) & reporting)) for parent in _deepest_first(parent_row)
-    ]
-    candidates += _undeclared(panel, reports, parent_row)
+    parents, strata = regional_parents(panel.parent, panel.regions), np.array(list(map(stratum_of, panel.regions)))
+    parent_row = np.array([row_of.get(parents.get(region, ""), -1) for region in panel.regions])
+    total_row = np.where(strata == ALL, -1, [row_of.get(region_of(key), -1) for key in panel.regions])
+
+    def declared(above: Ints, among: Flags) -> list[Family]:
+        return [Family(row, np.flatnonzero((above == row) & reporting)) for row in _deepest_first(above) if among[row]]
+
+    def of_regions(among: Flags) -> list[Family]:
+        return declared(parent_row, among) + _undeclared(panel, reports, parent_row, among & reporting)
+
+    # In this order, a nation's total agrees both with its strata and with its regions.
+    candidates = [family for stratum in np.unique(strata[strata != ALL]) for family in of_regions(strata == stratum)]
+    candidates += declared(total_row, strata == ALL) + of_regions(strata == ALL)
     return [family for family in candidates if _covers(family, reports, FEWEST_WEEKS * week)]
 
 
@@ -61,9 +70,9 @@ def _deepest_first(parent_row: Ints) -> list[int]:
     return order
 
 
-def _undeclared(panel: Panel, reports: Floats, parent_row: Ints) -> list[Family]:
+def _undeclared(panel: Panel, reports: Floats, parent_row: Ints, among: Flags) -> list[Family]:
     """Each aggregate that has no children, and the largest region, over all the others that have no parent."""
-    top = (parent_row < 0) & ~np.isnan(reports).all(axis=1)
+    top = (parent_row < 0) & among
     childless = ~np.isin(np.arange(len(top)), parent_row)
     marked = top & childless & panel.aggregate
     parts = np.flatnonzero(top & ~marked)
@@ -91,8 +100,10 @@ def reconcile(quantiles: Quantiles, name: str, panel: Panel, context: Context) -
     record = record[(record["model"] == ENSEMBLE) & (record["signal"] == name)]
     own = np.concatenate([quantiles.days, quantiles.weeks], axis=1)
     values = own.copy()
+    rows_of = record.groupby("region").indices
     for family in families:
-        past = record[record["region"].isin([panel.regions[row] for row in family.children])]
+        found = [at for row in family.children for at in rows_of.get(panel.regions[row], ())]
+        past = record.iloc[sorted(found)]
         values[family.parent] = _agreeing(values[family.parent], values[family.children], correlations(past, targets))
 
     days, weeks = np.split(values, [len(targets.days)], axis=1)
@@ -114,6 +125,8 @@ def summed_offsets(offsets: Floats, correlation: Floats) -> Floats:
 
 def correlations(past: pd.DataFrame, targets: Targets) -> Floats:
     """[target], days then weeks: the correlation between the errors of different regions in a track record."""
+    if past.empty:
+        return np.full(len(targets.days) + len(targets.weeks), ASSUMED_CORRELATION)
     sd = ((past["q750"] - past["q250"]).astype(float) / _SDS_BETWEEN_QUARTILES).clip(lower=1)
     error = (past["observed"] - past["q500"]).clip(-LARGEST_ERROR_SDS * sd, LARGEST_ERROR_SDS * sd)
     terms = pd.DataFrame({"error": error, "error2": error**2, "sd": sd, "sd2": sd**2, "scaled2": error**2 / sd})

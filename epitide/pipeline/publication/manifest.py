@@ -112,8 +112,8 @@ class PublicTables:
         rates = [name for name, signal in data.catalog.signals.items() if signal.kind == "rate"]
         parts = data.regions.dropna(subset="parent")
         parents = dict(zip(parts["region"], parts["parent"], strict=True))
-        totals = {*parents.values(), *data.regions["region"][data.regions["aggregate"]]}
-        self.small_counts = small = SmallCounts(config.publishing.hide_counts_below, rates, totals, parents)
+        aggregates = set(data.regions["region"][data.regions["aggregate"]])
+        self.small_counts = small = SmallCounts(config.publishing.hide_counts_below, rates, aggregates, parents)
         self.panels = [small.in_panel(panel, WEEKDAYS.index(config.forecast.week_ends)) for panel in data.panels]
         self.forecasts = small.drawn_forecasts(stored["forecasts"])
         self.scores = small.in_scores(stored["scores"])

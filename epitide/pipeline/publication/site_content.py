@@ -32,7 +32,7 @@ from epitide.storage.database.connection import Database, open_store
 from epitide.storage.fits import model_file
 from epitide.storage.forecasts import earlier_weeks, ensemble_forecasts
 from epitide.storage.observations.reading import newest_dates, revision_counts
-from epitide.strata import join_keys
+from epitide.strata import ALL, join_keys, stratum_of
 from epitide.vocabulary import BASELINE, ENSEMBLE
 from epitide.workspace import Workspace
 
@@ -238,6 +238,7 @@ def _largest_diagnosed(panel: Panel, wanted: int) -> list[SeriesDiagnosis]:
         rows = np.flatnonzero(
             panel.signals[name].forecast & (np.isfinite(values).sum(axis=1) >= _FEWEST_PERIODS[panel.period])
         )
+        rows = rows[[stratum_of(panel.regions[row]) == ALL for row in rows]]
         for row in rows[np.argsort(-np.nansum(values[rows], axis=1), kind="stable")][:wanted]:
             with suppress(InputError):  # A constant series has nothing to diagnose.
                 one = diagnose(values[row], 7 if panel.period == "day" else None)

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Final
 
 import numpy as np
 import pandas as pd
 
-from epitide.panel import Flags, Floats, Panel
+from epitide.panel import Flags, Floats, Ints, Panel
 from epitide.reports.site.weeks import weekly_panel
+from epitide.strata import ALL, region_of, regional_parents, stratum_of
 from epitide.vocabulary import BASELINE, QUANTILE_COLUMNS
 
 # A growth rate compares two spans of up to a fortnight each, so it and one of them would give away the other.
@@ -29,13 +31,17 @@ class SmallCounts:
     """A value is small when it is not zero and its size is under `below`. The signals in `rates` have no such values.
 
     Tables get a blank in its place. Pages get the same stand-in for every one, which they can draw, and write as `<5`.
-    `totals` are the regions that are sums of others, and `parents` maps a part to its total, where that is known.
+    `aggregates` are the regions that are sums of others, and `parents` maps a part to its total, where that is known.
     """
 
     below: int = 0
     rates: Collection[str] = ()
-    totals: Collection[str] = ()
+    aggregates: Collection[str] = ()
     parents: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def totals(self) -> set[str]:
+        return {*self.aggregates, *self.parents.values(), *regional_parents(self.parents, self.parents).values()}
 
     def limit(self, signal: str) -> int:
         return 0 if signal in self.rates else self.below
@@ -125,13 +131,14 @@ class SmallCounts:
 
         A total whose parts are not known could hold any region.
         """
-        is_unparted = pd.Index(regions).isin(list({*self.totals} - {*self.parents.values()}))
-        above = pd.Index(regions).get_indexer(pd.Index([self.parents.get(region, "") for region in regions]))
+        keys, parents = pd.Index(regions), regional_parents(self.parents, regions)
+        totals = [region_of(key) if stratum_of(key) != ALL else "" for key in regions]
+        nestings = [keys.get_indexer(pd.Index(above)) for above in (totals, [parents.get(key, "") for key in regions])]
+        is_unparted = keys.isin(list({*self.aggregates} - {*parents.values()}))
         hidden = small | (is_unparted[:, None] & small.any(axis=0))
         while True:  # A withheld total is in turn a hidden part of its own parent.
-            hidden_parts = np.zeros(small.shape, dtype=int)
-            np.add.at(hidden_parts, above[above >= 0], hidden[above >= 0])
-            if not (found := (hidden_parts == 1) & ~hidden).any():
+            found = np.any([_hidden_parts(hidden, above) == 1 for above in nestings], axis=0) & ~hidden
+            if not found.any():
                 return np.asarray(hidden & ~small)
             hidden = hidden | found
 
@@ -160,6 +167,12 @@ class SmallCounts:
         shown.loc[hidden, list(trends.select_dtypes("float").columns)] = np.nan
         shown.loc[hidden, ["verdict", "reason"]] = ["not estimable", "could give away hidden counts"]
         return shown
+
+
+def _hidden_parts(hidden: Flags, above: Ints) -> Ints:
+    counts = np.zeros(hidden.shape, dtype=int)
+    np.add.at(counts, above[above >= 0], hidden[above >= 0])
+    return counts
 
 
 def _repeats_counts(forecasts: pd.DataFrame) -> "pd.Series[bool]":

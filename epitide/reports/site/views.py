@@ -1,7 +1,7 @@
 """A publication's data, regrouped as the pages show it: one view for each forecast signal of each panel."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Final
 
@@ -137,9 +137,7 @@ def signal_views(content: Content) -> list[SignalView]:
     views: list[SignalView] = []
     for at, name in shown:
         panel = content.panels[at]
-        signal = panel.signals[name]
-        panel_rows = np.flatnonzero(signal.forecast | ~np.isnan(signal.reported).all(axis=1))
-        panel_rows = panel_rows[[stratum_of(panel.regions[row]) == ALL for row in panel_rows]]
+        panel_rows = _shown_rows(panel, name, of_strata=False)
         key, title = name, label(name)
         if panels_with[name] > 1:
             key, title = f"{name}.{at}", f"{title} ({calendar_label(panel.calendar)})"
@@ -148,6 +146,17 @@ def signal_views(content: Content) -> list[SignalView]:
                 SignalView(content, panel, name, len(views), key, title, panel_rows, content.rt.get((at, name)))
             )
     return views
+
+
+def strata_view(totals: SignalView, number: int) -> SignalView | None:
+    """Strata have a view of their own, which only a region's page shows, so they are never counted as regions."""
+    rows = _shown_rows(totals.panel, totals.name, of_strata=True)
+    return replace(totals, number=number, panel_rows=rows) if len(rows) else None
+
+
+def _shown_rows(panel: Panel, name: str, of_strata: bool) -> Ints:
+    signal, is_stratum = panel.signals[name], np.array([stratum_of(key) != ALL for key in panel.regions])
+    return np.flatnonzero((signal.forecast | ~np.isnan(signal.reported).all(axis=1)) & (is_stratum == of_strata))
 
 
 def region_names(content: Content) -> dict[str, str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Final
 
 import jinja2
+import pandas as pd
 
 from epitide.reports.rendering import PLOTLY_SCRIPT, STATIC, environment
 from epitide.reports.site import wording
@@ -15,7 +16,16 @@ from epitide.reports.site.pages.data import correlation_plot, grouped_problems, 
 from epitide.reports.site.pages.headlines import summarise
 from epitide.reports.site.pages.news import NEW_WAVE_DAYS, RECENT_DAYS, forecast_changes_since
 from epitide.reports.site.pages.region import REGIONS_PER_FILE, write_chart_data
-from epitide.reports.site.views import FORECAST_GAPS, RECENT_PROBLEM_DAYS, calendar_label, region_names, signal_views
+from epitide.reports.site.views import (
+    FORECAST_GAPS,
+    RECENT_PROBLEM_DAYS,
+    SignalView,
+    calendar_label,
+    region_names,
+    signal_views,
+    strata_view,
+)
+from epitide.strata import region_of
 from epitide.vocabulary import PROJECTION_DAYS
 from epitide.wording import counted
 
@@ -31,13 +41,12 @@ def write_site(content: Content, folder: Path) -> None:
         (folder / "assets" / asset.name).write_bytes(asset.read_bytes())
     (folder / "data").mkdir(exist_ok=True)
     summaries, views = [], []
-    for view in signal_views(content):
-        summary = overview.summarise_regions(view)
-        changes = forecast_changes_since(summary, content.previous) if content.previous else None
-        overview.write_region_table(summary, folder / "data")
-        write_chart_data(summary, changes, folder / "data")
+    for view in (of_totals := signal_views(content)):
+        summary, changes = _write_data(view, folder / "data")
         summaries.append(summarise(summary, changes))
         views.append(overview.describe_view(summary))
+        if strata := strata_view(view, len(of_totals) + view.number):
+            views[-1]["strata"] = overview.describe_view(_write_data(strata, folder / "data")[0])
     names, problems, previous = region_names(content), content.problems, content.previous
     is_gap = problems["kind"].isin(FORECAST_GAPS)
     reports = accuracy_reports(content)
@@ -59,7 +68,7 @@ def write_site(content: Content, folder: Path) -> None:
         "reports": reports,
         "weight_plots": {signal: weight_plots(content.weights, signal) for signal in signals},
         "gaps": grouped_problems(problems[is_gap].sort_values("kind", ascending=False, kind="stable"), names),
-        "gap_regions": problems["region"][is_gap].nunique(),
+        "gap_regions": problems["region"][is_gap].dropna().map(region_of).nunique(),
         "run_notes": grouped_problems(problems[~is_gap & problems["region"].isna()], names),
         "problem_kinds": problem_kinds(problems),
         "correlation_plots": [correlation_plot(one, names.get(one.region, one.region)) for one in content.diagnoses],
@@ -68,6 +77,15 @@ def write_site(content: Content, folder: Path) -> None:
     for page in PAGES:
         html = _templates().get_template(f"{page}.html").render(shown, page=page)
         (folder / f"{page}.html").write_text(html, encoding="utf-8")
+
+
+def _write_data(view: SignalView, folder: Path) -> tuple[overview.RegionSummary, pd.DataFrame | None]:
+    """Return the view's summary, and how its forecasts have changed."""
+    summary, previous = overview.summarise_regions(view), view.content.previous
+    changes = forecast_changes_since(summary, previous) if previous else None
+    overview.write_region_table(summary, folder)
+    write_chart_data(summary, changes, folder)
+    return summary, changes
 
 
 @cache

@@ -7,23 +7,39 @@ let newestChoice = 0;
 
 async function choose(key) {
   const choice = ++newestChoice;
-  const view = site.views.find((each) => each.key === key);
-  const regions = await loadRegions(view);
+  const totals = site.views.find((each) => each.key === key);
+  const regions = await loadRegions(totals);
   const code = address().get("region");
-  const region = regions.find((each) => each.region === code) ?? regions[view.largest];
+  const total = regions.find((each) => each.region === code) ?? regions[totals.largest];
+  const strata = totals.strata ? (await loadRegions(totals.strata)).filter((each) => each.region === total.region) : [];
+  const region = strata.find((each) => each.stratum === address().get("stratum")) ?? total;
+  const view = region === total ? totals : totals.strata;
   const data = await loadData(`${view.number}-${Math.floor(region.row / site.regionsPerFile)}`);
   if (choice !== newestChoice) return;
-  if (view !== state.view) $("#region-names").replaceChildren(...regions.map(({ name }) => element("option", { value: name })));
-  Object.assign(state, { view, region, data, at: region.row % site.regionsPerFile });
+  if (totals !== state.totals) $("#region-names").replaceChildren(...regions.map(({ name }) => element("option", { value: name })));
+  Object.assign(state, { totals, view, region, data, at: region.row % site.regionsPerFile });
   if (view.period === "week") state.period = "week";
   document.title = `${region.name} · ${siteTitle}`;
   $("h1").replaceChildren(element("bdi", {}, region.name));
   $("#missing").hidden = code == null || code === region.region;
   $("#missing").textContent = `This signal has no data for “${code}”, so the largest region is shown.`;
   showNotes(view, region, data.notes[state.at]);
+  showStrata([total, ...strata], region);
   showControls();
   await loadPlotly();
   if (choice === newestChoice) await drawAll();
+}
+
+function showStrata(rows, shown) {
+  const hadFocus = $("#strata").contains(document.activeElement);
+  const inOrder = rows.slice(1).sort((one, other) => one.stratum.localeCompare(other.stratum, "en", { numeric: true }));
+  const option = (row) => {
+    const input = element("input", { type: "radio", name: "stratum", value: row.stratum, checked: row === shown ? "" : null });
+    return element("label", {}, input, element("span", {}, row === rows[0] ? "All" : row.stratum));
+  };
+  $("#strata").hidden = !inOrder.length;
+  $("#strata fieldset").replaceChildren(...(inOrder.length ? [rows[0], ...inOrder].map(option) : []));
+  if (hadFocus) $("#strata :checked")?.focus();
 }
 
 function showControls() {
@@ -88,10 +104,10 @@ function download() {
   const series = seriesOf(data, at, { period, span: "all" });
   const cell = (value) => (value == null || isHidden(value, view) ? "" : value);
   const row = (date, values, projection = "") =>
-    [csvText(region.region), csvText(region.name), csvText(view.key), period, date, ...values.map(cell), projection, site.simulated];
+    [csvText(region.region), csvText(region.stratum), csvText(region.name), csvText(view.key), period, date, ...values.map(cell), projection, site.simulated];
   const isFar = (date) => date >= addDays(series.notes.forecast.origin_date, site.projectionDays);
   const lines = [
-    ["region", "name", "signal", "period", "date", "reported", "adjusted", ...QUANTILES, "projection", "simulated"],
+    ["region", "stratum", "name", "signal", "period", "date", "reported", "adjusted", ...QUANTILES, "projection", "simulated"],
     ...series.dates.map((date, step) => row(date, [series.reported[step], series.adjusted[step], ...QUANTILES.map(() => null)])),
     ...series.targets.map((date, step) => row(date, [null, null, ...QUANTILES.map((name) => series[name][step])], isFar(date))),
   ];
@@ -112,7 +128,7 @@ $("#forecast").addEventListener("change", ({ target }) => {
 
 $("#finder").addEventListener("change", ({ target }) => {
   const words = searchable(target.value.trim());
-  const regions = words ? (state.view?.regions ?? []) : [];
+  const regions = words ? (state.totals?.regions ?? []) : [];
   const found = regions.find(({ name }) => name === target.value) ?? regions.find(({ searchText }) => searchText.includes(words));
   Object.assign($("#missing"), { hidden: Boolean(found) || !words, textContent: `No region matches “${target.value}”.` });
   if (!found) return;
@@ -120,6 +136,7 @@ $("#finder").addEventListener("change", ({ target }) => {
   changeAddress("region", found.region);
 });
 
+$("#strata").addEventListener("change", ({ target }) => changeAddress("stratum", target.value));
 $("#download").addEventListener("click", () => state.view && download());
 DARK.addEventListener("change", () => window.Plotly && drawAll());
 followSignal(choose);

@@ -9,6 +9,7 @@ import pandas as pd
 from epitide.reports.site.content import Fit, SeriesDiagnosis
 from epitide.reports.site.drawing import Plot
 from epitide.reports.site.wording import label, listed
+from epitide.strata import region_of
 
 _MOST_CURVES: Final = 4
 
@@ -33,7 +34,8 @@ def grouped_problems(problems: pd.DataFrame, names: Mapping[str, str]) -> list[d
 def problem_kinds(problems: pd.DataFrame) -> list[dict[Any, Any]]:
     """Each kind of the regions' problems, most frequent first, with its newest example."""
     regional = problems.dropna(subset="region").sort_values("date", na_position="first", kind="stable")
-    counts = regional.groupby("kind").agg(count=("detail", "size"), regions=("region", "nunique"))
+    places = regional.assign(place=regional["region"].map(region_of))
+    counts = places.groupby("kind").agg(count=("detail", "size"), regions=("place", "nunique"))
     newest = regional.drop_duplicates("kind", keep="last").join(counts, on="kind")
     newest = newest.sort_values("count", ascending=False, kind="stable").astype(object)
     return newest.where(newest.notna(), None).to_dict("records")

@@ -12,6 +12,7 @@ from epitide.problems import ProblemKind
 from epitide.reports.site.drawing import DECIMALS, plain, write_script
 from epitide.reports.site.views import SignalView, dates_of, region_names
 from epitide.reports.site.weeks import last_weeks
+from epitide.strata import split_keys
 from epitide.vocabulary import ENSEMBLE
 
 SPARKLINE_WEEKS: Final = 12
@@ -129,5 +130,5 @@ def write_region_table(summary: RegionSummary, folder: Path) -> None:
         "latestDate": table["latest_date"].tolist(),
         **{name: table[name].tolist() for name in ("direction", "wave", "warnings", "fallback", "aggregate")},
     }
-    texts = {name: table[name].tolist() for name in ("region", "name")}
+    texts = {str(name): column.tolist() for name, column in split_keys(table[["region", "name"]]).items()}
     write_script(folder, f"table-{summary.view.number}", figures, texts)
