@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 import numpy.typing as npt
 
-from epitide.vocabulary import PERIOD_DAYS, WEEKDAYS, Disease, Kind, Period
+from epitide.periods import Calendar
+from epitide.vocabulary import PERIOD_DAYS, Disease, Kind, Period
 
 Floats = npt.NDArray[np.floating]
 Ints = npt.NDArray[np.integer]
@@ -23,8 +24,7 @@ def weekday_of(dates: Dates) -> Ints:
 
 def week_end_of(dates: Dates, last_weekday: int) -> Dates:
     """The last day of the week that contains each date."""
-    days_left = (last_weekday - weekday_of(dates)) % 7
-    return np.asarray(dates.astype("datetime64[D]") + days_left.astype("timedelta64[D]"))
+    return Calendar("week", last_weekday).end_of(dates)
 
 
 def last_observed(values: Floats) -> Ints:
@@ -45,6 +45,7 @@ class Signal:
 
     `values` is what models see: never negative, with the reported totals conserved. NaN can stand anywhere: before a
     series starts, inside it, and after its last report. `reported` is the same series before any adjustment.
+    Only a rate that is a covariate in a monthly panel, such as a temperature, can be below zero.
     `forecast` is [region]: the series that are to be forecast. The rest only inform them.
     `nowcast_sd` is the log-scale standard deviation of a value that is an estimate of what late reports will bring. It
     is 0 where a value is complete, and None when all are. `disease` is None where the settings of the trend apply.
@@ -63,7 +64,7 @@ class Signal:
 class Panel:
     """Series that share one calendar. Nothing in a panel is dated on or after its origin, except `events`.
 
-    `dates` is a regular run of days, or of weeks named by their last day, up to the last one before the origin.
+    `dates` is a regular run of days, or of weeks or months named by their last day, up to the last before the origin.
     `population` is NaN where unknown. `aggregate` marks regions that are sums of others.
     `events` holds covariates known in advance: [region, date], from `dates[0]` to well beyond the origin.
     `parent` maps a region to the nearest one above it that is in the panel, if any is.
@@ -92,11 +93,11 @@ class Panel:
         """Build a panel from clean [region, date] counts that end the day before the origin; all are forecast."""
         arrays = {name: np.atleast_2d(np.asarray(values, dtype=float)) for name, values in counts.items()}
         rows, length = next(iter(arrays.values())).shape
-        days_back = 1 + PERIOD_DAYS[period] * np.arange(length)[::-1]
+        calendar = Calendar.ending(period, np.datetime64(origin, "D") - 1)
         return cls(
             origin=origin,
             period=period,
-            dates=np.datetime64(origin, "D") - days_back.astype("timedelta64[D]"),
+            dates=calendar.last_day(calendar.position(np.datetime64(origin)) + np.arange(-length, 0)),
             regions=tuple(f"R{row + 1}" for row in range(rows)),
             population=np.full(rows, np.nan) if population is None else np.asarray(population, dtype=float),
             aggregate=np.zeros(rows, dtype=bool),
@@ -105,8 +106,22 @@ class Panel:
 
     @property
     def calendar(self) -> str:
-        """Names the panel among a workspace's panels: `day`, or `week-` and the week's last day."""
-        return "day" if self.period == "day" else f"week-{WEEKDAYS[weekday_of(self.dates[-1:])[0]]}"
+        """Names the panel among a workspace's panels: `day`, `month`, or `week-` and the week's last day."""
+        return self.periods.name
+
+    @property
+    def periods(self) -> Calendar:
+        return Calendar.ending(self.period, self.dates[-1])
+
+    @property
+    def main_period(self) -> Period:
+        """What its forecasts are weighted, compared and shown by: the week, or for monthly data the month."""
+        return "month" if self.period == "month" else "week"
+
+    @property
+    def main_steps(self) -> int:
+        """How many of its dates make a main period."""
+        return 7 if self.period == "day" else 1
 
     @property
     def period_days(self) -> int:

@@ -10,6 +10,8 @@ from epitide.vocabulary import PERIOD_DAYS, WEEKDAYS, Period
 
 Dates = npt.NDArray[np.datetime64]
 
+MEAN_MONTH_DAYS = 365.25 / 12
+
 # Day 0 of numpy's dates is a Thursday.
 _WEEKDAY_OF_DAY_ZERO = 3
 

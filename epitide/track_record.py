@@ -2,7 +2,7 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Final
 
 import pandas as pd
@@ -10,21 +10,42 @@ import pandas as pd
 from epitide.tables import TRUTH_KEY
 
 WEEKS: Final = 16
+MONTHS: Final = 36
 REGIONS: Final = 200
 
 
-def first_day(origin: dt.date) -> dt.date:
+def first_day(origin: dt.date, has_months: bool = False) -> dt.date:
+    if has_months:
+        return (pd.Timestamp(origin.replace(day=1)) - pd.DateOffset(months=MONTHS)).date()
     return origin - dt.timedelta(weeks=WEEKS)
 
 
-def recorded_origins(earlier: Iterable[dt.date], origin: dt.date) -> list[dt.date]:
-    """The first origin in each of the weeks before `origin`."""
+def recorded_origins(earlier: Collection[dt.date], origin: dt.date, has_months: bool = False) -> list[dt.date]:
+    """The first origin in each of the weeks before `origin`, and in each of the months if any data is monthly."""
+    return sorted({*_weekly_origins(earlier, origin), *(_monthly_origins(earlier, origin) if has_months else ())})
+
+
+def _weekly_origins(earlier: Iterable[dt.date], origin: dt.date) -> list[dt.date]:
     recent = sorted((day for day in earlier if first_day(origin) <= day < origin), reverse=True)
-    return sorted({((origin - day).days - 1) // 7: day for day in recent}.values())
+    return list({((origin - day).days - 1) // 7: day for day in recent}.values())
+
+
+def _monthly_origins(earlier: Iterable[dt.date], origin: dt.date) -> list[dt.date]:
+    since = first_day(origin, has_months=True)
+    recent = sorted((day for day in earlier if since <= day < origin), reverse=True)
+    return list({(day.year, day.month): day for day in recent}.values())
+
+
+def by_own_period(forecasts: pd.DataFrame, origin: dt.date) -> pd.DataFrame:
+    """Of the recorded origins' forecasts: months from one origin a month, and the rest from one a week."""
+    origins, is_month = forecasts["origin_date"], forecasts["period"] == "month"
+    days = [stamp.date() for stamp in origins.unique()]
+    weekly, monthly = (origins.isin(pd.to_datetime(pick(days, origin))) for pick in (_weekly_origins, _monthly_origins))
+    return forecasts[monthly.where(is_month, weekly)]
 
 
 def is_recorded(forecasts: pd.DataFrame) -> "pd.Series[bool]":
-    """Of one origin's forecasts: the weeks and a few of the days, in a sample of each signal's regions.
+    """Of one origin's forecasts: the weeks, the months and a few days, in a sample of each signal's regions.
 
     The sample follows from the codes alone, so it stays the same from one origin to the next.
     """

@@ -22,6 +22,8 @@ MEDIAN: Final = QUANTILE_LEVELS.index(0.5)
 
 # A target that ends this many days after its origin, or more, is a projection: it lies beyond the first 8 weeks.
 PROJECTION_DAYS: Final = 56
+# The same for a month: it lies beyond the first 6.
+MONTHLY_PROJECTION_DAYS: Final = 186
 
 BASELINE: Final = "baseline"
 ENSEMBLE: Final = "ensemble"

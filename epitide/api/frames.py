@@ -70,6 +70,7 @@ def forecast(
     models: Sequence[str | Forecaster] | None = None,
     days: int = 28,
     weeks: int = 4,
+    months: int = 3,
     cumulative: bool = False,
     seed: int = 0,
 ) -> Forecast:
@@ -80,7 +81,7 @@ def forecast(
     """
     own = [model for model in models or () if isinstance(model, Forecaster)]
     named = None if models is None else [model for model in models if isinstance(model, str)]
-    horizon = {"days": days, "weeks": weeks, "seed": seed, "models": named}
+    horizon = {"days": days, "weeks": weeks, "months": months, "seed": seed, "models": named}
     settings = {"sources": {_SOURCE: _layout(data, cumulative)}, "forecast": horizon, "training": {"workers": 1}}
     config = parse_settings(Config, settings, "forecast")
     setup = Setup.of(config)

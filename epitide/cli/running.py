@@ -125,7 +125,9 @@ def backtest(
     end: Annotated[
         dt.date | None, date_option("--end", "The last origin. Default: one step before the newest.")
     ] = None,
-    every_days: Annotated[int, typer.Option("--every", min=1, metavar="DAYS", help="Days between origins.")] = 7,
+    every_days: Annotated[
+        int, typer.Option("--every", min=1, metavar="DAYS", help="Days between origins. Whole months for monthly data.")
+    ] = 7,
     models: ModelsOption = None,
 ) -> None:
     """Replay past origins with the data as it was known then, and score them."""
@@ -137,7 +139,7 @@ def backtest(
         origins = backtest(root, start, end, every_days, models=models)
         space = open_workspace(workspace)
         accuracy = replay_accuracy(space, origins, member_names(space.config, models or ()))
-    messages.print(f"Replayed {counted(len(origins), 'origin')}, {origins[0]} to {origins[-1]}. Scores of the weeks:")
+    messages.print(f"Replayed {counted(len(origins), 'origin')}, {origins[0]} to {origins[-1]}. Their scores:")
     shown = ["signal", "mode", "model", "forecasts", "wis", "relative_wis", "coverage_50", "coverage_95", "mae"]
     if len(accuracy):
         results.print(accuracy[shown].to_string(index=False, float_format="{:.2f}".format))

@@ -18,6 +18,8 @@ class ForecastSettings(Settings):
     """Days to forecast, starting with the origin."""
     weeks: int = Field(4, ge=1, le=53)
     """Weeks to forecast, starting with the one that contains the origin."""
+    months: int = Field(3, ge=1, le=12)
+    """Months to forecast from monthly data, starting with the one that contains the origin."""
     week_ends: Weekday = "saturday"
     """The last day of a week of daily data: `saturday` for MMWR weeks, `sunday` for ISO weeks."""
     models: list[str] | None = None
@@ -36,7 +38,7 @@ class TrainingSettings(Settings):
     replay_retrain_every_days: int = Field(56, ge=1)
     """The same, while past origins are replayed."""
     first_run_replays: int = Field(6, ge=0)
-    """Weekly origins that a first run replays, to have scores on day one. Left out, fewer above 400 series."""
+    """Weekly or monthly origins that a first run replays, to have scores at once. Left out, fewer above 400 series."""
     workers: int | None = Field(None, ge=1)
     """Processes that fit series in parallel. Left out, one for each core."""
     dask: str | None = None

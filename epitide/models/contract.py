@@ -20,6 +20,7 @@ from epitide.config.base import Settings
 from epitide.config.schema import Config, ForecastSettings
 from epitide.models.limits import check_deadline, within
 from epitide.panel import Dates, Floats, Panel, week_end_of, weekday_of
+from epitide.periods import MONTHS
 from epitide.vocabulary import WEEKDAYS, Kind, Period
 
 Job = TypeVar("Job")
@@ -33,15 +34,21 @@ class Targets:
     `days` starts at the origin, and is empty for a weekly panel. `weeks` holds last days, starting with the week that
     contains the origin. `steps` is every period of the panel's calendar that those touch: in a daily panel it starts
     with the first day of week 1, so up to six of its days come before the origin.
+
+    For a monthly panel, `weeks` and `steps` hold months, and `main_period` says so.
     """
 
     days: Dates
     weeks: Dates
     steps: Dates
+    main_period: Period = "week"
 
     @classmethod
     def of(cls, panel: Panel, settings: ForecastSettings) -> Self:
         origin = np.array([panel.origin], dtype="datetime64[D]")
+        if panel.period == "month":
+            months = MONTHS.last_day(MONTHS.position(origin) + np.arange(settings.months))
+            return cls(days=months[:0], weeks=months, steps=months, main_period="month")
         daily = panel.period == "day"
         last_weekday = WEEKDAYS.index(settings.week_ends) if daily else int(weekday_of(panel.dates[-1:])[0])
         weeks = week_end_of(origin, last_weekday) + 7 * np.arange(settings.weeks)
@@ -71,7 +78,10 @@ class Points:
 
 @dataclass(frozen=True)
 class Quantiles:
-    """[region, day, level] and [region, week, level]. A week's are those of its total, observed days included."""
+    """[region, day, level] and [region, week, level]. A week's are those of its total, observed days included.
+
+    For a monthly panel, `weeks` holds the months.
+    """
 
     days: Floats
     weeks: Floats

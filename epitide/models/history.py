@@ -7,6 +7,7 @@ import numpy as np
 
 from epitide.models.contract import Quantiles, Targets
 from epitide.panel import Dates, Floats, Ints, Panel, Signal, last_observed
+from epitide.periods import MEAN_MONTH_DAYS
 from epitide.vocabulary import QUANTILE_LEVELS, Kind, Period
 
 LEVELS: Final = np.array(QUANTILE_LEVELS)
@@ -43,7 +44,8 @@ def days_ahead(panel: Panel, signal: Signal, dates: Dates) -> Floats:
 
 def periods_ahead(panel: Panel, signal: Signal, targets: Targets) -> Ints:
     """[region, step]: periods since each series' last observation."""
-    return (days_ahead(panel, signal, targets.steps) // panel.period_days).astype(int)
+    last_dates = panel.dates[last_observed(signal.values)]
+    return np.asarray(panel.periods.position(targets.steps) - panel.periods.position(last_dates)[:, None])
 
 
 def observed_steps(panel: Panel, signal: Signal, targets: Targets) -> Floats:
@@ -65,11 +67,11 @@ def naive_mse(panel: Panel, signal: Signal, period: Period) -> Floats:
 def spread_by_past_changes(days: Floats, weeks: Floats, panel: Panel, signal: Signal, targets: Targets) -> Quantiles:
     """Quantiles around [region, target] medians, as if each series took a random walk from its last observation.
 
-    The walk's steps are the series' own recent week-on-week changes, each as likely to be a rise as a fall.
+    The walk's steps are the series' own recent changes in a week, or a month, each as likely a rise as a fall.
     """
     return Quantiles(
         days=_spread(days, targets.days, "day", panel, signal),
-        weeks=_spread(weeks, targets.weeks, "week", panel, signal),
+        weeks=_spread(weeks, targets.weeks, panel.main_period, panel, signal),
     )
 
 
@@ -81,7 +83,8 @@ def _spread(medians: Floats, dates: Dates, period: Period, panel: Panel, signal:
     share = np.where(np.isfinite(changes).sum(axis=1) < _FEW_CHANGES, _ASSUMED_CHANGE_WHEN_FEW, _ASSUMED_CHANGE)
     offsets = _walk_offsets(np.column_stack([changes, share * medians[:, :7].mean(axis=1)]))
 
-    weeks_ahead = days_ahead(panel, signal, dates).clip(min=1) / 7
+    days = days_ahead(panel, signal, dates).clip(min=1)
+    weeks_ahead = np.round(days / MEAN_MONTH_DAYS) if period == "month" else days / 7
     if period == "day" and signal.kind == "count":
         weeks_ahead = np.ceil(weeks_ahead)  # A day's count is compared with the same weekday.
     summed = np.ceil(weeks_ahead).clip(max=_SUMMED_WEEKS).astype(int)
@@ -109,8 +112,8 @@ def _walk_offsets(sizes: Floats) -> Floats:
 
 
 def _recent_series(values: Floats, kind: Kind, panel: Panel, period: Period) -> tuple[Floats, int]:
-    """Recent values for `period` on the panel's calendar, and the number of steps in a week."""
-    lag = 7 // panel.period_days
+    """Recent values for `period` on the panel's calendar, and the number of steps in its main period."""
+    lag = panel.main_steps
     series = recent(values, (RECENT_WEEKS + 1) * lag)
     if kind != "count" or period == panel.period:
         return series, lag

@@ -22,11 +22,13 @@ class Replay:
         self, panels: Sequence[Panel], truths: pd.DataFrame, predicted: Predictions | None = None
     ) -> Forecasts:
         """`truths` are the outcomes that were known at the panels' origin. `predicted` is as in the step."""
-        origin = panels[0].origin
-        past = [self._recorded[day] for day in track_record.recorded_origins(self._recorded, origin)]
-        record = track_record.with_truths(pd.concat([tables.empty(tables.FORECASTS), *past]), truths)
+        origin, has_months = panels[0].origin, any(panel.period == "month" for panel in panels)
+        past = [self._recorded[day] for day in track_record.recorded_origins(self._recorded, origin, has_months)]
+        recorded = pd.concat([tables.empty(tables.FORECASTS), *past], ignore_index=True)
+        record = track_record.with_truths(track_record.by_own_period(recorded, origin), truths)
         made = ForecastStep(panels, self.setup, record).run(self.fits, predicted)
         self.fits = {**self.fits, **made.fits}
-        self._recorded = {day: rows for day, rows in self._recorded.items() if day >= track_record.first_day(origin)}
+        since = track_record.first_day(origin, has_months)
+        self._recorded = {day: rows for day, rows in self._recorded.items() if day >= since}
         self._recorded[origin] = made.table[track_record.is_recorded(made.table)]
         return made

@@ -160,13 +160,15 @@ class Forecasting(ForecastStep):
     ) -> None:
         self._data, self._members, vantage = data, sorted(members), data.vantage
         self.purpose: Purpose = "trial" if is_trial else "live" if data.is_live else "replay"
+        has_months = any(panel.period == "month" for panel in data.panels)
         with open_store(data.workspace) as db:
             trial = self._members if is_trial else None
-            self._record = track_record_batches(db, vantage, trial) if record is None else record
+            self._record = track_record_batches(db, vantage, trial, has_months) if record is None else record
             past = recorded_forecasts(db, self._record)
             waves = read_waves(db, vantage.origin, vantage.known_on, is_trial)
+        past = track_record.by_own_period(past, vantage.origin) if has_months else past
         # The truth comes from this origin's data, not from the stored scores, which follow later revisions.
-        truths = data.truths(since=track_record.first_day(vantage.origin))
+        truths = data.truths(since=track_record.first_day(vantage.origin, has_months))
         super().__init__(data.panels, setup, track_record.with_truths(past, truths), waves)
 
     def store(self, trained: Sequence[Trained], regions: Sequence[str] = ()) -> Batch:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from statistics import median_low
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from cronsim import CronSim
 
 from epitide.config.catalog import Catalog, load_catalog
 from epitide.errors import InputError
+from epitide.periods import MEAN_MONTH_DAYS, MONTHS
 from epitide.storage.database.connection import open_store
 from epitide.storage.observations.reading import count_series, newest_dates, read_arrivals
 from epitide.storage.publications import furthest_origin
@@ -79,10 +81,31 @@ def _earlier_vantages(workspace: Workspace, last: Vantage, origins: list[dt.date
 
 
 def first_run_vantages(workspace: Workspace, vantage: Vantage) -> list[Vantage]:
-    """The weekly origins to replay before a workspace's first publication."""
-    weeks = 0 if _published_up_to(workspace) else _first_run_replays(workspace, vantage)
-    origins = [vantage.origin - dt.timedelta(weeks=back) for back in range(weeks, 0, -1)]
+    """The weekly origins to replay before a workspace's first publication, or monthly ones if all data is monthly."""
+    if _published_up_to(workspace):
+        return []
+    count = _first_run_replays(workspace, vantage)
+    if _is_monthly(workspace, vantage):
+        origins = MONTHS.first_day(_month_of(vantage.origin) + np.arange(-count, 0)).tolist()
+    else:
+        origins = [vantage.origin - dt.timedelta(weeks=back) for back in range(count, 0, -1)]
     return _earlier_vantages(workspace, vantage, origins)
+
+
+def _is_monthly(workspace: Workspace, vantage: Vantage) -> bool:
+    return {period for period, _ in _newest_observations(workspace, vantage)} == {"month"}
+
+
+def _month_of(day: dt.date) -> int:
+    return int(MONTHS.position(np.datetime64(day)))
+
+
+def _first_of_months(start: dt.date | None, end: dt.date, every_days: int) -> list[dt.date]:
+    """With the step rounded to whole months."""
+    step, last = max(round(every_days / MEAN_MONTH_DAYS), 1), _month_of(end)
+    first = _month_of(start - dt.timedelta(days=1)) + 1 if start else last - (BACKTEST_ORIGINS - 1) * step
+    origins: list[dt.date] = MONTHS.first_day(np.arange(first, last + 1, step)).tolist()
+    return origins
 
 
 def _first_run_replays(workspace: Workspace, vantage: Vantage) -> int:
@@ -98,8 +121,15 @@ def _first_run_replays(workspace: Workspace, vantage: Vantage) -> int:
 def backtest_vantages(
     workspace: Workspace, start: dt.date | None, end: dt.date | None, every_days: int, exact: Sequence[dt.date]
 ) -> list[Vantage]:
-    """The `exact` origins, or a regular run of them that steps on from `start`, or else back from `end`."""
+    """The `exact` origins, or a regular run of them that steps on from `start`, or else back from `end`.
+
+    If all data is monthly, a regular run is of the first days of months.
+    """
     newest, step = choose_vantage(workspace), dt.timedelta(days=every_days)
+    if not exact and _is_monthly(workspace, newest):
+        end = end or newest.origin.replace(day=1) - dt.timedelta(days=1)
+        if not (exact := _first_of_months(start, end, every_days)):
+            raise InputError(f"No month begins from {start} to {end}. Choose an earlier --start.")
     end = max(exact, default=end or newest.origin - step)
     start = min(exact, default=start or end - (BACKTEST_ORIGINS - 1) * step)
     if end >= workspace.today():
@@ -171,7 +201,9 @@ def find_late(workspace: Workspace) -> list[Late]:
         if arrivals:
             newest, period = max((date, period) for _, date, period in arrivals)
             age, old = (today - newest).days, OLD_AFTER_DAYS[period]
-            allowed = delays[name] + PERIOD_DAYS[period] - 1 if name in delays else _usual_age(arrivals, today, old)
+            # The age of monthly data has no weekly rhythm to learn.
+            usual = old if period == "month" else _usual_age(arrivals, today, old)
+            allowed = delays[name] + PERIOD_DAYS[period] - 1 if name in delays else usual
             if age > allowed:
                 found.append(Late(name, newest, age, allowed, is_old=age > old))
     return found

@@ -58,9 +58,11 @@ def published_scores(db: Database, since: dt.date, before: dt.date) -> dict[str,
 
 
 def replay_accuracy(workspace: Workspace, origins: Sequence[dt.date], members: Sequence[str]) -> pd.DataFrame:
-    """By signal, mode and model: the weeks forecast from these origins, with any trial of these members."""
+    """By signal, mode and model: the weeks and months from these origins, with any trial of these members."""
     with open_store(workspace) as db:
-        scores = read_scores(db, min(origins), period="week")
+        scores = pd.concat(
+            [read_scores(db, min(origins), period=period) for period in ("week", "month")], ignore_index=True
+        )
     is_wanted = (scores["mode"] != "trial") | (scores["members"] == " ".join(sorted(members)))
     return summarise_scores(
         scores[is_wanted & scores["origin_date"].isin(pd.to_datetime(list(origins)))], ["signal", "mode"]
@@ -68,7 +70,7 @@ def replay_accuracy(workspace: Workspace, origins: Sequence[dt.date], members: S
 
 
 def leaderboards(scores: pd.DataFrame, panels: Sequence[Panel]) -> list[Leaderboard]:
-    """From the weekly scores of the regions' totals: one for each signal, mode and state of the data."""
+    """From the weekly or monthly scores of the regions' totals: one for each signal, mode and state of the data."""
     columns = ["signal", "mode", "revised", "model", "region", "origin_date", "target_date", "horizon", *_METRICS]
     scored = scores.loc[scores["wis"].notna(), columns].astype({"model": "category", "region": "category"})
     scored = scored[scored["region"].map(stratum_of) == ALL]
@@ -97,8 +99,9 @@ def _leaderboard(
     ranking = (
         Ranking(tested.mean_ranks, tested.cases, tested.critical_difference, tested.significant) if tested else None
     )
+    period = rows["period"].max()
     left_out = [str(model) for model in counts.index[counts > 0] if model not in models]
-    return Leaderboard(signal, mode, revised, len(rows) // len(models), left_out, by, ranking)
+    return Leaderboard(signal, mode, revised, len(rows) // len(models), left_out, by, ranking, period)
 
 
 def _summary(rows: pd.DataFrame, by: str) -> pd.DataFrame:
@@ -119,7 +122,7 @@ def _summary(rows: pd.DataFrame, by: str) -> pd.DataFrame:
 def _phases(rows: pd.DataFrame, signal: str, panels: Sequence[Panel]) -> npt.NDArray[np.object_]:
     found = np.full(len(rows), None, dtype=object)
     for panel in (panel for panel in panels if signal in panel.forecast_signals):
-        steps = 7 // panel.period_days
+        steps = panel.main_steps
         totals = np.pad(np.nancumsum(panel.signals[signal].values, axis=1, dtype=float), ((0, 0), (1, 0)))
         row = pd.Index(panel.regions).get_indexer(rows["region"].cat.categories)[rows["region"].cat.codes]
         end = panel.dates.searchsorted(rows["origin_date"].to_numpy(dtype="datetime64[D]"))

@@ -91,7 +91,8 @@ def nowcast(block: Cleaned, versions: pd.DataFrame, cumulative: Collection[str],
     """A copy of `block` with its newest counts corrected, or hidden where there are too few revisions to learn from.
 
     `versions` holds this signal's `source, region, date, value, as_of`, oldest first, and nothing that became known
-    after the origin. `cumulative` names the sources that give running totals. Levels and rates are never corrected.
+    after the origin. `cumulative` names the sources that give running totals. Levels, rates and months are never
+    corrected.
     """
     reported = block.reported
     sd = np.zeros(block.values.shape)
@@ -99,7 +100,7 @@ def nowcast(block: Cleaned, versions: pd.DataFrame, cumulative: Collection[str],
     for source in sorted(set(reported.sources)):
         own = np.array(reported.sources) == source
         history = None
-        if settings.nowcast and reported.kind == "count":
+        if settings.nowcast and reported.kind == "count" and reported.period != "month":
             history = _revision_history(reported, versions[versions["source"] == source], source in cumulative)
         if history is not None and _has_enough_revisions(history):
             _correct(result, sd, own, history)

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, last_observed
+from epitide.periods import MONTHS, Calendar
 from epitide.problems import Problem, ProblemKind
 from epitide.quality.cleaning.clean import Cleaned
 from epitide.quality.covariates.derived import Inherited, lineages_of, plan_inheritance
 from epitide.quality.reported import Reported
 from epitide.vocabulary import PERIOD_DAYS, Period
 
-FEWEST_OBSERVATIONS = {"day": 7, "week": 2}
-LONGEST_SILENCE_DAYS = 56
+FEWEST_OBSERVATIONS = {"day": 7, "week": 2, "month": 2}
+LONGEST_SILENCE_DAYS = {"day": 56, "week": 56, "month": 155}
+# A mean of fewer days does not stand for its month.
+FEWEST_DAYS = 20
 
 
 def build_panels(
@@ -90,17 +93,36 @@ def _inherited_values(block: Cleaned, inherited: Sequence[Inherited], codes: pd.
 
 
 def _on_calendar(values: Floats, source: Reported, dates: Dates, period: Period) -> Floats:
-    """Re-date values. Across calendars a count is shared out over its days and summed again; a level is carried."""
+    """Re-date values. Across calendars a count is shared out over its days and summed again; a level is carried.
+
+    So is a rate, except that a month takes the mean of its days.
+    """
+    if source.signed and period != "month":
+        values = np.where(values < 0, np.nan, values)
     padded = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
-    step = PERIOD_DAYS[source.period]
+    calendar = Calendar.ending(source.period, source.dates[-1])
 
     def period_containing(days: Dates) -> Floats:
-        positions = -((source.dates[0] - days).astype(int) // step)
+        positions = calendar.position(days) - calendar.position(source.dates[0])
         return np.asarray(padded[:, np.where((positions >= 0) & (positions < len(source.dates)), positions, -1)])
 
+    def days_in_period(days: Dates) -> Ints:
+        return (calendar.end_of(days) - calendar.last_day(calendar.position(days) - 1)).astype(int)
+
+    if period == "month" and source.period != "month" and source.kind != "level":
+        days = np.arange(MONTHS.first_day(MONTHS.position(dates[:1]))[0], dates[-1] + 1)
+        starts = np.flatnonzero(np.diff(MONTHS.position(days), prepend=MONTHS.position(days[0]) - 1))
+        daily = period_containing(days)
+        if source.kind == "count":
+            return np.add.reduceat(daily / days_in_period(days), starts, axis=1)
+        known = np.add.reduceat(np.isfinite(daily).astype(int), starts, axis=1)
+        return np.add.reduceat(np.nan_to_num(daily), starts, axis=1) / np.where(known >= FEWEST_DAYS, known, np.nan)
     if source.kind != "count" or (source.period == period and source.dates[-1] == dates[-1]):
         return period_containing(dates)
-    return np.asarray(np.sum([period_containing(dates - back) for back in range(PERIOD_DAYS[period])], axis=0) / step)
+    each_day = [dates - back for back in range(PERIOD_DAYS[period])]
+    if source.period == "month":
+        return np.asarray(np.sum([period_containing(days) / days_in_period(days) for days in each_day], axis=0))
+    return np.asarray(np.sum([period_containing(days) for days in each_day], axis=0) / PERIOD_DAYS[source.period])
 
 
 def _can_forecast(block: Cleaned, origin: dt.date, problems: list[Problem]) -> Flags:
@@ -108,7 +130,7 @@ def _can_forecast(block: Cleaned, origin: dt.date, problems: list[Problem]) -> F
     observations, needed = (~np.isnan(block.values)).sum(axis=1), FEWEST_OBSERVATIONS[reported.period]
     last_dates = reported.dates[last_observed(block.values)]
     too_short = observations < needed
-    silent = (np.datetime64(origin) - last_dates).astype(int) > LONGEST_SILENCE_DAYS
+    silent = (np.datetime64(origin) - last_dates).astype(int) > LONGEST_SILENCE_DAYS[reported.period]
     for row in np.flatnonzero(too_short | silent):
         if silent[row]:
             reason = f"Not reporting since {last_dates[row]}."

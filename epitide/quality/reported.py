@@ -2,19 +2,20 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from epitide.config.sources import SignalSettings, SourceSettings
-from epitide.errors import InputError
-from epitide.panel import Dates, Flags, Floats, Ints, week_end_of, weekday_of
+from epitide.panel import Dates, Flags, Floats, Ints, weekday_of
+from epitide.periods import MEAN_MONTH_DAYS, Calendar
 from epitide.problems import Problem, ProblemKind
 from epitide.vocabulary import WEEKDAYS, Kind, Period
 
 SERIES_KEY = ["signal", "region"]
 DAILY = -1
+MONTHLY = -2
 
 # Ten years of days. It also keeps one mistyped year from making every array enormous.
 LONGEST_HISTORY_PERIODS = 3660
@@ -26,13 +27,12 @@ def unadjusted_series(
     """Pick each series' source, and turn running totals into counts per period.
 
     Returns the observations in series and date order, with `reported_value` as it was delivered, `value` per period,
-    `span`, the number of periods that the value covers, and `week_end`, a weekday or DAILY.
+    `span`, the number of periods that the value covers, and `week_end`, a weekday, DAILY or MONTHLY.
     """
     declared = [(name, signal) for name, source in sources.items() for signal in source.signals]
     rows = observations[_is_any_of(observations, declared)]
-    if (rows["period"] == "month").any():
-        raise InputError("Monthly data can be stored, but not yet forecast.")
     week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY)
+    week_end[(rows["period"] == "month").to_numpy()] = MONTHLY
     rows, calendar_changes = _onto_newest_weekday(rows.assign(week_end=week_end))
     rows, problems = _keep_one_variant(rows, list(sources), signals)
     rows = rows.sort_values([*SERIES_KEY, "date", "as_of"]).drop_duplicates([*SERIES_KEY, "date"], keep="last")
@@ -57,7 +57,7 @@ def _onto_newest_weekday(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Problem
     A week that the source has itself given on that day takes precedence.
     """
     key = [*SERIES_KEY, "source"]
-    weekly = rows[rows["week_end"] != DAILY]
+    weekly = rows[rows["period"] == "week"]
     if weekly["week_end"].nunique() < 2:
         return rows, []
     newest = weekly.groupby(key)["date"].transform("max").dt.day_of_week
@@ -75,7 +75,7 @@ def _onto_newest_weekday(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Problem
     ]
     moved = weekly.assign(date=weekly["date"] + shift.to_numpy().astype("timedelta64[D]"), week_end=newest)
     moved = moved.loc[shift.abs().sort_values(kind="stable").index].drop_duplicates([*key, "date"])
-    return pd.concat([rows[rows["week_end"] == DAILY], moved]), problems
+    return pd.concat([rows[rows["period"] != "week"], moved]), problems
 
 
 def _keep_one_variant(
@@ -101,7 +101,7 @@ def _keep_one_variant(
 
 def _describe_clash(region: str, signal: str, unused: str, used: str, _rank: int) -> Problem:
     if unused == used:
-        detail = f"Source '{used}' has changed between daily and weekly values. Only the newer kind is used."
+        detail = f"Source '{used}' has changed between daily, weekly or monthly values. Only the newer kind is used."
         return Problem(ProblemKind.CALENDAR_CHANGED, detail, region, signal)
     detail = (
         f"Sources '{used}' and '{unused}' both give this series, and '{used}' is used. "
@@ -113,7 +113,8 @@ def _describe_clash(region: str, signal: str, unused: str, used: str, _rank: int
 def _difference(rows: pd.DataFrame, is_total: Flags) -> pd.DataFrame:
     """A series' first total is an opening balance, and a difference across a gap covers the gap."""
     before = rows.groupby(SERIES_KEY, sort=False)[["value", "date", "as_of"]].shift()
-    periods_since = (rows["date"] - before["date"]).dt.days / np.where(rows["week_end"] == DAILY, 1, 7)
+    days = np.select([rows["week_end"] == DAILY, rows["week_end"] == MONTHLY], [1, MEAN_MONTH_DAYS], 7)
+    periods_since = ((rows["date"] - before["date"]).dt.days / days).round()
     return rows.assign(
         reported_value=rows["value"],
         value=rows["value"].mask(is_total, rows["value"] - before["value"]),
@@ -141,6 +142,8 @@ class Reported:
     as_of: Dates
     opening: Floats | None = None
     sources: tuple[str, ...] = ()
+    signed: bool = False
+    """A value below zero is no fault, as in a temperature."""
 
     def date_at(self, position: int) -> dt.date:
         date: dt.date = self.dates[position].item()
@@ -148,14 +151,18 @@ class Reported:
 
 
 def reported_blocks(series: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt.date) -> list[Reported]:
-    return [_block(rows, signals, origin) for _, rows in series.groupby(["signal", "week_end"])]
+    blocks = [_block(rows, signals, origin) for _, rows in series.groupby(["signal", "week_end"])]
+    # Only the monthly models can use a covariate that is below zero.
+    if any(block.period == "month" for block in blocks):
+        return [replace(one, signed=one.kind == "rate" and signals[one.signal].forecast is False) for one in blocks]
+    return blocks
 
 
 def _block(rows: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt.date) -> Reported:
     signal, week_end = rows["signal"].iloc[0], int(rows["week_end"].iloc[0])
-    start = np.array([origin], dtype="datetime64[D]")
-    step, last = (1, start[0] - 1) if week_end == DAILY else (7, week_end_of(start, week_end)[0] - 7)
-    periods_back = (last - rows["date"].to_numpy().astype("datetime64[D]")).astype(int) // step
+    calendar = Calendar(rows["period"].iloc[0], week_end)
+    last = calendar.position(np.datetime64(origin)) - 1
+    periods_back = last - calendar.position(rows["date"].to_numpy())
     row_of, regions = pd.factorize(rows["region"], sort=True)
     in_history = periods_back < LONGEST_HISTORY_PERIODS
     length = int(periods_back[in_history].max(initial=0)) + 1
@@ -169,9 +176,9 @@ def _block(rows: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt
     return Reported(
         signal=signal,
         kind=signals[signal].kind or "count",
-        period="day" if week_end == DAILY else "week",
+        period=calendar.period,
         regions=tuple(regions),
-        dates=last - step * np.arange(length)[::-1],
+        dates=calendar.last_day(last - np.arange(length)[::-1]),
         values=values,
         span=span,
         as_of=as_of,

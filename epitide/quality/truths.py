@@ -28,7 +28,7 @@ _RHYTHM_DAYS = 28
 
 
 def truth_table(blocks: Iterable[Cleaned], week_ends: Weekday, since: dt.date) -> pd.DataFrame:
-    """Each known day and week from `since` on.
+    """Each known day, week and month from `since` on.
 
     A period has no truth while it is unreported, or when its count came only as part of a longer batch. A week of daily
     counts is the sum of the reports dated in it, once each of its days is accounted for, unless an outage distorts it.
@@ -46,7 +46,7 @@ def truth_table(blocks: Iterable[Cleaned], week_ends: Weekday, since: dt.date) -
 def unscored_weeks(blocks: Iterable[Cleaned], week_ends: Weekday) -> list[Problem]:
     """A row for each series that has weeks without a truth because of an outage. It is dated by the newest."""
     problems = []
-    for block in blocks:
+    for block in (block for block in blocks if block.reported.period != "month"):
         reported, weeks = block.reported, _week_positions(block.reported, week_ends)
         distorted, dates = _distorted(block, weeks), reported.dates[weeks[:, 0]]
         for row in np.flatnonzero(distorted.any(axis=1)):

@@ -47,15 +47,18 @@ def ensemble_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
     return _read(db, from_last_batches(rows=f"model = '{ENSEMBLE}'"), batches)
 
 
-def track_record_batches(db: Database, vantage: Vantage, trial: Sequence[str] | None = None) -> list[int]:
-    """Those of one origin a week that saw nothing beyond `vantage`. Only a `trial` of some members sees its own."""
-    known = list_batches(db, track_record.first_day(vantage.origin), vantage.origin)
+def track_record_batches(
+    db: Database, vantage: Vantage, trial: Sequence[str] | None = None, has_months: bool = False
+) -> list[int]:
+    """Those of the recorded origins that saw nothing beyond `vantage`. Only a `trial` of some members sees its own."""
+    known = list_batches(db, track_record.first_day(vantage.origin, has_months), vantage.origin)
     chosen = {
         origin: found
         for origin, batches in by_origin([batch for batch in known if batch.known_on <= vantage.known_on]).items()
         if (found := (trial is not None and of_trial(batches, trial)) or of_record(batches))
     }
-    return [one.batch for origin in track_record.recorded_origins(chosen, vantage.origin) for one in chosen[origin]]
+    origins = track_record.recorded_origins(chosen, vantage.origin, has_months)
+    return [one.batch for origin in origins for one in chosen[origin]]
 
 
 def recorded_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
@@ -63,12 +66,12 @@ def recorded_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
 
 
 def earlier_weeks(db: Database, vantage: Vantage, weeks: int) -> pd.DataFrame:
-    """The ensemble's first four weeks from one origin in each of the last `weeks`, a live one where there is one."""
+    """The ensemble's first four weeks or months from one origin in each of the last `weeks`, a live one if any."""
     return db.table(
         """
         SELECT region, signal, origin_date, target_date, period, scored_as AS mode, q500, q025, q975 FROM forecasts
         WHERE origin_date BETWEEN $origin - $days::INTEGER AND $origin - 7 AND scored_as IN ('live', 'replay')
-          AND model = $ensemble AND period = 'week' AND horizon <= 4
+          AND model = $ensemble AND period != 'day' AND horizon <= 4
           AND batch IN (SELECT batch FROM batches WHERE known_on <= $known_on AND NOT voided)
         QUALIFY rank() OVER (PARTITION BY ($origin - origin_date) // 7 ORDER BY scored_as, origin_date DESC) = 1
         """,

@@ -181,8 +181,8 @@ def read_scores(
 
 
 def read_week_scores(db: Database, since: dt.date, before: dt.date, most_rows: int | None = None) -> pd.DataFrame:
-    """The weeks, without trials. To stay within `most_rows`, older weeks are left out; the newest never is."""
-    weeks = f"period = 'week' AND {_RECORD}"
+    """The weeks and months, without trials. To stay within `most_rows`, older ones are left out, never the newest."""
+    weeks = f"period != 'day' AND {_RECORD}"
     if most_rows is not None:
         fitting = f"""
             SELECT target_date FROM scores WHERE {weeks} GROUP BY target_date

@@ -76,7 +76,7 @@ def headline_forecasts(data: KnownData, batches: list[int]) -> pd.DataFrame:
     with open_store(data.workspace) as db:
         forecasts = split_keys(ensemble_forecasts(db, batches))
     forecasts = forecasts[forecasts["stratum"] == ALL]
-    weeks = forecasts[(forecasts["period"] == "week") & (forecasts["horizon"] <= 2)]
+    weeks = forecasts[(forecasts["period"] != "day") & (forecasts["horizon"] <= 2)]
     weeks = weeks.sort_values("horizon").drop_duplicates(["region", "signal"], keep="last")
     rank = weeks.groupby("signal")["q500"].rank(ascending=False, method="first")
     names = {"target_date": "week ending", "q500": "median", "q025": "95% from", "q975": "95% to"}
@@ -91,7 +91,7 @@ def headline_forecasts(data: KnownData, batches: list[int]) -> pd.DataFrame:
 def leaderboard(publication: Path) -> pd.DataFrame:
     """The models by their recent weekly scores, best first. Live and replayed forecasts are ranked apart."""
     accuracy = pd.read_parquet(publication / "accuracy.parquet")
-    weeks = accuracy[accuracy["period"] == "week"].sort_values(["mode", "signal", "revised", "relative_wis"])
+    weeks = accuracy[accuracy["period"] != "day"].sort_values(["mode", "signal", "revised", "relative_wis"])
     return weeks[["signal", "mode", "revised", "model", "forecasts", "relative_wis", "coverage_50", "coverage_95"]]
 
 

@@ -49,7 +49,7 @@ class Ensemble(Model):
     def learn(self, panel: Panel, context: Context) -> FittedModel:
         earned = {}
         for signal in panel.forecast_signals if self.earn_weights else ():
-            record = Record.of(context.track_record, panel, signal, "week")
+            record = Record.of(context.track_record, panel, signal, panel.main_period)
             if len(record.members) > 1:
                 weights = earned_weights(record, len(context.targets.weeks))
                 earned[signal] = dict(zip(record.members, weights.tolist(), strict=True))
@@ -65,7 +65,7 @@ class Ensemble(Model):
         """
         targets, by_period = context.targets, list[Floats]()
         day_weeks, week_weeks = np.split(_week_of_targets(targets), [len(targets.days)])
-        periods: dict[Period, Ints] = {"day": day_weeks, "week": week_weeks}
+        periods: dict[Period, Ints] = {"day": day_weeks, panel.main_period: week_weeks}
         for period, weeks in periods.items():
             record = Record.of(context.track_record, panel, signal, period)
             if not (record.members and len(weeks)):

@@ -70,12 +70,12 @@ def threshold_crossings(
 
 
 def rise_probabilities(forecasts: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
-    """The ensemble's probability that each forecast week exceeds its series' reference week.
+    """The ensemble's probability that each forecast week or month exceeds its series' reference.
 
     `references` has one row a series: `region`, `signal`, `reference_date` and `reference`. A week is left out
     if its reference or any of its quantiles is unknown.
     """
-    weeks = forecasts[(forecasts["model"] == ENSEMBLE) & (forecasts["period"] == "week")]
+    weeks = forecasts[(forecasts["model"] == ENSEMBLE) & (forecasts["period"] != "day")]
     rows = weeks.merge(references, on=["region", "signal"], validate="many_to_one")
     rows = rows[rows["target_date"] > rows["reference_date"]]
     rows = rows.assign(probability=probability_above(rows[QUANTILE_COLUMNS], rows["reference"]))

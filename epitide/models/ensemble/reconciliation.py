@@ -40,7 +40,7 @@ def families_of(panel: Panel, signal: Signal) -> list[Family]:
     """The parents whose children cover them, each after any parent among its own children."""
     if signal.kind != "count":
         return []
-    week = 7 // panel.period_days
+    week = panel.main_steps
     reports = signal.reported[:, -RECENT_WEEKS * week :]
     reporting = ~np.isnan(reports).all(axis=1)
     row_of = {region: row for row, region in enumerate(panel.regions)}
@@ -139,7 +139,7 @@ def correlations(past: pd.DataFrame, targets: Targets) -> Floats:
     totals = moments[pairs > 0].groupby(level=["period", "horizon"]).sum()
     found = (totals["covariance"] + ASSUMED_ORIGINS * ASSUMED_CORRELATION) / (totals["variance"] + ASSUMED_ORIGINS)
     by_period = []
-    for period, dates in (("day", targets.days), ("week", targets.weeks)):
+    for period, dates in (("day", targets.days), (targets.main_period, targets.weeks)):
         known = found[found.index.get_level_values("period") == period]
         horizons, wanted = known.index.get_level_values("horizon"), np.arange(1, len(dates) + 1)
         by_period.append(np.interp(wanted, horizons, known) if len(known) else np.full(len(dates), ASSUMED_CORRELATION))

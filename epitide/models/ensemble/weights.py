@@ -12,6 +12,7 @@ import pandas as pd
 
 from epitide.models.evaluation.scores import weighted_interval_score
 from epitide.panel import Flags, Floats, Ints, Panel
+from epitide.periods import MEAN_MONTH_DAYS
 from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_DAYS, QUANTILE_COLUMNS, Kind, Period
 
 HALF_LIFE_WEEKS = 8
@@ -49,7 +50,8 @@ def weighted_mean(quantiles: Floats, weights: Floats) -> Floats:
 class Record:
     """`quantiles` is [member, task, level], NaN where a member made no forecast; the other arrays are [task].
 
-    Values are on the ensemble's scale. `age_weeks` is the time since the target.
+    Values are on the ensemble's scale. `age_weeks` is the time since the target. In a monthly record, a month counts
+    as a week.
     """
 
     period: Period
@@ -80,7 +82,7 @@ class Record:
             quantiles=quantiles,
             observed=to_scale(tasks["observed"].to_numpy(float), kind),
             horizon=tasks["horizon"].to_numpy(int),
-            age_weeks=(pd.Timestamp(panel.origin) - tasks["target_date"]).dt.days.to_numpy() / 7,
+            age_weeks=(pd.Timestamp(panel.origin) - tasks["target_date"]).dt.days.to_numpy() / _week_days(period),
         )
 
     @property
@@ -89,11 +91,15 @@ class Record:
 
     def nearness(self, horizons: Ints) -> Floats:
         """[task, horizon]: how much each outcome says about a forecast at that horizon, whatever its age."""
-        weeks_apart = np.abs(self.horizon[:, None] - horizons) * PERIOD_DAYS[self.period] / 7
+        weeks_apart = np.abs(self.horizon[:, None] - horizons) * min(PERIOD_DAYS[self.period], 7) / 7
         return np.asarray(NEIGHBOUR_SHARE**weeks_apart)
 
     def weeks_of_outcomes(self, tasks: Flags) -> int:
         return len(np.unique(self.age_weeks[tasks].round()))
+
+
+def _week_days(period: Period) -> float:
+    return MEAN_MONTH_DAYS if period == "month" else 7
 
 
 def earned_weights(record: Record, weeks: int) -> Floats:

@@ -41,7 +41,7 @@ def quantiles_of(prediction: Prediction, model: str, signal_name: str, panel: Pa
     return replace(
         quantiles,
         days=_spread_by_errors(days, quantiles.days, record, "day", signal.kind),
-        weeks=_spread_by_errors(weeks, quantiles.weeks, record, "week", signal.kind),
+        weeks=_spread_by_errors(weeks, quantiles.weeks, record, panel.main_period, signal.kind),
         declined=prediction.declined,
     )
 
@@ -52,7 +52,7 @@ def to_targets(paths: Floats, panel: Panel, signal: Signal, targets: Targets) ->
     Observed steps replace predicted ones. A week of counts is their sum; of levels or rates, its last day.
     """
     paths = np.maximum(paths, 0)
-    if panel.period == "week":
+    if panel.period != "day":
         return paths[..., :0], paths
     origin = int(np.searchsorted(targets.steps, targets.days[0]))
     past = paths[..., :origin]
@@ -116,7 +116,7 @@ def widen_by_nowcast(quantiles: Quantiles, panel: Panel, signal: Signal) -> Quan
     if signal.nowcast_sd is None:
         return quantiles
     rows = np.arange(len(panel.regions))[:, None]
-    newest_week = (last_observed(signal.values)[:, None] - np.arange(7 // panel.period_days)).clip(min=0)
+    newest_week = (last_observed(signal.values)[:, None] - np.arange(panel.main_steps)).clip(min=0)
     sd = signal.nowcast_sd[rows, newest_week].mean(axis=1)
     return replace(quantiles, days=_widen(quantiles.days, sd), weeks=_widen(quantiles.weeks, sd))
 

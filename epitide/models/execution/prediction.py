@@ -144,7 +144,7 @@ def forecast_rows(
     forecasts: Mapping[str, Quantiles], signal: str, panel: Panel, targets: Targets
 ) -> Iterator[pd.DataFrame]:
     regions = pd.Index(panel.regions, dtype="str")
-    periods: tuple[Period, ...] = ("day", "week") if panel.period == "day" else ("week",)
+    periods: tuple[Period, ...] = ("day", "week") if panel.period == "day" else (panel.period,)
     for period in periods:
         dates = targets.days if period == "day" else targets.weeks
         scale = naive_mse(panel, panel.signals[signal], period)

@@ -74,7 +74,7 @@ def decayed_accuracy(
     Scores are pooled over the series on the log scale, so no single region decides among many.
     """
     rows = track_record[
-        (track_record["period"] == "week")
+        (track_record["period"] == panel.main_period)
         & track_record["model"].isin([model, BASELINE])
         & track_record["signal"].isin(panel.forecast_signals)
         & track_record["region"].isin(panel.regions)
@@ -136,7 +136,7 @@ def _try(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Cont
             continue
         signal, quantiles = panel.signals[name], outcome.quantiles
         medians = (quantiles.days[:, :7] if panel.period == "day" else quantiles.weeks[:, :1])[..., MEDIAN]
-        seen = recent(signal.values, _RECENT_DAYS // panel.period_days)
+        seen = recent(signal.values, max(_RECENT_DAYS // panel.period_days, 4))
         highest, few = np.fmax.reduce(medians, axis=1), _FEW if signal.kind == "count" else 0
         is_wild = (highest > WILD_FACTOR * (np.fmax.reduce(seen, axis=1) + few)) | (
             WILD_FACTOR * (highest + few) < np.fmin.reduce(seen, axis=1)

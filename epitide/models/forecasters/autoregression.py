@@ -5,12 +5,13 @@ from typing import Annotated, ClassVar, Final
 import numpy as np
 from pydantic import Field
 
-from epitide.models.contract import Capabilities
+from epitide.models.contract import Capabilities, Context, FittedModel, Prediction
+from epitide.models.forecasters.monthly.forecasting import forecast_months, ridge
 from epitide.models.forecasters.windows.features import LEVEL, SHARED, Features
 from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
 from epitide.models.forecasters.windows.trend import damped_weeks
 from epitide.models.tunable import Between
-from epitide.panel import Floats
+from epitide.panel import Floats, Panel
 
 # A feature that is alike for all regions has been tried once a week, however many regions there are.
 _SHARED_PENALTY: Final = 4.0
@@ -28,12 +29,17 @@ class Autoregression(WindowForecaster):
     """
 
     name: ClassVar[str] = "autoregression"
-    capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
+    capabilities: ClassVar[Capabilities] = Capabilities(periods=("day", "week", "month"), uses_covariates=True)
     widening: ClassVar[float] = 1.05
     uses_simulations: ClassVar[bool] = True
 
     penalty: Annotated[float, Between(0.2, 20, log=True)] = Field(1.5, gt=0)
     """The ridge penalty, which pulls the forecast towards the damped trend."""
+
+    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+        if panel.period == "month":
+            return {name: forecast_months(panel, name, context.targets, ridge) for name in self.signals(panel)}
+        return super().predict(model, panel, context)
 
     def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
         past, newest = (_SEASON_BELIEF * _seasonal_turn(features) for features in (training.past, training.newest))

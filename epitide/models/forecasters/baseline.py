@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from epitide.models.contract import Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
+from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
 from epitide.models.execution.conversion import points_to_targets
 from epitide.models.history import days_ahead, recent, spread_by_past_changes
 from epitide.panel import Floats, Panel, Signal
@@ -13,9 +13,10 @@ from epitide.vocabulary import BASELINE
 
 
 class Baseline(Forecaster):
-    """The last week repeats, give or take the series' own past changes. One observation is enough."""
+    """The last week or month repeats, give or take the series' own past changes. One observation is enough."""
 
     name: ClassVar[str] = BASELINE
+    capabilities: ClassVar[Capabilities] = Capabilities(periods=("day", "week", "month"))
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
         return {name: _forecast(panel, panel.signals[name], context.targets) for name in self.signals(panel)}
@@ -32,7 +33,7 @@ def _forecast(panel: Panel, signal: Signal, targets: Targets) -> Quantiles:
 
 def _flat_path(panel: Panel, signal: Signal, targets: Targets) -> Floats:
     """[region, step]: each weekday's last count for daily counts, and otherwise the last value."""
-    if panel.period == "week" or signal.kind != "count":
+    if panel.period != "day" or signal.kind != "count":
         return np.repeat(recent(signal.values, 1), len(targets.steps), axis=1)
     position = (days_ahead(panel, signal, targets.steps).astype(int) - 1) % 7
     return np.take_along_axis(_last_week(signal.values), position, axis=1)

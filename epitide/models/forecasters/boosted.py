@@ -5,12 +5,13 @@ from typing import Annotated, ClassVar, Final
 import numpy as np
 from pydantic import Field
 
-from epitide.models.contract import Capabilities
+from epitide.models.contract import Capabilities, Context, FittedModel, Prediction
+from epitide.models.forecasters.monthly.forecasting import forecast_months, ridge_and_trees
 from epitide.models.forecasters.windows.features import Features
 from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
 from epitide.models.limits import check_deadline
 from epitide.models.tunable import Between
-from epitide.panel import Floats
+from epitide.panel import Floats, Panel
 
 _FEWEST_EXAMPLES: Final = 200
 _LEADS_PER_WINDOW: Final = 2.5
@@ -37,7 +38,7 @@ class Boosted(WindowForecaster):
     """One booster learns the trend's error at every lead, which is one of its features."""
 
     name: ClassVar[str] = "boosted"
-    capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
+    capabilities: ClassVar[Capabilities] = Capabilities(periods=("day", "week", "month"), uses_covariates=True)
     widening: ClassVar[float] = 1.15
     uses_simulations: ClassVar[bool] = True
 
@@ -45,6 +46,13 @@ class Boosted(WindowForecaster):
     """Rounds of boosting."""
     leaves: Annotated[int, Between(4, 64, log=True)] = Field(14, ge=2, le=1024)
     """The most leaves in a tree."""
+
+    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+        if panel.period == "month":
+            return {
+                name: forecast_months(panel, name, context.targets, ridge_and_trees) for name in self.signals(panel)
+            }
+        return super().predict(model, panel, context)
 
     def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
         import lightgbm

@@ -18,7 +18,7 @@ from epitide.strata import region_of
 from epitide.vocabulary import Period
 from epitide.workspace import Workspace
 
-CYCLES: Final[dict[Period, int]] = {"day": 7, "week": 52}
+CYCLES: Final[dict[Period, int]] = {"day": 7, "week": 52, "month": 12}
 
 
 def write_diagnostics(

@@ -33,18 +33,19 @@ from epitide.storage.fits import model_file
 from epitide.storage.forecasts import earlier_weeks, ensemble_forecasts
 from epitide.storage.observations.reading import newest_dates, revision_counts
 from epitide.strata import ALL, join_keys, stratum_of
-from epitide.vocabulary import BASELINE, ENSEMBLE
+from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_DAYS, Period
 from epitide.workspace import Workspace
 
 _EARLIER_WEEKS: Final = 8
+_EARLIER_WEEKS_OF_MONTHS: Final = 27
 _RT_WEEKS: Final = 16
 
 _NOTABLE_WEIGHT: Final = 0.05
 
 DIAGNOSES_NAME: Final = "diagnostics.json"
 _RENEWED_AFTER_DAYS: Final = 7
-_DIAGNOSED_PERIODS: Final = {"day": 182, "week": 156}
-_FEWEST_PERIODS: Final = {"day": 120, "week": 52}
+_DIAGNOSED_PERIODS: Final = {"day": 182, "week": 156, "month": 120}
+_FEWEST_PERIODS: Final = {"day": 120, "week": 52, "month": 48}
 _LEARNED: Final = {"joint_lstm": ("clustering", "attributions", "teams"), "stacked_lstm": ("networks",)}
 
 
@@ -54,10 +55,12 @@ def site_content(
     """The diagnostics are also written into `folder`, from where the next publication takes them."""
     workspace, manifest, tables, small = data.workspace, public.manifest, public.tables, public.small_counts
     fits = fits_in_use(workspace, manifest)
+    periods = [panel.period for panel in data.panels if panel.forecast_signals]
+    period: Period = min(periods, key=lambda one: PERIOD_DAYS[one]) if periods else "day"
     with open_store(workspace) as db:
         before = _previous_folder(db, data)
         previous = _read_previous(db, before, data, public) if before else None
-        earlier = earlier_weeks(db, data.vantage, _EARLIER_WEEKS)
+        earlier = earlier_weeks(db, data.vantage, _EARLIER_WEEKS_OF_MONTHS if period == "month" else _EARLIER_WEEKS)
         sources = _sources(db, data, public)
     return Content(
         title=title_of(workspace.config),
@@ -76,7 +79,7 @@ def site_content(
         accuracy_days=accuracy_days,
         problems=tables["problems"],
         downloads={name: [f"{name}.csv", f"{name}.parquet"] for name in tables},
-        period=min((panel.period for panel in data.panels if panel.forecast_signals), default="day"),
+        period=period,
         stale=manifest["stale"],
         caveats=manifest["caveats"],
         trends=tables["trends"],
@@ -122,6 +125,8 @@ def _rt_bands(data: KnownData, public: PublicTables) -> dict[tuple[int, str], Rt
     """Rt is a ratio of counts, so a series with any that are hidden has none. Its daily steps would show the days."""
     bands = {}
     for at, (panel, shown) in enumerate(zip(data.panels, public.panels, strict=True)):
+        if panel.period == "month":
+            continue
         for name in (name for name in panel.forecast_signals if panel.signals[name].kind == "count"):
             found = rt_history(panel, name, data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days)
             if not len(found.dates):
@@ -155,7 +160,7 @@ def _read_previous(db: Database, folder: Path, data: KnownData, public: PublicTa
         return None
     origin = dt.date.fromisoformat(manifest["origin_date"])
     made = ensemble_forecasts(db, [batch["batch"] for batch in manifest["models"]])
-    is_compared = (made["period"] == "week") | (made["target_date"] < pd.Timestamp(data.vantage.origin))
+    is_compared = (made["period"] != "day") | (made["target_date"] < pd.Timestamp(data.vantage.origin))
     medians = made.loc[is_compared, ["region", "signal", "target_date", "period", "q500"]]
     changes = _model_changes(manifest, public.manifest) + _weight_changes(public.tables["weights"], origin)
     return Previous(origin, public.small_counts.stood_in(medians, ["q500"]), **read, model_changes=changes)

@@ -65,12 +65,16 @@ def clean(reported: Reported) -> Cleaned:
 
 def _finish(draft: Draft) -> Cleaned:
     if draft.reported.kind == "count":
+        # A month can truly have none, or ten times the count of the last, so neither is taken for a fault.
+        is_monthly = draft.reported.period == "month"
         handle_collapses(draft)
-        mark_silences(draft)
+        if not is_monthly:
+            mark_silences(draft)
         share_batches(draft)
         rhythms = describe_rhythms(draft)
         absorb_corrections(draft)
-        redate_backlogs(draft)
+        if not is_monthly:
+            redate_backlogs(draft)
     else:
         clean_levels(draft)
         rhythms = describe_rhythms(draft)
@@ -109,8 +113,9 @@ def handle_collapses(draft: Draft) -> None:
 
 def clean_levels(draft: Draft) -> None:
     """Levels and rates have no total to conserve, so a faulty value becomes unknown."""
-    _drop(draft, draft.values < 0, ProblemKind.NEGATIVE_VALUE, f"A {draft.reported.kind} below zero is impossible")
-    if draft.reported.kind == "level":
+    if not draft.reported.signed:
+        _drop(draft, draft.values < 0, ProblemKind.NEGATIVE_VALUE, f"A {draft.reported.kind} below zero is impossible")
+    if draft.reported.kind == "level" and draft.reported.period != "month":
         _drop(draft, _spikes(draft), ProblemKind.GLITCH, "The level leaps and returns at once")
         _drop(draft, _sudden_zeros(draft), ProblemKind.MISSING_REPORTS, "The level drops to zero from a height")
 

@@ -10,7 +10,7 @@ from epitide.quality.reported import Reported
 from epitide.vocabulary import PERIOD_DAYS
 
 # The periods that show a series' present level: a week of days, so that each weekday counts once, or two weeks.
-NEARBY_PERIODS: Final = {"day": 7, "week": 2}
+NEARBY_PERIODS: Final = {"day": 7, "week": 2, "month": 2}
 
 
 class Draft:

@@ -12,7 +12,7 @@ from epitide.quality.cleaning.draft import Draft, cells_of
 from epitide.quality.reported import Reported
 from epitide.vocabulary import WEEKDAYS, Weekday
 
-Cadence = Literal["daily", "some_days", "weekly", "longer", "stopped", "discontinued"]
+Cadence = Literal["daily", "some_days", "weekly", "longer", "monthly", "stopped", "discontinued"]
 
 # Each cadence, the fewest days in its batches, and the weeks in a row that establish it.
 _CADENCES: Final[tuple[Cadence, ...]] = ("daily", "some_days", "weekly", "longer")
@@ -80,6 +80,8 @@ def _batch_days(draft: Draft) -> Ints:
 
 def _changes(draft: Draft, batch_days: Ints) -> list[list[tuple[int, Cadence]]]:
     """For each series, the positions at which a cadence begins."""
+    if draft.reported.period == "month":
+        return [[(0, "monthly")] for _ in batch_days]
     per_week = 7 // draft.period_days
     padding = -batch_days.shape[1] % per_week
     weeks = np.pad(batch_days, ((0, 0), (padding, 0))).reshape(len(batch_days), -1, per_week)
@@ -104,6 +106,8 @@ def _changes(draft: Draft, batch_days: Ints) -> list[list[tuple[int, Cadence]]]:
 
 
 def _own_cadence(draft: Draft) -> Cadence:
+    if draft.reported.period == "month":
+        return "monthly"
     return "daily" if draft.reported.period == "day" else "weekly"
 
 

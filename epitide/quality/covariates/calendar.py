@@ -1,7 +1,6 @@
 """Public holidays and dated events as covariates. `holidays` is imported only if a region has some."""
 
 import datetime as dt
-import math
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -166,10 +165,13 @@ def unknown_regions(events: Iterable[Event], chosen: Iterable[str], lineages: Li
 
 
 def with_events(panel: Panel, events: Sequence[Event], places: Mapping[str, Place], lineages: Lineages) -> Panel:
-    """Where periods of one event overlap, the largest value holds. A week gets the mean of its days."""
-    step = panel.period_days
-    periods_ahead = math.ceil(((panel.origin - panel.dates[-1].item()).days + DAYS_AHEAD) / step)
-    days = panel.dates[0] - (step - 1) + np.arange((len(panel.dates) + periods_ahead) * step)
+    """Where periods of one event overlap, the largest value holds. A week or a month gets the mean of its days."""
+    periods = panel.periods
+    positions = np.arange(
+        periods.position(panel.dates[0]), periods.position(np.datetime64(panel.origin) + DAYS_AHEAD) + 1
+    )
+    firsts, lasts = periods.first_day(positions), periods.last_day(positions)
+    days = np.arange(firsts[0], lasts[-1] + 1)
     rows_under: dict[str | None, list[int]] = defaultdict(list)
     for row, region in enumerate(panel.regions):
         for code in (None, *lineages.get(region, (region,))):
@@ -185,7 +187,8 @@ def with_events(panel: Panel, events: Sequence[Event], places: Mapping[str, Plac
     if not places.keys().isdisjoint(panel.regions):
         holidays = _holidays([places.get(region) for region in panel.regions], days)
         daily[HOLIDAY] = np.maximum(holidays, daily.get(HOLIDAY, 0))
-    by_period = {name: daily[name].reshape(len(panel.regions), -1, step).mean(axis=2) for name in sorted(daily)}
+    starts, lengths = days.searchsorted(firsts), (lasts - firsts + 1).astype(np.float32)
+    by_period = {name: np.add.reduceat(daily[name], starts, axis=1) / lengths for name in sorted(daily)}
     return replace(panel, events=by_period)
 
 

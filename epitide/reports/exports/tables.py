@@ -11,7 +11,7 @@ import pyarrow.parquet
 
 from epitide.strata import split_keys
 from epitide.tables import LONG_FORECAST_KEY
-from epitide.vocabulary import PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
+from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
 
@@ -30,7 +30,7 @@ def long_forecasts(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 def is_projection(forecasts: pd.DataFrame) -> "pd.Series[bool]":
     days_ahead: pd.Series[int] = (forecasts["target_date"] - forecasts["origin_date"]).dt.days
-    return days_ahead >= PROJECTION_DAYS
+    return days_ahead >= np.where(forecasts["period"] == "month", MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS)
 
 
 def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:

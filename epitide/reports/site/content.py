@@ -51,7 +51,7 @@ class Ranking:
 
 @dataclass(frozen=True)
 class Leaderboard:
-    """One signal's weekly scores on one basis, over the tasks that all of its models forecast.
+    """One signal's weekly or monthly scores on one basis, over the tasks that all of its models forecast.
 
     `by` maps `model`, `horizon`, `phase`, `region` and `target_date` to a table with that column, `model`, `forecasts`,
     `relative_wis`, `relative_wis_log`, `coverage_50`, `coverage_95` and `bias_pct`. The models in `left_out` forecast
@@ -65,6 +65,7 @@ class Leaderboard:
     left_out: Sequence[str]
     by: Mapping[str, pd.DataFrame]
     ranking: Ranking | None
+    period: Period = "week"
 
 
 @dataclass(frozen=True)

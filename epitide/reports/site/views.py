@@ -14,7 +14,7 @@ from epitide.reports.site.content import Content, RtBand
 from epitide.reports.site.small_counts import is_small
 from epitide.reports.site.wording import amount, label
 from epitide.strata import ALL, stratum_of
-from epitide.vocabulary import Kind, Period
+from epitide.vocabulary import PERIOD_ADJECTIVES, Kind, Period
 
 FORECAST_GAPS: Final = (ProblemKind.NO_FORECAST, ProblemKind.FALLBACK)
 RECENT_PROBLEM_DAYS: Final = 28
@@ -53,6 +53,10 @@ class SignalView:
     @property
     def period(self) -> Period:
         return self.panel.period
+
+    @property
+    def main_period(self) -> Period:
+        return self.panel.main_period
 
     @property
     def hidden_below(self) -> int:
@@ -106,8 +110,8 @@ class SignalView:
         return table.assign(row=rows)[rows >= 0]
 
     def on_calendar(self, forecasts: pd.DataFrame) -> pd.DataFrame:
-        if self.period == "day":
-            return forecasts
+        if self.period != "week":
+            return forecasts[(forecasts["period"] == "month") == (self.period == "month")]
         same_weekday = weekday_of(forecasts["target_date"].to_numpy()) == weekday_of(self.dates[-1:])
         is_shown: Flags = (forecasts["period"] == "week").to_numpy() & same_weekday
         return forecasts[is_shown]
@@ -165,7 +169,7 @@ def region_names(content: Content) -> dict[str, str]:
 
 
 def calendar_label(calendar: str) -> str:
-    return "daily" if calendar == "day" else f"weeks to {calendar.removeprefix('week-').title()}"
+    return PERIOD_ADJECTIVES.get(calendar) or f"weeks to {calendar.removeprefix('week-').title()}"
 
 
 def dates_of(column: "pd.Series[pd.Timestamp]") -> Dates:

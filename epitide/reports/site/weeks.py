@@ -9,7 +9,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.panel import Dates, Floats, Panel, Signal, last_observed, weekday_of
-from epitide.vocabulary import PERIOD_DAYS, Kind, Period
+from epitide.vocabulary import Kind, Period
 
 _LATEST: Final[tables.Schema] = {
     "region": "str",
@@ -26,8 +26,8 @@ def by_week(days: Floats, kind: Kind) -> Floats:
 
 
 def last_weeks(signal: Signal, period: Period, weeks: int) -> Floats:
-    """[region, week], counted back from each series' own last observation."""
-    positions = last_observed(signal.values)[:, None] + np.arange(1 - weeks * 7 // PERIOD_DAYS[period], 1)
+    """[region, week], counted back from each series' own last observation. Months stay months."""
+    positions = last_observed(signal.values)[:, None] + np.arange(1 - weeks * (7 if period == "day" else 1), 1)
     window = np.where(positions >= 0, np.take_along_axis(signal.values, positions.clip(0), axis=1), np.nan)
     return by_week(window.astype(float), signal.kind) if period == "day" else window
 
@@ -64,7 +64,7 @@ def weekly_signal(signal: Signal, days: slice) -> Signal:
 
 
 def weekly_panel(panel: Panel, last_weekday: int) -> Panel:
-    if panel.period == "week":
+    if panel.period != "day":
         return panel
     days = whole_weeks(panel.dates, last_weekday)
     ahead = {name: values[:, days.start :] for name, values in panel.events.items()}

@@ -40,6 +40,13 @@ def short_date(day: dt.date) -> str:
     return f"{day.day} {day:%b}"
 
 
+def period_name(last_day: dt.date, period: str, is_total: bool = True) -> str:
+    """`March 2024`, `week to 9 Mar`, or the day alone for a value that is no week's total."""
+    if period == "month":
+        return f"{last_day:%B %Y}"
+    return f"{'week to ' if period == 'week' and is_total else ''}{short_date(last_day)}"
+
+
 def amount(value: float, kind: Kind, hidden_below: int = 0, rough: bool = False) -> str:
     """A signal's value. A `rough` one has three figures, since more would claim a precision that no forecast has."""
     if not math.isfinite(value):

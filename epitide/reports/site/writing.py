@@ -26,12 +26,12 @@ from epitide.reports.site.views import (
     strata_view,
 )
 from epitide.strata import region_of
-from epitide.vocabulary import PROJECTION_DAYS
+from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS
 from epitide.wording import counted
 
 PAGES: Final = ("index", "region", "accuracy", "data", "briefing")
 # A long weekend does not make daily data old, nor does the usual week's delay in publishing weekly data.
-FRESH_FOR_DAYS: Final = {"day": 4, "week": 14}
+FRESH_FOR_DAYS: Final = {"day": 4, "week": 14, "month": 62}
 
 
 def write_site(content: Content, folder: Path) -> None:
@@ -60,7 +60,7 @@ def write_site(content: Content, folder: Path) -> None:
             "origin": content.origin.isoformat(),
             "simulated": content.simulated,
             "regionsPerFile": REGIONS_PER_FILE,
-            "projectionDays": PROJECTION_DAYS,
+            "projectionDays": {"day": PROJECTION_DAYS, "week": PROJECTION_DAYS, "month": MONTHLY_PROJECTION_DAYS},
             "previous": previous and {"origin": previous.origin.isoformat(), "models": list(previous.model_changes)},
             "views": views,
         },
@@ -92,7 +92,7 @@ def _write_data(view: SignalView, folder: Path) -> tuple[overview.RegionSummary,
 def _templates() -> jinja2.Environment:
     templates = environment()
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    filters = ("change", "label", "listed", "long_date", "number", "percent", "ratio", "short_date")
+    filters = ("change", "label", "listed", "long_date", "number", "percent", "period_name", "ratio", "short_date")
     templates.filters.update({name: getattr(wording, name) for name in filters})
     templates.filters.update(calendar_label=calendar_label, counted=counted)
     templates.globals.update(

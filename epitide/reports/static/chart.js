@@ -1,7 +1,9 @@
 // One region's fan chart, its legend, and the table behind it.
 "use strict";
 
-const WEEKLY_HISTORY_DAYS = { recent: 182, year: 365 };
+const HISTORY_DAYS = { week: { recent: 182, year: 365 }, month: { recent: 1095, year: 365 } };
+const DATE_HEADINGS = { day: "Day", week: "Week to", month: "Month" };
+const HOVER_FORMATS = { day: "%a %-d %b %Y", week: "Week to %-d %b %Y", month: "%B %Y" };
 // A 95% range that reaches beyond this multiple of everything else runs off the top, rather than flatten the past.
 const HEADROOM = 1.5;
 const QUANTILES = ["q500", "q250", "q750", "q025", "q975"];
@@ -16,7 +18,7 @@ const MARKS = {
 /** One region's share of a data file, cut to the span of history asked for. */
 function seriesOf(data, at, { period, span, members, earlier }) {
   const chart = data.charts[period];
-  const days = period === "week" && WEEKLY_HISTORY_DAYS[span];
+  const days = HISTORY_DAYS[period]?.[span];
   const first = days && chart.dates.length ? addDays(chart.dates.at(-1), -days) : "";
   const cut = (values) => values.filter((_, step) => chart.dates[step] > first);
   const forecast = (values) => values.filter((_, step) => chart.ensemble[at][0][step] != null);
@@ -33,7 +35,7 @@ function seriesOf(data, at, { period, span, members, earlier }) {
     members: medians.filter(({ values }) => members && present(values).length),
     earlier: data.earlier
       .map((made) => ({ ...made, values: made.values[at] }))
-      .filter(({ values }) => earlier && period === "week" && present(values[0]).length),
+      .filter(({ values }) => earlier && period !== "day" && present(values[0]).length),
     notes: data.notes[at],
   };
 }
@@ -125,7 +127,7 @@ function annotationsOf({ notes, dates, targets, period }) {
     ...notes.problems.filter(({ fault }) => fault).map(({ kind, date }) => ({ ...MARKS.problem, date, name: kind })),
     ...holidays.map(([name, date]) => ({ ...MARKS.holiday, date, name })),
   ];
-  const projected = targets.filter((date) => date >= addDays(notes.forecast.origin_date, site.projectionDays));
+  const projected = targets.filter((date) => date >= addDays(notes.forecast.origin_date, site.projectionDays[period]));
   const spans = [
     ...notes.events.filter(([name]) => name !== "Holiday"),
     ...(projected.length ? [["Projection", projected[0], last]] : []),
@@ -144,7 +146,7 @@ function layoutOf({ marks, spans }, period) {
   const label = { yref: "paper", showarrow: false };
   return {
     margin: { l: 8, r: 8, t: 20, b: 28 },
-    xaxis: { hoverformat: period === "week" ? "Week to %-d %b %Y" : "%a %-d %b %Y" },
+    xaxis: { hoverformat: HOVER_FORMATS[period] },
     shapes: [
       ...marks.filter(({ tone }) => tone === "wave").map(({ date }) => ({ ...tall, type: "line", x0: date, x1: date, line })),
       ...spans.map(({ start, end }) => ({ ...tall, type: "rect", x0: start, x1: addDays(end, 1), fillcolor: colour("span"), line: { width: 0 } })),
@@ -172,12 +174,13 @@ function layoutOf({ marks, spans }, period) {
   };
 }
 
-function drawLegend(traces, { marks, spans }) {
+function drawLegend(traces, { marks, spans }, period) {
   const symbols = new Map(marks.map((mark) => [mark.symbol, mark]));
   const entry = ({ symbol, meaning, tone }) =>
     element("li", {}, element("b", { style: `color: var(--${tone})` }, symbol), meaning);
   const isFar = spans.some(({ name }) => name === "Projection");
-  const projection = `Projection: beyond ${site.projectionDays / 7} weeks, too far ahead to count as a forecast`;
+  const reach = period === "month" ? `${site.projectionDays.month / 31} months` : `${site.projectionDays.week / 7} weeks`;
+  const projection = `Projection: beyond ${reach}, too far ahead to count as a forecast`;
   $("#legend").replaceChildren(
     ...legendEntries([...traces].reverse()),
     ...[...symbols.values()].map(entry),
@@ -186,7 +189,7 @@ function drawLegend(traces, { marks, spans }) {
 }
 
 function notesOn(end, period, { marks, spans }) {
-  const before = addDays(end, period === "week" ? -7 : -1);
+  const before = addDays(end, -{ day: 1, week: 7, month: Number(end.slice(8)) }[period]);
   const found = [
     ...marks.filter(({ date }) => date <= end && date > before),
     ...spans.filter((span) => span.start <= end && span.end > before),
@@ -200,8 +203,8 @@ function drawChartTable(traces, annotations, period) {
   const dates = [...new Set(columns.flatMap(({ x }) => x))].sort().reverse();
   fillTable(
     $("#chart-table table"),
-    [period === "week" ? "Week to" : "Day", ...columns.map(({ name }) => name), "Notes"],
-    dates.map((date) => [fullDate(date), ...cells.map((column) => column.get(date)), notesOn(date, period, annotations)]),
+    [DATE_HEADINGS[period], ...columns.map(({ name }) => name), "Notes"],
+    dates.map((date) => [(period === "month" ? monthName : fullDate)(date), ...cells.map((column) => column.get(date)), notesOn(date, period, annotations)]),
   );
 }
 
@@ -214,7 +217,7 @@ function ceilingOf({ adjusted, reported, q750, q975 }) {
 function drawChart(series, view) {
   const traces = tracesOf(series, view);
   const annotations = annotationsOf(series);
-  drawLegend(traces, annotations);
+  drawLegend(traces, annotations, series.period);
   drawChartTable(traces, annotations, series.period);
   const ceiling = ceilingOf(series);
   if (ceiling) $("#legend").append(element("li", {}, `↑ The 95% range goes on to ${formatForecast(Math.max(...series.q975), view)}`));

@@ -112,6 +112,9 @@ function paceOf({ direction, doublingDays, halvingDays }) {
   return isClear ? `${verb} in ${counted(days, "day")}` : null;
 }
 
+const MONTH_NAME = new Intl.DateTimeFormat("en-GB", { month: "long", year: "numeric", timeZone: "UTC" });
+const monthName = (date) => MONTH_NAME.format(new Date(date));
+
 // A trend over more than a week can point the other way from the change in one.
 const trendNotes = (region) => present([paceOf(region), region.spanDays > 7 ? `from ${region.spanDays}-day totals` : null]);
 

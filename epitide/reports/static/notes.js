@@ -5,19 +5,23 @@ const paragraph = (...parts) => element("p", {}, ...parts);
 const fact = (title, text) => element("li", {}, element("b", {}, `${title}: `), text);
 const percent = (share) => `${WHOLE.format(100 * share)}%`;
 
+const periodName = (date, period) =>
+  period === "month" ? monthName(date) : `${period === "week" ? "the week to " : ""}${shortDate(date)}`;
+
 function fill(section, parts) {
   $(`#${section} > div`).replaceChildren(...present(parts));
 }
 
 function summaryOf(view, region, notes) {
   const format = (value) => formatForecast(value, view);
-  const when = (date) => `${view.kind === "count" ? "in the week to" : "on"} ${shortDate(date)}`;
+  const when = (date) =>
+    view.period === "month" ? `in ${monthName(date)}` : `${view.kind === "count" ? "in the week to" : "on"} ${shortDate(date)}`;
   const [median, low, high] = region.forecast.at(-1) ?? [];
   const origin = notes.forecast?.origin_date;
   const gaps = notes.problems.filter(({ kind }) => ["No forecast", "Fallback"].includes(kind));
   const chance = ({ threshold, probability, period, target_date }) =>
     `Threshold “${threshold}”: ${formatChance(probability)} chance ` +
-    `for ${period === "week" ? "the week to " : ""}${shortDate(target_date)}.`;
+    `for ${periodName(target_date, period)}.`;
   return present([
     median == null
       ? "There is no current forecast."
@@ -41,8 +45,8 @@ function showFigures(view, region, { trend }) {
   const [rt, low, high] = [trend.rt, trend.rt_low, trend.rt_high].map((value) => value?.toFixed(2));
   $("#figures").replaceChildren(
     ...present([
-      figure(view.kind === "count" ? "Latest week" : "Latest", formatNumber(region.latest, view), date),
-      figure("Change", formatChange(region.changePct), "in a week"),
+      figure(view.kind === "count" ? `Latest ${view.mainPeriod}` : "Latest", formatNumber(region.latest, view), date),
+      figure("Change", formatChange(region.changePct), `in a ${view.mainPeriod}`),
       figure("Trend", direction, trendNotes(region).join(", ") || (trend.reason && `The series ${trend.reason}.`)),
       rt && figure("Rt", rt, `90% range ${low}–${high}`),
       region.per100k == null ? null : figure("Rate", formatRate(region.per100k), "per 100,000 people"),
@@ -52,14 +56,14 @@ function showFigures(view, region, { trend }) {
 
 function showForecastChange(view, { forecastChange: change }) {
   if (change?.before == null || change.after == null) {
-    return fill("forecast-change", [paragraph("There is no earlier forecast of the same week to compare with.")]);
+    return fill("forecast-change", [paragraph(`There is no earlier forecast of the same ${view.mainPeriod} to compare with.`)]);
   }
   const [before, after] = [change.before, change.after].map((value) => formatForecast(value, view));
   const amount = (value) => formatNumber(value, view);
   const course = before === after ? `stayed at ${after}` : `${change.after > change.before ? "risen" : "fallen"} from ${before} to ${after}`;
   const mean = view.kind === "count" ? "" : " on average";
   const expected = change.new_expected == null ? "" : `, where ${formatForecast(change.new_expected, view)} was forecast`;
-  const nothingNew = view.hiddenBelow ? "no whole week that can be shown." : "none.";
+  const nothingNew = view.hiddenBelow ? `no whole ${view.mainPeriod} that can be shown.` : "none.";
   const facts = [
     fact("New data", change.new ? `${counted(change.new, view.period)} brought ${amount(change.new_reported)}${mean} so far${expected}.` : nothingNew),
     fact(
@@ -69,13 +73,14 @@ function showForecastChange(view, { forecastChange: change }) {
     fact("Models", site.previous.models.join(" ") || "no new fit."),
   ];
   fill("forecast-change", [
-    paragraph(`Since ${shortDate(site.previous.origin)}, the forecast for the week to ${shortDate(change.target_date)} has ${course}.`),
+    paragraph(`Since ${shortDate(site.previous.origin)}, the forecast for ${periodName(change.target_date, view.mainPeriod)} has ${course}.`),
     element("ul", { class: "changes" }, ...facts),
   ]);
 }
 
 function showWave(view, region, { wave }) {
   $("#wave").hidden = view.kind !== "count";
+  if (view.period === "month") return fill("wave", [paragraph("Waves and Rt need daily or weekly counts, and these are monthly.")]);
   if (!wave) return fill("wave", [paragraph("No wave has been found.")]);
   const estimate = (title, name, format, middle = (text) => text) => {
     const [value, low, high] = [wave[name], wave[`${name}_low`], wave[`${name}_high`]];
@@ -99,7 +104,7 @@ function showWave(view, region, { wave }) {
 function showRecord(view, { record }) {
   const sentence = ({ basis, forecasts, relative_wis: relative, coverage_95: held }) => {
     const error = relative == null ? "" : `the error was ${percent(Math.abs(relative - 1))} ${relative <= 1 ? "smaller" : "larger"} than the baseline’s, and `;
-    return fact(basis, `over ${counted(forecasts, "weekly forecast")} that all models made, ${error}the 95% range held ${percent(held)} of the outcomes.`);
+    return fact(basis, `over ${counted(forecasts, `${view.mainPeriod}ly forecast`)} that all models made, ${error}the 95% range held ${percent(held)} of the outcomes.`);
   };
   const none = view.hiddenBelow ? "There is no score that can be shown." : "No forecast has been scored yet.";
   fill("record", [record.length ? element("ul", { class: "changes" }, ...record.map(sentence)) : paragraph(none)]);

@@ -18,7 +18,7 @@ async function choose(key) {
   if (choice !== newestChoice) return;
   if (totals !== state.totals) $("#region-names").replaceChildren(...regions.map(({ name }) => element("option", { value: name })));
   Object.assign(state, { totals, view, region, data, at: region.row % site.regionsPerFile });
-  if (view.period === "week") state.period = "week";
+  if (view.period !== "day" || state.period === "month") state.period = view.mainPeriod;
   document.title = `${region.name} · ${siteTitle}`;
   $("h1").replaceChildren(element("bdi", {}, region.name));
   $("#missing").hidden = code == null || code === region.region;
@@ -47,7 +47,7 @@ function showControls() {
   for (const input of $$("#forecast input")) {
     input.checked = input.type === "radio" ? state[input.name] === input.value : state[input.name];
   }
-  $("#period").hidden = view.period === "week";
+  $("#period").hidden = view.period !== "day";
   $("#chart-title").textContent = view.label;
   $("#chart-unit").textContent =
     view.kind === "count" ? `Total for each ${period}` : view.period === period ? "" : "On the last day of each week";
@@ -105,7 +105,7 @@ function download() {
   const cell = (value) => (value == null || isHidden(value, view) ? "" : value);
   const row = (date, values, projection = "") =>
     [csvText(region.region), csvText(region.stratum), csvText(region.name), csvText(view.key), period, date, ...values.map(cell), projection, site.simulated];
-  const isFar = (date) => date >= addDays(series.notes.forecast.origin_date, site.projectionDays);
+  const isFar = (date) => date >= addDays(series.notes.forecast.origin_date, site.projectionDays[period]);
   const lines = [
     ["region", "stratum", "name", "signal", "period", "date", "reported", "adjusted", ...QUANTILES, "projection", "simulated"],
     ...series.dates.map((date, step) => row(date, [series.reported[step], series.adjusted[step], ...QUANTILES.map(() => null)])),
@@ -121,7 +121,7 @@ $("#forecast").addEventListener("change", ({ target }) => {
   state[target.name] = target.type === "checkbox" ? target.checked : target.value;
   // Days are kept only for recent months, and earlier forecasts only for weeks.
   if (target.name === "period" && state.period === "day") Object.assign(state, { span: "recent", earlier: false });
-  if (state.span !== "recent" || state.earlier) state.period = "week";
+  if (state.span !== "recent" || state.earlier) state.period = state.view.mainPeriod;
   showControls();
   loadPlotly().then(drawForecast, showFailure);
 });

@@ -26,7 +26,7 @@ function forecastColumn(view, date, week) {
   return {
     id: `week-${week}`,
     title: "Forecast",
-    note: `${view.kind === "count" ? "week to " : ""}${shortDate(date)}`,
+    note: view.period === "month" ? monthName(date) : `${view.kind === "count" ? "week to " : ""}${shortDate(date)}`,
     value: (region) => region.forecast[week][0],
     cell: (region) => {
       const [median, low, high] = region.forecast[week];
@@ -49,7 +49,7 @@ function columnsOf(view) {
         region.fallback ? small("fallback forecast") : null,
       ],
     },
-    { id: "history", title: `${view.regions[0].weeks.length} weeks`, cell: (region) => [sparkline(region.weeks)] },
+    { id: "history", title: `${view.regions[0].weeks.length} ${view.mainPeriod}s`, cell: (region) => [sparkline(region.weeks)] },
     {
       id: "trend",
       title: "Trend",
@@ -61,7 +61,7 @@ function columnsOf(view) {
     },
     {
       id: "latest",
-      title: view.kind !== "count" ? "Latest" : daily ? "Last 7 days" : "Last week",
+      title: view.kind !== "count" ? "Latest" : daily ? "Last 7 days" : `Last ${view.period}`,
       note: `to ${shortDate(view.lastDate)}`,
       value: (region) => region.latest,
       cell: ({ latest, latestDate }) => [
@@ -72,7 +72,7 @@ function columnsOf(view) {
     {
       id: "change",
       title: "Change",
-      note: "in a week",
+      note: `in a ${view.mainPeriod}`,
       value: (region) => region.changePct,
       cell: (region) => [formatChange(region.changePct)],
     },

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.storage.database.connection import OFFLINE, Database
-from epitide.vocabulary import PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
+from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 SNAPSHOT_NAME = "epitide.duckdb"
 
@@ -16,7 +16,7 @@ _LONG_FORECASTS = f"""
 CREATE VIEW forecasts AS
 SELECT {", ".join(tables.LONG_FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
        unnest([{", ".join(QUANTILE_COLUMNS)}]) AS value,
-       target_date - origin_date >= {PROJECTION_DAYS} AS projection
+       target_date - origin_date >= if(period = 'month', {MONTHLY_PROJECTION_DAYS}, {PROJECTION_DAYS}) AS projection
 FROM forecast_quantiles
 """
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from epitide import tables
 from epitide.config.estimates import TrendSettings
-from epitide.models.detection.trend import growth
+from epitide.models.detection.trend import growth, months
 from epitide.models.detection.trend.comparison import shifted
 from epitide.panel import Dates, Floats, Panel, last_observed
 
@@ -30,6 +31,8 @@ def estimate_trends(panel: Panel, settings: TrendSettings) -> pd.DataFrame:
 
 
 def _signal_trends(panel: Panel, name: str, settings: TrendSettings) -> pd.DataFrame:
+    if panel.period == "month":
+        return _monthly_trends(panel, name)
     signal = panel.signals[name]
     own_interval = settings.interval_for(signal.disease)
     # Growth needs an interval only to choose how many weeks it compares.
@@ -56,15 +59,31 @@ def _signal_trends(panel: Panel, name: str, settings: TrendSettings) -> pd.DataF
     if own_interval is None:
         figures = figures.assign(rt=np.nan, rt_low=np.nan, rt_high=np.nan, rt_date=pd.NaT)
     refused = np.isnan(rate) | too_noisy
-    bands = [probability >= _SURE, probability >= _LIKELY, probability > 1 - _LIKELY, probability > 1 - _SURE]
     table = figures[~refused].reindex(figures.index)
     table = table.assign(
         region=panel.regions,
         signal=name,
-        verdict=np.where(refused, NOT_ESTIMABLE, np.select(bands, VERDICTS[:4], VERDICTS[4])),
+        verdict=np.where(refused, NOT_ESTIMABLE, _verdicts(probability)),
         reason=pd.Series(reasons, dtype="str"),
     )
     return tables.conform(table[signal.forecast], tables.TRENDS)
+
+
+def _monthly_trends(panel: Panel, name: str) -> pd.DataFrame:
+    """Only a verdict. A month spans several generations of infection, so it gives no Rt or doubling time."""
+    signal = panel.signals[name]
+    probability, reasons = months.growth_probability(signal.values)
+    table = pd.DataFrame({"region": panel.regions, "signal": name, "growth_probability": probability}).assign(
+        date=panel.dates[last_observed(signal.values) - 1],
+        verdict=np.where(np.isnan(probability), NOT_ESTIMABLE, _verdicts(probability)),
+        reason=pd.Series(reasons, dtype="str"),
+    )
+    return tables.conform(table[signal.forecast], tables.TRENDS)
+
+
+def _verdicts(probability: Floats) -> npt.NDArray[np.str_]:
+    bands = [probability >= _SURE, probability >= _LIKELY, probability > 1 - _LIKELY, probability > 1 - _SURE]
+    return np.select(bands, VERDICTS[:4], VERDICTS[4])
 
 
 def _times(column: str, rate: Floats, fastest: Floats, slowest: Floats) -> dict[str, Floats]:

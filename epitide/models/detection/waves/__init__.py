@@ -63,6 +63,8 @@ def update_waves(panel: Panel, previous: pd.DataFrame, settings: WaveSettings) -
 
 
 def _watched(panel: Panel, settings: WaveSettings) -> Iterator[tuple[str, Ints]]:
+    if panel.period == "month":  # A wave is opened, confirmed and dated by changes from week to week.
+        return
     for name, signal in panel.signals.items():
         if settings.signals is None:
             watched = signal.forecast & (signal.kind == "count")

@@ -1,5 +1,6 @@
 """The accuracy page: for each signal, a report on each basis, so that live and replayed scores are never mixed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Final
@@ -12,7 +13,7 @@ from epitide.reports.site.content import Content, Leaderboard
 from epitide.reports.site.drawing import Plot
 from epitide.reports.site.views import calendar_label, region_names
 from epitide.reports.site.wording import basis, percent
-from epitide.vocabulary import BASELINE, ENSEMBLE
+from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_ADJECTIVES
 
 # Fewer forecasts than this are too few for a verdict.
 _FEWEST_FORECASTS: Final = 30
@@ -74,14 +75,19 @@ def weight_plots(weights: pd.DataFrame, signal: str) -> list[Plot]:
         suffix = f" ({calendar_label(str(calendar))})" if own["calendar"].nunique() > 1 else ""
         newest = rows[rows["origin_date"] == rows["origin_date"].max()]
         over_time = 100 * rows.pivot_table("weight", "origin_date", "model").rename_axis("Forecast from")
-        ahead = 100 * newest.pivot_table("weight", "horizon", "model").rename("Week {}".format).rename_axis("Ahead")
+        period = "month" if calendar == "month" else "week"
+        ahead = 100 * newest.pivot_table("weight", "horizon", "model").rename(_numbered(period)).rename_axis("Ahead")
         heaviest = tuple(ahead.mean().nlargest(_FEATURED_SHARES).index)
         shares = partial(Plot, kind="shares", unit="%", featured=heaviest)
         plots += [
             shares(f"Weights over time{suffix}", "Each model’s mean share of the ensemble.", over_time),
-            shares(f"Weights now{suffix}", "Each model’s share, by week ahead.", ahead),
+            shares(f"Weights now{suffix}", f"Each model’s share, by {period} ahead.", ahead),
         ]
     return plots
+
+
+def _numbered(period: str) -> Callable[[int], str]:
+    return lambda horizon: f"{period.title()} {horizon}"
 
 
 def _ranked(rows: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -92,7 +98,7 @@ def _verdict(best: dict[str, Any], period: str) -> tuple[str, str]:
     if best["model"] != ENSEMBLE or pd.isna(best["coverage_95"]):
         return "The ensemble has not been scored yet.", ""
     relative, coverage = best["relative_wis"], round(best["coverage_95"], 2)  # Judged as it is shown.
-    over = f"Over {best['forecasts']:,.0f} {'weekly' if period == 'week' else 'daily'} forecasts,"
+    over = f"Over {best['forecasts']:,.0f} {PERIOD_ADJECTIVES[period]} forecasts,"
     held = f"95% range held {percent(100 * coverage)} of the outcomes."
     if pd.isna(relative):
         return "The forecast cannot be compared with the baseline yet.", f"{over} its {held}"
@@ -105,7 +111,10 @@ def _verdict(best: dict[str, Any], period: str) -> tuple[str, str]:
     skill = "beats" if wins else "does worse than" if relative >= 1 + _CLEAR_GAP else "is about as good as"
     ranges = "hold" if holds else "are too narrow" if coverage < _HOLDING[0] else "are wider than they need be"
     link = "and" if wins == holds else "but"
-    return f"The forecast {skill} “same as last week”, {link} its ranges {ranges}.", evidence
+    return (
+        f"The forecast {skill} “same as last {'month' if period == 'month' else 'week'}”, {link} its ranges {ranges}.",
+        evidence,
+    )
 
 
 def _comparisons(board: Leaderboard, names: dict[str, str]) -> Comparisons:
@@ -132,19 +141,19 @@ def _comparisons(board: Leaderboard, names: dict[str, str]) -> Comparisons:
 def _plots(board: Leaderboard) -> list[Plot]:
     def table(by: str, metric: str, title: str) -> pd.DataFrame:
         found = board.by[by].pivot_table(metric, by, "model", dropna=False).drop(columns=BASELINE, errors="ignore")
-        return (found.rename("Week {}".format) if by == "horizon" else found).rename_axis(title)
+        return (found.rename(_numbered(board.period)) if by == "horizon" else found).rename_axis(title)
 
     lower = "Error against the baseline’s. Below 1 is better."
-    ensemble = board.by["horizon"].query("model == @ENSEMBLE").set_index("horizon").rename("Week {}".format)
+    ensemble = board.by["horizon"].query("model == @ENSEMBLE").set_index("horizon").rename(_numbered(board.period))
     coverage = 100 * ensemble[["coverage_50", "coverage_95"]].set_axis(["50% range", "95% range"], axis=1)
     best = tuple(row["model"] for row in _ranked(board.by["model"]) if row["model"] != BASELINE)[: 1 + _FEATURED_LINES]
     relative = partial(Plot, references=(1,), featured=best, ratios=True)
     plots = [
-        relative("By week ahead", lower, table("horizon", "relative_wis", "Ahead")),
-        relative("Over time", lower, table("target_date", "relative_wis", "Week to")),
+        relative(f"By {board.period} ahead", lower, table("horizon", "relative_wis", "Ahead")),
+        relative("Over time", lower, table("target_date", "relative_wis", f"{board.period.title()} to")),
         relative(
             "By phase",
-            f"{lower} The phase is the direction of the week before the forecast.",
+            f"{lower} The phase is the direction of the {board.period} before the forecast.",
             table("phase", "relative_wis", "Phase"),
             "dots",
         ),

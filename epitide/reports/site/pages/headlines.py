@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from epitide.panel import Floats
+from epitide.periods import MEAN_MONTH_DAYS
 from epitide.reports.site.pages.news import News, news_of
 from epitide.reports.site.pages.overview import DIRECTIONS, DOWNWARD, UPWARD, RegionSummary
 from epitide.reports.site.views import SignalView
-from epitide.reports.site.wording import listed, number, percent, short_date
+from epitide.reports.site.wording import listed, number, percent, period_name
 from epitide.wording import counted
 
 _WIDTH: Final = 280
@@ -38,7 +39,7 @@ class SmallFan(NamedTuple):
 def _small_fan(summary: RegionSummary, row: int) -> SmallFan:
     """Time is to scale, since the first forecast week can overlap the last seven days."""
     weeks, (median, low, high) = summary.weeks[row], summary.forecast[row].T
-    past = 7.0 * np.arange(1 - len(weeks), 1)
+    past = (MEAN_MONTH_DAYS if summary.view.period == "month" else 7.0) * np.arange(1 - len(weeks), 1)
     ahead = np.append(0, (summary.targets - np.datetime64(summary.table["latest_date"][row])).astype(float))
     top = min(np.nanmax([*weeks, *high]), _HEADROOM * np.nanmax([*weeks, *median])) or 1
 
@@ -115,13 +116,13 @@ def _total(view: SignalView, current: pd.DataFrame, regions: int) -> str:
     latest, previous = both["latest"].sum(), both["previous"].sum()
     which = counted(len(both), "region") if len(both) == regions else f"the {len(both):,} regions with recent figures"
     where = f"across {which}" if len(both) > 1 else f"in {both['name'].iloc[0]}"
-    subject = "The latest week’s total" if view.kind == "count" else "The latest figure"
+    subject = f"The latest {view.main_period}’s total" if view.kind == "count" else "The latest figure"
     if view.is_hidden(both[["latest", "previous"]].to_numpy()).any():
         shown = both["latest"][~view.is_hidden(both["latest"].to_numpy())].sum()
         return f"{subject} {where} is {view.words(shown)}, without the hidden counts." if shown else ""
     size = percent(100 * abs(latest / previous - 1)) if previous else ""
     moved = "level with" if size == "0%" else f"{'up' if latest > previous else 'down'} {size} on"
-    return f"{subject} {where} is {view.words(latest)}" + (f", {moved} the week before." if size else ".")
+    return f"{subject} {where} is {view.words(latest)}" + (f", {moved} the {view.main_period} before." if size else ".")
 
 
 def _fastest(rising: pd.DataFrame) -> str:
@@ -146,7 +147,7 @@ def _outlook(summary: RegionSummary, current: pd.DataFrame) -> str:
     if not len(summary.targets) or current.empty:
         return ""
     view, (median, low, high) = summary.view, summary.forecast[current.index, -1].T
-    when = f"{'the week to ' if view.kind == 'count' else ''}{short_date(summary.targets[-1].item())}"
+    when = period_name(summary.targets[-1].item(), view.main_period, view.kind == "count").replace("week", "the week")
     if np.isnan(median).all():
         return ""
     if len(current) == 1:

@@ -27,6 +27,7 @@ RECENT: Final[tables.Schema] = {
 }
 
 NEW_WAVE_DAYS: Final = 14
+_RECENT_DAYS_OF_MONTHS: Final = 186
 # Smaller changes, and those of smaller counts, are the noise of every morning.
 _NOTABLE_RATIO: Final = 1.15
 _NOTABLE_COUNT: Final = 20
@@ -39,11 +40,15 @@ _WAVE_CHANGES: Final = {
 }
 
 
+def _recent_span(period: str) -> dt.timedelta:
+    return dt.timedelta(days=_RECENT_DAYS_OF_MONTHS if period == "month" else RECENT_DAYS)
+
+
 def recent_values(panels: Sequence[Panel], origin: dt.date) -> pd.DataFrame:
     """The newest values of the forecast series. They are published, and the next publication is compared with them."""
     parts = [tables.empty(RECENT)]
     for panel in panels:
-        start = int(panel.dates.searchsorted(np.datetime64(origin - dt.timedelta(days=RECENT_DAYS))))
+        start = int(panel.dates.searchsorted(np.datetime64(origin - _recent_span(panel.period))))
         for name, signal in panel.signals.items():
             reported, adjusted = signal.reported[:, start:], signal.values[:, start:]
             rows, steps = np.nonzero(signal.forecast[:, None] & ~(np.isnan(reported) & np.isnan(adjusted)))
@@ -68,10 +73,10 @@ def forecast_changes_since(summary: RegionSummary, previous: Previous) -> pd.Dat
     """
     view = summary.view
     forecasts = view.on_calendar(view.rows_of(previous.forecasts))
-    weeks = view.grid(forecasts[forecasts["period"] == "week"], summary.targets, ["q500"])[:, :, 0]
+    weeks = view.grid(forecasts[forecasts["period"] == view.main_period], summary.targets, ["q500"])[:, :, 0]
     shared = np.flatnonzero(~np.isnan(weeks).all(axis=0))[-1:]
 
-    start = int(view.dates.searchsorted(np.datetime64(previous.origin - dt.timedelta(days=RECENT_DAYS))))
+    start = int(view.dates.searchsorted(np.datetime64(previous.origin - _recent_span(view.period))))
     dates, now = view.dates[start:], view.signal.reported[:, start:]
     recent = view.rows_of(previous.recent[previous.recent["period"] == view.period])
     then = view.grid(recent, dates, ["reported"], by="date")[:, :, 0]

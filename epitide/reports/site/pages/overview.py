@@ -21,7 +21,8 @@ UPWARD: Final = DIRECTIONS[:2]
 DOWNWARD: Final = DIRECTIONS[3:5]
 # Levels and rates have no trend estimate, so a change of this much in a week gives their direction.
 CLEAR_CHANGE_PCT: Final = 10
-_CURRENT_DAYS: Final = 7
+_CURRENT_DAYS: Final = {"week": 7, "month": 62}
+_TARGETS: Final = {"week": 2, "month": 3}
 _TREND_COLUMNS: Final = ["verdict", "reason", "span_days", "doubling_days", "halving_days", "rt", "rt_low", "rt_high"]
 
 
@@ -48,9 +49,9 @@ class RegionSummary:
 def summarise_regions(view: SignalView) -> RegionSummary:
     last = last_observed(view.signal.values)
     weeks = last_weeks(view.signal, view.period, SPARKLINE_WEEKS)
-    ensemble = view.forecasts[(view.forecasts["model"] == ENSEMBLE) & (view.forecasts["period"] == "week")]
+    ensemble = view.forecasts[(view.forecasts["model"] == ENSEMBLE) & (view.forecasts["period"] == view.main_period)]
     targets = dates_of(ensemble["target_date"])
-    targets = targets[targets >= np.datetime64(view.content.origin)][:2]
+    targets = targets[targets >= np.datetime64(view.content.origin)][: _TARGETS[view.main_period]]
     latest, previous = np.where(view.is_hidden(weeks[:, -2:]), np.nan, weeks[:, -2:]).T[::-1]
     population, names = view.panel.population[view.panel_rows], region_names(view.content)
     faults = view.problems[view.problems["fault"] & view.problems["recent"]]
@@ -62,7 +63,8 @@ def summarise_regions(view: SignalView) -> RegionSummary:
             "population": population,
             "aggregate": view.panel.aggregate[view.panel_rows],
             "part": ~view.panel.aggregate[view.panel_rows] & ~pd.Index(view.regions).isin(parents.dropna()),
-            "current": (last >= 0) & (view.dates[-1] - view.dates[last] <= np.timedelta64(_CURRENT_DAYS, "D")),
+            "current": (last >= 0)
+            & (view.dates[-1] - view.dates[last] <= np.timedelta64(_CURRENT_DAYS[view.main_period], "D")),
             "latest_date": np.where(last >= 0, view.dates[last].astype(str), ""),
             "latest": weeks[:, -1],
             "previous": weeks[:, -2],
@@ -108,6 +110,7 @@ def describe_view(summary: RegionSummary) -> dict[str, Any]:
         "label": view.label,
         "kind": view.kind,
         "period": view.period,
+        "mainPeriod": view.main_period,
         "hiddenBelow": view.hidden_below,
         "lastDate": str(view.dates[-1]),
         "targets": summary.targets.astype(str).tolist(),

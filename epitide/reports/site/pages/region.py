@@ -45,10 +45,10 @@ def write_chart_data(summary: RegionSummary, forecast_changes: pd.DataFrame | No
     """Write `NUMBER-PART.js` files, each with `REGIONS_PER_FILE` of the view's regions, in their order."""
     view = summary.view
     members = sorted(set(view.forecasts["model"].unique()) - {ENSEMBLE})
-    week_targets = dates_of(view.forecasts["target_date"][view.forecasts["period"] == "week"])
+    week_targets = dates_of(view.forecasts["target_date"][view.forecasts["period"] == view.main_period])
     days = whole_weeks(view.dates, int(weekday_of(week_targets[:1] if len(week_targets) else view.dates[-1:])[0]))
-    weeks = view.dates if view.period == "week" else view.dates[days][6::7]
-    charts = {"week": _chart(view, "week", weeks, _weekly(view, view.name, days), members)}
+    weeks = view.dates if view.period != "day" else view.dates[days][6::7]
+    charts = {view.main_period: _chart(view, view.main_period, weeks, _weekly(view, view.name, days), members)}
     if view.period == "day":
         charts["day"] = _chart(view, "day", view.dates[-_DAYS_OF_DAILY_HISTORY:], view.signal, members)
     context = _context(view, days)
@@ -80,7 +80,7 @@ def _days(dates: Dates) -> tuple[str, ...]:
 
 def _weekly(view: SignalView, name: str, days: slice) -> Signal:
     signal = view.signal if name == view.name else view.beside(name)
-    return signal if view.period == "week" else weekly_signal(signal, days)
+    return signal if view.period != "day" else weekly_signal(signal, days)
 
 
 def _chart(view: SignalView, period: Period, dates: Dates, signal: Signal, members: list[str]) -> dict[str, Any]:
@@ -98,7 +98,7 @@ def _chart(view: SignalView, period: Period, dates: Dates, signal: Signal, membe
         "reported": _Rows(signal.reported[shown], decimals),
         "nowcastSd": None if signal.nowcast_sd is None else _Rows(signal.nowcast_sd[:, -_NOWCAST_PERIODS:], 3),
         "targets": _days(targets),
-        "ensemble": _Rows(of(ENSEMBLE, SHOWN_QUANTILES), decimals + 2 * (period == "week")),
+        "ensemble": _Rows(of(ENSEMBLE, SHOWN_QUANTILES), decimals + 2 * (period != "day")),
         "members": [_Rows(of(model, ["q500"])[:, 0], decimals) for model in members],
     }
 
@@ -128,13 +128,18 @@ def _context(view: SignalView, days: slice) -> list[tuple[str, str, Kind, Floats
         if name == "vaccinated" and signal.kind == "level" and not np.isnan(population[is_own]).any():
             found.append(("Vaccinated", "% of the population", "rate", (100 * share(known, population)).round(1)))
         else:
-            unit = "Total for each week" if signal.kind == "count" else "On the last day of each week"
-            found.append((label(name), unit, signal.kind, values))
+            found.append((label(name), _unit(signal.kind, view.main_period), signal.kind, values))
         if (view.name, name) == ("cases", "tests"):
             cases = _weekly(view, view.name, days).values
             positivity = 100 * share(np.where(view.is_hidden(cases), np.nan, cases), known)
-            found.append(("Positivity", "Cases as a % of tests, each week", "rate", positivity.round(2)))
+            found.append(("Positivity", f"Cases as a % of tests, each {view.main_period}", "rate", positivity.round(2)))
     return found
+
+
+def _unit(kind: Kind, period: Period) -> str:
+    if kind == "count":
+        return f"Total for each {period}"
+    return "For each month" if period == "month" else "On the last day of each week"
 
 
 def _region_notes(summary: RegionSummary, changes: pd.DataFrame | None) -> list[dict[str, Any]]:
@@ -176,14 +181,15 @@ def highest_chances(view: SignalView, crossings: pd.DataFrame | None) -> pd.Data
 
 def _events(view: SignalView) -> defaultdict[int, list[tuple[str, str, str]]]:
     """The name, first day and last day of each run of an event."""
-    step, origin = view.panel.period_days, np.datetime64(view.content.origin)
+    periods, origin = view.panel.periods, np.datetime64(view.content.origin)
     found = defaultdict(list)
     for name, values in view.panel.events.items():
-        dates = view.dates[0] + step * np.arange(values.shape[1])
+        positions = periods.position(view.dates[0]) + np.arange(values.shape[1])
+        dates = periods.last_day(positions)
         near = (dates > origin - _EVENT_DAYS_BACK) & (dates < origin + _EVENT_DAYS_AHEAD)
         edges = np.diff((values[view.panel_rows][:, near] > 0).astype(np.int8), prepend=0, append=0)
         (rows, starts), stops = np.nonzero(edges > 0), np.nonzero(edges < 0)[1]
-        firsts, lasts = (dates[near] - (step - 1)).astype(str).tolist(), dates[near].astype(str).tolist()
+        firsts, lasts = periods.first_day(positions[near]).astype(str).tolist(), dates[near].astype(str).tolist()
         title = label(name)
         for row, start, stop in zip(rows.tolist(), starts.tolist(), stops.tolist(), strict=True):
             found[row].append((title, firsts[start], lasts[stop - 1]))

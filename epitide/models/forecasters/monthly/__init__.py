@@ -1,0 +1,1 @@
+"""How `autoregression` and `boosted` forecast a monthly panel: from departures from the usual season."""
