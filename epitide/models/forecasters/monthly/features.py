@@ -77,7 +77,7 @@ class Seasons:
         recent = [*own, *(_shared(feature, ~panel.aggregate) for feature in own)]
         for other, covariate in sorted(panel.signals.items()):
             # Other forecast signals may be dozens of unrelated diseases.
-            if other != name and not covariate.forecast.any():
+            if other != name and not covariate.forecast.any() and not {name, other} <= panel.unrelated:
                 anomalies = _anomalies(covariate) / _LARGEST_ANOMALY
                 recent += [anomalies, lagged(anomalies, 1), lagged(anomalies, 2), trailing_mean(anomalies, 6)]
         return cls(shift, logs, level, season, recent)

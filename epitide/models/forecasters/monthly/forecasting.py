@@ -35,14 +35,16 @@ _TREE_PARAMETERS: Final = {
     "verbosity": -1,
 }
 
+# Older errors are left out where enough remain, since a model with less history made them.
+_ERROR_MONTHS: Final = 48
 # An interval comes from the errors of the forecasts nearest in size: this share of them, and at least this many.
 _NEAR_SHARE: Final = 0.15
 _FEWEST_NEAR: Final = 150
 # The errors at which a region's own size of error, and the errors' own shape against a normal one, count by half.
 _REGION_EVIDENCE: Final = 20
 _SHAPE_EVIDENCE: Final = 30
-# Intervals are widened by this many months over the months of errors: until a year has passed, most of it is unseen.
-_UNSEEN_MONTHS: Final = 6
+# With this many months of errors the intervals are doubled, since most of the year is still unseen.
+_UNSEEN_MONTHS: Final = 9
 
 
 def ridge(inputs: Floats, outcomes: Floats, weights: Floats) -> Callable[[Floats], Floats]:
@@ -78,7 +80,7 @@ def forecast_months(panel: Panel, name: str, targets: Targets, learn: Learner) -
     values[unanswered] = np.nan
     reason = f"needs {FEWEST_EXAMPLES} earlier months whose outcome is known"
     declined = {panel.regions[row]: reason for row in np.flatnonzero(unanswered)}
-    return Quantiles(values[:, :0], values.round() if signal.kind == "count" else values, declined)
+    return Quantiles(values[:, :0], values, declined)
 
 
 def _at_lead(seasons: Seasons, lead: int, is_count: bool, rows: Ints, last: Ints, learn: Learner) -> Floats:
@@ -100,15 +102,17 @@ def _at_lead(seasons: Seasons, lead: int, is_count: bool, rows: Ints, last: Ints
         held_out[folds == fold] = predict(seen[folds == fold])
         newest += predict(inputs[rows, last]) / _FOLDS
     centres = start[rows, last] + newest
-    offsets = _offsets(start[regions, months] + held_out, outcomes - held_out, weights, regions, centres, rows)
+    past, errors = start[regions, months] + held_out, outcomes - held_out
+    recent = months > months.max() - max(_ERROR_MONTHS, _FEWEST_NEAR // len(start))
+    offsets = _offsets(past[recent], errors[recent], regions[recent], centres, rows)
     middle = offsets[:, [MEDIAN]]
-    return np.asarray(centres[:, None] + middle + (offsets - middle) * (1 + _UNSEEN_MONTHS / months_seen))
+    return np.asarray(centres[:, None] + middle + (offsets - middle) * (1 + (_UNSEEN_MONTHS / months_seen) ** 2))
 
 
-def _offsets(past: Floats, errors: Floats, weights: Floats, regions: Ints, centres: Floats, rows: Ints) -> Floats:
+def _offsets(past: Floats, errors: Floats, regions: Ints, centres: Floats, rows: Ints) -> Floats:
     """[row, level]: quantiles of the errors of the `past` centres that are most like each new one."""
     order = np.argsort(past, kind="stable")
-    past, errors, weights, regions = past[order], errors[order], weights[order], regions[order]
+    past, errors, regions = past[order], errors[order], regions[order]
     width = min(max(int(_NEAR_SHARE * len(past)), _FEWEST_NEAR), len(past))
 
     def first_near(values: Floats) -> Ints:
@@ -116,7 +120,7 @@ def _offsets(past: Floats, errors: Floats, weights: Floats, regions: Ints, centr
 
     summed, firsts = np.append(0, np.abs(errors).cumsum()), first_near(past)
     relative = np.abs(errors) / np.maximum((summed[firsts + width] - summed[firsts]) / width, 1e-9)
-    own, evidence = (np.bincount(regions, terms, rows.max() + 1) for terms in (weights * relative, weights))
+    own, evidence = (np.bincount(regions, terms, rows.max() + 1) for terms in (relative, None))
     by_region = (own + _REGION_EVIDENCE) / (evidence + _REGION_EVIDENCE)
 
     near = (errors / by_region[regions])[first_near(centres)[:, None] + np.arange(width)]
