@@ -99,7 +99,7 @@ def _leaderboard(
     ranking = (
         Ranking(tested.mean_ranks, tested.cases, tested.critical_difference, tested.significant) if tested else None
     )
-    period = rows["period"].max()
+    period = next((panel.main_period for panel in panels if signal in panel.forecast_signals), "week")
     left_out = [str(model) for model in counts.index[counts > 0] if model not in models]
     return Leaderboard(signal, mode, revised, len(rows) // len(models), left_out, by, ranking, period)
 
