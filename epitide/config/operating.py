@@ -134,7 +134,7 @@ class Threshold(Settings):
     per_100k: bool = False
     """`above` is per 100,000 people. A region without a population is then left out."""
     period: Period = "week"
-    """Whether `above` is a week's value, a day's or a month's. Monthly data needs `month`."""
+    """Whether `above` is a week's value, a day's or a month's. Left out, a month's if the signal is monthly."""
     regions: Texts = Field(default_factory=list)
     """Region codes. Left out, every region."""
     likely: float = Field(default=0.5, gt=0.01, le=0.99)

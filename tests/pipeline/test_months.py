@@ -35,7 +35,6 @@ forecast = false
 [[thresholds]]
 signal = "cases"
 above = 1
-period = "month"
 """
 
 

@@ -134,7 +134,8 @@ def stretches(record: Record, combined: Floats, horizons: Ints, kind: Kind) -> F
         # The weighted quantile for every horizon, from one sort.
         factor = needed[order][(covered / covered[-1] >= coverage).argmax(axis=0)]
         factors[:, column] = factor.clip(*STRETCH_LIMITS) ** trust
-    factors[:, -1] *= 1 + SHARED_SHOCK_ALLOWANCE * _agreement(record, errors, large & np.isfinite(errors))
+    if record.period != "month":  # A record of months spans years, and so holds such shocks itself.
+        factors[:, -1] *= 1 + SHARED_SHOCK_ALLOWANCE * _agreement(record, errors, large & np.isfinite(errors))
     return factors
 
 

@@ -56,7 +56,7 @@ def threshold_crossings(
     """The ensemble's probability of exceeding each threshold, for each region's total and target that it covers."""
     ensemble, populations = forecasts[forecasts["model"] == ENSEMBLE], regions.set_index("region")["population"]
     parts = [tables.empty(CROSSINGS)]
-    for threshold in thresholds:
+    for threshold in (_with_period(one, ensemble) for one in thresholds):
         rows = ensemble[(ensemble["signal"] == threshold.signal) & (ensemble["period"] == threshold.period)]
         rows = rows[rows["region"].map(stratum_of) == ALL]
         if threshold.regions:
@@ -67,6 +67,13 @@ def threshold_crossings(
         rows = rows.assign(probability=probability, likely=probability >= threshold.likely)
         parts.append(tables.conform(rows, CROSSINGS))
     return pd.concat(parts, ignore_index=True)
+
+
+def _with_period(threshold: Threshold, forecasts: pd.DataFrame) -> Threshold:
+    """One that states no period is of months, if that is all its signal has."""
+    periods = set(forecasts["period"][forecasts["signal"] == threshold.signal].unique())
+    is_of_months = "period" not in threshold.model_fields_set and periods == {"month"}
+    return threshold.model_copy(update={"period": "month"}) if is_of_months else threshold
 
 
 def rise_probabilities(forecasts: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
