@@ -20,6 +20,10 @@ class BadDeliveryError(InputError):
     """A delivery whose content cannot be used. It is quarantined, and no stored observation changes."""
 
 
+class RepeatedRowsError(BadDeliveryError):
+    """Most regions and dates have several values, so some column that was not named tells the rows apart."""
+
+
 class SourceUnavailableError(EpitideError):
     """A source that could not be fetched."""
 

@@ -9,6 +9,7 @@ import typer
 
 from epitide import __version__
 from epitide.cli import maintaining, reading, researching, running, serving, setting_up
+from epitide.cli.dialogue import NoRepeats
 from epitide.cli.terminal import messages, show_warnings
 from epitide.errors import EpitideError
 
@@ -37,7 +38,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(rich_help_panel=panel, cls=NoRepeats if command is setting_up.add else None)(command)
 
 
 def _print_version(wanted: bool) -> None:

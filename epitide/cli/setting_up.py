@@ -1,20 +1,39 @@
 """Commands that make a workspace and declare its sources."""
 
 import shlex
+from collections.abc import Sequence
+from contextlib import nullcontext
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
+from epitide.cli import dialogue
 from epitide.cli.options import WorkspaceOption, workspace_option
 from epitide.cli.running import run
 from epitide.cli.terminal import messages, progress_bars, results, warn
-from epitide.errors import InputError
+from epitide.errors import InputError, RepeatedRowsError, suggest
+from epitide.vocabulary import Kind
 from epitide.wording import counted
 from epitide.workspace import Workspace
 
 PROBLEMS_SHOWN = 5
 _FILE_OPTIONS = ("sheet", "records", "table", "member", "separator", "encoding")
+_ROW_OPTIONS = ("--where", "--sum-over", "--stratum")
+_PAIRS = {
+    "--signal": "cases=new_cases",
+    "--covariate": "rain=rainfall",
+    "--kind": "beds=level",
+    "--disease": "cases=influenza",
+    "--where": "age=all",
+}
+# A typed option takes the place of the proposed one of its own name, and of these.
+_REPLACES = {
+    "--region": ("--region-name", "--name-column", "--population"),
+    "--region-name": ("--region", "--name-column", "--population"),
+    "--population": ("--incidence",),
+}
 
 
 def demo(
@@ -64,6 +83,7 @@ def _column(help: str, *flag: str) -> Any:
 
 
 def add(
+    context: typer.Context,
     location: Annotated[str, typer.Argument(metavar="FILE_OR_URL", help="The data file.", show_default=False)],
     workspace: WorkspaceOption = Path(),
     date: Annotated[str | None, _column("The column of dates.")] = None,
@@ -72,6 +92,18 @@ def add(
     signals: Annotated[
         list[str] | None,
         typer.Option("--signal", metavar="NAME=COL", help="A signal and its column, as cases=new_cases. Repeatable."),
+    ] = None,
+    covariates: Annotated[
+        list[str] | None,
+        typer.Option("--covariate", metavar="NAME=COL", help="Like --signal, but not forecast. Repeatable."),
+    ] = None,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option("--kind", metavar="SIGNAL=KIND", help="count, level or rate, in place of the guess. Repeatable."),
+    ] = None,
+    diseases: Annotated[
+        list[str] | None,
+        typer.Option("--disease", metavar="SIGNAL=NAME", help="The disease behind a signal's Rt. Repeatable."),
     ] = None,
     cumulative: Annotated[bool, typer.Option("--cumulative", help="The counts are running totals.")] = False,
     where: Annotated[
@@ -116,6 +148,9 @@ def add(
         str | None, typer.Option(metavar="day|week|month", help="What a row covers, where the dates cannot say.")
     ] = None,
     week_system: Annotated[str | None, typer.Option(metavar="iso|mmwr", help="How weeks are numbered.")] = None,
+    week_dated_by: Annotated[
+        str | None, typer.Option(metavar="first_day|last_day", help="Which day of its week a row's date is.")
+    ] = None,
     year_column: Annotated[str | None, _column("The column of years, where --date holds weeks or months.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: a point or a comma.")] = None,
     separator: Annotated[str | None, typer.Option(metavar="MARK", help="The character between cells.")] = None,
@@ -124,31 +159,53 @@ def add(
 ) -> None:
     """Declare a file or URL as a source, ingest it, and say what was understood.
 
-    Without options, show the file's columns and propose a command.
+    Without options, show the file's columns and propose a command. At a terminal, ask before taking a guess.
     """
     from epitide.config.sources import SourceSettings
 
     # Each parameter that is named after a source's setting gives that setting.
     settings = {key: value for key, value in locals().items() if key in SourceSettings.model_fields}
-    if not any((date, date_after, dates_across, region, region_name, regions_across, signals, signals_from, count)):
+    if not any((date, date_after, dates_across, region, regions_across, signals, covariates, signals_from, count)):
         file = {key: settings[key] for key in _FILE_OPTIONS if settings[key]}
-        _propose(Workspace(workspace), location, file)
+        _propose(context, Workspace(workspace), location, file)
         return
     across = regions_across or dates_across
     columns: dict[str, dict[str, Any]] = {across: {}} if across else {}
-    for signal, listed in _pairs("--signal", signals).items():
-        columns[signal] = {"column": listed[0] if len(listed) == 1 else listed}
+    for option, given, role in (("--signal", signals, {}), ("--covariate", covariates, {"forecast": False})):
+        for signal, listed in _pairs(option, given).items():
+            _declare(columns, signal, {"column": listed[0] if len(listed) == 1 else listed, **role})
     if count:
-        columns[count] = {"count_rows": True}
+        _declare(columns, count, {"count_rows": True})
     settings |= {
         "dates_across": dates_across is not None,
         "where": _pairs("--where", where),
         "signals": {signal: {**column, "cumulative": cumulative} for signal, column in columns.items()},
     }
     settings = {key: value for key, value in settings.items() if value}
-    if signals_from or value_column:
-        settings["signals"] = _long_table_signals(Workspace(workspace), settings, value_column, cumulative)
-    _add_source(Workspace(workspace), name, settings)
+    with dialogue.advice_as_options(context):
+        if signals_from or value_column:
+            settings["signals"] = _long_table_signals(Workspace(workspace), settings, value_column, cumulative)
+        _state(settings.get("signals", {}), "kind", kinds, get_args(Kind))
+        _state(settings.get("signals", {}), "disease", diseases)
+        _add_source(Workspace(workspace), name, settings)
+
+
+def _declare(columns: dict[str, dict[str, Any]], signal: str, column: dict[str, Any]) -> None:
+    if signal in columns:
+        raise InputError(f"Two options declare the signal '{signal}'. Give one of them another name.")
+    columns[signal] = column
+
+
+def _state(signals: dict[str, dict[str, Any]], key: str, given: list[str] | None, choices: Sequence[str] = ()) -> None:
+    """Give each signal the value that the option of this key states for it."""
+    for signal, (value, *others) in _pairs(f"--{key}", given).items():
+        if signal not in signals:
+            raise InputError(f"--{key} names '{signal}', which is no signal of this file. {suggest(signal, signals)}")
+        if set(others) - {value}:
+            raise InputError(f"--{key} is given more than once for '{signal}'. Keep one of them.")
+        if choices and value not in choices:
+            raise InputError(f"--{key} cannot be '{value}'. {suggest(value, choices)}")
+        signals[signal][key] = value
 
 
 def _long_table_signals(
@@ -164,7 +221,7 @@ def _long_table_signals(
     return long_table_signals(workspace, settings, {"column": column, "cumulative": cumulative})
 
 
-def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
+def _propose(context: typer.Context, workspace: Workspace, location: str, file: dict[str, Any]) -> None:
     from epitide.operations.setup import look_at
 
     proposal = look_at(workspace, {"location": location, **file})
@@ -174,18 +231,55 @@ def _propose(workspace: Workspace, location: str, file: dict[str, Any]) -> None:
         results.print(f"  {name:{min(width, 40)}}  {' | '.join(text[:30] for text in examples)}")
     if proposal.more_columns:
         results.print(f"  and {counted(proposal.more_columns, 'more column')}")
-    given = [word for key, value in file.items() for word in (f"--{key}", str(value))]
-    blanks = [word for word in ("NAME", "COLUMN") if any(option.endswith(word) for option in proposal.options)]
-    task = f"check it and fill in {' and '.join(blanks)}" if blanks else "check it"
-    results.print(f"Nothing was added. This command is a guess, so {task} before you run it:")
-    results.print(f"  {_command(shlex.join(['add', location, *given, *proposal.options]), workspace)}")
+    options = _with_given(proposal.options, dialogue.given_options(context))
+    questions = {word: question for word, question in proposal.questions.items() if _blanks(options, word)}
+    if not dialogue.at_terminal():
+        for word, question in questions.items():
+            results.print(f"{question} Put the answer in place of {word}.")
+        results.print("Nothing was added. This command is a guess, so check it before you run it:")
+        results.print(f"  {_command(shlex.join(['add', location, *options]), workspace)}")
+        return
+    for word, question in questions.items():
+        answer = dialogue.ask(question)
+        for at in _blanks(options, word):
+            options[at] = options[at].removesuffix(word) + answer
+    results.print(f"This command is a guess:\n  {_command(shlex.join(['add', location, *options]), workspace)}")
+    if dialogue.agrees("Run it?"):
+        with context.command.make_context("add", [location, *options, "-w", str(workspace.root)]) as accepted:
+            context.command.invoke(accepted)
+
+
+def _with_given(proposed: list[str], given: list[list[str]]) -> list[str]:
+    """What was typed takes the place of any guess about the same option, or about the same column's rows."""
+    replaced = {other for option, *_ in given for other in (option, *_REPLACES.get(option, ()))} - {"--where"}
+    columns = {words[1].partition("=")[0] for words in given if words[0] in _ROW_OPTIONS}
+    starts = [at for at, word in enumerate(proposed) if word.startswith("--")]
+    kept = [
+        words
+        for words in (proposed[start:end] for start, end in pairwise([*starts, len(proposed)]))
+        if words[0] not in replaced and not (words[0] in _ROW_OPTIONS and words[1].partition("=")[0] in columns)
+    ]
+    return [word for words in (*given, *kept) for word in words]
+
+
+def _blanks(options: list[str], word: str) -> list[int]:
+    return [at for at, option in enumerate(options) if option.rpartition("=")[2] == word]
 
 
 def _add_source(workspace: Workspace, name: str | None, settings: dict[str, Any]) -> None:
-    from epitide.operations.setup import add_source
+    from epitide.operations.meanings import take_guess
+    from epitide.operations.setup import add_source, columns_that_split
 
-    with progress_bars():
-        outcome = add_source(workspace, name, settings)
+    asks = dialogue.at_terminal()
+    try:
+        # A bar would draw over a question.
+        with nullcontext() if asks else progress_bars():
+            outcome = add_source(workspace, name, settings, dialogue.confirm_kind if asks else take_guess)
+    except RepeatedRowsError as error:
+        found = [
+            f"'{column}' ({', '.join(texts)})" for column, texts in columns_that_split(workspace, settings).items()
+        ]
+        raise InputError(f"{error} The rows differ in {' and '.join(found)}." if found else str(error)) from None
     results.print(f"Source '{outcome.source}': {counted(outcome.added, 'new or revised observation')}.")
     for line in outcome.understood:
         results.print(f"  {line}")
@@ -201,8 +295,7 @@ def _pairs(option: str, given: list[str] | None) -> dict[str, list[str]]:
     for text in given or ():
         key, equals, value = text.partition("=")
         if not (key.strip() and equals):
-            example = "cases=new_cases" if option == "--signal" else "age=all"
-            raise InputError(f"{option} takes a pair such as {example}, not '{text}'.")
+            raise InputError(f"{option} takes a pair such as {_PAIRS[option]}, not '{text}'.")
         pairs.setdefault(key.strip(), []).append(value.strip())
     return pairs
 

@@ -165,7 +165,7 @@ def _settle_signal(name: str, layers: list[Mapping[str, Meaning]]) -> SignalSett
     for layer in layers:
         if name in layer:
             settled = settled.model_copy(update=layer[name].model_dump(exclude_none=True))
-    return settled
+    return settled.model_copy(update={"upper_bound": None}) if settled.kind == "count" else settled
 
 
 def _check_signal(name: str, signal: SignalSettings, sources: Mapping[str, SourceSettings]) -> None:

@@ -14,10 +14,10 @@ from epitide.vocabulary import Kind
 _PERCENTAGE: Final = r"%|percent(?!ile)|pct\b|perc\b|prozent|porcent|pourcent|positivity"
 _PROPORTION: Final = r"prop\b|proportion|share\b|fraction|anteil"
 _RATE: Final = (
-    r"rates?\b|ratio\b|per (?!day|week|month)|inciden(ce|za|cia)|inzidenz|prevalence|tasa\b|taxa\b|taux\b|tasso\b|"
-    r"concentration|copies|viral load|viruslast|wastewater|index\b|temp\b|temperat|humid"
+    r"rates?\b|ratio\b|per ?(\d|capita|thousand|million|litre|liter|m?l\b)|inzidenz|tasa\b|taxa\b|taux\b|tasso\b|"
+    r"concentration|copies|viral load|viruslast|wastewater|temp\b|temperat|humid"
 )
-_RAIN: Final = r"rain|precip|lluvia|chuva|niederschlag"
+_RAIN: Final = r"rain(fall)?\b|precip|lluvia|chuva|niederschlag"
 _WEATHER: Final = rf"{_RAIN}|temp\b|temperat|humid"
 _NEW: Final = r"new|nuovi|neu|nuevos|novos|admi|ingress|discharg|cum"
 _LEVEL: Final = (
@@ -28,7 +28,7 @@ _COUNT: Final = r"cases?\b|deaths?\b|admissions?\b|counts?\b|tests?\b"
 _COVARIATES: Final = ("recovered", "tests", "vaccinated", "active")
 _DISEASES: Final = {
     "covid-19": r"covid|sars cov|c19",
-    "influenza": r"flu\b|influenza|grippe",
+    "influenza": r"flu\b|influenza(?!e)|grippe",
     "rsv": r"rsv",
     "measles": r"measles|masern|sarampi|rougeole|morbillo",
     **{
@@ -62,7 +62,7 @@ def guess_kind(names: Sequence[str], values: npt.ArrayLike) -> Guess:
             return Guess("rate", f"by the name '{name}'")
         if _says(name, _LEVEL) and not _says(name, _NEW):
             return Guess("level", f"by the name '{name}'")
-    if are_fractions and not all(_says(name, _COUNT) for name in names):
+    if are_fractions and not all(names_a_count(name) for name in names):
         return Guess("rate", "as its values are not whole numbers")
     return Guess("count")
 
@@ -71,7 +71,6 @@ def infer_meaning(names: Sequence[str], values: npt.ArrayLike, kind: Kind, file_
     """The rest of what a signal of this kind is."""
     numbers = np.asarray(values, dtype=float)
     numbers = numbers[np.isfinite(numbers)]
-    is_weather = any(_says(name, _WEATHER) for name in names)
     unit, upper_bound = None, None
     if kind == "rate" and len(numbers):
         # A slip of the pen must not cost a percentage its bound.
@@ -82,11 +81,19 @@ def infer_meaning(names: Sequence[str], values: npt.ArrayLike, kind: Kind, file_
             upper_bound = 1
     return Meaning(
         kind=kind,
-        forecast=not is_weather and names[0] not in _COVARIATES,
+        forecast=not any(map(is_weather, names)) and names[0] not in _COVARIATES,
         unit=unit,
         upper_bound=upper_bound,
-        disease=None if is_weather else disease_in([*names, file_name]),
+        disease=disease_in([*names, file_name]) if kind == "count" else None,
     )
+
+
+def is_weather(name: str) -> bool:
+    return _says(name, _WEATHER)
+
+
+def names_a_count(name: str) -> bool:
+    return _says(name, _COUNT)
 
 
 def disease_in(names: Sequence[str]) -> str | None:

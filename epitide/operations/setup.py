@@ -4,6 +4,7 @@ import datetime as dt
 import logging
 import tempfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -13,14 +14,15 @@ from epitide import progress
 from epitide.config.base import parse_settings
 from epitide.config.catalog import load_catalog
 from epitide.config.file import ConfigDraft
-from epitide.config.sources import FileSettings, SourceSettings
+from epitide.config.sources import FileSettings, Meaning, SourceSettings
 from epitide.errors import InputError
 from epitide.models.simulation import simulate
+from epitide.operations.meanings import Confirm, Meanings, take_guess
 from epitide.pipeline.ingest import IngestOutcome, ingest_source, reporting_failures
 from epitide.sources.fetch import fetch, is_plugin
 from epitide.sources.fetching.addresses import is_url
 from epitide.sources.long_tables import signals_in
-from epitide.sources.proposal import Proposal, propose
+from epitide.sources.proposal import Proposal, propose, splitting_columns
 from epitide.storage.database.connection import open_store
 from epitide.storage.files import run_lock, safe_name
 from epitide.storage.regions import read_regions
@@ -66,6 +68,13 @@ def look_at(workspace: Workspace, settings: Mapping[str, Any]) -> Proposal:
         return propose(file, fetch(file, workspace.root, Path(scratch)).path)
 
 
+def columns_that_split(workspace: Workspace, settings: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The columns that the settings do not name, and that tell one region and date's rows apart, with some values."""
+    source = SourceSettings.model_validate({**settings, "location": stored_location(workspace, settings["location"])})
+    with tempfile.TemporaryDirectory(prefix="epitide-") as scratch:
+        return splitting_columns(source, fetch(source, workspace.root, Path(scratch)).path)
+
+
 def long_table_signals(workspace: Workspace, settings: Mapping[str, Any], each: Mapping[str, Any]) -> dict[str, Any]:
     """A signal for each value in the column `signals_from`, declared as `each` with its own `where`."""
     column = settings["signals_from"]
@@ -76,7 +85,9 @@ def long_table_signals(workspace: Workspace, settings: Mapping[str, Any], each: 
     return {name: {**each, "where": {column: [name]}} for name in names}
 
 
-def add_source(workspace: Workspace, name: str | None, settings: Mapping[str, Any]) -> IngestOutcome:
+def add_source(
+    workspace: Workspace, name: str | None, settings: Mapping[str, Any], confirm: Confirm = take_guess
+) -> IngestOutcome:
     """Ingest the source, and declare it in the config only if that succeeds."""
     parse_settings(SourceSettings, settings, "These options do not describe a source (see `epitide add --help`)")
     settings = {**settings, "location": stored_location(workspace, settings["location"])}
@@ -86,17 +97,27 @@ def add_source(workspace: Workspace, name: str | None, settings: Mapping[str, An
         draft = ConfigDraft(workspace.config_file)
         declared = draft.config().sources
         name = name or _name_for(declared, new)
-        draft.declare("sources", name, settings)
-        load_catalog(draft.config())
+        meanings = Meanings(draft, name, settings, _stem(new), confirm)
+        is_changed = name in declared and _without_meanings(declared[name]) != _without_meanings(new)
         drafted = Workspace(workspace.root, draft.config())
-        outcome = ingest_source(drafted, name, drafted.today(), accept=declared.get(name) != new)
+        outcome = ingest_source(drafted, name, drafted.today(), is_changed or name not in declared, meanings.learn)
         with reporting_failures([outcome]):
             if not outcome.error:
-                if declared.get(name, new) != new:
+                if is_changed:
                     logger.warning("This replaces the earlier declaration of '%s'. To have both, use --name.", name)
-                _prefer_over_other_filters(drafted, draft, name)
+                _prefer_over_other_filters(Workspace(workspace.root, draft.config()), draft, name)
                 draft.save()
+                outcome = replace(outcome, understood=[*outcome.understood, *meanings.describe()])
             return outcome
+
+
+def _without_meanings(source: SourceSettings) -> dict[str, Any]:
+    return source.model_dump(exclude={"signals": {"__all__": set(Meaning.model_fields)}})
+
+
+def _stem(source: SourceSettings) -> str:
+    path = urlsplit(source.location).path if is_url(source.location) else source.location
+    return safe_name(PurePosixPath(path).name.split(".")[0])
 
 
 def _name_for(declared: Mapping[str, SourceSettings], new: SourceSettings) -> str:
@@ -106,8 +127,7 @@ def _name_for(declared: Mapping[str, SourceSettings], new: SourceSettings) -> st
         is_same_rows = (old.location, old.where) == (new.location, new.where) and is_same_region
         if is_same_rows and (not old.signals or old.signals.keys() & new.signals.keys()):
             return name
-    path = urlsplit(new.location).path if is_url(new.location) else new.location
-    stem = safe_name(PurePosixPath(path).name.split(".")[0])
+    stem = _stem(new)
     return next(name for name in chain([stem], (f"{stem}-{copy}" for copy in count(2))) if name not in declared)
 
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
@@ -16,7 +16,7 @@ from epitide.pipeline.reading import extent_in, read_file, reading_digest, store
 from epitide.problems import Problem, ProblemKind
 from epitide.sources.fetch import NotInMirrorError
 from epitide.sources.fetching.addresses import without_secrets
-from epitide.sources.parse import describe
+from epitide.sources.parse import Parsed, describe
 from epitide.storage import deliveries
 from epitide.storage.database.connection import open_store, utc_now
 from epitide.storage.deliveries import Delivery
@@ -25,6 +25,8 @@ from epitide.storage.observations.writing import confirm_again
 from epitide.storage.problems import read_problems, replace_problems
 from epitide.wording import counted
 from epitide.workspace import Workspace
+
+Inspect = Callable[[Parsed], None]
 
 
 @dataclass(frozen=True)
@@ -53,15 +55,18 @@ def choose_sources(workspace: Workspace, only: Sequence[str] = ()) -> list[str]:
     return [name for name in declared if name in only or not only]
 
 
-def ingest_source(workspace: Workspace, name: str, as_of: dt.date, accept: bool = False) -> IngestOutcome:
+def ingest_source(
+    workspace: Workspace, name: str, as_of: dt.date, accept: bool = False, inspect: Inspect | None = None
+) -> IngestOutcome:
     """A source that fails is recorded as a problem and changes no observation; the outcome carries its error.
 
-    `accept` lets through a file that was withdrawn before, or that is much smaller than the last.
+    `accept` lets through a file that was withdrawn before, or that is much smaller than the last. `inspect` sees
+    what the file holds before it is stored, and may refuse it. With that, even an unchanged file is read.
     """
     catalog = load_catalog(workspace.config)
     source, missing = catalog.sources[name], False
     try:
-        outcome = _ingest(workspace, name, source, as_of, accept)
+        outcome = _ingest(workspace, name, source, as_of, accept, inspect)
     except EpitideError as error:
         status: Literal["quarantined", "unavailable"]
         status = "quarantined" if isinstance(error, BadDeliveryError) else "unavailable"
@@ -92,7 +97,9 @@ def reporting_failures(outcomes: Sequence[IngestOutcome]) -> Iterator[None]:
         raise type(errors[0])("\n".join(map(str, errors)))
 
 
-def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.date, accept: bool) -> IngestOutcome:
+def _ingest(
+    workspace: Workspace, name: str, source: SourceSettings, as_of: dt.date, accept: bool, inspect: Inspect | None
+) -> IngestOutcome:
     settings = reading_digest(source)
     with open_store(workspace) as db:
         last = deliveries.last_delivery(db, name, as_of)
@@ -100,6 +107,8 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
         fetched = fetch_again(workspace, source, last, scratch)
         validators = asdict(fetched.validators)
         repeated = last is not None and (last.sha256, last.settings) == (fetched.sha256, settings)
+        if inspect and last and repeated:
+            inspect(read_file(source, workspace.root / last.path))
         with open_store(workspace) as db:
             if last and repeated and (last.as_of == as_of or source.as_of is not None):
                 deliveries.update_delivery(db, last.delivery, **validators)  # A server can mark the same content anew.
@@ -115,6 +124,8 @@ def _ingest(workspace: Workspace, name: str, source: SourceSettings, as_of: dt.d
         if not (accept or repeated):
             _refuse_if_withdrawn(delivery, ledger)
         parsed = read_file(source, workspace.root / path, workspace.root / last.path if last else None)
+        if inspect and not repeated:
+            inspect(parsed)
         if not accept and (loss := too_small(workspace.config, delivery, parsed, last, source)):
             delivery = replace(delivery, too_small=True)
             raise BadDeliveryError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.sources import SourceSettings
-from epitide.errors import BadDeliveryError
+from epitide.errors import BadDeliveryError, RepeatedRowsError
 from epitide.periods import MONTHS
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
@@ -113,10 +113,10 @@ def _collapse_repeats(readings: pd.DataFrame, key: list[str], signal: str, fault
     conflicting = pairs["row"].notna().to_numpy()
     if conflicting.sum() > (len(firsts) + (~repeated).sum()) / 2:
         example = pairs[conflicting]["row"]
-        raise BadDeliveryError(
+        raise RepeatedRowsError(
             f"Most regions and dates have several different values of '{signal}' (see rows {example.index[0]} and "
-            f"{example.iloc[0]:.0f}). Pick one kind of row with `where`, or add them up with `sum_over`. "
-            "If each row is one case, use `count_rows`."
+            f"{example.iloc[0]:.0f}). Pick one kind of row with `where`, keep them apart with `stratum`, or add "
+            "counts up with `sum_over`. If each row is one case, use `count_rows`."
         )
     faults.report(
         ProblemKind.CONFLICTING_ROWS,

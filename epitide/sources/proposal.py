@@ -3,17 +3,20 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import Final
 
 import pandas as pd
 
-from epitide.config.sources import DateSettings, FileSettings
+from epitide.config.inference import disease_in, guess_kind, is_weather
+from epitide.config.sources import DateSettings, FileSettings, SourceSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.dates import date_after, read_dates
 from epitide.sources.faults import Faults
 from epitide.sources.formats.opening import open_table
 from epitide.sources.formats.table import is_total
+from epitide.sources.layouts import label_columns, named_columns, select_rows
 from epitide.sources.numbers import read_numbers
 
 _COLUMNS_SHOWN: Final = 70
@@ -21,7 +24,9 @@ _ROWS_SAMPLED: Final = 20_000
 _MOST: Final = 0.8
 _FALLS: Final = 0.05
 _REGION: Final = re.compile(
-    r"region|state|provin|count(r)?y|district|location|area|jurisdiction|geo|fips|iso|land|kab|kreis|city|entity", re.I
+    r"region|state|provin|count(r)?y|district|location|area|jurisdiction|geo|fips|iso|land|kab|kreis|city|entity|"
+    r"place|^site",
+    re.I,
 )
 _NAME: Final = re.compile(r"name|nom(e|bre)?(?![a-z])|nama|denomina|label", re.I)
 _POPULATION: Final = re.compile(
@@ -29,18 +34,23 @@ _POPULATION: Final = re.compile(
 )
 _STRATUM: Final = re.compile(r"(?<![a-z])(age|sex|gender)|alter|geschlecht|strat|type$", re.I)
 _MEASURE: Final = re.compile("target|metric|measure|indicator|variable|signal|disease|pathogen", re.I)
+_GROUPS: Final = re.compile(r"(?<![a-z])(age|sex|gender|edad)|alter|geschlecht|strat", re.I)
+_DISEASE: Final = re.compile("disease|pathogen|virus$|condition|krankheit|erreger|enfermedad|maladie", re.I)
+_INCIDENCE: Final = re.compile("inzidenz|incidence|incidenza|incidencia|per.?100.?(k|000)", re.I)
+# The share of the population that a survey covers describes the sample.
+_COVERAGE: Final = re.compile("popul|(?<![a-z])bev|coverage", re.I)
 _VERSION: Final = re.compile(r"^(as.?of|issue|vintage)", re.I)
 _NOT_A_COUNT: Final = re.compile(
     r"per[_ ]|rate|smooth|average|%|^(s\. ?)?no\.?$|id$|^lat|^long|year|month|week$|age$|popul|^(day|lag|issue)$", re.I
 )
-_VALUE: Final = re.compile(r"value$|count$|observation|number|total|anzahl|jumlah|^n$", re.I)
+_VALUE: Final = re.compile(r"value$|count$|observ(ation|ed)|number|total|anzahl|jumlah|^n$", re.I)
 _WHOLE: Final = re.compile(r"all( ages)?|both|0+\+", re.I)
 _SIGNALS: Final = {
     "deaths": "death|dead|deced|meninggal|todes",
     "recovered": "recover|cured|guariti|sembuh",
     "admissions": "admi|newadm",
     "tests": "test|tamponi",
-    "cases": "case|confirm|infected|positi|casi|caso|kasus|f(ae|ä)lle",
+    "cases": "case|confirm|infected|positi|casi|caso|kasus|f(ae|ä)lle|fallzahl",
 }
 _DATE_LEADS: Final = ("as on", "as of", "as at", "last updated", "updated on", "updated")
 
@@ -52,6 +62,17 @@ class Proposal:
     columns: list[tuple[str, list[str]]]
     more_columns: int
     options: list[str]
+
+    @property
+    def questions(self) -> dict[str, str]:
+        """What the file cannot answer, by the word in capitals that stands for the answer."""
+        blanks = {value.rpartition("=")[2]: option for option, value in pairwise(self.options)}
+        wanted = "dates" if blanks.get("COLUMN") == "--date" else "numbers to forecast"
+        questions = {
+            "NAME": "The file names no region. Which place is it about?",
+            "COLUMN": f"Which column holds the {wanted}?",
+        }
+        return {word: question for word, question in questions.items() if word in blanks}
 
 
 def propose(settings: FileSettings, path: Path) -> Proposal:
@@ -69,6 +90,19 @@ def propose(settings: FileSettings, path: Path) -> Proposal:
     return Proposal(shown, len(names) - len(shown), _options(cells, filled, names, table.text, named))
 
 
+def splitting_columns(source: SourceSettings, path: Path) -> dict[str, list[str]]:
+    """The columns that a source does not name, and that tell apart the rows it reads as one, with a few values."""
+    with open_table(path, source, named_columns(source), Faults()) as table:
+        key = label_columns(source)
+        others = [name for name in table.others(named_columns(source)) if table.columns.count(name) == 1]
+        cells = select_rows(table.cells(key, others[:_COLUMNS_SHOWN]), source.where)
+    found, repeats = {}, cells.duplicated(key).sum()
+    for name in sorted(others[:_COLUMNS_SHOWN], key=lambda name: (_are_numbers(cells[name]), cells[name].nunique())):
+        if not (found and _are_numbers(cells[name])) and (left := cells.duplicated([*key, name]).sum()) < repeats:
+            found[name], key, repeats = list(cells[name].unique()[:3]), [*key, name], left
+    return found
+
+
 def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str], text: str, named: str) -> list[str]:
     """`named` is the signal that the file's own name suggests."""
     dated = [name for name, texts in filled.items() if _are_dates(texts, name)]
@@ -76,37 +110,95 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
     date = min(dated, key=lambda name: (name == version, "date" not in name.lower()), default=None)
     numeric = [name for name, texts in filled.items() if name not in dated and _are_numbers(texts)]
     labels = [name for name in filled if name not in dated and (name not in numeric or _is_code(name, filled[name]))]
+    long = next((name for name in labels if _are_diseases(name, filled[name])), None)
+    labels = [name for name in labels if name != long]
     region = _region(cells, filled, labels)
     place = ["--region", region, *_details(cells, region, labels, numeric)] if region else ["--region-name", "NAME"]
     if _are_dates(pd.Series(names[len(names) // 2 :]), "date") and len(names) > 2:
         cumulative = ["--cumulative"] if _rise_across(cells[[name for name in numeric if name[0].isdigit()]]) else []
-        return [*place, "--dates-across", named, *_one_row_each(cells, [region], labels)[0], *cumulative]
+        return [
+            *place,
+            "--dates-across",
+            named,
+            *_one_row_each(cells, [region], [*labels, *filter(None, [long])])[0],
+            *cumulative,
+        ]
 
     when = ["--date", date] if date else _numbered_weeks(filled, numeric) or _date_in_text(text)
-    counts = [name for name in numeric if name not in [*labels, *when, *place] and not _NOT_A_COUNT.search(name)]
+    figures = [name for name in numeric if name not in [*labels, *when, *place]]
+    weather = [name for name in figures if is_weather(name)]
+    # By name alone, since a count can be written with decimals.
+    measured = [name for name in figures if name not in weather and guess_kind([name], ()).kind != "count"]
+    counts = [name for name in figures if name not in [*weather, *measured] and not _NOT_A_COUNT.search(name)]
     signals = _signals(counts)
     values = sorted((name for name in counts if _VALUE.search(name)), key=len)
+    if not signals and (measured := [name for name in measured if not _COVERAGE.search(name)]):
+        values = [name for name in values if name != "n"]  # Beside a measurement, that is the size of its sample.
+        signals = {} if values else {_signal_name(measured[0]): measured[0]}
+    if date and _start_weeks(date, filled[date]):
+        when += ["--week-dated-by", "first_day"]
+    if not signals and not values and weather and not counts:
+        signals, weather = {_signal_name(name): name for name in weather}, []
     if not signals and not values and date:
         if not region and len(counts) > 2:
             return [*when, "--regions-across", named]
         if not counts or cells.duplicated([date, region or date]).mean() > 0.5:
             return [*when, *place, "--count", named]
     signals = signals or {named: next(iter(values), counts[0] if len(counts) == 1 else "COLUMN")}
-    key = [region, version, *(word for word in when if word in filled)]
-    choices, cells = _one_row_each(cells, key, labels)
+    key = [region, version, long, *(word for word in when if word in filled)]
+    choices, cells = _one_row_each(cells, key, labels, are_rates=any(name in measured for name in signals.values()))
     place += [*choices, *(["--as-of-column", version] if version else [])]
+    series = [name for name in (region, long, *choices) if name in filled]
+    if long:
+        value = signals.get("cases", next(iter(signals.values())))
+        cumulative = ["--cumulative"] if value in counts and _is_total(cells, value, date, series) else []
+        return [*when, *place, "--signals-from", long, "--value", value, *cumulative]
     # A table of one day's figures usually gives totals.
     totals = {
         signal
         for signal, name in signals.items()
-        if name in filled and ("--date-after" in when or _is_total(cells, name, date, region))
+        if name in counts and ("--date-after" in when or _is_total(cells, name, date, series))
     }
     if "cases" in signals:  # One command declares one kind, so keep the signals that are of the main one's.
         signals = {signal: name for signal, name in signals.items() if (signal in totals) == ("cases" in totals)}
     # A heading with a figure in brackets changes from day to day.
     pairs = [f"{signal}=" + re.sub(r" ?\(.*\d.*\)$", "*", name) for signal, name in signals.items()]
     cumulative = ["--cumulative"] if totals >= signals.keys() else []
-    return [*when, *place, *(word for pair in pairs for word in ("--signal", pair)), *cumulative]
+    covariates = [word for name in weather for word in ("--covariate", f"{_signal_name(name)}={name}")]
+    if not (cumulative or "--population" in place) and list(signals) == ["cases"]:
+        place += _incidence(cells, signals["cases"], figures)
+    return [*when, *place, *(word for pair in pairs for word in ("--signal", pair)), *covariates, *cumulative]
+
+
+def _signal_name(column: str) -> str:
+    return re.sub(r"\W+", "_", column.replace("%", " percent ").lower()).strip("_")
+
+
+def _are_diseases(name: str, texts: pd.Series) -> bool:
+    values = texts.unique()
+    named = sum(disease_in([text]) is not None for text in values[:_COLUMNS_SHOWN])
+    return len(values) > 1 and (_DISEASE.search(name) is not None or named > len(values) / 2)
+
+
+def _start_weeks(name: str, texts: pd.Series) -> bool:
+    """Whether the dates are weeks' first days: the heading says so, or they are Mondays, which end no usual week."""
+    try:
+        dates = read_dates(texts, DateSettings()).dropna()
+    except BadDeliveryError:
+        return False
+    if dates.nunique() < 3 or dates.dt.day_of_week.nunique() > 1 or re.search("end", name, re.I):
+        return False
+    return bool(dates.iloc[0].day_of_week == 0 or re.search("start|begin|commenc", name, re.I))
+
+
+def _incidence(cells: pd.DataFrame, cases: str, figures: list[str]) -> list[str]:
+    """The option for a column that can be the same row's cases per 100,000, as it is zero whenever they are."""
+    for name in figures:
+        if name != cases and cases in cells and _INCIDENCE.search(name) and not re.search(r"7|14|cum|kum", name, re.I):
+            counts, incidences = (read_numbers(cells[column], ".")[0] for column in (cases, name))
+            if (incidences > 0).any() and not (incidences[counts == 0] > 0).any():
+                return ["--incidence", name]
+    return []
 
 
 def _region(cells: pd.DataFrame, filled: dict[str, pd.Series], labels: list[str]) -> str | None:
@@ -132,8 +224,12 @@ def _details(cells: pd.DataFrame, region: str, labels: list[str], numeric: list[
         # With few regions any column can match them one to one, so it must also be headed like a name.
         return bool(_NAME.search(name) or _REGION.search(name)) and _wordiness(found) > _wordiness(found.index)
 
+    def is_population(name: str) -> bool:
+        """It may change from year to year, but not from row to row."""
+        return len(values(name)) <= max(rows[region].nunique(), len(rows) / 10)
+
     names = [name for name in labels if name not in (region, *numeric) and not _MEASURE.search(name) and is_name(name)]
-    populations = [name for name in numeric if _POPULATION.fullmatch(name) and values(name).index.is_unique]
+    populations = [name for name in numeric if _POPULATION.fullmatch(name) and is_population(name)]
     return [
         *(["--name-column", min(names, key=lambda name: not _NAME.search(name))] if names else []),
         *(["--population", populations[0]] if populations else []),
@@ -145,13 +241,16 @@ def _wordiness(texts: Collection[str]) -> int:
     return sum(character.isalpha() for text in texts for character in text)
 
 
-def _one_row_each(cells: pd.DataFrame, key: list[str | None], labels: list[str]) -> tuple[list[str], pd.DataFrame]:
+def _one_row_each(
+    cells: pd.DataFrame, key: list[str | None], labels: list[str], are_rates: bool = False
+) -> tuple[list[str], pd.DataFrame]:
     """The options that settle the columns which split a region's figure, and the rows that they keep.
 
-    A stated total is better than a sum of parts, and different measures must never be added.
+    One column of age groups or the like is kept. Otherwise a stated total is better than a sum of parts, and rates or
+    different measures must never be added.
     """
     columns, options = [name for name in key if name], []
-    for name in sorted(labels, key=lambda name: not _MEASURE.search(name)):
+    for name in sorted(labels, key=lambda name: (not _MEASURE.search(name), not _GROUPS.search(name))):
         if (
             not columns
             or name in columns
@@ -160,7 +259,11 @@ def _one_row_each(cells: pd.DataFrame, key: list[str | None], labels: list[str])
             continue
         texts = sorted(cells[name].unique(), key=lambda text: bool(re.search("prop|rate|percent|%", text, re.I)))
         wholes = [text for text in texts if is_total(text) or _WHOLE.fullmatch(text)]
-        if selected := texts[:1] if _MEASURE.search(name) else wholes[:1]:
+        can_be_stratum = _GROUPS.search(name) or (are_rates and not wholes)
+        if can_be_stratum and "--stratum" not in options and not _MEASURE.search(name):
+            options += ["--stratum", name]
+            columns.append(name)
+        elif selected := texts[:1] if _MEASURE.search(name) else (wholes or texts * are_rates)[:1]:
             options += ["--where", f"{name}={selected[0]}"]
             cells = cells[cells[name] == selected[0]]
         else:
@@ -205,15 +308,15 @@ def _is_code(name: str, texts: pd.Series) -> bool:
     return bool(texts.str.match(r"0\d").any() or re.search(r"fips|^region$|cod(e|ice)", name, re.I))
 
 
-def _is_total(cells: pd.DataFrame, column: str, date: str | None, region: str | None) -> bool:
+def _is_total(cells: pd.DataFrame, column: str, date: str | None, series: list[str]) -> bool:
     """Running totals hardly ever fall. Without readable dates, the file's order stands in."""
     try:
         dates = read_dates(cells[date], DateSettings()) if date else cells.index
         rows = pd.DataFrame({"date": dates, "value": read_numbers(cells[column])[0]})
     except BadDeliveryError:
         rows = pd.DataFrame({"date": cells.index, "value": read_numbers(cells[column], ".")[0]})
-    rows = rows.assign(region=cells[region] if region else "").dropna().sort_values("date")
-    steps = rows.groupby("region")["value"].diff()
+    rows = rows.assign(series=cells.groupby(series).ngroup() if series else 0).dropna()
+    steps = rows.sort_values("date", kind="stable").groupby("series")["value"].diff()
     if (steps.abs() > 0).sum() < 20:
         return re.search("total|cum|kum|gesamt", column, re.I) is not None
     return bool((steps < 0).sum() < _FALLS * (steps > 0).sum())

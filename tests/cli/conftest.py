@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from epitide.cli import main
+
 
 @pytest.fixture(scope="session")
 def epitide():
@@ -21,5 +23,16 @@ def epitide():
         assert done.returncode == expect, done.stderr
         assert "Traceback" not in done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def call(monkeypatch, capfd):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["epitide", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capfd.readouterr()
 
     return run

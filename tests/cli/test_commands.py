@@ -7,24 +7,12 @@ import sys
 
 import pytest
 
-from epitide.cli import main
 from epitide.errors import InputError
 from epitide.pipeline.forecast import check_regions
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
 from epitide.workspace import Workspace
 from tests.helpers import TinyWorkspace, flat
-
-
-@pytest.fixture
-def call(monkeypatch, capfd):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["epitide", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capfd.readouterr()
-
-    return run
 
 
 def test_add_declares_a_file_and_export_gives_counts_from_its_totals(call, tmp_path):

@@ -125,7 +125,9 @@ def test_neither_single_days_nor_the_baseline_are_published(hidden):
 def test_a_total_with_one_hidden_part_is_withheld_all_the_way_up():
     counts = [[3, 3, 30], [40, 2, 40], [50, 50, 50], [93, 55, 120], [60, 60, 60], [153, 115, 180]]
     panel = Panel.from_counts({"x": counts}, ORIGIN, "week")
-    small = SmallCounts(5, aggregates=["R4", "R6"], parents={"R1": "R4", "R2": "R4", "R3": "R4", "R4": "R6", "R5": "R6"})
+    small = SmallCounts(
+        5, aggregates=["R4", "R6"], parents={"R1": "R4", "R2": "R4", "R3": "R4", "R4": "R6", "R5": "R6"}
+    )
     shown = small.in_panel(panel, 5)
     for values in (shown.signals["x"].reported, shown.signals["x"].values):
         np.testing.assert_equal(values[3:], [[np.nan, 55, 120], [60, 60, 60], [np.nan, 115, 180]])

@@ -14,11 +14,11 @@ def table(header, *rows):
     [
         (
             table("Datum;Kreis;Alter;Fälle", *(f"{{}}.03.2024;Bonn;{age};4" for age in ("jung", "alt", "Gesamt"))),
-            "--date Datum --region Kreis --where Alter=Gesamt --signal cases=Fälle",
+            "--date Datum --region Kreis --stratum Alter --signal cases=Fälle",
         ),
         (
-            table("date,sex,cases", "2024-01-{},F,3", "2024-01-{},M,4"),
-            "--date date --region-name NAME --sum-over sex --signal cases=cases",
+            table("date,sex,age,cases", *(f"2024-01-{{}},{sex},{age},3" for sex in "FM" for age in ("0-9", "10+"))),
+            "--date date --region-name NAME --stratum sex --sum-over age --signal cases=cases",
         ),
         (
             table("Year,Week,County,Cases", "2023,{},A,3"),
