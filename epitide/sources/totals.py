@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epitide.config.sources import SourceSettings
-from epitide.panel import Floats, Ints
+from epitide.panel import Flags, Floats, Ints
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 from epitide.sources.formats.table import is_total
@@ -28,7 +28,7 @@ _FEWEST_CASES: Final = 30
 _FEWEST_OTHER_REGIONS: Final = 3
 
 
-def summing_label(rows: pd.DataFrame, labels: pd.Series, within: list[str], fewest_others: int = 2) -> str | None:
+def _summing_label(rows: pd.DataFrame, labels: pd.Series, within: list[str], fewest_others: int) -> str | None:
     """The label whose `value` is the sum of the other labels', among the rows that agree on the columns `within`."""
     codes, names = pd.factorize(labels)
     values = np.nan_to_num(rows["value"].to_numpy(float))
@@ -40,7 +40,7 @@ def summing_label(rows: pd.DataFrame, labels: pd.Series, within: list[str], fewe
     return str(names[largest]) if _is_sum(codes == largest, groups, values, fewest_others) else None
 
 
-def _is_sum(is_whole: Ints, groups: Ints, values: Floats, fewest_others: int) -> bool:
+def _is_sum(is_whole: Flags, groups: Ints, values: Floats, fewest_others: int) -> bool:
     whole, others, given, parts = (
         np.bincount(groups, weights)
         for weights in (values * is_whole, values * ~is_whole, is_whole, (values != 0) & ~is_whole)
@@ -58,7 +58,8 @@ def _total_in_any(
     by_signal: Iterable[tuple[pd.DataFrame, pd.Series]], within: list[str], fewest_others: int = 2
 ) -> str | None:
     """One signal is enough, since another may be a rate or have too few cases to tell."""
-    return next(filter(None, (summing_label(*one, within, fewest_others) for one in by_signal)), None)
+    found = (_summing_label(rows, labels, within, fewest_others) for rows, labels in by_signal)
+    return next((label for label in found if label is not None), None)
 
 
 def without_total_parts(

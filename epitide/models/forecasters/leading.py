@@ -26,6 +26,7 @@ class Leading(WindowForecaster):
 
     name: ClassVar[str] = "leading"
     capabilities: ClassVar[Capabilities] = Capabilities(uses_covariates=True)
+    shares_learning: ClassVar[bool] = False
 
     def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
         def loss(candidate: tuple[Floats, Floats]) -> float:

@@ -1,5 +1,6 @@
 """The `pooled` forecaster. Torch takes seconds to import, so it is loaded only to train or to predict."""
 
+import math
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from epitide.models.forecasters.windows import examples
 from epitide.models.forecasters.windows.features import covariates_of, features_of
 from epitide.models.forecasters.windows.history import histories_of
 from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
+from epitide.models.forecasters.windows.simulated import joined
 from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel
 from epitide.vocabulary import MEDIAN
@@ -49,46 +51,47 @@ class Pooled(Forecaster):
         """Train a little further, or from scratch for a signal whose covariates or leads have changed."""
         values: dict[str, Any] = {}
         arrays: dict[str, Floats] = {}
-        for name in self.signals(panel):
-            evidence = examples.evidence_weeks(histories_of(panel)[name])
-            if evidence < FEWEST_EVIDENCE_WEEKS:
-                continue
+        evidence = {name: examples.evidence_weeks(histories_of(panel)[name]) for name in self.signals(panel)}
+        learnable = [name for name, weeks in evidence.items() if weeks >= FEWEST_EVIDENCE_WEEKS]
+        for slot, group in enumerate(examples.learning_groups(panel, learnable)):
             layout = {
-                "covariates": covariates_of(panel, name),
+                "covariates": covariates_of(panel, group[0]),
                 "leads": examples.leads_for(panel, context.targets).tolist(),
             }
-            before = model.values.get(name)
-            start = _weights(model, name) if before and before["layout"] == layout else None
-            values[name] = {"layout": layout, "evidence_weeks": evidence, "slot": len(values)}
-            weights = self._train(panel, name, values[name], start, context)
-            arrays |= {f"signal{values[name]['slot']}_{key}": array for key, array in weights.items()}
+            before = model.values.get(group[0])
+            start = _weights(model, group[0]) if before and before["layout"] == layout else None
+            fitted = {name: {"layout": layout, "evidence_weeks": evidence[name], "slot": slot} for name in group}
+            values |= fitted
+            weights = self._train(panel, fitted, start, context)
+            arrays |= {f"signal{slot}_{key}": array for key, array in weights.items()}
         return FittedModel(values, arrays)
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
         return {name: _predict(model, panel, name, context) for name in self.signals(panel)}
 
     def _train(
-        self, panel: Panel, name: str, fitted: dict[str, Any], start: dict[str, Floats] | None, context: Context
+        self, panel: Panel, fitted: dict[str, Any], start: dict[str, Floats] | None, context: Context
     ) -> dict[str, Floats]:
+        """One set of networks for the signals in `fitted`, which share a layout."""
         from epitide.models.forecasters.pooled.network import Inputs, Networks, train
 
-        histories, layout = histories_of(panel), fitted["layout"]
-        history, leads = histories[name], np.array(layout["leads"])
-        seed = context.seed_for(self.name, name, panel.origin)
+        histories, first = histories_of(panel), next(iter(fitted))
+        layout, evidence = fitted[first]["layout"], sum(one["evidence_weeks"] for one in fitted.values())
+        covariates, leads = [histories[other] for other in layout["covariates"]], np.array(layout["leads"])
+        seed = context.seed_for(self.name, first, panel.origin)
         random = np.random.default_rng(seed)
-        steps = min(self.steps, STEPS_PER_EVIDENCE_WEEK * fitted["evidence_weeks"]) * (UPDATE_SHARE if start else 1)
+        steps = min(self.steps, STEPS_PER_EVIDENCE_WEEK * evidence) * (UPDATE_SHARE if start else 1)
         steps = int(np.ceil(steps))
-        windows = examples.draw_windows(
-            history, WINDOWS_PER_STEP * min(steps + 100, 1000), self.half_life_weeks, random
-        )
-        past = features_of(history, [histories[other] for other in layout["covariates"]], windows, leads)
+        each = math.ceil(WINDOWS_PER_STEP * min(steps + 100, 1000) / len(fitted))
+        windows = {name: examples.draw_windows(histories[name], each, self.half_life_weeks, random) for name in fitted}
+        past = joined(*(features_of(histories[name], covariates, windows[name], leads) for name in fitted))
         inputs = Inputs.of(past)
         if start:
             networks = Networks(start)
         else:
             seen = np.asarray(~np.isnan(inputs.values).all(axis=0))
             networks = Networks.untrained(self.networks, seen, self.width, len(leads), random)
-        changes = examples.changes_after(history, windows, leads)
+        changes = np.concatenate([examples.changes_after(histories[name], windows[name], leads) for name in fitted])
         train(networks, inputs, past.trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)
         return networks.arrays()
 

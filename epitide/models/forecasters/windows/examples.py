@@ -1,6 +1,7 @@
 """Which windows a model learns from, what followed them, and which series it can forecast."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +16,17 @@ BRIDGE_WEEKS = 1
 OLD_WEIGHT = 0.15
 INDEPENDENT_REGIONS = 30
 HEIGHT_PREFERENCE = 0.4
+MOST_LEARNED_APART = 3
+
+
+def learning_groups(panel: Panel, names: Sequence[str]) -> list[list[str]]:
+    """The signals that share one model. Many unrelated ones of a kind do, so that they cost about as much as one."""
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        if name in panel.unrelated:
+            alike.setdefault(panel.signals[name].kind, []).append(name)
+    shared = [group for group in alike.values() if len(group) > MOST_LEARNED_APART]
+    return [[name] for name in names if not any(name in group for group in shared)] + shared
 
 
 def leads_for(panel: Panel, targets: Targets) -> Ints:

@@ -3,6 +3,7 @@
 The intervals around its centres come from the size of its past errors, by kind of window, and their shape.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from pydantic import Field
 from epitide.models.contract import Context, FittedModel, Forecaster, Prediction, Quantiles
 from epitide.models.forecasters.windows import examples, simulated
 from epitide.models.forecasters.windows.features import Features, covariates_of, features_of
-from epitide.models.forecasters.windows.history import History, cached, histories_of, soften
+from epitide.models.forecasters.windows.history import History, Windows, cached, histories_of, soften
 from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.forecasters.windows.trend import STANDARD_QUANTILES
 from epitide.models.tunable import Between
@@ -117,6 +118,32 @@ class TrainingSet:
     weights: Floats
     newest: Features
     seed: int
+    signals: int = 1
+
+    @property
+    def rows(self) -> int:
+        return self.signals * len(self.history.logs)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Several signals of one panel as one, in which each has rows of its own. `history` is the first one's."""
+        if len(parts) == 1:
+            return parts[0]
+
+        def stacked(features: Sequence[Features]) -> Features:
+            moved = [
+                Windows(one.windows.rows + at * parts[0].rows, one.windows.anchors) for at, one in enumerate(features)
+            ]
+            return simulated.joined(*(replace(one, windows=to) for one, to in zip(features, moved, strict=True)))
+
+        return replace(
+            parts[0],
+            past=stacked([part.past for part in parts]),
+            residuals=np.concatenate([part.residuals for part in parts]),
+            weights=np.concatenate([part.weights for part in parts]),
+            newest=stacked([part.newest for part in parts]),
+            signals=len(parts),
+        )
 
     @classmethod
     def draw(
@@ -132,7 +159,7 @@ class TrainingSet:
         return cls(history, covariates, past, np.nan_to_num(residuals), by_lead, newest, seed)
 
     def with_simulated(self) -> Self:
-        made = simulated.examples_like(self.past, self.history, len(self.covariates))
+        made = simulated.examples_like(self.past, self.rows, len(self.covariates))
         residuals = made.changes - made.features.trend.centre
         return replace(
             self,
@@ -144,7 +171,7 @@ class TrainingSet:
     def spread(self, lead: int, corrections: Floats) -> Spread:
         """What the errors would have been at a lead, had the past windows' trends been corrected by these amounts."""
         centres, errors = self.past.trend.centre[:, lead] + corrections, self.residuals[:, lead] - corrections
-        return Spread.learn(self.past, lead, centres, errors, self.weights[:, lead], len(self.history.logs))
+        return Spread.learn(self.past, lead, centres, errors, self.weights[:, lead], self.rows)
 
 
 class WindowForecaster(Forecaster):
@@ -154,9 +181,11 @@ class WindowForecaster(Forecaster):
     """By how much the errors on new weeks exceed those on the weeks learned from."""
     uses_simulations: ClassVar[bool] = False
     """It also learns from simulated epidemics."""
+    shares_learning: ClassVar[bool] = True
+    """It reads only the windows' features, so it can learn from several signals' at once."""
 
     windows: int = Field(4000, ge=100, le=1_000_000)
-    """The most past windows to learn from, for each signal."""
+    """The most past windows to learn from, for each signal or for the many of a long table together."""
     half_life_weeks: Annotated[float, Between(8, 104, log=True)] = Field(26, ge=1)
     """How quickly the preference for recent windows fades."""
 
@@ -165,31 +194,52 @@ class WindowForecaster(Forecaster):
         """What to add to the trend's centre, [window, lead], for the past windows and for the newest."""
 
     def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
-        return {name: self._forecast(panel, name, context) for name in self.signals(panel)}
+        names = self.signals(panel)
+        groups = examples.learning_groups(panel, names) if self.shares_learning else [[name] for name in names]
+        return {name: made for group in groups for name, made in self._forecast(panel, group, context).items()}
 
-    def _forecast(self, panel: Panel, name: str, context: Context) -> Quantiles:
+    def _forecast(self, panel: Panel, names: Sequence[str], context: Context) -> dict[str, Quantiles]:
+        histories, leads = histories_of(panel), examples.leads_for(panel, context.targets)
+        declined = {name: examples.reasons_to_decline(histories[name], FEWEST_WEEKS) for name in names}
+        windows = {name: forecast_windows(histories[name], declined[name]) for name in names}
+        made: dict[str, Quantiles] = {}
+        changes: dict[str, Floats] = {}
+        trainings: dict[str, TrainingSet] = {}
+        for name in names:
+            if not len(windows[name].rows):
+                made[name] = no_quantiles(histories[name], context.targets, declined[name])
+                continue
+            newest, training = self._prepare(panel, name, windows[name], math.ceil(self.windows / len(names)), context)
+            if training:
+                trainings[name] = training
+            else:
+                changes[name] = newest.trend.quantiles()
+        if trainings:
+            ends = np.cumsum([len(windows[name].rows) for name in trainings])
+            learned = self._learn(TrainingSet.joined(list(trainings.values())))
+            changes |= zip(trainings, np.split(learned, ends[:-1]), strict=True)
+        for name, own in changes.items():
+            made[name] = to_quantiles(histories[name], windows[name], own, leads, context.targets, declined[name])
+        return made
+
+    def _prepare(
+        self, panel: Panel, name: str, windows: Windows, most_windows: int, context: Context
+    ) -> tuple[Features, TrainingSet | None]:
         histories = histories_of(panel)
-        history = histories[name]
-        declined = examples.reasons_to_decline(history, FEWEST_WEEKS)
-        windows = forecast_windows(history, declined)
-        if not len(windows.rows):
-            return no_quantiles(history, context.targets, declined)
         others = covariates_of(panel, name) if self.capabilities.uses_covariates else []
         covariates, leads = [histories[other] for other in others], examples.leads_for(panel, context.targets)
-        sampling, seed = (self.windows, self.half_life_weeks), context.seed_for("windows", name, panel.origin)
+        sampling, seed = (most_windows, self.half_life_weeks), context.seed_for("windows", name, panel.origin)
 
         def prepare() -> tuple[Features, TrainingSet | None]:
-            newest = features_of(history, covariates, windows, leads)
-            return newest, TrainingSet.draw(history, covariates, newest, sampling, seed)
+            newest = features_of(histories[name], covariates, windows, leads)
+            return newest, TrainingSet.draw(histories[name], covariates, newest, sampling, seed)
 
-        newest, training = cached(panel, f"windows of {name}", prepare, (others, leads.tolist(), sampling, seed))
-        if training and self.uses_simulations and simulated.suits(history):
-            training = training.with_simulated()
-        changes = self._learn(training) if training else newest.trend.quantiles()
-        return to_quantiles(history, windows, changes, leads, context.targets, declined)
+        return cached(panel, f"windows of {name}", prepare, (others, leads.tolist(), sampling, seed))
 
     def _learn(self, training: TrainingSet) -> Floats:
         """[newest window, lead, level]."""
+        if self.uses_simulations and simulated.suits(training.history):
+            training = training.with_simulated()
         past, newest = self.corrections(training)
         centres = training.newest.trend.centre + newest
         leads = range(centres.shape[1])

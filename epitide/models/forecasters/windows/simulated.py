@@ -38,14 +38,14 @@ def suits(history: History) -> bool:
     return history.panel.period == "week" and history.signal.kind == "count"
 
 
-def examples_like(real: Features, history: History, covariates: int) -> Examples:
+def examples_like(real: Features, rows: int, covariates: int) -> Examples:
     """Simulated windows in the layout of `real`, without covariates, events or a time of year.
 
-    They share one row beyond the panel's regions.
+    They share one row beyond the real `rows`.
     """
     made = _examples(tuple(real.leads), covariates)
     count = len(made.changes)
-    windows = Windows(np.full(count, len(history.logs)), made.features.windows.anchors)
+    windows = Windows(np.full(count, rows), made.features.windows.anchors)
     events, year = np.zeros((count, *real.events.shape[1:])), np.full_like(made.features.year, np.nan)
     return replace(made, features=replace(made.features, windows=windows, events=events, year=year))
 
