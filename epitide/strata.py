@@ -4,14 +4,18 @@ That key stands in the `region` column. It is the region's own code for the stra
 nothing. Every table that leaves the program goes through `split_keys`.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
-import pandas as pd
+if TYPE_CHECKING:  # The config imports this, and a run with nothing to do needs no pandas.
+    import pandas as pd
 
 ALL: Final = "all"
 UNKNOWN: Final = "unknown"
+# Python counts it as white space, so it is a plain space in any cell that has been read.
 SEPARATOR: Final = "\x1f"
 
 _UNKNOWN: Final = re.compile(

@@ -10,6 +10,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, field_validator, mode
 from epitide.config.base import Name, Settings, Texts, Timezone
 from epitide.config.estimates import DISEASES, TrendSettings, own_interval
 from epitide.config.fetching import FetchSettings
+from epitide.strata import SEPARATOR
 from epitide.vocabulary import Disease, Kind, Period
 
 
@@ -227,6 +228,10 @@ class SourceSettings(FileSettings, DateSettings):
 
     @model_validator(mode="after")
     def _check_strata(self) -> Self:
+        if any(
+            SEPARATOR in (code or "") for code in (self.region_name, self.total, self.parent, *self.recode.values())
+        ):
+            raise ValueError("a region's code cannot hold a control character.")
         if self.stratum is not None and (self.regions_across or self.events or self.population):
             raise ValueError("`stratum` cannot go with `regions_across`, `events` or `population`; remove one of them.")
         if self.stratum is not None and self.stratum in (self.region, *self.sum_over):

@@ -15,7 +15,7 @@ from epitide.sources.dates import ADVICE, read_dates, times_of_day
 from epitide.sources.faults import Faults
 from epitide.sources.formats.table import fold, is_total
 from epitide.sources.numbers import read_numbers
-from epitide.strata import ALL, SEPARATOR, UNKNOWN, key_of, region_of
+from epitide.strata import ALL, UNKNOWN, key_of, region_of
 from epitide.tables import REGIONS, conform
 
 _EVERYWHERE: Final = re.compile("world(wide)?|global|national|nationwide", re.IGNORECASE)
@@ -115,8 +115,7 @@ def _usual_spellings(cells: pd.Series, code_in: Callable[[str], str], faults: Fa
     spellings = defaultdict(list)
     counts = cells.value_counts(sort=False)
     for text in counts[counts > 0].sort_values(ascending=False, kind="stable").index:
-        if SEPARATOR in (code := code_in(text)):
-            raise BadDeliveryError(f"{code!r} holds a control character, so it cannot name a region or a stratum.")
+        code = code_in(text)
         spellings[_as_compared(code)].append((text, code))
     codes = {}
     for (first, usual), *others in spellings.values():

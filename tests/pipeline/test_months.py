@@ -118,7 +118,9 @@ def test_one_region_is_forecast_however_short_its_history(months):
     assert not made.problems["kind"].str.startswith("model_").any()
     assert ("fallback" in set(made.problems["kind"])) == (months == 3)
     if months == 60:
-        march = made.forecasts.query("model == 'ensemble' and target_date == target_date.max()").set_index("quantile")["value"]
+        march = made.forecasts.query("model == 'ensemble' and target_date == target_date.max()").set_index("quantile")[
+            "value"
+        ]
         assert 150 < march[0.5] < 270
 
 

@@ -27,7 +27,9 @@ def space(tmp_path_factory):
     space = TinyWorkspace(tmp_path_factory.mktemp("strata"), settings)
     keys = [[day(7 * week + 6) for week in range(12)], ["A", "B"], ["young", "old"], SIZES]
     rows = pd.MultiIndex.from_product(keys, names=["date", "region", "age", "disease"]).to_frame()
-    rows.assign(n=np.random.default_rng(0).poisson(rows["disease"].map(SIZES))).to_csv(space.root / "s.csv", index=False)
+    rows.assign(n=np.random.default_rng(0).poisson(rows["disease"].map(SIZES))).to_csv(
+        space.root / "s.csv", index=False
+    )
     source = {"location": str(space.root / "s.csv"), "date": "date", "region": "region", "stratum": "age"}
     source |= {"signals_from": "disease", "total": "Land"}
     space.declare("sources", "main", **source, signals=long_table_signals(space, source, {"column": "n"}))

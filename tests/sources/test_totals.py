@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 from epitide.config.sources import SourceSettings
-from epitide.errors import BadDeliveryError
 from epitide.sources.long_tables import signals_in
 from epitide.sources.parse import parse
 from epitide.strata import split_keys
@@ -42,8 +41,9 @@ def test_a_total_among_the_parts_does_not_double_the_population(read):
 
 
 def test_a_control_character_cannot_forge_a_stratum(read):
-    with pytest.raises(BadDeliveryError, match="control character"):
-        read(by_age({"old": 1}, regions=["North\x1fyoung"]))
+    assert read(by_age({"old": 1}, regions=["North\x1fyoung"])).regions["region"].tolist() == ["North young"]
+    with pytest.raises(ValueError, match="control character"):
+        read(by_age({"old": 1}), recode={"North": "North\x1fyoung"})
 
 
 def test_a_long_table_reports_a_new_disease_and_survives_an_absent_one(read):
