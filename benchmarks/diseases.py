@@ -15,7 +15,7 @@ WEEKS = 104
 
 def simulated_table(diseases: int, regions: int) -> pd.DataFrame:
     """Weekly counts up to last Sunday. Each disease has a season and a size of its own."""
-    random, today = np.random.default_rng(0), dt.date.today()
+    random, today = np.random.default_rng(0), dt.datetime.now(dt.UTC).date()
     weeks = pd.date_range(end=today - dt.timedelta(days=1), periods=WEEKS, freq="W-SUN")
     phase, size = random.uniform(0, 52, (diseases, 1, 1, 1)), random.lognormal(2, 1, (diseases, 1, 1, 1))
     season = np.exp(1.5 * np.cos(2 * np.pi * (np.arange(WEEKS) - phase) / 52))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epitide.models.contract import Context, Quantiles, Targets
 from epitide.models.execution.prediction import check
-from epitide.panel import Flags, Floats, Ints, Panel, Signal
+from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal
 from epitide.strata import ALL, region_of, regional_parents, stratum_of
 from epitide.vocabulary import ENSEMBLE, MEDIAN
 
@@ -97,7 +97,8 @@ def reconcile(quantiles: Quantiles, name: str, panel: Panel, context: Context) -
     if not (families := families_of(panel, signal)):
         return quantiles
     record = context.track_record
-    record = record[(record["model"] == ENSEMBLE) & (record["signal"] == name)]
+    columns = ["region", "period", "horizon", "origin_date", "q250", "q500", "q750", "observed"]
+    record = record.loc[(record["model"] == ENSEMBLE) & (record["signal"] == name), columns]
     own = np.concatenate([quantiles.days, quantiles.weeks], axis=1)
     values = own.copy()
     rows_of = record.groupby("region").indices
@@ -125,25 +126,36 @@ def summed_offsets(offsets: Floats, correlation: Floats) -> Floats:
 
 def correlations(past: pd.DataFrame, targets: Targets) -> Floats:
     """[target], days then weeks: the correlation between the errors of different regions in a track record."""
-    if past.empty:
-        return np.full(len(targets.days) + len(targets.weeks), ASSUMED_CORRELATION)
-    sd = ((past["q750"] - past["q250"]).astype(float) / _SDS_BETWEEN_QUARTILES).clip(lower=1)
-    error = (past["observed"] - past["q500"]).clip(-LARGEST_ERROR_SDS * sd, LARGEST_ERROR_SDS * sd)
-    terms = pd.DataFrame({"error": error, "error2": error**2, "sd": sd, "sd2": sd**2, "scaled2": error**2 / sd})
-    sums = terms.dropna().groupby([past["period"], past["horizon"], past["origin_date"]]).sum()
-    # Both are in units of the forecasts' own variance, and give wider forecasts more weight, as a sum does.
-    pairs = sums["sd"] ** 2 - sums["sd2"]
-    moments = pd.DataFrame(
-        {"covariance": (sums["error"] ** 2 - sums["error2"]) / pairs, "variance": sums["scaled2"] / sums["sd"]}
-    )
-    totals = moments[pairs > 0].groupby(level=["period", "horizon"]).sum()
-    found = (totals["covariance"] + ASSUMED_ORIGINS * ASSUMED_CORRELATION) / (totals["variance"] + ASSUMED_ORIGINS)
+    # In NumPy, since every region with strata is a family, and pandas would take longer than the models.
+    low, median, high, observed = (past[column].to_numpy() for column in ("q250", "q500", "q750", "observed"))
+    sd = np.maximum((high - low).astype(float) / _SDS_BETWEEN_QUARTILES, 1)
+    error = np.clip(observed - median, -LARGEST_ERROR_SDS * sd, LARGEST_ERROR_SDS * sd)
+    periods, horizons, origins = (past[column].to_numpy() for column in ("period", "horizon", "origin_date"))
     by_period = []
     for period, dates in (("day", targets.days), (targets.main_period, targets.weeks)):
-        known = found[found.index.get_level_values("period") == period]
-        horizons, wanted = known.index.get_level_values("horizon"), np.arange(1, len(dates) + 1)
-        by_period.append(np.interp(wanted, horizons, known) if len(known) else np.full(len(dates), ASSUMED_CORRELATION))
+        rows = (periods == period) & ~np.isnan(error)
+        known, found = _by_horizon(error[rows], sd[rows], horizons[rows], origins[rows])
+        wanted = np.arange(1, len(dates) + 1)
+        by_period.append(np.interp(wanted, known, found) if len(known) else np.full(len(dates), ASSUMED_CORRELATION))
     return np.asarray(np.concatenate(by_period).clip(0, 1))
+
+
+def _by_horizon(error: Floats, sd: Floats, horizons: Ints, origins: Dates) -> tuple[Ints, Floats]:
+    """The horizons at which two regions share an origin, and the correlation at each."""
+    origin_numbers = np.unique(origins, return_inverse=True)[1]
+    _, firsts, groups = np.unique(
+        origin_numbers * (int(horizons.max(initial=0)) + 1) + horizons, return_index=True, return_inverse=True
+    )
+    errors, errors2, sds, sds2, scaled2 = (
+        np.bincount(groups, term) for term in (error, error**2, sd, sd**2, error**2 / sd)
+    )
+    pairs = sds**2 - sds2
+    paired = pairs > 0
+    known, places = np.unique(horizons[firsts][paired], return_inverse=True)
+    # Both are in units of the forecasts' own variance, and give wider forecasts more weight, as a sum does.
+    covariance = np.bincount(places, (errors**2 - errors2)[paired] / pairs[paired])
+    variance = np.bincount(places, (scaled2 / sds)[paired])
+    return known, (covariance + ASSUMED_ORIGINS * ASSUMED_CORRELATION) / (variance + ASSUMED_ORIGINS)
 
 
 def _agreeing(parent: Floats, children: Floats, correlation: Floats) -> Floats:
