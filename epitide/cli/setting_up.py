@@ -115,6 +115,9 @@ def add(
     dates_across: Annotated[
         str | None, typer.Option(metavar="SIGNAL", help="Each date is a column, and holds this signal.")
     ] = None,
+    seasons_across: Annotated[
+        str | None, typer.Option(metavar="SIGNAL", help="Each season is a column, and --date holds week numbers.")
+    ] = None,
     date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y.")] = None,
     as_of: Annotated[
         str | None, _column("The day each value became known, in an archive of revisions.", "--as-of-column")
@@ -169,7 +172,7 @@ def add(
         file = {key: settings[key] for key in _FILE_OPTIONS if settings[key]}
         _propose(context, Workspace(workspace), location, file)
         return
-    across = regions_across or dates_across
+    across = regions_across or dates_across or seasons_across
     columns: dict[str, dict[str, Any]] = {across: {}} if across else {}
     for option, given, role in (("--signal", signals, {}), ("--covariate", covariates, {"forecast": False})):
         for signal, listed in _pairs(option, given).items():
@@ -178,6 +181,7 @@ def add(
         _declare(columns, count, {"count_rows": True})
     settings |= {
         "dates_across": dates_across is not None,
+        "seasons_across": seasons_across is not None,
         "where": _pairs("--where", where),
         "signals": {signal: {**column, "cumulative": cumulative} for signal, column in columns.items()},
     }

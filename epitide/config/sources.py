@@ -124,6 +124,8 @@ class SourceSettings(FileSettings, DateSettings):
     """The column of dates."""
     dates_across: bool = False
     """Each date is a column. Several signals then each need a `where`."""
+    seasons_across: bool = False
+    """Each season, such as `2023/24`, is a column of the only signal, and `date` holds week numbers."""
     date_after: Name | None = None
     """The words before the date in a page's text, such as `as on`, where the table itself has no date."""
     year_column: str | None = None
@@ -267,8 +269,20 @@ class SourceSettings(FileSettings, DateSettings):
         return self
 
     @model_validator(mode="after")
+    def _check_seasons(self) -> Self:
+        if not self.seasons_across:
+            return self
+        if not (self.date and self.week_system and len(self.signals) == 1):
+            raise ValueError("`seasons_across` needs `date`, the column of week numbers, `week_system` and one signal.")
+        is_cumulative = any(signal.cumulative for signal in self.signals.values())
+        others = (self.regions_across, self.year_column, self.as_of, self.stratum, self.sum_over, self.total)
+        if is_cumulative or self.region_details or any(others):
+            raise ValueError("`seasons_across` goes only with `date`, `week_system`, `where` and the region.")
+        return self
+
+    @model_validator(mode="after")
     def _check_signals(self) -> Self:
-        across = self.dates_across or self.regions_across is not None
+        across = self.dates_across or self.seasons_across or self.regions_across is not None
         for name, signal in self.signals.items():
             if signal.count_rows:
                 if across or signal.columns or signal.cumulative or self.as_of or self.sum_over or self.series_column:

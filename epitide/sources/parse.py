@@ -24,6 +24,7 @@ from epitide.sources.keys import date_cells, row_keys, to_regions
 from epitide.sources.layouts import EVENTS, to_events, without_stray_dates
 from epitide.sources.long_tables import with_signals_present
 from epitide.sources.observations import to_observations
+from epitide.sources.seasons import season_readings, season_years
 from epitide.sources.totals import with_totals_marked, without_total_parts
 from epitide.strata import ALL, region_of, stratum_of
 from epitide.tables import DATE, DELIVERED, REGIONS, empty
@@ -76,12 +77,20 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
         if source.is_line_list:
             # A case with neither date nor region must not pass for a blank row.
             labels += [column for column in table.others(labels)[:1] if table.columns.count(column) == 1]
-        cells = _data_rows(table.cells(labels, [*layouts.value_columns(source), *across.index]))
+        seasons = season_years(table.columns) if source.seasons_across else {}
+        cells = _data_rows(table.cells(labels, [*layouts.value_columns(source), *across.index, *seasons]))
     row_count = len(cells)
     cells = layouts.select_rows(cells, source.where)
     if source.events is not None:
         events = to_events(source, source.events, cells, faults)
         return Parsed(empty(DELIVERED), empty(REGIONS), faults.problems, row_count, table.columns, events)
+
+    if source.seasons_across:
+        weekly = source.model_copy(update={"period": "week", "week_dated_by": "last_day"})
+        readings = season_readings(weekly, cells, faults)
+        observations = to_observations(weekly, next(iter(source.signals)), readings, faults)
+        regions = to_regions(source, cells, readings, across, faults)
+        return Parsed(observations, regions, faults.problems, row_count, table.columns)
 
     if source.signals_from is not None:
         source = with_signals_present(source, source.signals_from, cells, faults)

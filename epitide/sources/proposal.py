@@ -18,6 +18,7 @@ from epitide.sources.formats.opening import open_table
 from epitide.sources.formats.table import is_total
 from epitide.sources.layouts import label_columns, named_columns, select_rows
 from epitide.sources.numbers import read_numbers
+from epitide.sources.seasons import season_years
 
 _COLUMNS_SHOWN: Final = 70
 _ROWS_SAMPLED: Final = 20_000
@@ -39,6 +40,7 @@ _DISEASE: Final = re.compile("disease|pathogen|virus$|condition|krankheit|errege
 _INCIDENCE: Final = re.compile("inzidenz|incidence|incidenza|incidencia|per.?100.?(k|000)", re.I)
 # The share of the population that a survey covers describes the sample.
 _COVERAGE: Final = re.compile("popul|(?<![a-z])bev|coverage", re.I)
+_WEEK: Final = re.compile("week|woche|^kw$", re.I)
 _VERSION: Final = re.compile(r"^(as.?of|issue|vintage)", re.I)
 _NOT_A_COUNT: Final = re.compile(
     r"per[_ ]|rate|smooth|average|%|^(s\. ?)?no\.?$|id$|^lat|^long|year|month|week$|age$|popul|^(day|lag|issue)$", re.I
@@ -114,6 +116,11 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
     labels = [name for name in labels if name != long]
     region = _region(cells, filled, labels)
     place = ["--region", region, *_details(cells, region, labels, numeric)] if region else ["--region-name", "NAME"]
+    week = next((name for name in numeric if _WEEK.search(name)), None)
+    if week and len(seasons := season_years(filled)) > 1:
+        numbers = pd.to_numeric(cells[list(seasons)].stack(), errors="coerce")
+        signal = named if guess_kind(["value"], numbers).kind == "count" else "incidence"
+        return ["--date", week, "--week-system", _week_system(week), *place[:2], "--seasons-across", signal]
     if _are_dates(pd.Series(names[len(names) // 2 :]), "date") and len(names) > 2:
         cumulative = ["--cumulative"] if _rise_across(cells[[name for name in numeric if name[0].isdigit()]]) else []
         return [
@@ -273,14 +280,18 @@ def _one_row_each(
 
 
 def _numbered_weeks(filled: dict[str, pd.Series], numeric: list[str]) -> list[str]:
-    week = next((name for name in filled if re.search("week|woche|^kw$", name, re.I)), None)
+    week = next((name for name in filled if _WEEK.search(name)), None)
     year = next((name for name in numeric if re.search("year|jahr", name, re.I) and name != week), None)
     if week is None:
         return []
-    options = ["--date", week, "--week-system", "mmwr" if re.search("mmwr|epi", week, re.I) else "iso"]
+    options = ["--date", week, "--week-system", _week_system(week)]
     if filled[week].str.fullmatch(r"\d{4}\D?\d\d").mean() > _MOST:
         return options
     return [*options, "--year-column", year] if year and filled[week].str.fullmatch(r"\d\d?").mean() > _MOST else []
+
+
+def _week_system(column: str) -> str:
+    return "mmwr" if re.search("mmwr|epi", column, re.I) else "iso"
 
 
 def _signals(columns: list[str]) -> dict[str, str]:
