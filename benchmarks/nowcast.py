@@ -14,7 +14,7 @@ import pandas as pd
 from epitide.config.estimates import QualitySettings
 from epitide.config.sources import SignalSettings, SourceSettings
 from epitide.quality.cleaning.clean import clean
-from epitide.quality.nowcast import nowcast
+from epitide.quality.nowcast.correction import nowcast
 from epitide.quality.reported import reported_blocks, unadjusted_series
 
 SETTLING = pd.Timedelta(weeks=4)

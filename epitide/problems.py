@@ -20,6 +20,7 @@ class ProblemKind(StrEnum):
     UNREADABLE_DATE = auto()
     UNREADABLE_VALUE = auto()
     STRAY_DATE = auto()
+    ABSENT_ROWS = auto()
     MISDATED_WEEK = auto()
     CONFLICTING_ROWS = auto()
     RIVAL_SERIES = auto()

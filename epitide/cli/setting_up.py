@@ -19,7 +19,7 @@ from epitide.wording import counted
 from epitide.workspace import Workspace
 
 PROBLEMS_SHOWN = 5
-_FILE_OPTIONS = ("sheet", "records", "table", "member", "separator", "encoding")
+_FILE_OPTIONS = ("sheet", "records", "table", "member", "separator", "encoding", "query", "token_env", "absent")
 _ROW_OPTIONS = ("--where", "--sum-over", "--stratum")
 _PAIRS = {
     "--signal": "cases=new_cases",
@@ -84,7 +84,7 @@ def _column(help: str, *flag: str) -> Any:
 
 def add(
     context: typer.Context,
-    location: Annotated[str, typer.Argument(metavar="FILE_OR_URL", help="The data file.", show_default=False)],
+    location: Annotated[str, typer.Argument(metavar="FILE_OR_URL", help="File, API or database.", show_default=False)],
     workspace: WorkspaceOption = Path(),
     date: Annotated[str | None, _column("The column of dates.")] = None,
     region: Annotated[str | None, _column("The column of region codes.")] = None,
@@ -120,7 +120,7 @@ def add(
     ] = None,
     date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as %d/%m/%Y.")] = None,
     as_of: Annotated[
-        str | None, _column("The day each value became known, in an archive of revisions.", "--as-of-column")
+        str | None, _column("The day each value became known, in an archive or a line list.", "--as-of-column")
     ] = None,
     name_column: Annotated[str | None, _column("The column of names to show for the regions.")] = None,
     population_column: Annotated[str | None, _column("The column of populations.", "--population")] = None,
@@ -158,6 +158,14 @@ def add(
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: a point or a comma.")] = None,
     separator: Annotated[str | None, typer.Option(metavar="MARK", help="The character between cells.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
+    query: Annotated[str | None, typer.Option(metavar="SQL", help="What to select from a database.")] = None,
+    token_env: Annotated[
+        str | None,
+        typer.Option("--token-env", "--password-env", metavar="NAME", help="The variable with the token or password."),
+    ] = None,
+    absent: Annotated[
+        str | None, typer.Option(metavar="zero|unknown", help="What a row that DHIS2 leaves out stands for.")
+    ] = None,
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="The source's name. Default: the file's.")] = None,
 ) -> None:
     """Declare a file or URL as a source, ingest it, and say what was understood.

@@ -51,6 +51,8 @@ class PagingSettings(Settings):
 class FetchSettings(Settings):
     location: Name
     """A URL, a path, or `plugin:NAME`. A relative path starts at the workspace."""
+    query: Name | None = None
+    """The SELECT statement to run, where `location` is a SQLAlchemy URL or a SQLite or DuckDB file."""
     mirrors: list[str] = Field(default_factory=list)
     """Folders or base URLs that hold the file under its own name. When given, they replace `location`."""
     mirror_file: Name | None = None
@@ -58,7 +60,7 @@ class FetchSettings(Settings):
     headers: dict[str, str] = Field(default_factory=dict, repr=False)
     """Request headers. They go to the host of `location` and to no other."""
     token_env: Name | None = None
-    """The environment variable that holds a token for the host of `location`."""
+    """The environment variable that holds a token for the host of `location`, or a database's password."""
     token_header: Name = "Authorization"
     """The header that carries the token. In `Authorization`, a bare token is sent as `Bearer TOKEN`."""
     records: str | None = None

@@ -79,6 +79,8 @@ class FileSettings(FetchSettings):
     """The encoding of a text file, such as `cp1250`."""
     separator: str | None = Field(None, pattern=r"^[\t !#-~]$")
     """The character between the cells of a text file."""
+    absent: Literal["zero", "unknown"] | None = None
+    """What a row that a DHIS2 response leaves out stands for."""
     other_names: dict[str, Texts] = Field(default_factory=dict)
     """Names that a column has in other versions of the file."""
 
@@ -143,7 +145,7 @@ class SourceSettings(FileSettings, DateSettings):
     regions_across: Name | None = None
     """Each column but the date is a region, and holds this signal."""
     as_of: str | None = None
-    """The column that says when each value became known, in an archive of revisions."""
+    """The column that says when each value became known, in an archive of revisions or a line list."""
     where: dict[str, Texts] = Field(default_factory=dict)
     """Keeps only the rows in which each of these columns has the given value, or one of a list of values."""
     sum_over: Texts = Field(default_factory=list)
@@ -285,7 +287,7 @@ class SourceSettings(FileSettings, DateSettings):
         across = self.dates_across or self.seasons_across or self.regions_across is not None
         for name, signal in self.signals.items():
             if signal.count_rows:
-                if across or signal.columns or signal.cumulative or self.as_of or self.sum_over or self.series_column:
+                if across or signal.columns or signal.cumulative or self.sum_over or self.series_column:
                     raise ValueError(f"signal '{name}' counts rows, so it needs only a date, a region and any `where`.")
                 continue
             if across and signal.columns:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import logging
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -37,6 +38,7 @@ _THRESHOLD = {"name": "Surge plan", "signal": "cases", "above": 250, "per_100k":
 
 def stored_location(workspace: Workspace, location: str) -> str:
     """A location as the config keeps it: it must still be found from another folder, or after the workspace moves."""
+    location = re.sub(r"^(sqlite|duckdb):///", "", location)
     if is_url(location) or is_plugin(location):
         return location
     path = Path(location).expanduser().absolute()

@@ -15,7 +15,7 @@ from epitide.sources.fetching.addresses import without_secrets
 from epitide.sources.parse import Extent, Parsed, columns_of, describe_loss, extent_of, parse
 from epitide.storage.database.connection import Database
 from epitide.storage.deliveries import Delivery, last_delivery, update_delivery
-from epitide.storage.observations.writing import add_observations
+from epitide.storage.observations.writing import add_observations, with_absent_counts
 from epitide.storage.problems import replace_problems
 from epitide.storage.regions import add_events, update_regions
 
@@ -70,7 +70,10 @@ def too_small(
 
 def store_reading(db: Database, delivery: Delivery, parsed: Parsed) -> int:
     """Return how many values or events were new. The delivery is in the ledger already, and no later one is stored."""
-    added = add_observations(db, delivery.source, delivery.delivery, delivery.as_of, parsed.observations)
+    observations = parsed.observations
+    if parsed.is_whole_truth:
+        observations = with_absent_counts(db, delivery.source, delivery.as_of, observations)
+    added = add_observations(db, delivery.source, delivery.delivery, delivery.as_of, observations)
     added += add_events(db, delivery, parsed.events)
     newest = last_delivery(db, delivery.source, dt.date.max, up_to=delivery.delivery)
     back_dated = newest is not None and newest.as_of > delivery.as_of

@@ -16,7 +16,8 @@ from epitide.quality.cleaning.clean import Cleaned, clean_all
 from epitide.quality.covariates import calendar
 from epitide.quality.covariates.derived import derive_active, lineages_of
 from epitide.quality.meanings import doubtful_kinds, with_meanings, within_bounds
-from epitide.quality.nowcast import days_needed, nowcast
+from epitide.quality.nowcast.correction import nowcast, nowcast_table
+from epitide.quality.nowcast.history import days_needed
 from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
 from epitide.quality.panels import build_panels
 from epitide.quality.ratios import derive_ratios
@@ -85,9 +86,11 @@ class Prepared:
         reported = reported_blocks(series, self.catalog.signals, vantage.origin)
         cleaned = clean_all([edit_points(block, overrides) for block in reported], regions)
         cleaned = [within_bounds(block, self.catalog.signals) for block in cleaned]
+        self._line_lists = [name for name, source in self.catalog.sources.items() if source.is_line_list]
         # Models see the nowcast. Scores take their truth from the blocks without it.
         self.blocks = _beside_reports(cleaned, reported)
         nowcasts = _beside_reports([self._nowcast(block, joined.versions) for block in cleaned], reported)
+        self._nowcasts = [block for block in nowcasts if block.nowcast_sd is not None]
         if self.catalog.derives_active:
             self.blocks += derive_active(self.blocks)
             nowcasts += derive_active(nowcasts)
@@ -118,6 +121,9 @@ class Prepared:
         """By code. A region without a name goes by its code."""
         return dict(zip(self.regions["region"], self.regions["name"].fillna(self.regions["region"]), strict=True))
 
+    def nowcasts(self) -> pd.DataFrame:
+        return nowcast_table(self._nowcasts, self.vantage.origin, self._line_lists)
+
     def truths(self, since: dt.date) -> pd.DataFrame:
         truths = truth_table(self._scored, self.config.forecast.week_ends, since)
         # Forecasts that were made before a region was renamed are stored under its old code.
@@ -131,7 +137,7 @@ class Prepared:
         signal, sources = block.reported.signal, self.catalog.sources
         own = versions[(versions["signal"] == signal) & (versions["period"] == block.reported.period)]
         cumulative = [name for name, one in sources.items() if signal in one.signals and one.signals[signal].cumulative]
-        return nowcast(block, own, cumulative, self.config.quality)
+        return nowcast(block, own, cumulative, self.config.quality, self._line_lists)
 
     def _with_calendar(
         self, panels: list[Panel], delivered: Delivered, joined: Joined, live: bool

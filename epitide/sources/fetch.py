@@ -1,4 +1,4 @@
-"""Copying a source's file, byte for byte, from a URL, a local path, a mirror or another package's entry point."""
+"""Copying a source's file, byte for byte, from a URL, a local path, a mirror, a database or a plugin."""
 
 import tempfile
 from contextlib import closing
@@ -12,7 +12,7 @@ import httpx
 from epitide.config.fetching import FetchSettings
 from epitide.errors import InputError, SourceUnavailableError, suggest
 from epitide.sources.fetching import client
-from epitide.sources.fetching.addresses import checked, file_name_of, in_mirror, is_url, safe_location
+from epitide.sources.fetching.addresses import checked, file_name_of, in_mirror, is_dhis2, is_url, safe_location
 from epitide.sources.fetching.paging import download_pages
 
 _CHUNK_BYTES: Final = 1 << 20
@@ -49,15 +49,15 @@ def fetch(
     `cached` is copied instead if the server says that it is current. A local file that does not exist, a file that no
     mirror holds and one over a limit are an `InputError`; any other failure is a `SourceUnavailableError`.
     """
-    if is_plugin(source.location):
-        return _copy(source, source.location, "table.parquet", scratch_dir, None)
+    if is_plugin(source.location) or source.query:
+        return _copy(source, source.location, "table.parquet", scratch_dir, None, workspace_root)
     file_name = source.mirror_file or file_name_of(source.location)
     places = [in_mirror(mirror, file_name) for mirror in source.mirrors] or [source.location]
     failures: list[SourceUnavailableError] = []
     for place in places:
         resolved = checked(place) if is_url(place) else workspace_root / Path(place).expanduser()
         try:
-            return _copy(source, resolved, file_name, scratch_dir, cached)
+            return _copy(source, resolved, file_name, scratch_dir, cached, workspace_root)
         except SourceUnavailableError as failure:
             failures.append(failure)
 
@@ -73,7 +73,12 @@ def fetch(
 
 
 def _copy(
-    source: FetchSettings, place: str | Path, file_name: str, scratch_dir: Path, cached: client.CachedCopy | None
+    source: FetchSettings,
+    place: str | Path,
+    file_name: str,
+    scratch_dir: Path,
+    cached: client.CachedCopy | None,
+    workspace_root: Path,
 ) -> Fetched:
     validators, fault = client.Validators(), None
     scratch_dir.mkdir(parents=True, exist_ok=True)
@@ -82,9 +87,13 @@ def _copy(
         try:
             if isinstance(place, Path):
                 _read_file(source, place, copy)
+            elif source.query:
+                from epitide.sources.fetching.databases import write_query  # A run without a database stays light.
+
+                write_query(source, source.query, workspace_root, copy)
             elif is_plugin(place):
                 _write_plugin_table(place, copy)
-            elif source.paging and not source.mirrors:
+            elif (source.paging or is_dhis2(place)) and not source.mirrors:
                 file_name = f"{Path(file_name).stem}.zip"
                 with closing(client.Client(source, place)) as session:
                     fault = download_pages(session, source, source.paging, copy)

@@ -8,18 +8,14 @@ import pandas as pd
 
 from epitide.config.sources import EventColumns, SourceSettings
 from epitide.errors import BadDeliveryError, suggest
-from epitide.periods import MONTHS
 from epitide.problems import ProblemKind
 from epitide.sources.dates import ADVICE, read_dates
 from epitide.sources.faults import Faults
 from epitide.sources.formats.table import Table, fold
 from epitide.sources.keys import region_codes
+from epitide.sources.line_lists import count_rows
 from epitide.sources.numbers import read_numbers
 from epitide.tables import DATE, Schema, conform
-from epitide.vocabulary import PERIOD_DAYS, Period
-
-_LONGEST_SILENCE: Final = np.timedelta64(366, "D")
-_STRAY_SHARE: Final = 0.01
 
 # `region` is NaN for an event that holds everywhere. `start` and `end` are both days of the event.
 EVENTS: Final[Schema] = {"event": "str", "region": "str", "start": DATE, "end": DATE, "value": "float64"}
@@ -84,7 +80,7 @@ def signal_readings(
     """Return the keys with `value` and `unusable`, indexed by row number. Columns add up to a blank if one is blank."""
     cells = select_rows(cells, source.signals[signal].where)
     if source.signals[signal].count_rows:
-        return count_rows(keys, cells.index, source.period or "day")
+        return count_rows(source, keys, cells.index)
     readings = keys if len(cells) == len(keys) else keys.loc[cells.index]
     if across.empty:
         summands = [(cells[column], column) for column in source.signals[signal].columns]
@@ -118,32 +114,6 @@ def _report_unreadable(
         lambda row: f"Row {row.Index}: '{row.text}'{place} is not a number, so that value was left out.",
         signal,
     )
-
-
-def without_stray_dates(keys: pd.DataFrame, faults: Faults) -> pd.DataFrame:
-    """Leave out a few rows that lie over a year from the rest, since a mistyped year would add years of zeros."""
-    days, counts = np.unique(keys["date"].to_numpy(), return_counts=True)
-    spell = np.concatenate([[0], np.cumsum(np.diff(days) > _LONGEST_SILENCE)])
-    main_days = days[(np.bincount(spell, counts) >= _STRAY_SHARE * len(keys))[spell]]
-    stray = ~keys["date"].between(main_days[0], main_days[-1])
-    faults.report(
-        ProblemKind.STRAY_DATE,
-        keys[stray],
-        lambda row: f"Row {row.Index} was left out: {row.date:%Y-%m-%d} is over a year from the other rows' dates.",
-    )
-    return keys[~stray]
-
-
-def count_rows(keys: pd.DataFrame, chosen: pd.Index, period: Period) -> pd.DataFrame:
-    """Count the chosen rows. Between the file's first and last dates, a day without any is a true zero."""
-    if period == "month":
-        keys = keys.assign(date=MONTHS.end_of(keys["date"]).astype(DATE))
-    step = "ME" if period == "month" else f"{PERIOD_DAYS[period]}D"
-    dates = pd.date_range(keys["date"].min(), keys["date"].max(), freq=step, unit="s")
-    dates = dates.union(pd.DatetimeIndex(keys["date"].unique()))
-    grid = pd.MultiIndex.from_product([pd.CategoricalIndex(keys["region"].unique()), dates], names=["region", "date"])
-    counts = keys.loc[chosen].groupby(["region", "date"]).size().reindex(grid, fill_value=0)
-    return counts.astype("float64").reset_index(name="value").assign(unusable=False)
 
 
 def to_events(source: SourceSettings, columns: EventColumns, cells: pd.DataFrame, faults: Faults) -> pd.DataFrame:

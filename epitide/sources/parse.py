@@ -4,7 +4,7 @@ What it holds is also put in plain lines for a person to check, and as an extent
 """
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Final
 
@@ -21,7 +21,8 @@ from epitide.sources.faults import Faults
 from epitide.sources.formats.opening import open_table
 from epitide.sources.formats.table import Table, is_note
 from epitide.sources.keys import date_cells, row_keys, to_regions
-from epitide.sources.layouts import EVENTS, to_events, without_stray_dates
+from epitide.sources.layouts import EVENTS, to_events
+from epitide.sources.line_lists import describe_delays, without_stray_dates
 from epitide.sources.long_tables import with_signals_present
 from epitide.sources.observations import to_observations
 from epitide.sources.seasons import season_readings, season_years
@@ -53,6 +54,9 @@ class Parsed:
     row_count: int
     columns: list[str]
     events: pd.DataFrame = field(default_factory=lambda: empty(EVENTS))
+    is_whole_truth: bool = False
+    """Between its first and last dates, a count that it does not hold is zero."""
+    delays: str | None = None
 
 
 def parse(source: SourceSettings, path: Path) -> Parsed:
@@ -117,7 +121,10 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
     ]
     observations = pd.concat(by_signal, ignore_index=True) if by_signal else empty(DELIVERED)
     observations, regions = with_totals_marked(source, observations, regions, faults)
-    return Parsed(observations, regions, faults.problems, row_count, table.columns)
+    parsed = Parsed(observations, regions, faults.problems, row_count, table.columns)
+    if source.is_line_list:
+        return replace(parsed, is_whole_truth=True, delays=describe_delays(keys) if source.as_of else None)
+    return parsed
 
 
 def _without_absent_signals(source: SourceSettings, table: Table, faults: Faults) -> SourceSettings:
@@ -147,9 +154,12 @@ def describe(parsed: Parsed) -> list[str]:
     observations = parsed.observations
     lines = [f"Read {counted(parsed.row_count, 'row')}."]
     lines.append(_regions(parsed.regions) if parsed.events.empty else _events(parsed.events))
-    lines += [_signal(str(signal), rows) for signal, rows in observations.groupby("signal", sort=False)]
+    newest = observations.drop_duplicates(["region", "signal", "date"], keep="last") if parsed.delays else observations
+    lines += [_signal(str(signal), rows) for signal, rows in newest.groupby("signal", sort=False)]
     if "as_of" in observations and not observations.empty:
         lines.append(f"{counted(observations['as_of'].nunique(), 'version')}, known {_span(observations['as_of'])}.")
+    if parsed.delays:
+        lines.append(parsed.delays)
     if parsed.problems:
         lines.append(f"{counted(len(parsed.problems), 'problem')}:")
         lines += [f"  {problem.detail}" for problem in parsed.problems[:_PROBLEMS_LISTED]]

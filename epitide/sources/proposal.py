@@ -14,6 +14,7 @@ from epitide.config.sources import DateSettings, FileSettings, SourceSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.dates import date_after, read_dates
 from epitide.sources.faults import Faults
+from epitide.sources.formats.dhis2 import AnalyticsTable
 from epitide.sources.formats.opening import open_table
 from epitide.sources.formats.table import is_total
 from epitide.sources.layouts import label_columns, named_columns, select_rows
@@ -42,6 +43,7 @@ _INCIDENCE: Final = re.compile("inzidenz|incidence|incidenza|incidencia|per.?100
 _COVERAGE: Final = re.compile("popul|(?<![a-z])bev|coverage", re.I)
 _WEEK: Final = re.compile("week|woche|^kw$", re.I)
 _VERSION: Final = re.compile(r"^(as.?of|issue|vintage)", re.I)
+_REPORTED: Final = re.compile("report|notif|melde|receiv|as.?of", re.I)
 _NOT_A_COUNT: Final = re.compile(
     r"per[_ ]|rate|smooth|average|%|^(s\. ?)?no\.?$|id$|^lat|^long|year|month|week$|age$|popul|^(day|lag|issue)$", re.I
 )
@@ -89,7 +91,18 @@ def propose(settings: FileSettings, path: Path) -> Proposal:
     shown = [(name, list(texts.unique()[:3])) for name, texts in filled.items()]
     filled = {name: texts for name, texts in filled.items() if not texts.empty}
     named = next(iter(_signals([PurePosixPath(settings.location).name])), "cases")
+    if isinstance(table, AnalyticsTable):
+        return Proposal(shown, 0, _analytics_options(cells))
     return Proposal(shown, len(names) - len(shown), _options(cells, filled, names, table.text, named))
+
+
+def _analytics_options(cells: pd.DataFrame) -> list[str]:
+    place = ["--region", "ou", "--name-column", "ou_name"] if "ou" in cells else ["--region-name", "NAME"]
+    items = list(cells["dx_name"].unique()) if "dx" in cells else []
+    one = ["--signal", f"{next(iter(_signals(items)), 'cases')}=value"]
+    signals = ["--signals-from", "dx_name", "--value", "value"] if len(items) > 1 else one
+    others = [name for name in cells.columns if name.endswith("_name") and name not in ("dx_name", "ou_name")]
+    return ["--date", "pe", *place, *signals, *(["--stratum", others[0]] if others else [])]
 
 
 def splitting_columns(source: SourceSettings, path: Path) -> dict[str, list[str]]:
@@ -150,7 +163,9 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
         if not region and len(counts) > 2:
             return [*when, "--regions-across", named]
         if not counts or cells.duplicated([date, region or date]).mean() > 0.5:
-            return [*when, *place, "--count", named]
+            date = min(dated, key=lambda name: (bool(_REPORTED.search(name)), name != date))
+            reported = [name for name in dated if name != date and _REPORTED.search(name)]
+            return ["--date", date, *place, "--count", named, *(["--as-of-column", reported[0]] if reported else [])]
     signals = signals or {named: next(iter(values), counts[0] if len(counts) == 1 else "COLUMN")}
     key = [region, version, long, *(word for word in when if word in filled)]
     choices, cells = _one_row_each(cells, key, labels, are_rates=any(name in measured for name in signals.values()))

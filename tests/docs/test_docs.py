@@ -20,6 +20,7 @@ from epitide.models.registry import model_class
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TUTORIAL = ROOT / "docs" / "guides" / "tutorial.md"
+RECIPE = "<!-- recipe -->"
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -35,14 +36,25 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_the_tutorial_runs_as_written(tmp_path):
+def run_as_written(page, tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
-    for language, code in blocks(TUTORIAL, "sh", "python"):
+    for language, code in blocks(page, "sh", "python"):
         command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
-    assert "North" in done.stdout
+    return done.stdout
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_as_written(tmp_path):
+    assert "North" in run_as_written(TUTORIAL, tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if RECIPE in page.read_text()], ids=lambda page: page.name)
+def test_a_recipe_runs_as_written_and_ends_in_a_table(page, tmp_path):
+    assert "stratum" in run_as_written(page, tmp_path)
 
 
 @pytest.mark.parametrize(

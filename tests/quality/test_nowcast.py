@@ -6,7 +6,9 @@ from epitide.errors import InputError
 from epitide.pipeline.jobs import check_names
 from epitide.pipeline.known_data import read_delivered
 from epitide.quality.cleaning.clean import clean
-from epitide.quality.nowcast import RevisionHistory, estimate_growth, nowcast
+from epitide.quality.nowcast.correction import nowcast
+from epitide.quality.nowcast.history import RevisionHistory
+from epitide.quality.nowcast.revisions import estimate_growth
 from epitide.quality.reported import reported_blocks, unadjusted_series
 from epitide.vocabulary import Vantage
 from tests.helpers import SETTINGS, TinyWorkspace, day

@@ -144,6 +144,13 @@ def _versions(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
         return all_versions(db, as_of or dt.date.max)
 
 
+def _nowcasts(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
+    table = KnownData(workspace, choose_vantage(workspace, as_of)).nowcasts()
+    if table.empty:
+        logger.warning("No count is incomplete, or there are too few earlier versions to tell from.")
+    return table
+
+
 def _forecasts(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
     found = _forecast_by(workspace, as_of)
     table = found.table("forecasts", as_shown=not as_of)
@@ -228,6 +235,7 @@ EXPORTS: dict[str, Callable[[Workspace, dt.date | None], pd.DataFrame]] = {
     "deliveries": _deliveries,
     "observations": _observations,
     "versions": _versions,
+    "nowcasts": _nowcasts,
     "forecasts": _forecasts,
     "rises": _rises,
     "waves": _waves,

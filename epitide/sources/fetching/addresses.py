@@ -13,6 +13,7 @@ from epitide.config.fetching import FetchSettings
 from epitide.errors import InputError
 
 _SCHEME: Final = re.compile(r"([a-z][a-z0-9+.-]*)://", re.IGNORECASE)
+_DHIS2_ANALYTICS: Final = re.compile(r"https?://[^?#]+/api/(\d+/)?analytics(\.json)?\?(.*&)?dimension=")
 
 _SECRET_PARAMETER: Final = re.compile("key|token|secret|pass|sig$|signature|auth", re.IGNORECASE)
 # Hiding a shorter text would garble the numbers and words of a message.
@@ -21,6 +22,10 @@ _SHORTEST_SECRET: Final = 6
 
 def is_url(location: str) -> bool:
     return _SCHEME.match(location) is not None
+
+
+def is_dhis2(location: str) -> bool:
+    return _DHIS2_ANALYTICS.match(location) is not None
 
 
 def safe_location(location: str) -> str:
@@ -45,7 +50,10 @@ def checked(url: str) -> str:
     except (ValueError, httpx.InvalidURL):
         usable = False
     if not usable:
-        raise InputError(f"{safe_location(url)} is not a valid address. Give an http:// or https:// URL, or a path.")
+        raise InputError(
+            f"{safe_location(url)} is not a valid address. Give an http:// or https:// URL, or a path. "
+            "A database also needs `query` (--query)."
+        )
     return url
 
 
@@ -63,23 +71,24 @@ def credentials_for(url: httpx.URL, source: FetchSettings) -> dict[str, str]:
     headers = httpx.Headers(source.headers)
     if home.userinfo:
         headers["Authorization"] = "Basic " + base64.b64encode(f"{home.username}:{home.password}".encode()).decode()
-    if token := _token(source):
+    if token := token_of(source):
         if not (token.isascii() and token.isprintable()):
             raise InputError(f"The token in {source.token_env} is not one line of ASCII text. Set it again.")
         is_bare = source.token_header.lower() == "authorization" and " " not in token
-        headers[source.token_header] = f"Bearer {token}" if is_bare else token
+        scheme = "ApiToken" if is_dhis2(source.location) or token.startswith("d2pat_") else "Bearer"
+        headers[source.token_header] = f"{scheme} {token}" if is_bare else token
     return dict(headers)
 
 
 def advice_on_refusal(source: FetchSettings) -> str:
     if source.token_env is None or source.mirrors:
         return "it may need a token (see `token_env`)"
-    return f"check the token in {source.token_env}" if _token(source) else f"{source.token_env} is not set"
+    return f"check the token in {source.token_env}" if token_of(source) else f"{source.token_env} is not set"
 
 
 def without_secrets(text: str, source: FetchSettings) -> str:
     """For messages that quote a server's answer, since an error page can repeat the request."""
-    secrets = [_token(source), *source.headers.values()]
+    secrets = [token_of(source), *source.headers.values()]
     secrets += [secret.rpartition(" ")[2] for secret in secrets]
     for address in (source.location, *source.mirrors):
         secrets += [unquote(password) for password in re.findall(r"://[^/:]*:([^/]*)@", address)]
@@ -90,7 +99,7 @@ def without_secrets(text: str, source: FetchSettings) -> str:
     return text
 
 
-def _token(source: FetchSettings) -> str:
+def token_of(source: FetchSettings) -> str:
     return os.environ.get(source.token_env, "").strip() if source.token_env else ""
 
 

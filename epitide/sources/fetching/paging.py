@@ -34,19 +34,22 @@ class _Page:
         return "json" if re.match(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*[\[{]", self.body) else "csv"
 
 
-def download_pages(client: Client, source: FetchSettings, paging: PagingSettings, into: IO[bytes]) -> str | None:
+def download_pages(client: Client, source: FetchSettings, paging: PagingSettings | None, into: IO[bytes]) -> str | None:
     """Write the pages, byte for byte, as a zip file that depends on nothing else.
 
     Returns the fault of a page that could not be followed, which is then the last member, or None.
+    Without `paging`, the feed is DHIS2's.
     """
     url = httpx.URL(source.location)
-    if paging.limit:
-        url = url.copy_set_param(paging.limit, paging.size)
-    follow = _by_offset if paging.offset else _by_link
+    if paging is None:
+        pages = _by_pager(client, url)
+    else:
+        url = url.copy_set_param(paging.limit, paging.size) if paging.limit else url
+        pages = (_by_offset if paging.offset else _by_link)(client, url, source.records, paging)
     seen: set[bytes] = set()
     with zipfile.ZipFile(into, "w") as archive:
         try:
-            for number, page in enumerate(follow(client, url, source.records, paging), 1):
+            for number, page in enumerate(pages, 1):
                 if number > source.limits.pages:
                     raise InputError(
                         f"{client.shown} has more than {source.limits.pages:,} pages. "
@@ -101,6 +104,21 @@ def _by_offset(client: Client, url: httpx.URL, records: str | None, paging: Pagi
         if not count:
             return
         offset += count
+
+
+def _by_pager(client: Client, url: httpx.URL) -> Iterator[_Page]:
+    """DHIS2 numbers its pages, and says in each how many there are, or whether it is the last."""
+    count = 0
+    for number in itertools.count(1):
+        is_numbered = number > 1 or "page" in url.params
+        yield (page := _get(client, url.copy_set_param("page", number) if is_numbered else url))
+        document = _document(page)
+        count += _count_json_records(document, "rows")
+        pager = _value_at(document, "metaData.pager") or _value_at(document, "pager") or {}
+        if pager.get("isLastPage", number >= pager.get("pageCount", 1)):
+            if count != pager.get("total", count):
+                raise _BadPageError(f"is the last, after {count:,} of {pager['total']:,} rows. Try again later.")
+            return
 
 
 def _get(client: Client, url: httpx.URL) -> _Page:

@@ -15,7 +15,7 @@ from epitide.config.sources import FileSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.faults import Faults
 from epitide.sources.formats.delimited import DelimitedTable
-from epitide.sources.formats.structured import JsonTable, ParquetTable, open_page, open_sheet
+from epitide.sources.formats.structured import ParquetTable, open_json, open_page, open_sheet
 from epitide.sources.formats.table import Table, Wanted
 from epitide.sources.formats.unpacking import Unpacker, as_utf8
 
@@ -27,6 +27,8 @@ _HTML: Final = re.compile(rb"\s*<(!|\?xml|html|head|body|meta|title|table|div|h1
 @contextmanager
 def open_table(path: Path, settings: FileSettings, columns: Sequence[str], faults: Faults) -> Iterator[Table]:
     """Find the table that has these columns. The files in a zip are read as one, in the order of their names."""
+    if (head := _head(path)).startswith(b"SQLite format 3") or head[8:12] == b"DUCK":
+        raise BadDeliveryError("The file is a database. Say what to read from it with `query` (--query).")
     wanted = Wanted(columns, settings.other_names)
     with tempfile.TemporaryDirectory(prefix="epitide-") as folder:
         scratch = Path(folder)
@@ -36,7 +38,7 @@ def open_table(path: Path, settings: FileSettings, columns: Sequence[str], fault
                 for name, file in Unpacker(settings, scratch).unpack(path)
             ]
             if all(_JSON.match(_head(file)) for _, file in files):
-                yield JsonTable([file for _, file in files], wanted, settings.records)
+                yield open_json([file for _, file in files], wanted, settings, faults)
                 return
             parts = []
             for name, file in files:
@@ -56,7 +58,7 @@ def _open_one(path: Path, settings: FileSettings, wanted: Wanted, scratch: Path,
     if _is_binary(path):
         return open_sheet(path, wanted, settings.sheet) if head.startswith(_WORKBOOK) else ParquetTable(path, wanted)
     if _JSON.match(head):
-        return JsonTable([path], wanted, settings.records)
+        return open_json([path], wanted, settings, faults)
     if _HTML.match(head):
         return open_page(path, wanted, settings.table)
     return DelimitedTable(path, wanted, settings.separator, scratch, faults)

@@ -18,7 +18,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
+from epitide.config.sources import FileSettings
 from epitide.errors import BadDeliveryError, suggest
+from epitide.sources.faults import Faults
+from epitide.sources.formats.dhis2 import AnalyticsTable, is_analytics
 from epitide.sources.formats.table import GridTable, Table, Wanted, cell_text, fold, text_array, tidy
 
 _LONGEST_SPAN: Final = 1000
@@ -109,11 +112,18 @@ def _span(cell: Any, attribute: str) -> int:
     return min(max(int(stated), 1), _LONGEST_SPAN) if stated.isdecimal() else 1
 
 
+def open_json(paths: Sequence[Path], wanted: Wanted, settings: FileSettings, faults: Faults) -> Table:
+    pages = [_load(path) for path in paths]
+    if settings.records is None and all(map(is_analytics, pages)):
+        return AnalyticsTable(pages, wanted, settings.absent, faults)
+    return JsonTable(pages, wanted, settings.records)
+
+
 class JsonTable(Table):
     """The records of one or more pages. A record that leaves a field out has it blank."""
 
-    def __init__(self, pages: Sequence[Path], wanted: Wanted, path: str | None) -> None:
-        self._records = [dict(_fields(record)) for page in pages for record in _records(_load(page), path, wanted)]
+    def __init__(self, pages: Sequence[Any], wanted: Wanted, path: str | None) -> None:
+        self._records = [dict(_fields(record)) for page in pages for record in _records(page, path, wanted)]
         if not self._records:
             raise BadDeliveryError("The file's list of records is empty. Check the address and its filters.")
         self._names = list(dict.fromkeys(name for record in self._records for name in record))

@@ -112,6 +112,31 @@ def add_observations(db: Database, source: str, delivery: int, as_of: dt.date, d
     return int(db.value("SELECT count(*) FROM observations WHERE delivery = $delivery", delivery=delivery))
 
 
+def with_absent_counts(db: Database, source: str, as_of: dt.date, delivered: pd.DataFrame) -> pd.DataFrame:
+    """Add what a whole truth implies for the stored rows that it lacks: a case that is no longer listed is gone."""
+    has_versions = "as_of" in delivered
+    given = delivered if has_versions else delivered.assign(as_of=dt.datetime.combine(as_of, dt.time()))
+    with db.view("delivered", given):
+        table = db.table(
+            f"""
+            WITH given AS (SELECT * REPLACE (region::TEXT AS region, signal::TEXT AS signal, period::TEXT AS period)
+                           FROM {_DELIVERED}),
+            spans AS (SELECT signal, period, min(date) AS first_date, max(date) AS last_date FROM given GROUP BY ALL),
+            stored AS (
+                SELECT DISTINCT {KEY}, if($has_versions, as_of, $as_of) AS as_of
+                FROM observations JOIN spans USING (signal, period)
+                WHERE source = $source AND date BETWEEN first_date AND last_date AND as_of <= $as_of
+            ), lacking AS (FROM stored ANTI JOIN given USING ({KEY}, as_of))
+            FROM given UNION ALL BY NAME
+            SELECT {KEY}, as_of, coalesce(value, 0) AS value FROM lacking ASOF LEFT JOIN given USING ({KEY}, as_of)
+            """,
+            source=source,
+            as_of=as_of,
+            has_versions=has_versions,
+        )
+    return table if has_versions else table.drop(columns="as_of")
+
+
 def confirm_again(db: Database, source: str, delivery: int, as_of: dt.date, earlier: dt.date) -> None:
     """Record that everything the source gave on the day `earlier` was given again, unchanged."""
     for statement in (_CONFIRM_AGAIN, _CONFIRM_STORED):

@@ -1,0 +1,1 @@
+"""Estimating the reports that are still to come."""

@@ -1,0 +1,86 @@
+"""Counting a file that has a row for each case. With the cases' report dates, every version of the counts is known."""
+
+from typing import Final
+
+import numpy as np
+import pandas as pd
+
+from epitide.config.sources import SourceSettings
+from epitide.periods import MONTHS
+from epitide.problems import ProblemKind
+from epitide.sources.faults import Faults
+from epitide.tables import DATE
+from epitide.vocabulary import PERIOD_DAYS, Period
+
+_LONGEST_SILENCE: Final = np.timedelta64(366, "D")
+_STRAY_SHARE: Final = 0.01
+# So many different days do not fall on one weekday by chance.
+_FEWEST_WEEKS: Final = 6
+_DELAY_SHARES: Final = (0.25, 0.5, 0.75, 0.95)
+
+
+def without_stray_dates(keys: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    """Leave out a few rows that lie over a year from the rest, since a mistyped year would add years of zeros."""
+    for column in keys.columns.intersection(["date", "as_of"]):
+        days, counts = np.unique(keys[column].to_numpy(), return_counts=True)
+        spell = np.concatenate([[0], np.cumsum(np.diff(days) > _LONGEST_SILENCE)])
+        main_days = days[(np.bincount(spell, counts) >= _STRAY_SHARE * len(keys))[spell]]
+        stray = ~keys[column].between(main_days[0], main_days[-1])
+        faults.report(
+            ProblemKind.STRAY_DATE,
+            keys[stray].assign(day=keys[column][stray]),
+            lambda row: f"Row {row.Index} was left out: {row.day:%Y-%m-%d} is over a year from the other rows' dates.",
+        )
+        keys = keys[~stray]
+    if "as_of" in keys:
+        faults.report(
+            ProblemKind.STRAY_DATE,
+            keys[keys["as_of"] < keys["date"]],
+            lambda row: f"Row {row.Index} was reported on {row.as_of:%Y-%m-%d}, before its date. It counts from then.",
+        )
+    return keys
+
+
+def period_of(source: SourceSettings, keys: pd.DataFrame) -> Period:
+    dates = keys["date"].drop_duplicates()
+    return source.period or ("week" if len(dates) >= _FEWEST_WEEKS and dates.dt.day_of_week.nunique() == 1 else "day")
+
+
+def count_rows(source: SourceSettings, keys: pd.DataFrame, chosen: pd.Index) -> pd.DataFrame:
+    """Count the chosen rows. From the file's first date to its last, or its last report, no row means no case."""
+    period = period_of(source, keys)
+    last = keys[keys.columns.intersection(["date", "as_of"])].max().max()
+    if period == "month":
+        keys = keys.assign(date=MONTHS.end_of(keys["date"]).astype(DATE))
+    step = "ME" if period == "month" else f"{PERIOD_DAYS[period]}D"
+    dates = pd.date_range(keys["date"].min(), last, freq=step, unit="s")
+    dates = dates.union(pd.DatetimeIndex(keys["date"].unique()))
+    grid = pd.MultiIndex.from_product([pd.CategoricalIndex(keys["region"].unique()), dates], names=["region", "date"])
+    if "as_of" in keys:
+        counts = _versions(keys.loc[chosen], grid)
+        if period == "week" and source.week_dated_by == "first_day":
+            counts = _known_at_weeks_end(counts, keys)
+    else:
+        counts = keys.loc[chosen].groupby(grid.names).size().reindex(grid, fill_value=0).reset_index(name="value")
+    return counts.astype({"value": "float64"}).assign(unusable=False)
+
+
+def _versions(cases: pd.DataFrame, grid: pd.MultiIndex) -> pd.DataFrame:
+    """Each count opens at zero on its own date, and has a version for each day on which it grew."""
+    cell = list(grid.names)
+    opening = grid.to_frame(index=False).assign(as_of=lambda rows: rows["date"], value=0)
+    reports = cases[cell].assign(as_of=cases[["date", "as_of"]].max(axis="columns"), value=1)
+    arrivals = pd.concat([opening, reports]).groupby([*cell, "as_of"])["value"].sum()
+    return arrivals.groupby(cell).cumsum().reset_index()
+
+
+def _known_at_weeks_end(counts: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
+    """Report dates that name weeks by their first days, as the cases' dates do, stand for any day up to the last."""
+    are_weeks = ((keys["as_of"] - keys["date"]).dt.days % 7 == 0).all()
+    return counts.assign(as_of=counts["as_of"] + np.timedelta64(6, "D")) if are_weeks else counts
+
+
+def describe_delays(keys: pd.DataFrame) -> str:
+    days = (keys["as_of"] - keys["date"]).dt.days.clip(lower=0)
+    shares = [f"{share:.0%} within {days.quantile(share, interpolation='higher'):.0f}" for share in _DELAY_SHARES]
+    return f"Days until a case is reported: {', '.join(shares)}, and at most {days.max()}."
