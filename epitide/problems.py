@@ -4,6 +4,8 @@ import datetime as dt
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
+from epitide.strata import in_words
+
 
 class ProblemKind(StrEnum):
     """Stored and exported as the name in lower case, which users filter on. So a name never changes."""
@@ -80,3 +82,6 @@ class Problem:
     signal: str | None = None
     date: dt.date | None = None
     model: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "detail", in_words(self.detail))

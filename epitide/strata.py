@@ -22,7 +22,6 @@ _UNKNOWN: Final = re.compile(
     r"(age )?(unknown|unk|missing|n/?a|not (known|stated)|unbekannt|inconnue?|desconocid[oa]|ignorad[oa]|non noto)",
     re.IGNORECASE,
 )
-_SENTENCES: Final = ("detail", "reason", "fit_note")
 
 
 def key_of(region: str, stratum: str) -> str:
@@ -72,8 +71,6 @@ def split_keys(table: pd.DataFrame) -> pd.DataFrame:
     split = table.assign(region=keys.map(region_of, na_action="ignore").astype("str"))
     strata = keys.map(stratum_of, na_action="ignore").astype("str")
     split.insert(list(table.columns).index("region") + 1, "stratum", strata)
-    for column in table.columns.intersection(list(_SENTENCES)):
-        split[column] = table[column].astype("str").str.replace(SEPARATOR, ", ")
     return split
 
 

@@ -152,6 +152,8 @@ class SourceSettings(FileSettings, DateSettings):
     """Columns that split a region's figure into parts, such as provinces or age bands. The parts are added up."""
     stratum: str | None = None
     """The column of age groups or the like. A total among them becomes `all`; otherwise it is summed."""
+    total_label: Name | None = None
+    """The label of the total among the strata or the parts of `sum_over`. Worked out when left out."""
     total: Name | None = None
     """The code of a region to make by summing the file's regions, such as the nation. Rates are not summed."""
     signals_from: str | None = None

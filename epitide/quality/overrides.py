@@ -12,7 +12,7 @@ from epitide.errors import suggest
 from epitide.panel import Ints, Panel
 from epitide.problems import Problem, ProblemKind
 from epitide.quality.reported import Reported
-from epitide.strata import keys_in
+from epitide.strata import keys_in, region_of
 from epitide.vocabulary import Vantage
 
 
@@ -85,7 +85,7 @@ def describe_overrides(
         region = override.to or override.region
         if override.region is not None and override.region not in regions:
             region, effect = None, f"There is no region '{override.region}', so an override has no effect."
-            effect += f" {suggest(override.region, sorted(regions))}"
+            effect += f" {suggest(override.region, sorted(set(map(region_of, regions))))}"
         else:
             effect = _effect(override, reports)
         date = override.first_day if override.action in ("exclude", "replace", "alias") else origin

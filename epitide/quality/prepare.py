@@ -66,8 +66,8 @@ def join_sources(delivered: Delivered, catalog: Catalog, overrides: Sequence[Ove
     joined = in_every_stratum(find_aliases(regions, set(map(region_of, forecast_regions))), regions["region"])
     aliases = {old: joined.get(new, new) for old, new in renamed.items()} | joined
     codes = {*delivered.regions["region"].tolist(), *regions["region"].tolist()}
-    regions = with_details_of_totals(merge_regions(regions, joined), catalog, set(map(region_of, forecast_regions)))
     observations, versions = apply_aliases(observations, joined), apply_aliases(delivered.versions, aliases)
+    regions = with_details_of_totals(merge_regions(regions, joined), observations, catalog)
     observations, versions, unsummed = with_totals(observations, versions, regions, catalog)
     series, problems = unadjusted_series(observations, catalog.sources, catalog.signals)
     problems += [*unsummed, *_absent_regions(catalog, set(keys))]

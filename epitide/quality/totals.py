@@ -3,7 +3,7 @@
 Counts and levels are summed, and rates never. A total is unknown where one of its parts is, rather than too low.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Final
 
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from epitide.config.catalog import Catalog
 from epitide.config.sources import SourceSettings
 from epitide.problems import Problem, ProblemKind
-from epitide.strata import ALL, in_words, is_unknown, key_of, region_of, stratum_of
+from epitide.strata import ALL, in_words, is_unknown, key_of, keys_in, region_of, stratum_of
 
 _TOTAL: Final = ["total", "signal"]
 _VALUE: Final = ["signal", "period", "date"]
@@ -24,7 +24,7 @@ def with_totals(
     rates = [name for name, signal in catalog.signals.items() if signal.kind == "rate"]
     problems = []
     for name, source in catalog.sources.items():
-        for total_of in _nestings(source, regions):
+        for total_of in _nestings(name, source, observations, regions):
             own = observations[observations["source"] == name]
             parts = _parts(own, total_of)
             is_rate = parts["signal"].isin(rates)
@@ -40,14 +40,17 @@ def with_totals(
     return observations, versions, list(dict.fromkeys(problems))
 
 
-def _nestings(source: SourceSettings, regions: pd.DataFrame) -> Iterator[dict[str, str]]:
+def _nestings(
+    name: str, source: SourceSettings, observations: pd.DataFrame, regions: pd.DataFrame
+) -> Iterator[dict[str, str]]:
     """Maps from a part to its total. Strata come first, so that the regions' totals can be summed in turn."""
     if source.stratum is not None:
         yield {key: region_of(key) for key in regions["region"] if stratum_of(key) != ALL}
     if source.total is not None:
-        wholes = regions[regions["region"].map(stratum_of) == ALL]
+        observed = set(map(region_of, observations["region"][observations["source"] == name].unique()))
+        wholes = regions[regions["region"].isin(observed)]
         sums = {source.total, *wholes["parent"].dropna(), *wholes["region"][wholes["aggregate"]]}
-        yield {key: key_of(source.total, stratum_of(key)) for key in regions["region"] if region_of(key) not in sums}
+        yield {key: key_of(source.total, stratum_of(key)) for key in keys_in(observed - sums, regions["region"])}
 
 
 def _parts(observations: pd.DataFrame, total_of: Mapping[str, str]) -> pd.DataFrame:
@@ -95,15 +98,15 @@ def _gaps(sums: pd.DataFrame) -> list[Problem]:
     ]
 
 
-def with_details_of_totals(regions: pd.DataFrame, catalog: Catalog, observed: Collection[str]) -> pd.DataFrame:
+def with_details_of_totals(regions: pd.DataFrame, observations: pd.DataFrame, catalog: Catalog) -> pd.DataFrame:
     """A total without a population has that of its parts, and a stratum is named after its region."""
     if not any(source.stratum or source.total for source in catalog.sources.values()):
         return regions
     details = regions.set_index("region")
     population = details["population"]
-    for source in catalog.sources.values():
-        for total_of in _nestings(source, regions):
-            parts = [key for key in total_of if not is_unknown(stratum_of(key)) and region_of(key) in observed]
+    for name, source in catalog.sources.items():
+        for total_of in _nestings(name, source, observations, regions):
+            parts = [key for key in total_of if not is_unknown(stratum_of(key))]
             population = population.fillna(population[parts].groupby(total_of).sum(skipna=False))
     codes = regions["region"].map(region_of)
     is_stratum = codes != regions["region"]

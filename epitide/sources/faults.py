@@ -6,7 +6,6 @@ from typing import Any, Final
 import pandas as pd
 
 from epitide.problems import Problem, ProblemKind
-from epitide.strata import in_words
 
 LISTED: Final = 100
 
@@ -31,7 +30,7 @@ class Faults:
             date: Any = getattr(row, "date", None)
             region = getattr(row, "region", None) or None
             day = None if pd.isna(date) else date.date()
-            self.problems.append(Problem(kind, in_words(detail(row)), region, signal, day))
+            self.problems.append(Problem(kind, detail(row), region, signal, day))
         if len(rows) > LISTED:
             rest = f"{len(rows) - LISTED:,} more faults of the kind '{kind}' are not listed one by one."
             self.problems.append(Problem(kind, rest, signal=signal))

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Collection, Iterable
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epitide.config.sources import SourceSettings
-from epitide.panel import Flags, Floats, Ints
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 from epitide.sources.formats.table import is_total
@@ -25,22 +24,25 @@ _MATCHING_SHARE: Final = 0.9
 _LEAST_SHARE: Final = 0.3
 # Small counts add up by chance.
 _FEWEST_CASES: Final = 30
+_FEWEST_OTHER_PARTS: Final = 2
 _FEWEST_OTHER_REGIONS: Final = 3
 
 
-def _summing_label(rows: pd.DataFrame, labels: pd.Series, within: list[str], fewest_others: int) -> str | None:
-    """The label whose `value` is the sum of the other labels', among the rows that agree on the columns `within`."""
+class _Match(NamedTuple):
+    """A label whose rows equal the sum of the others'. It `is_sure` if there are too many for that to be chance."""
+
+    label: str
+    is_sure: bool
+
+
+def _match(rows: pd.DataFrame, labels: pd.Series, within: list[str], fewest_others: int) -> _Match | None:
+    """Rows are summed with those that agree with them on the columns `within`."""
     codes, names = pd.factorize(labels)
     values = np.nan_to_num(rows["value"].to_numpy(float))
     sizes = np.bincount(codes, values, len(names))
     if len(names) <= fewest_others or sizes.max() < _LEAST_SHARE * sizes.sum():
         return None
-    groups = rows.groupby(within, sort=False).ngroup().to_numpy()
-    largest = int(sizes.argmax())
-    return str(names[largest]) if _is_sum(codes == largest, groups, values, fewest_others) else None
-
-
-def _is_sum(is_whole: Flags, groups: Ints, values: Floats, fewest_others: int) -> bool:
+    groups, is_whole = rows.groupby(within, sort=False).ngroup().to_numpy(), codes == sizes.argmax()
     whole, others, given, parts = (
         np.bincount(groups, weights)
         for weights in (values * is_whole, values * ~is_whole, is_whole, (values != 0) & ~is_whole)
@@ -49,17 +51,29 @@ def _is_sum(is_whole: Flags, groups: Ints, values: Floats, fewest_others: int) -
     equal = compared & np.isclose(whole, others, rtol=1e-9)
     telling = equal & (parts >= fewest_others)
     if equal.sum() < _MATCHING_SHARE * compared.sum() or whole[telling].sum() < _FEWEST_CASES:
-        return False
+        return None
     # One of three steady parts can well be half of the whole, so two others must be seen to move with it.
-    return bool((telling & (parts > 2)).sum() >= 2 or len(np.unique(whole[telling])) >= 3)
+    is_sure = (telling & (parts > 2)).sum() >= 2 or len(np.unique(whole[telling])) >= 3
+    return _Match(str(names[sizes.argmax()]), bool(is_sure))
 
 
-def _total_in_any(
-    by_signal: Iterable[tuple[pd.DataFrame, pd.Series]], within: list[str], fewest_others: int = 2
-) -> str | None:
-    """One signal is enough, since another may be a rate or have too few cases to tell."""
-    found = (_summing_label(rows, labels, within, fewest_others) for rows, labels in by_signal)
-    return next((label for label in found if label is not None), None)
+def _total_among(matches: Iterable[_Match | None], setting: str, faults: Faults) -> str | None:
+    """One signal's match is enough, since another may be a rate or have too few cases to tell."""
+    match = max(filter(None, matches), key=lambda match: match.is_sure, default=None)
+    if match and not match.is_sure:
+        faults.note(
+            ProblemKind.TOTAL_ROW,
+            f"'{match.label}' equals the sum of the others, but on too few rows to be taken for their total. "
+            f"If it is one, name it in the source's `{setting}`.",
+        )
+    return match.label if match and match.is_sure else None
+
+
+def _labelled_total(source: SourceSettings, labels: Collection[str]) -> str | None:
+    if source.total_label in labels:
+        return source.total_label
+    found = [label for label in labels if is_total(label) or _EVERYONE.fullmatch(label)]
+    return found[0] if len(found) == 1 else None
 
 
 def without_total_parts(
@@ -67,12 +81,17 @@ def without_total_parts(
 ) -> pd.DataFrame:
     """Leave out the rows that `sum_over` would add to their own parts."""
     for column in source.sum_over:
-        others = {f"part {other}": cells[other] for other in source.sum_over if other != column}
-        readings = [signal_readings(source, name, cells, keys, across, Faults()) for name in source.signals]
-        by_signal = [(rows.assign(**others), cells[column].reindex(rows.index)) for rows in readings]
-        total = _total_in_any(by_signal, ["region", "date", *others])
-        if total is None and cells[column].nunique() > 1:
-            total = next(filter(_EVERYONE.fullmatch, cells[column].unique()), None)
+        if len(labels := list(cells[column].unique())) < 2:
+            continue
+        if (total := _labelled_total(source, labels)) is None:
+            others = {f"part {other}": cells[other] for other in source.sum_over if other != column}
+            readings = (signal_readings(source, name, cells, keys, across, Faults()) for name in source.signals)
+            within = ["region", "date", *others]
+            matches = (
+                _match(rows.assign(**others), cells[column].reindex(rows.index), within, _FEWEST_OTHER_PARTS)
+                for rows in readings
+            )
+            total = _total_among(matches, "total_label", faults)
         if total is not None:
             faults.note(ProblemKind.TOTAL_ROW, f"'{total}' in '{column}' is a total, so it was not added as a part.")
             cells = cells[cells[column] != total]
@@ -85,14 +104,14 @@ def with_totals_marked(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The total among the strata becomes `all`, and a region that is the sum of the others an aggregate."""
     if source.stratum is not None:
-        if (total := _total_stratum(source, observations, regions)) is not None:
+        if (total := _total_stratum(source, observations, regions, faults)) is not None:
             renamed = {key: region_of(key) if stratum_of(key) == total else key for key in regions["region"]}
             regions = regions.assign(region=regions["region"].map(renamed))
             observations = observations.assign(region=observations["region"].map(renamed).astype("category"))
             faults.note(ProblemKind.TOTAL_ROW, f"'{total}' in '{source.stratum}' is the total, and is called '{ALL}'.")
         regions = _with_row_for_all(regions)
     codes = regions["region"].map(region_of)
-    if not source.is_line_list and (whole := _total_region(observations, set(codes[regions["aggregate"]]))):
+    if not source.is_line_list and (whole := _total_region(observations, set(codes[regions["aggregate"]]), faults)):
         regions = regions.assign(aggregate=regions["aggregate"] | (codes == whole))
         if source.parent is not None:
             regions["parent"] = regions["parent"].mask((codes == whole) & (regions["parent"] == source.parent))
@@ -100,28 +119,33 @@ def with_totals_marked(
     return observations, regions if source.total is None else _with_total_region(regions, source.total)
 
 
-def _total_stratum(source: SourceSettings, observations: pd.DataFrame, regions: pd.DataFrame) -> str | None:
+def _total_stratum(
+    source: SourceSettings, observations: pd.DataFrame, regions: pd.DataFrame, faults: Faults
+) -> str | None:
     strata = sorted(set(map(stratum_of, regions["region"])))
     if ALL in strata or source.is_line_list:
         return None
+    if (labelled := _labelled_total(source, strata)) is not None:
+        return labelled
     if not source.signals:
         observations = regions[["region"]].assign(signal="", date=0, value=regions["population"])
     by_signal = (
         (rows.assign(region=rows["region"].map(region_of)), rows["region"].map(stratum_of))
         for _, rows in _newest(observations).groupby("signal")
     )
-    labelled = [stratum for stratum in strata if is_total(stratum) or _EVERYONE.fullmatch(stratum)]
-    return labelled[0] if len(labelled) == 1 else _total_in_any(by_signal, ["region", "date"])
+    matches = (_match(rows, labels, ["region", "date"], _FEWEST_OTHER_PARTS) for rows, labels in by_signal)
+    return _total_among(matches, "total_label", faults)
 
 
-def _total_region(observations: pd.DataFrame, aggregates: Collection[str]) -> str | None:
+def _total_region(observations: pd.DataFrame, aggregates: Collection[str], faults: Faults) -> str | None:
     if aggregates or observations["region"].nunique() <= _FEWEST_OTHER_REGIONS:
         return None
     by_signal = (
         (rows.assign(stratum=rows["region"].map(stratum_of)), rows["region"].map(region_of))
         for _, rows in _newest(observations).groupby("signal")
     )
-    return _total_in_any(by_signal, ["stratum", "date"], _FEWEST_OTHER_REGIONS)
+    matches = (_match(rows, labels, ["stratum", "date"], _FEWEST_OTHER_REGIONS) for rows, labels in by_signal)
+    return _total_among(matches, "aggregates", faults)
 
 
 def _newest(observations: pd.DataFrame) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from epitide.pipeline.jobs import Outcome
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import late_sources
 from epitide.pipeline.publish import Published
+from epitide.strata import split_keys
 from epitide.tasks.artifacts import headline_forecasts, leaderboard, problem_counts, show_table, showing
 from epitide.workspace import Workspace
 
@@ -89,7 +90,7 @@ def report(data: KnownData, published: Published) -> None:
         link = f"{site}/{quote(folder.name)}/" if site else (folder / published.page.name).as_uri()
         create_link_artifact(link, f"The forecast from {published.origin}", "page", "The published page.")
         show_table("headline-forecasts", headline_forecasts(data, published.batches), "The ensemble, for next week.")
-        waves = new_waves(data)[["region", "signal", "wave", "start_date", "status"]]
+        waves = split_keys(new_waves(data)[["region", "signal", "wave", "start_date", "status"]])
         show_table("new-waves", waves, "Since the last publication.")
         show_table("data-problems", problem_counts(folder), "With adjustments and fallbacks.")
         show_table("leaderboard", leaderboard(folder), "Below 1 beats the baseline.")

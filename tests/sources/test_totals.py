@@ -32,7 +32,10 @@ def test_a_row_that_equals_the_sum_of_the_others_is_a_total_whatever_its_label(r
 def test_a_steady_part_that_is_half_of_the_whole_is_no_total(read):
     table = by_age({"00-14": 20, "15-59": 50, "60+": 30})
     assert newest(read(table, sum_over="age")) == {"all": 100}
-    assert "all" not in newest(read(table, stratum="age"))
+    parsed = read(table, stratum="age")
+    assert "all" not in newest(parsed)
+    assert "`total_label`" in parsed.problems[0].detail
+    assert newest(read(table, sum_over="age", total_label="15-59")) == {"all": 50}
 
 
 def test_a_total_among_the_parts_does_not_double_the_population(read):

@@ -16,6 +16,7 @@ from epitide.errors import InputError, suggest
 from epitide.panel import Dates, Floats, Panel
 from epitide.problems import Problem, ProblemKind
 from epitide.quality.covariates.derived import Lineages, lineages_of
+from epitide.strata import region_of
 
 HOLIDAY: Final = "holiday"
 DAYS_AHEAD: Final = 400
@@ -157,7 +158,7 @@ def unknown_regions(events: Iterable[Event], chosen: Iterable[str], lineages: Li
     return [
         Problem(
             ProblemKind.UNKNOWN_REGION,
-            f"{user} names '{region}', which is not a region. {suggest(region, sorted(known))}",
+            f"{user} names '{region}', which is not a region. {suggest(region, sorted(set(map(region_of, known))))}",
         )
         for user, region in sorted(uses)
         if region not in known
