@@ -164,7 +164,7 @@ def add(
         typer.Option("--token-env", "--password-env", metavar="NAME", help="The variable with the token or password."),
     ] = None,
     absent: Annotated[
-        str | None, typer.Option(metavar="zero|unknown", help="What a row that DHIS2 leaves out stands for.")
+        str | None, typer.Option(metavar="zero|unknown", help="What a row that the table leaves out stands for.")
     ] = None,
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="The source's name. Default: the file's.")] = None,
 ) -> None:

@@ -80,7 +80,7 @@ class FileSettings(FetchSettings):
     separator: str | None = Field(None, pattern=r"^[\t !#-~]$")
     """The character between the cells of a text file."""
     absent: Literal["zero", "unknown"] | None = None
-    """What a row that a DHIS2 response leaves out stands for."""
+    """What a row that the table leaves out stands for. Unknown when left out, except in a DHIS2 response."""
     other_names: dict[str, Texts] = Field(default_factory=dict)
     """Names that a column has in other versions of the file."""
 
@@ -244,6 +244,9 @@ class SourceSettings(FileSettings, DateSettings):
             raise ValueError(f"'{self.stratum}' is the `stratum`, so it cannot also be the `region` or in `sum_over`.")
         if self.total is not None and self.region_name is not None:
             raise ValueError("`total` sums several regions, but `region_name` says that there is one; remove `total`.")
+        has_totals = any(signal.cumulative for signal in self.signals.values())
+        if self.absent == "zero" and not self.is_line_list and (self.as_of or self.series_column or has_totals):
+            raise ValueError("an absent row cannot be zero with `as_of`, `series_column` or running totals.")
         has_counts = any(signal.columns and not signal.cumulative for signal in list(self.signals.values())[:1])
         if self.incidence_column is not None and (self.population_column or self.population or not has_counts):
             raise ValueError(

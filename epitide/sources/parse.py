@@ -26,6 +26,7 @@ from epitide.sources.line_lists import describe_delays, without_stray_dates
 from epitide.sources.long_tables import with_signals_present
 from epitide.sources.observations import to_observations
 from epitide.sources.seasons import season_readings, season_years
+from epitide.sources.sparse import with_absent_rows
 from epitide.sources.totals import with_totals_marked, without_total_parts
 from epitide.strata import ALL, region_of, stratum_of
 from epitide.tables import DATE, DELIVERED, REGIONS, empty
@@ -115,16 +116,20 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
         source = source.model_copy(update={"period": "week", "week_dated_by": "last_day"})
 
     regions = to_regions(source, cells, keys, across, faults)
-    by_signal = [
-        to_observations(source, signal, layouts.signal_readings(source, signal, cells, keys, across, faults), faults)
-        for signal in source.signals
-    ]
+    by_signal = [_observations_of(source, signal, cells, keys, across, faults) for signal in source.signals]
     observations = pd.concat(by_signal, ignore_index=True) if by_signal else empty(DELIVERED)
     observations, regions = with_totals_marked(source, observations, regions, faults)
     parsed = Parsed(observations, regions, faults.problems, row_count, table.columns)
     if source.is_line_list:
         return replace(parsed, is_whole_truth=True, delays=describe_delays(keys) if source.as_of else None)
     return parsed
+
+
+def _observations_of(
+    source: SourceSettings, signal: str, cells: pd.DataFrame, keys: pd.DataFrame, across: pd.Series, faults: Faults
+) -> pd.DataFrame:
+    readings = layouts.signal_readings(source, signal, cells, keys, across, faults)
+    return to_observations(source, signal, with_absent_rows(source, signal, readings, keys, faults), faults)
 
 
 def _without_absent_signals(source: SourceSettings, table: Table, faults: Faults) -> SourceSettings:

@@ -49,6 +49,14 @@ def test_a_control_character_cannot_forge_a_stratum(read):
         read(by_age({"old": 1}), recode={"North": "North\x1fyoung"})
 
 
+def test_a_sparse_table_is_pointed_out_and_filled_when_asked(read):
+    table = by_age({"young": 1, "old": 7}).removesuffix("2024-01-20,North,old,7")
+    assert "`--absent zero`" in read(table, stratum="age").problems[0].detail
+    assert newest(read(table, stratum="age")) == {"young": 1}
+    assert newest(read(table, stratum="age", absent="zero")) == {"young": 1, "old": 0}
+    assert newest(read(table + "2024-01-20,North,old,<5", stratum="age", absent="zero")) == {"young": 1}
+
+
 def test_a_long_table_reports_a_new_disease_and_survives_an_absent_one(read):
     signals = {name: {"column": "cases", "where": {"age": name}} for name in ("measles", "mumps")}
     parsed = read(by_age({"measles": 3, "mpox": 1}), signals_from="age", signals=signals)
