@@ -56,6 +56,7 @@ class Signal:
     reported: Floats
     forecast: Flags
     nowcast_sd: Floats | None = None
+    unit: str | None = None
     upper_bound: float | None = None
     disease: Disease | None = None
 

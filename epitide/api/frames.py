@@ -21,7 +21,7 @@ from epitide.reports.exports.tables import long_forecasts
 from epitide.sources.parse import parse
 from epitide.strata import split_keys
 from epitide.tables import problem_table, with_plain_types
-from epitide.vocabulary import ENSEMBLE, Vantage
+from epitide.vocabulary import ENSEMBLE, Kind, Vantage
 from epitide.workspace import Workspace
 
 Day = dt.date | str
@@ -72,18 +72,21 @@ def forecast(
     weeks: int = 4,
     months: int = 3,
     cumulative: bool = False,
+    kinds: Mapping[str, Kind] | None = None,
     seed: int = 0,
 ) -> Forecast:
     """Clean and forecast a table of `date`, `region`, perhaps `stratum` and `population`, and a column a signal.
 
     `origin` defaults to the day after the last value; later rows are ignored. `models` are the ensemble's members, by
     name or as objects. There are no earlier forecasts here, so the ensemble has earned no weights or calibration.
+    `kinds` names the signals that are a `level` or a `rate`; the others are counts.
     """
     own = [model for model in models or () if isinstance(model, Forecaster)]
     named = None if models is None else [model for model in models if isinstance(model, str)]
     horizon = {"days": days, "weeks": weeks, "months": months, "seed": seed, "models": named}
     settings = {"sources": {_SOURCE: _layout(data, cumulative)}, "forecast": horizon, "training": {"workers": 1}}
-    config = parse_settings(Config, settings, "forecast")
+    signals = {name: {"kind": kind} for name, kind in (kinds or {}).items()}
+    config = parse_settings(Config, {**settings, "signals": signals}, "forecast")
     setup = Setup.of(config)
     members = {member.name: member for member in [*setup.members, *own]}
     setup = replace(setup, members=list(members.values()), ensemble=None if ENSEMBLE in members else setup.ensemble)

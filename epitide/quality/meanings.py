@@ -38,6 +38,7 @@ def with_meanings(panel: Panel, catalog: Catalog, config: Config) -> Panel:
     signals = {
         name: replace(
             signal,
+            unit=catalog.signals[name].unit,
             upper_bound=catalog.signals[name].upper_bound,
             disease=catalog.signals[name].own_disease(config.trend),
         )

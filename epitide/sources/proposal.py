@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import Final
 
@@ -56,6 +55,11 @@ _SIGNALS: Final = {
     "tests": "test|tamponi",
     "cases": "case|confirm|infected|positi|casi|caso|kasus|f(ae|ä)lle|fallzahl",
 }
+_QUESTIONS: Final = {
+    "NAME": "The file names no region. Which place is it about?",
+    "DATE_COLUMN": "Which column holds the dates?",
+    "COLUMN": "Which column holds the numbers to forecast?",
+}
 _DATE_LEADS: Final = ("as on", "as of", "as at", "last updated", "updated on", "updated")
 
 
@@ -70,13 +74,8 @@ class Proposal:
     @property
     def questions(self) -> dict[str, str]:
         """What the file cannot answer, by the word in capitals that stands for the answer."""
-        blanks = {value.rpartition("=")[2]: option for option, value in pairwise(self.options)}
-        wanted = "dates" if blanks.get("COLUMN") == "--date" else "numbers to forecast"
-        questions = {
-            "NAME": "The file names no region. Which place is it about?",
-            "COLUMN": f"Which column holds the {wanted}?",
-        }
-        return {word: question for word, question in questions.items() if word in blanks}
+        blanks = {option.rpartition("=")[2] for option in self.options}
+        return {word: question for word, question in _QUESTIONS.items() if word in blanks}
 
 
 def propose(settings: FileSettings, path: Path) -> Proposal:
@@ -111,9 +110,12 @@ def splitting_columns(source: SourceSettings, path: Path) -> dict[str, list[str]
         key = label_columns(source)
         others = [name for name in table.others(named_columns(source)) if table.columns.count(name) == 1]
         cells = select_rows(table.cells(key, others[:_COLUMNS_SHOWN]), source.where)
-    found, repeats = {}, cells.duplicated(key).sum()
-    for name in sorted(others[:_COLUMNS_SHOWN], key=lambda name: (_are_numbers(cells[name]), cells[name].nunique())):
-        if not (found and _are_numbers(cells[name])) and (left := cells.duplicated([*key, name]).sum()) < repeats:
+    found: dict[str, list[str]] = {}
+    repeats = cells.duplicated(key).sum()
+    is_numeric = {name: _are_numbers(cells[name]) for name in others[:_COLUMNS_SHOWN]}
+    sizes = cells.nunique().to_dict()
+    for name in sorted(is_numeric, key=lambda name: (is_numeric[name], sizes[name])):
+        if not (found and is_numeric[name]) and (left := cells.duplicated([*key, name]).sum()) < repeats:
             found[name], key, repeats = list(cells[name].unique()[:3]), [*key, name], left
     return found
 
@@ -131,7 +133,7 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
     place = ["--region", region, *_details(cells, region, labels, numeric)] if region else ["--region-name", "NAME"]
     week = next((name for name in numeric if _WEEK.search(name)), None)
     if week and len(seasons := season_years(filled)) > 1:
-        numbers = pd.to_numeric(cells[list(seasons)].stack(), errors="coerce")
+        numbers = pd.to_numeric(pd.concat([cells[season] for season in seasons]), errors="coerce")
         signal = named if guess_kind(["value"], numbers).kind == "count" else "incidence"
         return ["--date", week, "--week-system", _week_system(week), *place[:2], "--seasons-across", signal]
     if _are_dates(pd.Series(names[len(names) // 2 :]), "date") and len(names) > 2:
@@ -167,6 +169,8 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
             reported = [name for name in dated if name != date and _REPORTED.search(name)]
             return ["--date", date, *place, "--count", named, *(["--as-of-column", reported[0]] if reported else [])]
     signals = signals or {named: next(iter(values), counts[0] if len(counts) == 1 else "COLUMN")}
+    if "DATE_COLUMN" in when:  # The dates would pass for parts of one figure.
+        labels = []
     key = [region, version, long, *(word for word in when if word in filled)]
     choices, cells = _one_row_each(cells, key, labels, are_rates=any(name in measured for name in signals.values()))
     place += [*choices, *(["--as-of-column", version] if version else [])]
@@ -197,9 +201,11 @@ def _signal_name(column: str) -> str:
 
 
 def _are_diseases(name: str, texts: pd.Series) -> bool:
-    values = texts.unique()
-    named = sum(disease_in([text]) is not None for text in values[:_COLUMNS_SHOWN])
-    return len(values) > 1 and (_DISEASE.search(name) is not None or named > len(values) / 2)
+    """By the heading, or because the values name several. Notes and addresses keep naming the same one."""
+    values = texts.unique()[:_COLUMNS_SHOWN]
+    named = [disease for text in values if (disease := disease_in([text]))]
+    are_named = len(set(named)) > 1 and len(named) > len(values) / 2
+    return len(values) > 1 and (_DISEASE.search(name) is not None or are_named)
 
 
 def _start_weeks(name: str, texts: pd.Series) -> bool:
@@ -360,4 +366,4 @@ def _date_in_text(text: str) -> list[str]:
         except BadDeliveryError:
             continue
         return ["--date-after", words]
-    return ["--date", "COLUMN"]
+    return ["--date", "DATE_COLUMN"]

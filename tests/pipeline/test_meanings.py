@@ -1,7 +1,9 @@
 """Bounds, diseases and ratios, through the whole job."""
 
+import pandas as pd
 import pytest
 
+from epitide import api
 from epitide.config.catalog import load_catalog
 from epitide.config.schema import Config
 from epitide.config.sources import SourceSettings
@@ -59,6 +61,7 @@ def test_a_percentage_stays_within_its_bound(ran):
 @pytest.mark.slow
 def test_a_ratio_is_forecast_by_the_day_and_the_week(ran):
     medians = ensemble(ran, "positivity").query("quantile == 0.5")
+    assert "Positivity (%)" in (ran.published / "latest" / "index.html").read_text()
     assert set(medians["period"]) == {"day", "week"}
     assert medians["value"].to_numpy() == pytest.approx(25, abs=0.1)
 
@@ -88,3 +91,9 @@ def test_a_meaning_does_not_change_how_a_file_is_read():
 def test_a_ratio_needs_both_of_its_counts():
     with pytest.raises(InputError, match="no source gives a count 'tests'"):
         load_catalog(Config(sources={"a": source()}, signals={"p": {"numerator": "cases", "denominator": "tests"}}))
+
+
+def test_the_python_api_takes_kinds():
+    data = pd.DataFrame({"date": pd.date_range("2024-01-07", periods=28), "visits": [0.3, 0.31, 0.29, 0.3] * 7})
+    made = api.forecast(data, models=[], days=1, weeks=1, kinds={"visits": "rate"}).forecasts
+    assert made.query("quantile == 0.5")["value"].to_numpy() == pytest.approx(0.3, abs=0.02)

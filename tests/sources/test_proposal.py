@@ -49,6 +49,19 @@ def table(header, *rows):
             table("date,fips,state_name,population,cases", "2024-01-{},01,Ohio,9{},3", "2024-01-{},02,Ohio,8{},4"),
             "--date date --region fips --signal cases=cases",
         ),
+        (
+            table("date,state,typ,n,copies", "2024-01-{},A,RSV,8,3.5", "2024-01-{},A,Influenza A,8,4.5"),
+            "--date date --region state --signals-from typ --value copies",
+        ),
+        (
+            table("date,state,url,cases", "2024-01-{},A,example.org/covid/{},3"),
+            "--date date --region state --signal cases=cases",
+        ),
+        (
+            table("date,state,ward,pct", "2024-01-{},A,x,3.5", "2024-01-{},A,y,4.5"),
+            "--date date --region state --stratum ward --signal pct=pct",
+        ),
+        (table("when,state,cases", "term {},A,3"), "--date DATE_COLUMN --region state --signal cases=cases"),
     ],
     ids=[
         "a total",
@@ -61,6 +74,10 @@ def table(header, *rows):
         "details",
         "a code is no name",
         "not one to one",
+        "diseases",
+        "an address is no disease",
+        "rates are not added",
+        "no dates",
     ],
 )
 def test_the_proposal(tmp_path, content, options):

@@ -142,7 +142,8 @@ def signal_views(content: Content) -> list[SignalView]:
     for at, name in shown:
         panel = content.panels[at]
         panel_rows = _shown_rows(panel, name, of_strata=False)
-        key, title = name, label(name)
+        unit = content.panels[at].signals[name].unit
+        key, title = name, f"{label(name)} ({unit})" if unit else label(name)
         if panels_with[name] > 1:
             key, title = f"{name}.{at}", f"{title} ({calendar_label(panel.calendar)})"
         if len(panel_rows):

@@ -57,7 +57,7 @@ def _signal_trends(panel: Panel, name: str, settings: TrendSettings) -> pd.DataF
         }
     )
     if own_interval is None:
-        figures = figures.assign(rt=np.nan, rt_low=np.nan, rt_high=np.nan, rt_date=pd.NaT)
+        figures = figures.assign(rt=np.nan, rt_low=np.nan, rt_high=np.nan, rt_date=None)
     refused = np.isnan(rate) | too_noisy
     table = figures[~refused].reindex(figures.index)
     table = table.assign(
