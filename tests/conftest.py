@@ -7,6 +7,18 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# The tests that run whole jobs, servers or a browser, or train every model.
+SLOW = (
+    *("benchmarks/", "cli/test_kill", "cli/test_run", "operations/", "pipeline/", "record/", "service/", "studies/"),
+    *("models/test_contract", "models/test_sird_clusters", "released/test_workspace"),
+    *("reports/test_awkward_names", "reports/test_site_browser", "reports/test_site_content"),
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(SLOW):
+        item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def real_data():

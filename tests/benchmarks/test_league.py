@@ -16,8 +16,6 @@ from epitide.pipeline.ingest import choose_sources, ingest_source
 from epitide.pipeline.jobs import Request
 from epitide.workspace import Workspace
 
-pytestmark = pytest.mark.slow
-
 LAST_DAY = dt.date(2024, 6, 1)
 ORIGINS = [LAST_DAY - dt.timedelta(weeks=back, days=4) for back in range(24, 4, -1)]
 

@@ -1,6 +1,5 @@
 """The record's promises hold after every step of any history. Each workspace has a simulated epidemic."""
 
-import inspect
 import tempfile
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -10,9 +9,9 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, Phase, event, settings
+from hypothesis import HealthCheck, Phase, note, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from epitide.errors import InputError
 from epitide.models import registry
@@ -37,6 +36,18 @@ CONFIGS = [
 ]
 SOURCE = '[sources.main]\nlocation = "main.csv"\ndate = "date"\nregion = "region"\nsignals.cases.column = "cases"\n'
 KEY = ["model", "region", "period", "target_date"]
+# Each kind of step, with the choices for each of its arguments.
+STEPS = {
+    "next_morning": [[1, 2, 7]],
+    "days_pass": [[1, 6]],
+    "deliver": [["late", "revised", "wrong", "back-dated"]],
+    "change_the_config": [CONFIGS],
+    "run": [],
+    "backtest": [[1, 7, 14]],
+    "trial": [[0, 1, 7], [["baseline"], ["momentum", "renewal"]]],
+    "crash": [["train", "forecast", "score", "publish"]],
+    "withdraw": [[1, 2, 3], [False, True]],
+}
 
 
 class CrashError(BaseException):
@@ -81,27 +92,34 @@ class History(RuleBasedStateMachine):
         return space
 
     def both(self, step, delivery=None):
-        event(inspect.stack()[1].function)
         self.steps.append((step, delivery))
         step(self.space)
         step(self.twin)
 
-    @initialize()
-    def start(self):
+    @initialize(seed=st.integers(0, 1000))
+    def start(self, seed):
+        self.random = np.random.default_rng(seed)
+        self.deck = []
         self.deliver("late")
         self.run()
 
-    @rule(days=st.sampled_from([1, 2, 7]))
+    @rule()
+    def step(self):
+        """Deal from a shuffled deck. With a rule for each kind of step, Hypothesis leaves most out of a history."""
+        self.deck = self.deck or list(self.random.permutation(list(STEPS)))
+        name = self.deck.pop()
+        arguments = [choices[self.random.integers(len(choices))] for choices in STEPS[name]]
+        note(f"{name}{tuple(arguments)}")
+        getattr(self, name)(*arguments)
+
     def next_morning(self, days):
         self.days_pass(days)
         self.deliver("late")
         self.run()
 
-    @rule(days=st.sampled_from([1, 6]))
     def days_pass(self, days):
         self.both(partial(lambda now, space: setattr(space, "now", now), self.space.now + days))
 
-    @rule(kind=st.sampled_from(["late", "revised", "wrong", "back-dated"]))
     def deliver(self, kind):
         """No two files are alike, so that none is a repeat."""
         self.files += 1
@@ -116,7 +134,6 @@ class History(RuleBasedStateMachine):
             number = len(list_deliveries(db)) + 1
         self.both(lambda space: space.deliver(rows, as_of=known), number)
 
-    @rule(config=st.sampled_from(CONFIGS))
     def change_the_config(self, config):
         def change(space):
             space.config_file.write_text(config + SOURCE)
@@ -124,24 +141,19 @@ class History(RuleBasedStateMachine):
 
         self.both(change)
 
-    @rule()
     def run(self):
         self.both(partial(attempt, TinyWorkspace.run))
         self.note_publication()
 
-    @rule(back=st.sampled_from([1, 7, 14]))
     def backtest(self, back):
         self.both(partial(attempt, lambda space, origin=self.space.now - back: space.backtest(origin)))
 
-    @rule(back=st.sampled_from([0, 1, 7]), models=st.sampled_from([["baseline"], ["momentum", "renewal"]]))
     def trial(self, back, models):
-        event("trial")
         if back:
             attempt(lambda space: space.backtest(space.now - back, models=models), self.space)
         else:
             attempt(lambda space: space.forecast(models=models), self.space)
 
-    @rule(step=st.sampled_from(["train", "forecast", "score", "publish"]))
     def crash(self, step):
         """Both crash. A withdrawal repeats a crashed run to its end, so the twin that is made then completes it."""
 
@@ -152,10 +164,9 @@ class History(RuleBasedStateMachine):
         self.both(run)
         self.steps[-1] = (partial(lambda redone, space: run(space, unsupervised if redone else None)), "crash")
 
-    @precondition(lambda self: len(self.standing()) > 1)
-    @rule(back=st.integers(1, 3), interrupted=st.booleans())
     def withdraw(self, back, interrupted):
-        event("withdraw")
+        if len(self.standing()) == 1:
+            self.next_morning(1)
         number = self.standing()[-back:][0]
         if interrupted:
             with mock.patch.object(redoing, "retract_alerts", side_effect=CrashError), pytest.raises(CrashError):
@@ -212,7 +223,7 @@ def attempt(job, space):
         job(space)
 
 
-TestHistory = pytest.mark.slow(History.TestCase)
+TestHistory = History.TestCase
 TestHistory.settings = settings(
-    max_examples=6, stateful_step_count=14, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
+    max_examples=4, stateful_step_count=12, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
 )

@@ -122,7 +122,6 @@ def test_a_replaced_declaration_is_told_of(space, caplog):
     assert "This replaces the earlier declaration of 'file'" in caplog.text
 
 
-@pytest.mark.slow
 def test_two_declarations_at_once_both_stand(space):
     commands = []
     with run_lock(space):
