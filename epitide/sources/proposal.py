@@ -98,7 +98,8 @@ def propose(settings: FileSettings, path: Path) -> Proposal:
 def _analytics_options(cells: pd.DataFrame) -> list[str]:
     place = ["--region", "ou", "--name-column", "ou_name"] if "ou" in cells else ["--region-name", "NAME"]
     items = list(cells["dx_name"].unique()) if "dx" in cells else []
-    one = ["--signal", f"{next(iter(_signals(items)), 'cases')}=value"]
+    signal, disease = next(iter(_signals(items)), "cases"), disease_in(items)
+    one = ["--signal", f"{signal}=value", *(["--disease", f"{signal}={disease}"] if disease else [])]
     signals = ["--signals-from", "dx_name", "--value", "value"] if len(items) > 1 else one
     others = [name for name in cells.columns if name.endswith("_name") and name not in ("dx_name", "ou_name")]
     return ["--date", "pe", *place, *signals, *(["--stratum", others[0]] if others else [])]

@@ -112,7 +112,7 @@ def test_the_api_is_read_to_its_last_page_with_a_token(tmp_path, monkeypatch):
 def test_the_real_response(real_data):
     path = real_data / "examples" / "dhis2_analytics_laos.json"
     options = " ".join(propose(FileSettings(location=str(path)), path).options)
-    assert options.startswith("--date pe --region ou --name-column ou_name --signal cases=value")
+    assert options == "--date pe --region ou --name-column ou_name --signal cases=value --disease cases=dengue"
     parsed = parse(SourceSettings(location=str(path), **COLUMNS), path)
     assert values(parsed.observations)["vBWtCmNNnCG", "2024-02-25"] == 57
     assert parsed.observations["value"].sum() == sum(int(row[3]) for row in json.loads(path.read_text())["rows"])
