@@ -44,7 +44,7 @@ _FEWEST_NEAR: Final = 150
 _REGION_EVIDENCE: Final = 20
 _SHAPE_EVIDENCE: Final = 30
 # With this many months of errors the intervals are doubled, since most of the year is still unseen.
-_UNSEEN_MONTHS: Final = 9
+_UNSEEN_MONTHS: Final = 6
 
 
 def ridge(inputs: Floats, outcomes: Floats, weights: Floats) -> Callable[[Floats], Floats]:
