@@ -99,7 +99,8 @@ class Seasons:
         if not is_count:
             return plain
         now, then = (np.exp(-np.maximum(logs, 0) / 2)[..., None] for logs in (self.logs, self.level + usual))
-        return np.nan_to_num(np.concatenate([plain, plain * now, plain * then, now, then], axis=2))
+        scaled: Floats = np.concatenate([plain, plain * now, plain * then, now, then], axis=2)
+        return np.nan_to_num(scaled)
 
 
 def _shared(values: Floats, parts: Flags) -> Floats:
