@@ -119,7 +119,7 @@ def _megabytes(folder: Path) -> float:
 
 def _forecast_series(publication: Path) -> int:
     rows = pd.read_parquet(
-        publication / "forecasts.parquet", columns=["region", "signal"], filters=[("quantile", "=", 0.5)]
+        publication / "forecasts.parquet", columns=["region", "stratum", "signal"], filters=[("quantile", "=", 0.5)]
     )
     return len(rows.drop_duplicates())
 
