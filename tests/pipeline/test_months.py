@@ -12,7 +12,7 @@ from epitide.periods import Calendar
 from epitide.pipeline.ingest import ingest_source
 from epitide.pipeline.origins import backtest_vantages
 from epitide.quality.prepare import Delivered, Prepared
-from epitide.tables import REGIONS, empty
+from epitide.tables import REGIONS, conform
 from epitide.vocabulary import Vantage
 from tests.helpers import TinyWorkspace
 
@@ -104,7 +104,11 @@ def test_peaks_and_zeros_stand_and_daily_covariates_become_months():
             "signals": {"temperature": {"kind": "rate", "forecast": False}},
         }
     )
-    [panel] = Prepared(Delivered(rows, rows[:0], empty(REGIONS)), config, Vantage(ORIGIN, ORIGIN)).panels
+    versions = pd.concat([rows[:1].assign(value=30.0, as_of=pd.Timestamp("2019-02-01")), rows[:1]])
+    regions = conform(pd.DataFrame({"region": ["A"], "aggregate": False}), REGIONS)
+    prepared = Prepared(Delivered(rows, versions, regions), config, Vantage(ORIGIN, ORIGIN))
+    [panel], [problem] = prepared.panels, prepared.problems
+    assert "not corrected for late reports" in problem.detail
     assert panel.signals["cases"].values[0].tolist() == cases
     assert panel.signals["tests"].values[0, :3].tolist() == [31, 28, 31]
     assert panel.signals["temperature"].values[0, :3].tolist() == [-16, -14.5, -16]
@@ -118,10 +122,8 @@ def test_one_region_is_forecast_however_short_its_history(months):
     assert not made.problems["kind"].str.startswith("model_").any()
     assert ("fallback" in set(made.problems["kind"])) == (months == 3)
     if months == 60:
-        march = made.forecasts.query("model == 'ensemble' and target_date == target_date.max()").set_index("quantile")[
-            "value"
-        ]
-        assert 150 < march[0.5] < 270
+        medians = made.forecasts.query("model == 'ensemble' and quantile == 0.5").sort_values("target_date")
+        assert 150 < medians["value"].iloc[-1] < 270
 
 
 @pytest.mark.slow

@@ -62,7 +62,18 @@ def nowcast(
             _correct(result, sd, own, history, source in line_lists)
         else:
             _distrust(result, own, settings.distrusted_days(reported.signal))
+    if settings.nowcast and reported.kind == "count" and reported.period == "month":
+        result.problems.extend(_revised_months(block, versions))
     return replace(result, nowcast_sd=sd if sd.any() else None)
+
+
+def _revised_months(block: Cleaned, versions: pd.DataFrame) -> list[Problem]:
+    revised = set(versions["region"][versions.duplicated(["source", "region", "date"])]) & set(block.reported.regions)
+    detail = (
+        "Earlier months were revised, but monthly counts are not corrected for late reports, so the newest may be too "
+        "low. To hide it from the models, set `distrust_days` under [quality]."
+    )
+    return [Problem(ProblemKind.NOWCAST, detail, region, block.reported.signal) for region in sorted(revised)]
 
 
 def _correct(block: Cleaned, sd: Floats, own: Flags, history: RevisionHistory, is_line_list: bool) -> None:
