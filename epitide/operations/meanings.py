@@ -130,13 +130,14 @@ class Meanings:
         lines = []
         for signal, rows in observations.groupby("signal", sort=False):
             column = catalog.sources[self._name].signals[str(signal)]
-            period = PERIOD_ADJECTIVES[rows["period"].iloc[0]]
-            lines.append(f"{signal}{_origin(column)}: {period} {self._meaning(str(signal), catalog, config)}")
+            period = rows["period"].iloc[0]
+            meaning = self._meaning(str(signal), period, catalog, config)
+            lines.append(f"{signal}{_origin(column)}: {PERIOD_ADJECTIVES[period]} {meaning}")
             lines += [f"  {line}" for line in _newest_values(rows, regions, column.cumulative, shown)]
         advice = "add it again with --kind SIGNAL=count|level|rate, --covariate NAME=COL or --disease SIGNAL=NAME"
         return [*lines, f"If a kind, a role or a disease is wrong, {advice}."]
 
-    def _meaning(self, name: str, catalog: Catalog, config: Config) -> str:
+    def _meaning(self, name: str, period: str, catalog: Catalog, config: Config) -> str:
         signal = catalog.signals[name]
         kind = signal.kind or "count"
         words = f"{kind} {self._reasons.get(name, '')}".strip()
@@ -145,6 +146,8 @@ class Meanings:
         words += f", {_KINDS[kind]}; {'forecast' if signal.forecast else 'a covariate, not forecast'}"
         if kind != "count" or not signal.forecast:
             return f"{words}."
+        if period == "month":
+            return f"{words}; no Rt, which months cannot give."
         disease = signal.own_disease(config.trend)
         if disease is None:
             return f"{words}; Rt as under [trend], for {config.trend.disease}."
