@@ -7,7 +7,7 @@ from epitide.config.file import ConfigDraft
 from epitide.models.contract import Forecaster
 from epitide.models.execution.fitting import Schedule
 from epitide.models.forecasting import Setup
-from epitide.operations.exports.tables import EXPORTS
+from epitide.operations.exports.tables import export_table
 from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.forecast import Forecasting, train
 from epitide.pipeline.ingest import ingest_source
@@ -104,7 +104,7 @@ class TinyWorkspace(Workspace):
         job.score()
 
     def export(self, table, as_of=None):
-        return EXPORTS[table](self, None if as_of is None else day(as_of))
+        return export_table(self, table, None if as_of is None else day(as_of))
 
     def publications(self):
         return sorted(folder.name for folder in self.published.iterdir() if not folder.is_symlink())
