@@ -64,13 +64,13 @@ def regional_parents(parents: Mapping[str, str], keys: Iterable[str]) -> dict[st
 
 
 def split_keys(table: pd.DataFrame) -> pd.DataFrame:
-    """With `stratum` after `region`. A table that has it already, or has no regions, is left as it is."""
+    """With `stratum` last, for scripts that count columns. A table with one, or without regions, is left as it is."""
     if "region" not in table or "stratum" in table:
         return table
     keys = table["region"].astype("category")
     split = table.assign(region=keys.map(region_of, na_action="ignore").astype("str"))
     strata = keys.map(stratum_of, na_action="ignore").astype("str")
-    split.insert(list(table.columns).index("region") + 1, "stratum", strata)
+    split["stratum"] = strata
     return split
 
 

@@ -48,12 +48,16 @@ def with_meanings(panel: Panel, catalog: Catalog, config: Config) -> Panel:
 
 
 def doubtful_kinds(blocks: Iterable[Reported], config: Config) -> list[Problem]:
-    """A problem for each of the user's own signals that is a count only by default, and does not look like one."""
+    """A problem for each of the user's own signals that is summed, although it may be no count."""
     problems = {}
     for block in blocks:
         name = block.signal
         givers = [source.signals[name] for source in config.sources.values() if name in source.signals]
         is_stated = any(one.kind for one in (*givers, config.signals.get(name, SignalSettings())))
+        parts = [part for source in config.sources.values() if name in source.signals for part in source.sum_over]
+        if block.kind == "rate" and parts:
+            detail = f"'{name}' is a rate, but `sum_over` adds it up over '{parts[0]}'. Pick its total with `where`."
+            problems[name] = Problem(ProblemKind.DOUBTFUL_KIND, detail, signal=name)
         if block.kind != "count" or not givers or is_stated:
             continue
         guess = guess_kind([name, *(column for giver in givers for column in giver.columns)], block.values)

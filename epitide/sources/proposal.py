@@ -168,7 +168,8 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
         if not counts or cells.duplicated([date, region or date]).mean() > 0.5:
             date = min(dated, key=lambda name: (bool(_REPORTED.search(name)), name != date))
             reported = [name for name in dated if name != date and _REPORTED.search(name)]
-            return ["--date", date, *place, "--count", named, *(["--as-of-column", reported[0]] if reported else [])]
+            when = ["--date", date, *(["--week-dated-by", "first_day"] if _start_weeks(date, filled[date]) else [])]
+            return [*when, *place, "--count", named, *(["--as-of-column", reported[0]] if reported else [])]
     signals = signals or {named: next(iter(values), counts[0] if len(counts) == 1 else "COLUMN")}
     if "DATE_COLUMN" in when:  # The dates would pass for parts of one figure.
         labels = []

@@ -22,9 +22,9 @@ def test_add_declares_a_file_and_export_gives_counts_from_its_totals(call, tmp_p
     assert call("add", file, "-w", root, *options)[0] == 0
     code, out, _ = call("export", "observations", "-w", root)
     assert code == 0
-    assert [line.split(",")[:6] for line in out.splitlines()[2:]] == [
-        ["NA", "all", "cases", "2024-03-02", "4", "14"],
-        ["NA", "all", "cases", "2024-03-03", "7", "21"],
+    assert [line.split(",")[:5] for line in out.splitlines()[2:]] == [
+        ["NA", "cases", "2024-03-02", "4", "14"],
+        ["NA", "cases", "2024-03-03", "7", "21"],
     ]
 
 

@@ -84,7 +84,7 @@ def test_commands_and_their_options_exist(page):
     ]
     lines += re.findall(r"`(epitide [a-z][^`]*)`", page.read_text())
     for line in lines:
-        if found := re.search(r"(?:^|\$ |&& |bin/)epitide ([a-z][^|>&;]*)", line):
+        if found := re.search(r'(?:^|\$ |&& |bin/)epitide ([a-z](?:"[^"]*"|[^|>&;])*)', line):
             name, *words = shlex.split(found[1], comments=True)
             known = {
                 option for parameter in commands[name].params for option in parameter.opts + parameter.secondary_opts

@@ -62,6 +62,13 @@ def test_cases_that_are_all_dated_on_one_weekday_are_weekly(space):
     assert list(counts(space).values()) == [1, 2, 1, 0, 1, 1, 1]
 
 
+def test_a_report_week_that_is_dated_by_its_first_day_is_known_only_at_its_end(space):
+    cases = [(7 * week, 7 * (week + delay), "A") for week in range(8) for delay in (0, 1)]
+    add_list(space, cases, as_of="report", week_dated_by="first_day")
+    assert counts(space, 19) == {("A", 6): 2, ("A", 13): 1}
+    assert counts(space, 20) == {("A", 6): 2, ("A", 13): 2, ("A", 20): 1}
+
+
 def test_a_case_reported_before_its_date_is_kept_and_named(space):
     outcome = add_list(space, [(0, 1, "A"), (3, 2, "A")], as_of="report")
     assert counts(space)["A", 3] == 1
@@ -99,6 +106,7 @@ def test_the_hus_nowcast_holds_the_final_count(tmp_path, real_data):
 def test_the_proposal_counts_every_case_of_a_real_list(real_data, name, onset, report, total):
     path = real_data / "examples" / f"{name}_linelist.csv"
     options = propose(FileSettings(location=str(path)), path).options
-    assert options == ["--date", onset, "--region-name", "NAME", "--count", "cases", "--as-of-column", report]
+    weeks = ["--week-dated-by", "first_day"] if "week" in onset else []
+    assert options == ["--date", onset, *weeks, "--region-name", "NAME", "--count", "cases", "--as-of-column", report]
     source = SourceSettings(location=str(path), date=onset, as_of=report, region_name="A", signals=LIST["signals"])
     assert parse(source, path).observations.groupby("date")["value"].last().sum() == total
