@@ -99,9 +99,11 @@ def _leaderboard(
     ranking = (
         Ranking(tested.mean_ranks, tested.cases, tested.critical_difference, tested.significant) if tested else None
     )
-    period = next((panel.main_period for panel in panels if signal in panel.forecast_signals), "week")
+    periods = [panel.main_period for panel in panels if signal in panel.forecast_signals]
     left_out = [str(model) for model in counts.index[counts > 0] if model not in models]
-    return Leaderboard(signal, mode, revised, len(rows) // len(models), left_out, by, ranking, period)
+    return Leaderboard(
+        signal, mode, revised, len(rows) // len(models), left_out, by, ranking, periods[0] if periods else "week"
+    )
 
 
 def _summary(rows: pd.DataFrame, by: str) -> pd.DataFrame:

@@ -168,9 +168,8 @@ def unknown_regions(events: Iterable[Event], chosen: Iterable[str], lineages: Li
 def with_events(panel: Panel, events: Sequence[Event], places: Mapping[str, Place], lineages: Lineages) -> Panel:
     """Where periods of one event overlap, the largest value holds. A week or a month gets the mean of its days."""
     periods = panel.periods
-    positions = np.arange(
-        periods.position(panel.dates[0]), periods.position(np.datetime64(panel.origin) + DAYS_AHEAD) + 1
-    )
+    first, last = periods.position([panel.dates[0], np.datetime64(panel.origin) + DAYS_AHEAD]).tolist()
+    positions = np.arange(first, last + 1)
     firsts, lasts = periods.first_day(positions), periods.last_day(positions)
     days = np.arange(firsts[0], lasts[-1] + 1)
     rows_under: dict[str | None, list[int]] = defaultdict(list)
