@@ -79,7 +79,12 @@ def headline_forecasts(data: KnownData, batches: list[int]) -> pd.DataFrame:
     weeks = forecasts[(forecasts["period"] != "day") & (forecasts["horizon"] <= 2)]
     weeks = weeks.sort_values("horizon").drop_duplicates(["region", "signal"], keep="last")
     rank = weeks.groupby("signal")["q500"].rank(ascending=False, method="first")
-    names = {"target_date": "week ending", "q500": "median", "q025": "95% from", "q975": "95% to"}
+    names = {
+        "target_date": "week ending" if (weeks["period"] == "week").all() else "period ending",
+        "q500": "median",
+        "q025": "95% from",
+        "q975": "95% to",
+    }
     ordered = weeks.assign(rank=rank).sort_values(["rank", "signal"])
     ordered["name"] = ordered["region"].map(data.region_names())
     is_rate = ordered["signal"].isin([name for name, signal in data.catalog.signals.items() if signal.kind == "rate"])

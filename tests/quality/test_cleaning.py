@@ -170,6 +170,13 @@ def test_a_day_with_too_few_tests_has_no_positivity():
     assert np.nansum(result.values) == pytest.approx(tests.sum())
 
 
+def test_a_population_that_is_tiny_beside_its_counts_and_its_neighbours_is_doubted():
+    counts = replace(block([[50] * 30] * 3), regions=("a", "b", "c"))
+    regions = pd.DataFrame({"region": ["a", "b", "c"], "population": [1e6, 2e6, 1400]})
+    (result,) = clean_all([counts], regions)
+    assert [(one.kind, one.region) for one in result.problems] == [("above_population", "c")]
+
+
 def test_more_vaccinated_than_people_is_kept_with_a_warning():
     (result,) = clean_all([block([29_000, 30_500, 31_000], signal="vaccinated", kind="level")], REGIONS)
     assert result.values.tolist() == [[29_000, 30_500, 31_000]]

@@ -53,6 +53,8 @@ def clean_all(blocks: Sequence[Reported], regions: pd.DataFrame) -> list[Cleaned
             drop_too_few_tests(draft, blocks)
         if block.kind == "level":
             warn_above_population(draft, regions)
+        elif block.kind == "count":
+            doubt_population(draft, regions)
         report_region_changes(draft, first_seen)
         cleaned.append(_finish(draft))
     return cleaned
@@ -185,3 +187,15 @@ def warn_above_population(draft: Draft, regions: pd.DataFrame) -> None:
             "It is kept, since visitors or an old census can explain that."
         )
         draft.record(ProblemKind.ABOVE_POPULATION, detail, row, int(above[row].argmax()))
+
+
+def doubt_population(draft: Draft, regions: pd.DataFrame) -> None:
+    """Tests and visits can outnumber people, so the population must also be out of line with the other regions'."""
+    population = regions.set_index("region")["population"].reindex(list(draft.reported.regions)).astype(float)
+    totals = np.nansum(draft.values, axis=1)
+    for row in np.flatnonzero((totals > population) & (population < population.median() / 100)).tolist():
+        detail = (
+            f"The counts add up to {totals[row]:,.0f}, above the population of {population.iloc[row]:,.0f}, which is "
+            "far below the other regions'. Check it: rates per 100,000 use it, and forecasts stay under it."
+        )
+        draft.record(ProblemKind.ABOVE_POPULATION, detail, row, len(draft.reported.dates) - 1)
