@@ -30,7 +30,6 @@ REGIONS: Final[Schema] = {
 TARGET_KEY: Final = ["region", "signal", "origin_date", "target_date", "period"]
 TRUTH_KEY: Final = ["region", "signal", "period", "target_date"]
 FORECAST_KEY: Final = ["model", *TARGET_KEY]
-LONG_FORECAST_KEY: Final = ["model", "region", "stratum", *TARGET_KEY[1:]]
 _FORECAST_KEY_TYPES: Final[Schema] = {
     "model": "str",
     "region": "str",

@@ -107,7 +107,9 @@ def with_details_of_totals(regions: pd.DataFrame, observations: pd.DataFrame, ca
     for name, source in catalog.sources.items():
         for total_of in _nestings(name, source, observations, regions):
             parts = [key for key in total_of if not is_unknown(stratum_of(key))]
-            population = population.fillna(population[parts].groupby(total_of).sum(skipna=False))
+            population = population.fillna(
+                population[parts].groupby([total_of[key] for key in parts]).sum(skipna=False)
+            )
     codes = regions["region"].map(region_of)
     is_stratum = codes != regions["region"]
     names = codes.map(details["name"]).fillna(codes).combine(regions["region"].map(stratum_of), key_of).map(in_words)

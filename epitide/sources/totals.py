@@ -54,7 +54,7 @@ def _match(rows: pd.DataFrame, labels: pd.Series, within: list[str], fewest_othe
         return None
     # One of three steady parts can well be half of the whole, so two others must be seen to move with it.
     is_sure = (telling & (parts > 2)).sum() >= 2 or len(np.unique(whole[telling])) >= 3
-    return _Match(str(names[sizes.argmax()]), bool(is_sure))
+    return _Match(str(names[int(sizes.argmax())]), bool(is_sure))
 
 
 def _total_among(matches: Iterable[_Match | None], setting: str, faults: Faults) -> str | None:

@@ -50,11 +50,11 @@ def test_every_stratum_of_every_disease_is_forecast_at_its_own_size(space):
     assert medians["flu", "Land", "all"] == pytest.approx(medians["flu"][["A", "B"]][:, "all"].sum(), rel=1e-3)
 
 
-def test_every_table_has_the_stratum_after_the_region_and_no_key(space):
+def test_every_table_ends_with_the_stratum_and_has_no_key(space):
     tables = [api.open_workspace(space.root).table(name) for name in EXPORTS]
     for table in [*tables, *map(pd.read_parquet, space.latest.glob("*.parquet"))]:
         if "region" in table:
-            assert table.columns[table.columns.get_loc("region") + 1] == "stratum"
+            assert table.columns[-1] == "stratum"
             assert SEPARATOR not in table.to_csv()
     for file in (file for kind in ("csv", "json", "html", "js") for file in space.latest.glob(f"**/*.{kind}")):
         if file.parent.name != "assets":

@@ -54,5 +54,5 @@ def test_the_long_form_pairs_each_quantile_with_its_value():
 
 
 def test_an_empty_table_keeps_its_header():
-    header = [*tables.LONG_FORECAST_KEY, "quantile", "value", "projection"]
+    header = [*tables.FORECAST_KEY, "quantile", "value", "projection", "stratum"]
     assert csv_rows(long_forecasts(tables.empty(tables.FORECASTS))) == [header]

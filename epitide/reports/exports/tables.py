@@ -10,7 +10,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from epitide.strata import split_keys
-from epitide.tables import LONG_FORECAST_KEY
+from epitide.tables import FORECAST_KEY
 from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
@@ -19,12 +19,16 @@ _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
 def long_forecasts(forecasts: pd.DataFrame) -> pd.DataFrame:
     """One row a quantile, from one row a target."""
     targets = np.repeat(np.arange(len(forecasts)), len(QUANTILE_LEVELS))
-    keys = split_keys(forecasts)[LONG_FORECAST_KEY]
-    keys = keys.astype(dict.fromkeys(["model", "region", "stratum", "signal", "period"], "category"))
-    return keys.iloc[targets].assign(
-        quantile=np.tile(QUANTILE_LEVELS, len(forecasts)),
-        value=forecasts[QUANTILE_COLUMNS].to_numpy().ravel(),
-        projection=is_projection(forecasts).to_numpy()[targets],
+    split = split_keys(forecasts).astype(dict.fromkeys(["model", "region", "stratum", "signal", "period"], "category"))
+    return (
+        split[FORECAST_KEY]
+        .iloc[targets]
+        .assign(
+            quantile=np.tile(QUANTILE_LEVELS, len(forecasts)),
+            value=forecasts[QUANTILE_COLUMNS].to_numpy().ravel(),
+            projection=is_projection(forecasts).to_numpy()[targets],
+            stratum=split["stratum"].array[targets],
+        )
     )
 
 

@@ -104,10 +104,10 @@ function download() {
   const series = seriesOf(data, at, { period, span: "all" });
   const cell = (value) => (value == null || isHidden(value, view) ? "" : value);
   const row = (date, values, projection = "") =>
-    [csvText(region.region), csvText(region.stratum), csvText(region.name), csvText(view.key), period, date, ...values.map(cell), projection, site.simulated];
+    [csvText(region.region), csvText(region.name), csvText(view.key), period, date, ...values.map(cell), projection, site.simulated, csvText(region.stratum)];
   const isFar = (date) => date >= addDays(series.notes.forecast.origin_date, site.projectionDays[period]);
   const lines = [
-    ["region", "stratum", "name", "signal", "period", "date", "reported", "adjusted", ...QUANTILES, "projection", "simulated"],
+    ["region", "name", "signal", "period", "date", "reported", "adjusted", ...QUANTILES, "projection", "simulated", "stratum"],
     ...series.dates.map((date, step) => row(date, [series.reported[step], series.adjusted[step], ...QUANTILES.map(() => null)])),
     ...series.targets.map((date, step) => row(date, [null, null, ...QUANTILES.map((name) => series[name][step])], isFar(date))),
   ];

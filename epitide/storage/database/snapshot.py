@@ -14,9 +14,9 @@ SNAPSHOT_NAME = "epitide.duckdb"
 
 _LONG_FORECASTS = f"""
 CREATE VIEW forecasts AS
-SELECT {", ".join(tables.LONG_FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
+SELECT {", ".join(tables.FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
        unnest([{", ".join(QUANTILE_COLUMNS)}]) AS value,
-       target_date - origin_date >= if(period = 'month', {MONTHLY_PROJECTION_DAYS}, {PROJECTION_DAYS}) AS projection
+       target_date - origin_date >= if(period = 'month', {MONTHLY_PROJECTION_DAYS}, {PROJECTION_DAYS}) AS projection, stratum
 FROM forecast_quantiles
 """
 
