@@ -103,7 +103,7 @@ def reconcile(quantiles: Quantiles, name: str, panel: Panel, context: Context) -
     values = own.copy()
     rows_of = record.groupby("region").indices
     for family in families:
-        found = [at for row in family.children for at in rows_of.get(panel.regions[row], ())]
+        found = [int(at) for row in family.children for at in rows_of.get(panel.regions[row], ())]
         past = record.iloc[sorted(found)]
         values[family.parent] = _agreeing(values[family.parent], values[family.children], correlations(past, targets))
 

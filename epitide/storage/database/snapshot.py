@@ -16,7 +16,8 @@ _LONG_FORECASTS = f"""
 CREATE VIEW forecasts AS
 SELECT {", ".join(tables.FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
        unnest([{", ".join(QUANTILE_COLUMNS)}]) AS value,
-       target_date - origin_date >= if(period = 'month', {MONTHLY_PROJECTION_DAYS}, {PROJECTION_DAYS}) AS projection, stratum
+       target_date - origin_date >= if(period = 'month', {MONTHLY_PROJECTION_DAYS}, {PROJECTION_DAYS}) AS projection,
+       stratum
 FROM forecast_quantiles
 """
 
