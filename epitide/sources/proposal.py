@@ -19,6 +19,7 @@ from epitide.sources.formats.table import is_total
 from epitide.sources.layouts import label_columns, named_columns, select_rows
 from epitide.sources.numbers import read_numbers
 from epitide.sources.seasons import season_years
+from epitide.sources.sparse import SPARSE_SHARE
 
 _COLUMNS_SHOWN: Final = 70
 _ROWS_SAMPLED: Final = 20_000
@@ -180,7 +181,8 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
     if long:
         value = signals.get("cases", next(iter(signals.values())))
         cumulative = ["--cumulative"] if value in counts and _is_total(cells, value, date, series) else []
-        return [*when, *place, "--signals-from", long, "--value", value, *cumulative]
+        absent = _absent(cells, value, date, series) if value in counts and not (cumulative or version) else []
+        return [*when, *place, "--signals-from", long, "--value", value, *cumulative, *absent]
     # A table of one day's figures usually gives totals.
     totals = {
         signal
@@ -195,6 +197,8 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
     covariates = [word for name in weather for word in ("--covariate", f"{_signal_name(name)}={name}")]
     if not (cumulative or "--population" in place) and list(signals) == ["cases"]:
         place += _incidence(cells, signals["cases"], figures)
+    if "--stratum" in place and not (cumulative or version or weather) and len(signals) == 1:
+        place += _absent(cells, *signals.values(), date, series)
     return [*when, *place, *(word for pair in pairs for word in ("--signal", pair)), *covariates, *cumulative]
 
 
@@ -229,6 +233,14 @@ def _incidence(cells: pd.DataFrame, cases: str, figures: list[str]) -> list[str]
             if (incidences > 0).any() and not (incidences[counts == 0] > 0).any():
                 return ["--incidence", name]
     return []
+
+
+def _absent(cells: pd.DataFrame, column: str, date: str | None, series: list[str]) -> list[str]:
+    """A table of counts that has ones but no zeros, and lacks many rows, has left its zeros out."""
+    if date is None or column not in cells or pd.to_numeric(cells[column], errors="coerce").min() != 1:
+        return []
+    possible = len(cells.drop_duplicates(series)) * cells[date].nunique()
+    return ["--absent", "zero"] if len(cells) < (1 - SPARSE_SHARE) * possible else []
 
 
 def _region(cells: pd.DataFrame, filled: dict[str, pd.Series], labels: list[str]) -> str | None:

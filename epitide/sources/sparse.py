@@ -9,7 +9,7 @@ from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
 
 # Fewer gaps are ordinary in a table of reports.
-_SPARSE_SHARE: Final = 0.05
+SPARSE_SHARE: Final = 0.05
 
 
 def with_absent_rows(
@@ -43,4 +43,4 @@ def _looks_sparse(readings: pd.DataFrame, keys: pd.DataFrame) -> bool:
     if readings["value"].min() != 1:
         return False
     cells = readings["region"].nunique() * keys["date"].nunique()
-    return len(readings.drop_duplicates(["region", "date"])) < (1 - _SPARSE_SHARE) * cells
+    return len(readings.drop_duplicates(["region", "date"])) < (1 - SPARSE_SHARE) * cells

@@ -41,6 +41,7 @@ def test_german_influenza_by_age(follow, tmp_path):
     assert (cases.kind, cases.disease) == ("count", "influenza")
     found = values(tmp_path, "cases", "2025-01-12")
     assert (found["Deutschland"], found[key_of("Deutschland", "60+")]) == (11729, 3629)
+    assert 0 in values(tmp_path, "cases", "2024-07-14").values()
 
 
 def test_viral_load_by_virus(follow, tmp_path):

@@ -53,7 +53,7 @@ def test_published_csv_is_defused_and_the_other_formats_are_exact(space):
                 assert set(table["region"].dropna()) == set(AWKWARD_NAMES)
 
 
-@pytest.mark.parametrize("table", EXPORTS)
+@pytest.mark.parametrize("table", [name for name in EXPORTS if name != "nowcasts"])  # One delivery gives none.
 def test_an_export_is_defused(space, table):
     rows, file = space.export(table), io.BytesIO()
     write_csv(rows, file)
