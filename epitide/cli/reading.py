@@ -18,8 +18,8 @@ from epitide.workspace import Workspace
 WARNINGS_SHOWN = 10
 
 _TABLES = (
-    "deliveries, observations, versions (every stored revision), forecasts, rises (the probability of rising), "
-    "waves, trends, weights, scores or problems."
+    "deliveries, observations, versions (every stored revision), nowcasts, forecasts, "
+    "rises (the probability of rising), waves, trends, weights, scores or problems."
 )
 
 

@@ -19,6 +19,7 @@ from epitide.storage.observations.writing import add_observations, with_absent_c
 from epitide.storage.problems import replace_problems
 from epitide.storage.regions import add_events, update_regions
 
+_FEWEST_CASES_LOST = 10
 _NOT_ABOUT_READING = {"optional", "credit", "simulated", *FetchSettings.model_fields} - {"records"}
 
 
@@ -65,6 +66,11 @@ def too_small(
     if is_allowed or last is None or last.settings != delivery.settings:
         return None
     loss = describe_loss(extent_in(last), extent_of(parsed), source.limits.shrink)
+    # New cases alone would pass for the whole list, and wipe out the earlier cases of their dates.
+    had, first_date = last.row_count or 0, extent_of(parsed).first_date
+    overlaps = parsed.is_whole_truth and first_date and last.last_date and first_date <= last.last_date
+    if overlaps and had - parsed.row_count >= max(source.limits.shrink * had, _FEWEST_CASES_LOST):
+        loss = loss or f"{parsed.row_count:,} cases instead of {had:,}"
     return loss and f"delivery {last.delivery} of {last.as_of}: {loss}"
 
 

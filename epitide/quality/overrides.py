@@ -6,8 +6,10 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from epitide.config.dated import Override
+from epitide.config.sources import SourceSettings
 from epitide.errors import suggest
 from epitide.panel import Ints, Panel
 from epitide.problems import Problem, ProblemKind
@@ -32,6 +34,21 @@ def _is_in_force(override: Override, vantage: Vantage) -> bool:
             return override.covers(vantage.known_on)
         case "alias":
             return True
+
+
+def with_summed_totals(
+    overrides: Sequence[Override], sources: Iterable[SourceSettings], series: pd.DataFrame
+) -> list[Override]:
+    """A total that was summed from a wrong report is wrong too, so it is excluded on the same dates."""
+    totals = [
+        override.model_copy(update={"action": "exclude", "region": source.total, "signal": signal, "value": None})
+        for source in sources
+        for override in overrides
+        if source.total not in (None, override.region) and override.action in ("exclude", "replace")
+        for signal in series["signal"][series["region"] == override.region].unique()
+        if signal in source.signals and override.signal in (None, signal)
+    ]
+    return [*totals, *overrides]
 
 
 def edit_points(block: Reported, overrides: Iterable[Override]) -> Reported:

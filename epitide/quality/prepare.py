@@ -18,7 +18,13 @@ from epitide.quality.covariates.derived import derive_active, lineages_of
 from epitide.quality.meanings import doubtful_kinds, with_meanings, within_bounds
 from epitide.quality.nowcast.correction import nowcast, nowcast_table
 from epitide.quality.nowcast.history import days_needed
-from epitide.quality.overrides import describe_overrides, edit_points, hold_regions, overrides_in_force
+from epitide.quality.overrides import (
+    describe_overrides,
+    edit_points,
+    hold_regions,
+    overrides_in_force,
+    with_summed_totals,
+)
 from epitide.quality.panels import build_panels
 from epitide.quality.ratios import derive_ratios
 from epitide.quality.reported import Reported, reported_blocks, unadjusted_series
@@ -84,7 +90,8 @@ class Prepared:
         series, regions, forecast_signals = joined.series, joined.regions, self.catalog.forecast_signals
         overrides = [_under_current_code(override, joined.aliases) for override in self.overrides]
         reported = reported_blocks(series, self.catalog.signals, vantage.origin)
-        cleaned = clean_all([edit_points(block, overrides) for block in reported], regions)
+        edits = with_summed_totals(overrides, self.catalog.sources.values(), series)
+        cleaned = clean_all([edit_points(block, edits) for block in reported], regions)
         cleaned = [within_bounds(block, self.catalog.signals) for block in cleaned]
         self._line_lists = [name for name, source in self.catalog.sources.items() if source.is_line_list]
         # Models see the nowcast. Scores take their truth from the blocks without it.

@@ -81,6 +81,7 @@ def _summed_versions(versions: pd.DataFrame, parts: pd.DataFrame, absent_is_zero
 
 def _not_summed(signal: str, source: str) -> Problem:
     detail = f"'{signal}' is a rate, so its parts are not summed. It has a total only where '{source}' gives one."
+    detail += " Without one it is not on the pages, and no threshold watches it."
     return Problem(ProblemKind.NO_TOTAL, detail, signal=signal)
 
 

@@ -13,7 +13,6 @@ from epitide.sources.dates import ADVICE, read_dates
 from epitide.sources.faults import Faults
 from epitide.sources.formats.table import Table, fold
 from epitide.sources.keys import region_codes
-from epitide.sources.line_lists import count_rows
 from epitide.sources.numbers import read_numbers
 from epitide.tables import DATE, Schema, conform
 
@@ -79,8 +78,6 @@ def signal_readings(
 ) -> pd.DataFrame:
     """Return the keys with `value` and `unusable`, indexed by row number. Columns add up to a blank if one is blank."""
     cells = select_rows(cells, source.signals[signal].where)
-    if source.signals[signal].count_rows:
-        return count_rows(source, keys, cells.index)
     readings = keys if len(cells) == len(keys) else keys.loc[cells.index]
     if across.empty:
         summands = [(cells[column], column) for column in source.signals[signal].columns]

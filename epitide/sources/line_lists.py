@@ -1,16 +1,19 @@
 """Counting a file that has a row for each case. With the cases' report dates, every version of the counts is known."""
 
+from contextlib import suppress
 from typing import Final
 
 import numpy as np
 import pandas as pd
 
 from epitide.config.sources import SourceSettings
+from epitide.errors import BadDeliveryError
 from epitide.periods import MONTHS
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
+from epitide.sources.keys import row_keys
 from epitide.tables import DATE
-from epitide.vocabulary import PERIOD_DAYS, Period
+from epitide.vocabulary import PERIOD_DAYS
 
 _LONGEST_SILENCE: Final = np.timedelta64(366, "D")
 _STRAY_SHARE: Final = 0.01
@@ -41,28 +44,45 @@ def without_stray_dates(keys: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     return keys
 
 
-def period_of(source: SourceSettings, keys: pd.DataFrame) -> Period:
-    dates = keys["date"].drop_duplicates()
-    return source.period or ("week" if len(dates) >= _FEWEST_WEEKS and dates.dt.day_of_week.nunique() == 1 else "day")
+def listed_dates(source: SourceSettings, unfiltered: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
+    """The dates and report dates of the whole list. One disease's zeros go on after its last case."""
+    if source.where:
+        with suppress(BadDeliveryError):
+            keys = pd.concat([keys, without_stray_dates(row_keys(source, unfiltered, Faults()), Faults())])
+    return keys[keys.columns.intersection(["date", "as_of"])]
 
 
-def count_rows(source: SourceSettings, keys: pd.DataFrame, chosen: pd.Index) -> pd.DataFrame:
-    """Count the chosen rows. From the file's first date to its last, or its last report, no row means no case."""
-    period = period_of(source, keys)
-    last = keys[keys.columns.intersection(["date", "as_of"])].max().max()
+def count_rows(
+    source: SourceSettings, cases: pd.DataFrame, keys: pd.DataFrame, listed: pd.DataFrame, faults: Faults
+) -> pd.DataFrame:
+    """Count `cases` in each region of `keys`. Over the dates that are `listed`, no row means no case."""
+    days, last = pd.DatetimeIndex(listed["date"].unique()), listed.max().max()
+    period = source.period or ("week" if len(days) >= _FEWEST_WEEKS and days.day_of_week.nunique() == 1 else "day")
     if period == "month":
-        keys = keys.assign(date=MONTHS.end_of(keys["date"]).astype(DATE))
-    step = "ME" if period == "month" else f"{PERIOD_DAYS[period]}D"
-    dates = pd.date_range(keys["date"].min(), last, freq=step, unit="s")
-    dates = dates.union(pd.DatetimeIndex(keys["date"].unique()))
+        dates = _whole_months(days, last, faults)
+        cases = cases.assign(date=MONTHS.end_of(cases["date"]).astype(DATE))
+        cases = cases[cases["date"].isin(dates)]
+    else:
+        dates = pd.date_range(days.min(), last, freq=f"{PERIOD_DAYS[period]}D", unit="s").union(days)
     grid = pd.MultiIndex.from_product([pd.CategoricalIndex(keys["region"].unique()), dates], names=["region", "date"])
     if "as_of" in keys:
-        counts = _versions(keys.loc[chosen], grid)
+        counts = _versions(cases, grid)
         if period == "week" and source.week_dated_by == "first_day":
             counts = _known_at_weeks_end(counts, keys)
     else:
-        counts = keys.loc[chosen].groupby(grid.names).size().reindex(grid, fill_value=0).reset_index(name="value")
+        counts = cases.groupby(grid.names).size().reindex(grid, fill_value=0).reset_index(name="value")
     return counts.astype({"value": "float64"}).assign(unusable=False)
+
+
+def _whole_months(days: pd.DatetimeIndex, last: pd.Timestamp, faults: Faults) -> pd.DatetimeIndex:
+    """A list that ends within a month would make it look like a collapse, unless its dates only name months."""
+    if days.is_month_start.all():
+        last = max(last, days.max() + pd.offsets.MonthEnd())
+    elif not last.is_month_end:
+        faults.note(ProblemKind.STRAY_DATE, f"The list ends on {last:%Y-%m-%d}, so that month was left out.")
+    if (months := pd.date_range(days.min(), last, freq="ME", unit="s")).empty:
+        raise BadDeliveryError("The list does not cover a whole month. Remove `period` (--period) to count by day.")
+    return months
 
 
 def _versions(cases: pd.DataFrame, grid: pd.MultiIndex) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from epitide.sources.formats.opening import open_table
 from epitide.sources.formats.table import Table, is_note
 from epitide.sources.keys import date_cells, row_keys, to_regions
 from epitide.sources.layouts import EVENTS, to_events
-from epitide.sources.line_lists import describe_delays, without_stray_dates
+from epitide.sources.line_lists import count_rows, describe_delays, listed_dates, without_stray_dates
 from epitide.sources.long_tables import with_signals_present
 from epitide.sources.observations import to_observations
 from epitide.sources.seasons import season_readings, season_years
@@ -85,7 +85,7 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
         seasons = season_years(table.columns) if source.seasons_across else {}
         cells = _data_rows(table.cells(labels, [*layouts.value_columns(source), *across.index, *seasons]))
     row_count = len(cells)
-    cells = layouts.select_rows(cells, source.where)
+    unfiltered, cells = cells if source.is_line_list else cells.iloc[:0], layouts.select_rows(cells, source.where)
     if source.events is not None:
         events = to_events(source, source.events, cells, faults)
         return Parsed(empty(DELIVERED), empty(REGIONS), faults.problems, row_count, table.columns, events)
@@ -116,20 +116,23 @@ def _parse(source: SourceSettings, path: Path) -> Parsed:
         source = source.model_copy(update={"period": "week", "week_dated_by": "last_day"})
 
     regions = to_regions(source, cells, keys, across, faults)
-    by_signal = [_observations_of(source, signal, cells, keys, across, faults) for signal in source.signals]
+    listed = listed_dates(source, unfiltered, keys) if source.is_line_list else keys
+    by_signal = []
+    for signal, column in source.signals.items():
+        if column.count_rows:
+            readings = count_rows(
+                source, keys.loc[layouts.select_rows(cells, column.where).index], keys, listed, faults
+            )
+        else:
+            readings = layouts.signal_readings(source, signal, cells, keys, across, faults)
+            readings = with_absent_rows(source, signal, readings, keys, faults)
+        by_signal.append(to_observations(source, signal, readings, faults))
     observations = pd.concat(by_signal, ignore_index=True) if by_signal else empty(DELIVERED)
     observations, regions = with_totals_marked(source, observations, regions, faults)
     parsed = Parsed(observations, regions, faults.problems, row_count, table.columns)
     if source.is_line_list:
         return replace(parsed, is_whole_truth=True, delays=describe_delays(keys) if source.as_of else None)
     return parsed
-
-
-def _observations_of(
-    source: SourceSettings, signal: str, cells: pd.DataFrame, keys: pd.DataFrame, across: pd.Series, faults: Faults
-) -> pd.DataFrame:
-    readings = layouts.signal_readings(source, signal, cells, keys, across, faults)
-    return to_observations(source, signal, with_absent_rows(source, signal, readings, keys, faults), faults)
 
 
 def _without_absent_signals(source: SourceSettings, table: Table, faults: Faults) -> SourceSettings:

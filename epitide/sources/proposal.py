@@ -198,7 +198,7 @@ def _options(cells: pd.DataFrame, filled: dict[str, pd.Series], names: list[str]
     if not (cumulative or "--population" in place) and list(signals) == ["cases"]:
         place += _incidence(cells, signals["cases"], figures)
     if "--stratum" in place and not (cumulative or version or weather) and len(signals) == 1:
-        place += _absent(cells, *signals.values(), date, series)
+        place += _absent(cells, next(iter(signals.values())), date, series)
     return [*when, *place, *(word for pair in pairs for word in ("--signal", pair)), *covariates, *cumulative]
 
 

@@ -4,6 +4,7 @@ from typing import Final
 
 import pandas as pd
 
+from epitide.config.inference import guess_kind
 from epitide.config.sources import SourceSettings
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
@@ -17,9 +18,12 @@ def with_absent_rows(
 ) -> pd.DataFrame:
     """With a zero for each of the file's dates that a series lacks, if the source says so.
 
-    A date that has no row at all stays unknown, since nobody may have reported.
+    A date that has no row at all stays unknown, since nobody may have reported. So does any rate.
     """
     if source.is_line_list or "date" not in keys or "region" not in keys:
+        return readings
+    column = source.signals[signal]
+    if (column.kind or guess_kind([signal, *column.columns], readings["value"]).kind) == "rate":
         return readings
     if source.absent != "zero":
         if source.absent is None and (source.stratum or source.signals_from) and _looks_sparse(readings, keys):

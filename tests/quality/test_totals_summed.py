@@ -124,3 +124,18 @@ def test_the_api_takes_and_gives_strata():
     made = api.forecast(table(), models=[]).forecasts
     medians = made[made["quantile"] == 0.5].groupby(["region", "stratum"])["value"].median()
     assert medians.to_dict() == pytest.approx(COUNTS | {("A", "all"): 31, ("B", "all"): 48}, abs=1)
+
+
+def test_an_override_keeps_a_wrong_report_out_of_the_summed_total(deliver):
+    override = {
+        "action": "replace",
+        "region": "A",
+        "signal": "cases",
+        "date": WEEKS[2].date(),
+        "value": 5,
+        "reason": "A typo.",
+    }
+    (panel,) = prepared(*deliver(table(), {"overrides": [override]}, total="C")).panels
+    values = pd.DataFrame(panel.signals["cases"].values, panel.regions)
+    assert values.loc["A", 2] == 5
+    assert values.loc["C"].isna().tolist() == [False, False, True, False, False, False]

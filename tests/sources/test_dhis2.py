@@ -54,7 +54,10 @@ def test_an_absent_row_is_zero_unless_its_period_or_region_has_no_report(tmp_pat
     ("value", "absent", "count"), [("0", None, 5), ("0.5", None, 5), ("1", "unknown", 5), ("0", "zero", 6)]
 )
 def test_absent_rows_are_unknown_beside_stated_zeros_or_fractions(tmp_path, value, absent, count):
-    assert len(read(tmp_path, response([*ROWS, ["d", "2020W53", "A", value]]), absent=absent).observations) == count
+    assert (
+        read(tmp_path, response([*ROWS, ["d", "2020W53", "A", value]]), absent=absent).observations["value"].count()
+        == count
+    )
 
 
 @pytest.mark.parametrize(
@@ -69,6 +72,12 @@ def test_absent_rows_are_unknown_beside_stated_zeros_or_fractions(tmp_path, valu
 def test_period_codes(tmp_path, codes, period, last):
     rows = read(tmp_path, response([["d", code, "A", "1"] for code in codes], codes)).observations
     assert (rows["period"].iloc[0], str(rows["date"].max().date())) == (period, last)
+
+
+@pytest.mark.parametrize(("name", "absent"), [("Beds occupied", None), ("Positivity rate", "zero")])
+def test_an_absent_level_or_rate_is_blank(tmp_path, name, absent):
+    rows = read(tmp_path, response(ROWS).replace("Dengue", name), absent=absent).observations
+    assert (len(rows), rows["value"].count()) == (6, 4)
 
 
 def test_quarters_are_refused_by_name(tmp_path):

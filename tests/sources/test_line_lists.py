@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from epitide.config.sources import FileSettings, SourceSettings
+from epitide.errors import BadDeliveryError
 from epitide.operations.exports.tables import export_table
 from epitide.operations.setup import add_source
 from epitide.sources.parse import parse
@@ -54,6 +55,7 @@ def test_a_case_that_leaves_the_list_leaves_the_counts(space, settings):
     settings = {**settings, "limits": {"shrink": 1}}
     add_list(space, [*kept, (2, 6, "A"), (3, 4, "B")], **settings)
     add_list(space, kept, **settings)
+    assert counts(space)["B", 4] == 0
     assert {cell: value for cell, value in counts(space).items() if value} == {("A", 0): 1, ("A", 2): 1, ("A", 4): 1}
 
 
@@ -67,6 +69,32 @@ def test_a_report_week_that_is_dated_by_its_first_day_is_known_only_at_its_end(s
     add_list(space, cases, as_of="report", week_dated_by="first_day")
     assert counts(space, 19) == {("A", 6): 2, ("A", 13): 1}
     assert counts(space, 20) == {("A", 6): 2, ("A", 13): 2, ("A", 20): 1}
+
+
+def test_a_region_that_leaves_the_list_has_zeros_on_new_dates(space):
+    settings = {"as_of": "report", "total": "C", "limits": {"shrink": 1}}
+    add_list(space, [(0, 1, "A"), (1, 1, "B"), (2, 2, "D")], **settings)
+    add_list(space, [(0, 1, "A"), (1, 1, "A"), (2, 2, "D"), (5, 6, "A")], **settings)
+    assert (counts(space)["B", 5], counts(space)["C", 5]) == (0, 1)
+
+
+def test_the_zeros_of_a_filtered_list_go_on_to_its_end(space):
+    add_list(space, [(0, 0, "B"), (1, 1, "A"), (3, 3, "B")], where={"place": "A"})
+    assert counts(space) == {("A", 0): 0, ("A", 1): 1, ("A", 2): 0, ("A", 3): 0}
+
+
+def test_an_unfinished_month_is_left_out(space):
+    outcome = add_list(space, [(number, number, "A") for number in range(70)], period="month")
+    months = export_table(space, "observations", None)
+    assert len(months) == 2
+    assert months["value"].iloc[-1] == months["date"].iloc[-1].days_in_month
+    assert "that month was left out" in outcome.problems[0].detail
+
+
+def test_a_file_of_new_cases_alone_is_quarantined(space):
+    add_list(space, [(number % 5, 5, "A") for number in range(40)])
+    with pytest.raises(BadDeliveryError, match="2 cases instead of 40"):
+        add_list(space, [(0, 6, "A"), (4, 6, "A")])
 
 
 def test_a_case_reported_before_its_date_is_kept_and_named(space):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any, Final, Literal
 
+from epitide.config.inference import guess_kind
 from epitide.errors import BadDeliveryError
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
@@ -43,7 +44,7 @@ class AnalyticsTable(GridTable):
         dimensions = dimensions or columns[: columns.index("value")]
         records = [dict(zip(columns, row, strict=True)) for row in rows]
         members = {name: _members(name, records, metadata) for name in dimensions}
-        records += _absent_rows(records, members, absent, faults)
+        records += _absent_rows(records, members, names, absent, faults)
         dates, named = {code: _date(code) for code in members["pe"]}, [name for name in dimensions if name != "pe"]
         grid = [[*columns, *(f"{name}_name" for name in named)]]
         for record in records:
@@ -60,7 +61,11 @@ def _members(dimension: str, records: list[dict[str, str]], metadata: list[dict[
 
 
 def _absent_rows(
-    records: list[dict[str, str]], members: dict[str, list[str]], absent: str | None, faults: Faults
+    records: list[dict[str, str]],
+    members: dict[str, list[str]],
+    names: dict[str, str],
+    absent: str | None,
+    faults: Faults,
 ) -> list[dict[str, str]]:
     """DHIS2 stores no zeros unless it is told to, so where a count has none, an absent row is taken for one.
 
@@ -74,21 +79,24 @@ def _absent_rows(
         reported.add((record.get("dx"), record["pe"]))
         if not re.fullmatch(r"[1-9]\d*(\.0*)?", record["value"]):
             not_sparse.add(record.get("dx"))
-    zeros = []
+    kinds = {item: guess_kind([names.get(item or "", "value")], ()).kind for item, _ in reported}
+    sparse = {item for item, kind in kinds.items() if kind == "count" and item not in not_sparse and absent is None}
+    sparse |= {item for item, kind in kinds.items() if kind != "rate" and absent == "zero"}
+    added = []
     for series, period in product(periods, members["pe"]):
-        if period not in periods[series]:
-            record = dict(zip(others, series, strict=True), pe=period, value="0")
-            is_sparse = absent == "zero" or (absent is None and record.get("dx") not in not_sparse)
-            if is_sparse and (record.get("dx"), period) in reported:
-                zeros.append(record)
+        record = dict(zip(others, series, strict=True), pe=period)
+        if period not in periods[series] and (record.get("dx"), period) in reported:
+            # A blank, so that no sum over its dimension passes for whole.
+            added.append(record | {"value": "0" if record.get("dx") in sparse else ""})
+    zeros = sum(record["value"] == "0" for record in added)
     if missing := math.prod(map(len, members.values())) - sum(map(len, periods.values())):
         advice = "" if absent else ' Set the source\'s `absent` (--absent) to "zero" or "unknown" to choose.'
         faults.note(
             ProblemKind.ABSENT_ROWS,
-            f"The DHIS2 response leaves out {counted(missing, 'row')}: {len(zeros):,} taken as zero, "
-            f"and {missing - len(zeros):,} as unknown.{advice}",
+            f"The DHIS2 response leaves out {counted(missing, 'row')}: {zeros:,} taken as zero, "
+            f"and {missing - zeros:,} as unknown.{advice}",
         )
-    return zeros
+    return added
 
 
 def _date(code: str) -> str:

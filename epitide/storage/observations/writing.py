@@ -126,6 +126,9 @@ def with_absent_counts(db: Database, source: str, as_of: dt.date, delivered: pd.
                 SELECT DISTINCT {KEY}, if($has_versions, as_of, $as_of) AS as_of
                 FROM observations JOIN spans USING (signal, period)
                 WHERE source = $source AND date BETWEEN first_date AND last_date AND as_of <= $as_of
+                UNION SELECT {KEY}, if($has_versions, date, $as_of)
+                FROM (SELECT DISTINCT region, signal FROM observations WHERE source = $source AND as_of <= $as_of)
+                ANTI JOIN given USING (region) JOIN (SELECT DISTINCT signal, period, date FROM given) USING (signal)
             ), lacking AS (FROM stored ANTI JOIN given USING ({KEY}, as_of))
             FROM given UNION ALL BY NAME
             SELECT {KEY}, as_of, coalesce(value, 0) AS value FROM lacking ASOF LEFT JOIN given USING ({KEY}, as_of)
