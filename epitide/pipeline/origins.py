@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from statistics import median_low
 from zoneinfo import ZoneInfo
 
-import numpy as np
 from cronsim import CronSim
 
 from epitide.config.catalog import Catalog, load_catalog
 from epitide.errors import InputError
-from epitide.periods import MEAN_MONTH_DAYS, MONTHS
 from epitide.storage.database.connection import open_store
 from epitide.storage.observations.reading import count_series, newest_dates, read_arrivals
 from epitide.storage.publications import furthest_origin
@@ -86,7 +84,7 @@ def first_run_vantages(workspace: Workspace, vantage: Vantage) -> list[Vantage]:
         return []
     count = _first_run_replays(workspace, vantage)
     if _is_monthly(workspace, vantage):
-        origins = MONTHS.first_day(_month_of(vantage.origin) + np.arange(-count, 0)).tolist()
+        origins = [_first_day(_month_of(vantage.origin) - back) for back in range(count, 0, -1)]
     else:
         origins = [vantage.origin - dt.timedelta(weeks=back) for back in range(count, 0, -1)]
     return _earlier_vantages(workspace, vantage, origins)
@@ -97,15 +95,19 @@ def _is_monthly(workspace: Workspace, vantage: Vantage) -> bool:
 
 
 def _month_of(day: dt.date) -> int:
-    return int(MONTHS.position(np.datetime64(day)))
+    """Not through `periods`, because a run with nothing new must not load NumPy."""
+    return 12 * day.year + day.month - 1
+
+
+def _first_day(month: int) -> dt.date:
+    return dt.date(month // 12, month % 12 + 1, 1)
 
 
 def _first_of_months(start: dt.date | None, end: dt.date, every_days: int) -> list[dt.date]:
     """With the step rounded to whole months."""
-    step, last = max(round(every_days / MEAN_MONTH_DAYS), 1), _month_of(end)
+    step, last = max(round(every_days * 12 / 365.25), 1), _month_of(end)
     first = _month_of(start - dt.timedelta(days=1)) + 1 if start else last - (BACKTEST_ORIGINS - 1) * step
-    origins: list[dt.date] = MONTHS.first_day(np.arange(first, last + 1, step)).tolist()
-    return origins
+    return [_first_day(month) for month in range(first, last + 1, step)]
 
 
 def _first_run_replays(workspace: Workspace, vantage: Vantage) -> int:

@@ -111,7 +111,9 @@ def with_totals_marked(
             faults.note(ProblemKind.TOTAL_ROW, f"'{total}' in '{source.stratum}' is the total, and is called '{ALL}'.")
         regions = _with_row_for_all(regions)
     codes = regions["region"].map(region_of)
-    if not source.is_line_list and (whole := _total_region(observations, set(codes[regions["aggregate"]]), faults)):
+    # Regions have no versions, so an archive's later values would reach earlier forecasts through this mark.
+    may_mark = not source.is_line_list and (source.as_of is None or source.total is not None)
+    if may_mark and (whole := _total_region(observations, set(codes[regions["aggregate"]]), faults)):
         regions = regions.assign(aggregate=regions["aggregate"] | (codes == whole))
         if source.parent is not None:
             regions["parent"] = regions["parent"].mask((codes == whole) & (regions["parent"] == source.parent))
