@@ -68,6 +68,6 @@ def test_days_are_not_taken_for_months(tmp_path):
 
 
 def test_a_line_list_is_counted_by_month(tmp_path):
-    rows = read(tmp_path, ["2023-12-03", "2023-12-09", "2024-02-11"], signal={"count_rows": True}, period="month")
+    rows = read(tmp_path, ["2023-12-03", "2023-12-09", "2024-02-29"], signal={"count_rows": True}, period="month")
     assert dated(rows) == ({"month"}, WINTER)
     assert rows["value"].tolist() == [2, 0, 1]
