@@ -23,7 +23,7 @@ _MONTH_OR_DAY: Final = re.compile(r"(\d{4})(0[1-9]|1[0-2])(\d\d)?")
 def is_analytics(document: Any) -> bool:
     if not (isinstance(document, dict) and isinstance(document.get("headers"), list) and "rows" in document):
         return False
-    return all(isinstance(header, dict) and "name" in header for header in document["headers"])
+    return all(isinstance(header, dict) and isinstance(header.get("name"), str) for header in document["headers"])
 
 
 class AnalyticsTable(GridTable):
@@ -39,7 +39,7 @@ class AnalyticsTable(GridTable):
         if not {"pe", "value"} <= set(columns) or any(len(row) != len(columns) for row in rows):
             raise BadDeliveryError("The DHIS2 response needs `pe` and `value` in every row. Ask for dimension=pe:...")
         metadata = [page.get("metaData") or {} for page in pages]
-        names = {id: item.get("name", id) for one in metadata for id, item in one.get("items", {}).items()}
+        names = {id: item.get("name") or id for one in metadata for id, item in one.get("items", {}).items()}
         dimensions = [header["name"] for header in pages[0]["headers"] if header.get("meta")]
         dimensions = dimensions or columns[: columns.index("value")]
         records = [dict(zip(columns, row, strict=True)) for row in rows]
