@@ -11,7 +11,7 @@ settings.load_profile("seeded")
 SLOW = (
     *("benchmarks/", "cli/test_kill", "cli/test_run", "operations/", "pipeline/", "record/", "service/", "studies/"),
     *("models/test_contract", "models/test_sird_clusters", "released/test_workspace"),
-    *("reports/test_awkward_names", "reports/test_site_browser", "reports/test_site_content"),
+    *("reports/test_awkward_names", "browser/", "reports/test_site_content"),
 )
 
 

@@ -12,6 +12,7 @@ from epitide.config.estimates import OutbreakSettings, QualitySettings, TrendSet
 from epitide.config.scenarios import Scenario, Ward
 from epitide.config.seasons import SeasonRule
 from epitide.config.sources import PresetSettings, SignalSettings, SourceSettings
+from epitide.translation import ENGLISH, languages
 from epitide.vocabulary import Weekday
 
 
@@ -64,6 +65,8 @@ class TrainingSettings(Settings):
 class Config(Settings):
     title: str | None = None
     """The heading of the pages and notices. Left out, the title that the presets share, or "Epidemic forecast"."""
+    language: str = ENGLISH
+    """The language of the pages and the briefing: `en`, `es`, `fr` or `pt`."""
     timezone: Timezone = "UTC"
     """The IANA time zone that decides which day it is."""
     presets: dict[str, PresetSettings] = Field(default_factory=dict)
@@ -90,6 +93,13 @@ class Config(Settings):
     overrides: list[Override] = Field(default_factory=list)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Settings by model name; each forecaster validates its own."""
+
+    @field_validator("language")
+    @classmethod
+    def _has_catalogue(cls, language: str) -> str:
+        if language not in languages():
+            raise ValueError(f"the pages have no translation '{language}'. Choose from {', '.join(languages())}.")
+        return language
 
     @field_validator("overrides")
     @classmethod

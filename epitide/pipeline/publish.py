@@ -35,6 +35,7 @@ from epitide.storage.forecasts import read_forecasts, read_weights
 from epitide.storage.waves import read_wave_events, read_waves
 from epitide.strata import region_of, split_keys
 from epitide.tables import OUTBREAKS, PROJECTIONS, empty, problem_table
+from epitide.translation import speaking
 from epitide.vocabulary import ENSEMBLE
 
 logger = logging.getLogger(__name__)
@@ -191,4 +192,5 @@ def _write(folder: Path, data: KnownData, public: PublicTables) -> None:
     now = dt.datetime.now(dt.UTC).replace(microsecond=0)
     text = json.dumps({**manifest, "published_at": now.isoformat()}, indent=2, default=str)
     (folder / publications.MANIFEST_NAME).write_text(text + "\n", encoding="utf-8")
-    write_site(site_content(data, public, folder, now, ACCURACY_DAYS), folder)
+    with speaking(data.workspace.config.language):
+        write_site(site_content(data, public, folder, now, ACCURACY_DAYS), folder)

@@ -215,7 +215,8 @@ def test_awkward_names_stay_text_and_never_become_paths(publish, tmp_path):
     assert site.columns["name"] == AWKWARD_NAMES
     assert all(name in site.section("gaps") for name in AWKWARD_NAMES)
     written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*") if path.parent.name != "assets"}
-    assert written == {*(f"site/{page}.html" for page in PAGES), "site/data/0-0.js", "site/data/table-0.js"}
+    data = (f"site/data/{name}.js" for name in ("0-0", "table-0", "publication"))
+    assert written == {*(f"site/{page}.html" for page in PAGES), *data}
 
 
 def test_everything_that_the_page_loads_is_beside_it(publish, panel):

@@ -33,6 +33,7 @@ _DATA: Final = {"timezone", "presets", "sources", "signals", "quality", "calenda
 _SHOWN: Final = {
     *_DATA,
     "title",
+    "language",
     "publishing",
     "training",
     "tuning",

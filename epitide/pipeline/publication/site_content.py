@@ -80,6 +80,7 @@ def site_content(
         accuracy_days=accuracy_days,
         problems=tables["problems"],
         downloads={name: [f"{name}.csv", f"{name}.parquet"] for name in tables},
+        publication=manifest["publication"],
         period=period,
         stale=manifest["stale"],
         caveats=manifest["caveats"],

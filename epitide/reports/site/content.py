@@ -118,6 +118,7 @@ class Content:
     `forecasts` can hold an earlier origin for the regions that a partial run carried forward.
     `accuracy` is `summarise_scores` by signal, period, mode and revised, over the last `accuracy_days` days.
     `downloads` maps a table's name to its files, which sit beside the pages.
+    `publication` is the name of the pages' folder.
     `period` is the shortest in which forecast data arrives, which decides when it is old.
     `stale` holds a sentence for each source whose data had not come in time.
     `caveats` holds, by model, a sentence that must be shown wherever that model's or the ensemble's scores are.
@@ -144,6 +145,7 @@ class Content:
     accuracy_days: int
     problems: pd.DataFrame
     downloads: Mapping[str, Sequence[str]]
+    publication: str = ""
     period: Period = "day"
     stale: Sequence[str] = ()
     caveats: Mapping[str, str] = field(default_factory=dict)

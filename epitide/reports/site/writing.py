@@ -1,5 +1,7 @@
 """Write the static site. It opens from disk or from any web server, and makes no outside request."""
 
+import inspect
+import json
 from functools import cache
 from pathlib import Path
 from typing import Any, Final
@@ -10,6 +12,7 @@ import pandas as pd
 from epitide.reports.rendering import PLOTLY_SCRIPT, STATIC, environment
 from epitide.reports.site import wording
 from epitide.reports.site.content import Content
+from epitide.reports.site.messages import script_messages
 from epitide.reports.site.pages import overview
 from epitide.reports.site.pages.accuracy import accuracy_reports, weight_plots
 from epitide.reports.site.pages.alarms import describe_alarm, link_to, morning_list
@@ -28,6 +31,7 @@ from epitide.reports.site.views import (
     strata_view,
 )
 from epitide.strata import region_of
+from epitide.translation import language
 from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS
 from epitide.wording import counted
 
@@ -42,6 +46,8 @@ def write_site(content: Content, folder: Path) -> None:
     for asset in [*STATIC.iterdir(), PLOTLY_SCRIPT]:
         (folder / "assets" / asset.name).write_bytes(asset.read_bytes())
     (folder / "data").mkdir(exist_ok=True)
+    (folder / "assets" / "messages.js").write_text(f"const MESSAGES = {json.dumps(script_messages())};\n")
+    (folder / "data" / "publication.js").write_text(f'siteData["publication"]={json.dumps(content.publication)};\n')
     summaries, views = [], []
     for view in (of_totals := signal_views(content)):
         summary, changes = _write_data(view, folder / "data")
@@ -55,10 +61,12 @@ def write_site(content: Content, folder: Path) -> None:
     signals = dict.fromkeys([*(one.view.name for one in summaries), *(report.signal for report in reports)])
     shown: dict[str, Any] = {
         "content": content,
+        "language": language().replace("_", "-"),
         "names": names,
         "age_days": (content.published_at.date() - content.newest_observation).days,
         "fresh_for_days": FRESH_FOR_DAYS[content.period],
         "site": {
+            "publication": content.publication,
             "origin": content.origin.isoformat(),
             "simulated": content.simulated,
             "regionsPerFile": REGIONS_PER_FILE,
@@ -95,8 +103,8 @@ def _write_data(view: SignalView, folder: Path) -> tuple[overview.RegionSummary,
 def _templates() -> jinja2.Environment:
     templates = environment()
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    filters = ("change", "label", "listed", "long_date", "number", "percent", "period_name", "ratio", "short_date")
-    templates.filters.update({name: getattr(wording, name) for name in filters})
+    for name, function in inspect.getmembers(wording, inspect.isfunction):
+        templates.filters[name] = function
     templates.filters.update(calendar_label=calendar_label, counted=counted, describe_alarm=describe_alarm)
     templates.globals.update(
         link_to=link_to,

@@ -16,11 +16,32 @@ function element(tag, attributes, ...children) {
   return node;
 }
 
-const WHOLE = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
-const THREE_FIGURES = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 3 });
+const LOCALE = document.documentElement.lang;
+const withValues = (message, values) => message.replace(/\{(\w+)\}/g, (_, name) => values[name]);
+const _ = (message, values = {}) => withValues(MESSAGES.texts[message] ?? message, values);
+// Marks a constant for the catalogues. `_` translates it where it is used.
+const N_ = (message) => message;
 
-const ONE_DECIMAL = new Intl.NumberFormat("en-GB", { minimumFractionDigits: 1, maximumFractionDigits: 1 });
-const formatRate = (per100k) => (per100k == null ? "–" : per100k > 0 && per100k < 0.05 ? "<0.1" : ONE_DECIMAL.format(per100k));
+/** `{count}` is filled in. */
+function ngettext(singular, plural, count, values = {}) {
+  const form = MESSAGES.forms[count < 100 ? Math.round(count) : 100 + (Math.round(count) % 100)];
+  const message = MESSAGES.texts[singular]?.[form] ?? (count === 1 ? singular : plural);
+  return withValues(message, { count: WHOLE.format(count), ...values });
+}
+
+// As on the server, thousands are always grouped.
+const numberFormat = (options) => new Intl.NumberFormat(LOCALE, { useGrouping: "always", ...options });
+const WHOLE = numberFormat({ maximumFractionDigits: 0 });
+const THREE_FIGURES = numberFormat({ maximumSignificantDigits: 3 });
+const ONE_DECIMAL = numberFormat({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
+const TWO_DECIMALS = numberFormat({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+
+const formatPercent = (pct) => _("{number}%", { number: WHOLE.format(pct) });
+
+function formatRate(per100k) {
+  if (per100k == null) return "–";
+  return per100k > 0 && per100k < 0.05 ? `<${ONE_DECIMAL.format(0.1)}` : ONE_DECIMAL.format(per100k);
+}
 
 // A hidden count arrives as a stand-in, which is the same for all of them.
 const isHidden = (value, { hiddenBelow }) => value != null && value !== 0 && Math.abs(value) < hiddenBelow;
@@ -38,8 +59,8 @@ function formatForecast(value, view) {
 
 function formatChange(pct) {
   if (pct == null) return "–";
-  const size = `${WHOLE.format(Math.abs(pct))}%`;
-  if (size === "0%") return size;
+  const size = formatPercent(Math.abs(pct));
+  if (size === formatPercent(0)) return size;
   return element("span", { class: pct > 0 ? "up" : "down" }, `${pct > 0 ? "+" : "−"}${size}`);
 }
 
@@ -47,34 +68,15 @@ const counted = (count, noun) => `${WHOLE.format(count)} ${noun}${count === 1 ? 
 const small = (text) => element("small", {}, text);
 const tag = (text, tone = "") => element("span", { class: `tag ${tone}` }, text);
 
-const SHORT_DATE = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
-const shortDate = (date) => SHORT_DATE.format(new Date(date)).replace("Sept", "Sep");
-const fullDate = (date) => `${shortDate(date)} ${date.slice(0, 4)}`;
+// Plain `en` would put the month first.
+const dateFormat = (options) => {
+  const format = new Intl.DateTimeFormat(LOCALE === "en" ? "en-GB" : LOCALE, { ...options, timeZone: "UTC" });
+  return (date) => format.format(new Date(date)).replace(/\bSept\b/, "Sep");
+};
+const shortDate = dateFormat({ day: "numeric", month: "short" });
+const fullDate = dateFormat({ day: "numeric", month: "short", year: "numeric" });
+const monthName = dateFormat({ month: "long", year: "numeric" });
 const addDays = (date, days) => new Date(Date.parse(date) + days * DAY_MS).toISOString().slice(0, 10);
-
-const loadedScripts = new Map();
-
-function loadScript(src) {
-  if (!loadedScripts.has(src)) {
-    const loading = new Promise((onload, reject) => {
-      const onerror = () => {
-        loadedScripts.delete(src);
-        reject(new Error(`${src} could not be loaded. Keep this page in the folder that it was published in.`));
-      };
-      document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
-    });
-    loadedScripts.set(src, loading);
-  }
-  return loadedScripts.get(src);
-}
-
-// The files in data/ add themselves to this.
-const siteData = {};
-
-async function loadData(name) {
-  await loadScript(`data/${name}.js`);
-  return siteData[name];
-}
 
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").replaceAll("’", "'").toLowerCase();
 
@@ -96,56 +98,43 @@ const ARROWS = { rising: "▲ ", "likely rising": "△ ", "likely falling": "▽
 const trendBadge = ({ direction, trendWords }) =>
   element("span", { class: direction.replace(" ", "-") }, (ARROWS[direction] ?? "") + trendWords);
 
-function waveTag({ wave, waveWords }) {
-  return tag(waveWords, waveWords.endsWith("again") ? "provisional" : wave.replace("_", "-"));
-}
+const waveTag = ({ wave, waveWords, waveDoubted }) =>
+  tag(waveWords, wave === "past_peak" && waveDoubted ? "provisional" : wave.replace("_", "-"));
 
 function paceOf({ direction, doublingDays, halvingDays }) {
-  const [verb, days] = direction === "rising" ? ["doubling", doublingDays] : ["halving", halvingDays];
-  const isClear = ["rising", "falling"].includes(direction) && days != null && days <= LONGEST_DOUBLING_DAYS;
-  return isClear ? `${verb} in ${counted(days, "day")}` : null;
+  const days = direction === "rising" ? doublingDays : direction === "falling" ? halvingDays : null;
+  if (days == null || days > LONGEST_DOUBLING_DAYS) return null;
+  return direction === "rising"
+    ? ngettext("doubling in {count} day", "doubling in {count} days", days)
+    : ngettext("halving in {count} day", "halving in {count} days", days);
 }
-
-const MONTH_NAME = new Intl.DateTimeFormat("en-GB", { month: "long", year: "numeric", timeZone: "UTC" });
-const monthName = (date) => MONTH_NAME.format(new Date(date));
 
 // A trend over more than a week can point the other way from the change in one.
-const trendNotes = (region) => present([paceOf(region), region.spanDays > 7 ? `from ${region.spanDays}-day totals` : null]);
+const trendNotes = (region) =>
+  present([paceOf(region), region.spanDays > 7 ? _("from {days}-day totals", { days: region.spanDays }) : null]);
 
-// Nothing is known beyond a forecast's outermost quantiles.
-function formatChance(probability, atMost = "at most ", atLeast = "at least ") {
+/** Nothing is known beyond a forecast's outermost quantiles. A table has signs in place of the words. */
+function formatChance(probability, inSigns = false) {
   if (probability == null) return "–";
-  return `${probability <= 0.01 ? atMost : probability >= 0.99 ? atLeast : ""}${WHOLE.format(100 * probability)}%`;
+  const chance = formatPercent(100 * probability);
+  if (probability <= 0.01) return inSigns ? `≤${chance}` : _("at most {chance}", { chance });
+  if (probability >= 0.99) return inSigns ? `≥${chance}` : _("at least {chance}", { chance });
+  return chance;
 }
 
-// The address holds the signal and the region, so that a view can be shared.
-const address = () => new URLSearchParams(location.hash.slice(1));
-const linkTo = (view, region) => `region.html#${new URLSearchParams({ signal: view.key, region })}`;
-
-function changeAddress(name, value) {
-  const changed = address();
-  changed.set(name, value);
-  location.hash = changed;
+/** Each table that is wider than its box says so. */
+function hintAtScrolling() {
+  for (const box of $$(".scroll")) {
+    if (!box.previousElementSibling?.matches(".scroll-hint")) {
+      box.before(element("p", { class: "scroll-hint", hidden: "" }, _("Scroll the table sideways for more →")));
+      for (const part of [box, ...box.children]) WIDTHS.observe(part);
+    }
+    box.previousElementSibling.hidden = box.scrollWidth <= box.clientWidth + 1;
+  }
 }
 
-function showFailure(error) {
-  Object.assign($("#failure"), { hidden: false, textContent: error.message });
-}
-
-/** Call `show` with the signal in the address, now and whenever the address changes. */
-function followSignal(show) {
-  const tabs = $$("#signal input");
-  const follow = () => {
-    const chosen = tabs.find(({ value }) => value === address().get("signal")) ?? tabs[0];
-    if (chosen) chosen.checked = true;
-    for (const part of $$("[data-signal]")) part.hidden = part.dataset.signal !== chosen.value;
-    $("#failure").hidden = true;
-    show(chosen?.value).catch(showFailure);
-  };
-  $("#signal")?.addEventListener("change", ({ target }) => changeAddress("signal", target.value));
-  addEventListener("hashchange", follow);
-  follow();
-}
+const WIDTHS = new ResizeObserver(() => requestAnimationFrame(hintAtScrolling));
+WIDTHS.observe(document.body);
 
 // The page may be opened, or left open, long after it was published.
 function showAge() {
@@ -153,7 +142,7 @@ function showAge() {
   const now = new Date();
   const today = Date.UTC(now.getFullYear(), now.getMonth(), now.getDate());
   const days = Math.max(Number(age), (today - Date.parse(newest)) / DAY_MS);
-  $("#age").textContent = WHOLE.format(days);
+  $("#stale strong").textContent = ngettext("This data is {count} day old.", "This data is {count} days old.", days);
   $("#stale").hidden = days <= Number(freshFor);
 }
 

@@ -66,5 +66,5 @@ async function drawFigures() {
   for (const figure of inSight()) await drawFigure(figure);
 }
 
-followSignal(drawFigures);
+followAddress(drawFigures);
 DARK.addEventListener("change", drawFigures);

@@ -4,7 +4,7 @@
 const table = new RegionTable();
 let wantedView;
 
-followSignal(async (key) => {
+followAddress(async (key) => {
   const view = (wantedView = site.views.find((each) => each.key === key));
   await loadRegions(view);
   if (view === wantedView) table.show(view);

@@ -136,10 +136,10 @@ $("#finder").addEventListener("change", ({ target }) => {
   Object.assign($("#missing"), { hidden: Boolean(found) || !words, textContent: `No region matches “${target.value}”.` });
   if (!found) return;
   target.value = "";
-  changeAddress("region", found.region);
+  changeAddress({ region: found.region });
 });
 
-$("#strata").addEventListener("change", ({ target }) => changeAddress("stratum", target.value));
+$("#strata").addEventListener("change", ({ target }) => changeAddress({ stratum: target.value }));
 $("#download").addEventListener("click", () => state.view && download());
 DARK.addEventListener("change", () => window.Plotly && drawAll());
-followSignal(choose);
+followAddress(choose);

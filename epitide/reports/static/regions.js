@@ -89,7 +89,7 @@ function columnsOf(view) {
       title: "Chance",
       note: "of a rise",
       value: (region) => region.rise,
-      cell: (region) => [formatChance(region.rise, "≤", "≥")],
+      cell: (region) => [formatChance(region.rise, true)],
     },
     {
       id: "wave",

@@ -158,6 +158,7 @@ def write_region_table(summary: RegionSummary, folder: Path) -> None:
         "rise": plain(table["rise"], 2),
         "trendWords": [label(words) for words in table["trend_words"]],
         "waveWords": table["wave_words"].tolist(),
+        "waveDoubted": table["wave_doubt"].notna().tolist(),
         "latestDate": table["latest_date"].tolist(),
         **{name: table[name].tolist() for name in ("direction", "wave", "warnings", "fallback", "aggregate")},
     }
