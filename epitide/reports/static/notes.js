@@ -3,7 +3,6 @@
 
 const paragraph = (...parts) => element("p", {}, ...parts);
 const fact = (title, text) => element("li", {}, element("b", {}, `${title}: `), text);
-const percent = (share) => `${WHOLE.format(100 * share)}%`;
 
 const periodName = (date, period) =>
   period === "month" ? monthName(date) : `${period === "week" ? "the week to " : ""}${shortDate(date)}`;
@@ -115,15 +114,6 @@ function showAlarms(view, { outbreaks }) {
   };
   const note = "The newest count as reported, and the last alarms of the past year.";
   fill("alarms", [paragraph(note), element("ul", { class: "changes" }, ...outbreaks.map(item))]);
-}
-
-function showRecord(view, { record }) {
-  const sentence = ({ basis, forecasts, relative_wis: relative, coverage_95: held }) => {
-    const error = relative == null ? "" : `the error was ${percent(Math.abs(relative - 1))} ${relative <= 1 ? "smaller" : "larger"} than the baseline’s, and `;
-    return fact(basis, `over ${counted(forecasts, `${view.mainPeriod}ly forecast`)} that all models made, ${error}the 95% range held ${percent(held)} of the outcomes.`);
-  };
-  const none = view.hiddenBelow ? "There is no score that can be shown." : "No forecast has been scored yet.";
-  fill("record", [record.length ? element("ul", { class: "changes" }, ...record.map(sentence)) : paragraph(none)]);
 }
 
 function showProblems({ problems }) {

@@ -17,11 +17,12 @@ from epitide.panel import Dates, Floats, Signal, weekday_of
 from epitide.reports.site.drawing import DECIMALS, by_row, plain, write_script
 from epitide.reports.site.pages.alarms import outbreak_notes
 from epitide.reports.site.pages.overview import RegionSummary, share
+from epitide.reports.site.pages.record import record_notes
 from epitide.reports.site.pages.scenarios import bed_notes, scenario_notes
 from epitide.reports.site.pages.seasons import season_notes
 from epitide.reports.site.views import SHOWN_QUANTILES, SignalView, dates_of
 from epitide.reports.site.weeks import weekly_signal, whole_weeks
-from epitide.reports.site.wording import basis, label
+from epitide.reports.site.wording import label
 from epitide.vocabulary import ENSEMBLE, Kind, Period
 
 REGIONS_PER_FILE: Final = 40
@@ -156,7 +157,7 @@ def _region_notes(summary: RegionSummary, changes: pd.DataFrame | None) -> list[
         "events": _events(view),
         "crossings": by_row(highest_chances(view, view.content.crossings), _CROSSING_COLUMNS),
         "outbreaks": by_row(outbreak_notes(view), ["date", "period", "observed", "expected", "limit", "alarm"]),
-        "record": _records(view),
+        "record": record_notes(view),
         "scenarios": scenario_notes(view),
         "beds": bed_notes(view),
     }
@@ -215,15 +216,4 @@ def _events(view: SignalView) -> defaultdict[int, list[tuple[str, str, str]]]:
         title = label(name)
         for row, start, stop in zip(rows.tolist(), starts.tolist(), stops.tolist(), strict=True):
             found[row].append((title, firsts[start], lasts[stop - 1]))
-    return found
-
-
-def _records(view: SignalView) -> defaultdict[int, list[dict[str, Any]]]:
-    found: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
-    for board in view.content.leaderboards:
-        if board.signal == view.name:
-            regions = board.by["region"].assign(signal=view.name, basis=basis(board.mode, board.revised))
-            rows = view.rows_of(regions[regions["model"] == ENSEMBLE])
-            for row, records in by_row(rows, ["basis", "forecasts", "relative_wis", "coverage_95"]).items():
-                found[row] += records
     return found
