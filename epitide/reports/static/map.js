@@ -1,0 +1,2 @@
+// The map of the overview.
+"use strict";
