@@ -10,7 +10,7 @@ import jinja2
 import pandas as pd
 
 from epitide.reports.rendering import PLOTLY_SCRIPT, STATIC, environment
-from epitide.reports.site import wording
+from epitide.reports.site import model_words, problem_words, wording
 from epitide.reports.site.content import Content
 from epitide.reports.site.messages import script_messages
 from epitide.reports.site.pages import overview
@@ -106,7 +106,9 @@ def _templates() -> jinja2.Environment:
     for name, function in inspect.getmembers(wording, inspect.isfunction):
         templates.filters[name] = function
     templates.filters.update(calendar_label=calendar_label, counted=counted, describe_alarm=describe_alarm)
+    templates.filters.update(describe_model=model_words.describe, problem_title=problem_words.title)
     templates.globals.update(
+        explain=problem_words.explain,
         link_to=link_to,
         sparkline_weeks=overview.SPARKLINE_WEEKS,
         recent_problem_days=RECENT_PROBLEM_DAYS,
