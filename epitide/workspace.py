@@ -52,6 +52,11 @@ class Workspace:
 
         return self._config or read_config(self.config_file)
 
+    @property
+    def boundaries(self) -> Path | None:
+        location = self.config.map.boundaries
+        return self.root / Path(location).expanduser() if location else None
+
     def today(self) -> dt.date:
         return dt.datetime.now(ZoneInfo(self.config.timezone)).date()
 

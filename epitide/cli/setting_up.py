@@ -87,7 +87,9 @@ def _column(help: str, *flag: str) -> Any:
 
 def add(
     context: typer.Context,
-    location: Annotated[str, typer.Argument(metavar="FILE_OR_URL", help="File, API or database.", show_default=False)],
+    location: Annotated[
+        str | None, typer.Argument(metavar="FILE_OR_URL", help="File, API or database.", show_default=False)
+    ] = None,
     workspace: WorkspaceOption = Path(),
     date: Annotated[str | None, _column("The column of dates.")] = None,
     region: Annotated[str | None, _column("The column of region codes.")] = None,
@@ -192,6 +194,9 @@ def add(
         str | None, typer.Option(metavar="zero|unknown", help="What a row that the table leaves out stands for.")
     ] = None,
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="The source's name. Default: the file's.")] = None,
+    boundaries: Annotated[
+        str | None, typer.Option(metavar="FILE", help="GeoJSON or TopoJSON for the map, with a source or alone.")
+    ] = None,
 ) -> None:
     """Declare a file or URL as a source, ingest it, and say what was understood.
 
@@ -201,6 +206,12 @@ def add(
 
     # Each parameter that is named after a source's setting gives that setting.
     settings = {key: value for key, value in locals().items() if key in SourceSettings.model_fields}
+    if location is None:
+        if boundaries is None or any(words[0] != "--boundaries" for words in dialogue.given_options(context)):
+            context.fail("Missing argument 'FILE_OR_URL'.")
+        _add_boundaries(Workspace(workspace), boundaries)
+        messages.print(f"Next: {_command('run', Workspace(workspace))}")
+        return
     if not any((date, date_after, dates_across, region, regions_across, signals, covariates, signals_from, count)):
         file = {key: settings[key] for key in _FILE_OPTIONS if settings[key]}
         _propose(context, Workspace(workspace), location, file)
@@ -226,6 +237,18 @@ def add(
         _state(settings.get("signals", {}), "kind", kinds, get_args(Kind))
         _state(settings.get("signals", {}), "disease", diseases)
         _add_source(Workspace(workspace), name, settings)
+    if boundaries is not None:
+        _add_boundaries(Workspace(workspace), boundaries)
+    messages.print(f"Next: {_command('run', Workspace(workspace))}")
+
+
+def _add_boundaries(workspace: Workspace, location: str) -> None:
+    from epitide.operations.boundaries import add_boundaries
+
+    summary, *details = add_boundaries(workspace, location)
+    results.print(summary)
+    for line in details:
+        results.print(f"  {line}")
 
 
 def _range(text: str) -> list[float]:
@@ -335,7 +358,6 @@ def _add_source(workspace: Workspace, name: str | None, settings: dict[str, Any]
         warn(problem.detail)
     if len(outcome.problems) > PROBLEMS_SHOWN:
         warn(f"`epitide export problems` lists all {len(outcome.problems):,} problems.")
-    messages.print(f"Next: {_command('run', workspace)}")
 
 
 def _pairs(option: str, given: list[str] | None) -> dict[str, list[str]]:

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 
 from epitide.config import operating
 from epitide.config.base import Name, Settings, Timezone
+from epitide.config.boundaries import MapSettings
 from epitide.config.dated import CalendarSettings, Override, new_codes
 from epitide.config.estimates import OutbreakSettings, QualitySettings, TrendSettings, WaveSettings
 from epitide.config.scenarios import Scenario, Ward
@@ -83,6 +84,7 @@ class Config(Settings):
     seasons: list[SeasonRule] = Field(default_factory=list)
     calendar: CalendarSettings = CalendarSettings()
     publishing: operating.PublishingSettings = operating.PublishingSettings()
+    map: MapSettings = MapSettings()
     schedule: operating.ScheduleSettings = operating.ScheduleSettings()
     late_data: operating.LateDataSettings = operating.LateDataSettings()
     notifications: operating.NotificationSettings = operating.NotificationSettings()

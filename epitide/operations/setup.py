@@ -1,6 +1,7 @@
 """Making a workspace: declaring its sources and presets, or those of a simulated epidemic."""
 
 import datetime as dt
+import json
 import logging
 import re
 import tempfile
@@ -19,6 +20,7 @@ from epitide.config.file import ConfigDraft
 from epitide.config.sources import FileSettings, Meaning, SourceSettings
 from epitide.errors import InputError
 from epitide.models.simulation import simulate
+from epitide.models.simulation.land import invent_boundaries
 from epitide.operations.conventions import Conventions, ReadAgain
 from epitide.operations.meanings import Confirm, Meanings, take_guess
 from epitide.pipeline.ingest import IngestOutcome, ingest_source, reporting_failures
@@ -186,6 +188,8 @@ def set_up_demo(workspace: Workspace, seed: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     simulation.reports.to_csv(folder / "reports.csv", index=False)
     simulation.regions.to_csv(folder / "regions.csv", index=False)
+    (folder / "boundaries.geojson").write_text(json.dumps(invent_boundaries(simulation.regions["region"].tolist())))
+    draft.set_key("map", "boundaries", "simulated/boundaries.geojson")
     common = {"credit": _CREDIT, "simulated": True, "region": "region"}
     signals = {name: {"column": name} for name in simulation.final}
     draft.set_top_key("title", "A simulated epidemic")

@@ -4,7 +4,7 @@ import datetime as dt
 import json
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from epitide.errors import InputError
 from epitide.fingerprint import digest, fingerprint
 from epitide.models.registry import caveats_of
 from epitide.pipeline.analyses import dispensable
+from epitide.pipeline.boundaries import published_boundaries
 from epitide.pipeline.detect import current_trends
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import late_sources
@@ -25,6 +26,7 @@ from epitide.pipeline.score import published_scores
 from epitide.pipeline.seasons import SEASON_TABLES, published_seasons
 from epitide.problems import Problem, ProblemKind
 from epitide.reports.exports.tables import is_projection, long_forecasts, write_csv, write_parquet
+from epitide.reports.site.boundaries import Boundaries
 from epitide.reports.site.writing import write_site
 from epitide.storage import publications
 from epitide.storage.batches import Batch, completing, list_batches, numbers
@@ -91,6 +93,8 @@ def publish(data: KnownData, batch: Batch) -> Published:
         why = " ".join(reasons.unique()[:3])
         raise InputError(f"No region can be forecast from {origin}, so nothing was published. {why}")
     stored = _with_projections(stored, data, manifest["models"][-1], failures)
+    if boundaries := published_boundaries(workspace, data.regions, failures):
+        manifest["map"] = fingerprint(repr(boundaries))
     stored["problems"] = pd.concat([stored["problems"], problem_table(failures)], ignore_index=True)
     manifest["failed_analyses"] = [failure.detail for failure in failures]
     # A voided publication keeps its name and its warning, even if the corrected data gives the same content.
@@ -98,7 +102,7 @@ def publish(data: KnownData, batch: Batch) -> Published:
     folder = workspace.published / name
     if is_new := not folder.exists():
         with scratch_folder(workspace) as scratch:
-            _write(scratch / name, data, PublicTables(data, stored, {"publication": name, **manifest}))
+            _write(scratch / name, data, PublicTables(data, stored, {"publication": name, **manifest}), boundaries)
             move_into_place(scratch / name, folder)
     with publications.moving_latest(workspace):
         is_overtaken = origin < (publications.latest_origin(workspace) or origin)
@@ -178,7 +182,7 @@ def _for_spreadsheets(name: str, table: pd.DataFrame) -> pd.DataFrame:
     return table[table["alarm"]] if name == "outbreaks" and len(table) > _SPREADSHEET_ROWS else table
 
 
-def _write(folder: Path, data: KnownData, public: PublicTables) -> None:
+def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boundaries | None) -> None:
     folder.mkdir()
     stored, manifest = {name: split_keys(table) for name, table in public.tables.items()}, public.manifest
     forecasts = stored["forecasts"]
@@ -193,4 +197,4 @@ def _write(folder: Path, data: KnownData, public: PublicTables) -> None:
     text = json.dumps({**manifest, "published_at": now.isoformat()}, indent=2, default=str)
     (folder / publications.MANIFEST_NAME).write_text(text + "\n", encoding="utf-8")
     with speaking(data.workspace.config.language):
-        write_site(site_content(data, public, folder, now, ACCURACY_DAYS), folder)
+        write_site(replace(site_content(data, public, folder, now, ACCURACY_DAYS), boundaries=boundaries), folder)

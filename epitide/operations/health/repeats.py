@@ -57,11 +57,22 @@ class RunRequest:
         latest = self._workspace.latest
         with open_store(self._workspace) as db:
             marks = ledger_marks(db)
-        return digest(self._asked, marks, read_manifest(latest), (latest / "index.html").is_file()).encode()
+        has_pages = (latest / "index.html").is_file()
+        return digest(self._asked, marks, read_manifest(latest), has_pages, _map_version(self._workspace)).encode()
 
     def _last_run(self) -> int:
         with open_store(self._workspace) as db:
             return max((int(run["run"]) for run in recent_runs(db, 1)), default=0)
+
+
+def _map_version(workspace: Workspace) -> tuple[int, int] | None:
+    if workspace.boundaries is None:
+        return None
+    try:
+        status = workspace.boundaries.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
 
 
 def _has_more_to_do(workspace: Workspace) -> bool:

@@ -54,8 +54,9 @@ def _copy(workspace: Workspace, copy: Workspace) -> None:
 
 
 def _local_files(workspace: Workspace) -> set[Path]:
-    """The sources and mirrors that lie inside the workspace."""
+    """The sources, mirrors and boundaries that lie inside the workspace."""
     sources = load_catalog(workspace.config).sources.values()
     places = [place for source in sources for place in source.mirrors or [source.location] if not is_url(place)]
+    places += filter(None, [workspace.config.map.boundaries])
     paths = {Path(os.path.normpath(workspace.root / Path(place).expanduser())) for place in places}
     return {path for path in paths if workspace.root in path.parents}

@@ -11,6 +11,7 @@ from epitide import tables
 from epitide.config.dated import Override
 from epitide.config.estimates import TrendSettings
 from epitide.panel import Dates, Floats, Panel
+from epitide.reports.site.boundaries import Boundaries
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.vocabulary import Disease, Mode, Period
 
@@ -166,6 +167,7 @@ class Content:
     projections: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     seasons: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     outbreaks: pd.DataFrame = field(default_factory=lambda: tables.empty(tables.OUTBREAKS))
+    boundaries: Boundaries | None = None
 
     @property
     def adjustments(self) -> str:

@@ -18,6 +18,7 @@ from epitide.reports.site.pages.accuracy import accuracy_reports, weight_plots
 from epitide.reports.site.pages.alarms import describe_alarm, link_to, morning_list
 from epitide.reports.site.pages.data import correlation_plot, grouped_problems, learning_plots, problem_kinds
 from epitide.reports.site.pages.headlines import summarise
+from epitide.reports.site.pages.map import write_map
 from epitide.reports.site.pages.news import NEW_WAVE_DAYS, RECENT_DAYS, forecast_changes_since
 from epitide.reports.site.pages.region import REGIONS_PER_FILE, write_chart_data
 from epitide.reports.site.states import CLEAR_CHANGE_PCT
@@ -55,6 +56,7 @@ def write_site(content: Content, folder: Path) -> None:
         views.append(overview.describe_view(summary))
         if strata := strata_view(view, len(of_totals) + view.number):
             views[-1]["strata"] = overview.describe_view(_write_data(strata, folder / "data")[0])
+    write_map(content.boundaries, of_totals, folder / "data")
     names, problems, previous = region_names(content), content.problems, content.previous
     is_gap = problems["kind"].isin(FORECAST_GAPS)
     reports = accuracy_reports(content)
