@@ -3,7 +3,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 
-.PHONY: install demo check test lint
+.PHONY: install demo catalogues check test lint
 
 install: .venv/installed
 
@@ -15,6 +15,10 @@ install: .venv/installed
 
 demo: install
 	$(BIN)/epitide demo
+
+# Brings the catalogues up to date with the pages' messages. ADD=de starts a new one.
+catalogues: install
+	$(BIN)/python docs/catalogues.py $(ADD)
 
 lint: install
 	$(BIN)/ruff check .

@@ -21,7 +21,7 @@ from epitide.config.estimates import TrendSettings
 from epitide.models.detection.trend import estimate_trends, rt_history
 from epitide.models.evaluation.scores import score_forecasts, summarise_scores
 from epitide.panel import Panel, week_end_of
-from epitide.pipeline.score import leaderboards
+from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.reports.site.content import Content, Previous, RtBand
 from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.writing import write_site

@@ -30,6 +30,11 @@ def language() -> str:
     return _language.get()
 
 
+def is_english() -> bool:
+    """Sentences that a run has stored are English, so a page in another language says less."""
+    return language() == ENGLISH
+
+
 @contextmanager
 def speaking(language: str) -> Iterator[None]:
     token = _language.set(language)

@@ -192,6 +192,7 @@ def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boun
         with (folder / f"{name}.csv").open("wb") as file:
             write_csv(_for_spreadsheets(name, table), file)
     others = {name: table for name, table in stored.items() if name != "forecasts"}
+    others |= {name: split_keys(table) for name, table in public.history().items()}
     write_snapshot(folder / SNAPSHOT_NAME, {"forecast_quantiles": forecasts, **others})
     now = dt.datetime.now(dt.UTC).replace(microsecond=0)
     text = json.dumps({**manifest, "published_at": now.isoformat()}, indent=2, default=str)

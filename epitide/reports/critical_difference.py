@@ -5,6 +5,8 @@ from collections.abc import Mapping
 
 from markupsafe import Markup
 
+from epitide.translation import _, decimal
+
 _AXIS_WIDTH = 220
 _ROW_HEIGHT = 24
 _TOP = 52
@@ -31,7 +33,7 @@ def critical_difference_diagram(
     start, end = x(mean_ranks[control] - critical_difference), x(mean_ranks[control] + critical_difference)
     parts = [
         _element("rect", x=start, y=_TOP - 6, width=round(end - start, 1), height=bottom - _TOP + 6, opacity=0.14),
-        _element("text", "Mean rank (1 is best)", x=(left + right) / 2, y=14, text_anchor="middle"),
+        _element("text", _("Mean rank (1 is best)"), x=(left + right) / 2, y=14, text_anchor="middle"),
         _line(left, _TOP - 6, right, _TOP - 6),
     ]
     for tick in range(1, len(ranked) + 1, math.ceil(len(ranked) / _MOST_TICKS)):
@@ -42,7 +44,8 @@ def critical_difference_diagram(
     for row, (model, rank) in enumerate(ranked):
         y, gap = _TOP + _ROW_HEIGHT * (row + 0.5), rank - mean_ranks[control]
         differs = significant and abs(gap) >= critical_difference
-        note = f"{rank:.2f}" + ((" better" if gap < 0 else " worse") if differs else "")
+        side = _("better") if gap < 0 else _("worse")
+        note = f"{decimal(rank, 2)} {side}" if differs else decimal(rank, 2)
         weight = "bold" if model == control else "normal"
         fill = "currentColor" if differs or model == control else "none"
         drawn = [
@@ -55,8 +58,9 @@ def critical_difference_diagram(
         parts.append(_element("g", Markup().join(drawn)))
         spoken.append(f"{model} {note}")
 
-    key = [f"Shaded: within {critical_difference:.2f}, the critical difference, of {_shortened(control)}."]
-    key += [] if significant else ["The overall test finds no difference between the models."]
+    shaded = {"gap": decimal(critical_difference, 2), "model": _shortened(control)}
+    key = [_("Shaded: within {gap}, the critical difference, of {model}.", **shaded)]
+    key += [] if significant else [_("The overall test finds no difference between the models.")]
     parts += [_element("text", line, x=4, y=bottom + 22 + 18 * row, font_size=12) for row, line in enumerate(key)]
     width, height = right + _NOTE_WIDTH, bottom + 14 + 18 * len(key)
     return _element(
@@ -66,7 +70,7 @@ def critical_difference_diagram(
         width=width,
         style="max-width: 100%; height: auto",
         role="img",
-        aria_label=f"Mean ranks: {'; '.join(spoken)}. {' '.join(key)}",
+        aria_label=" ".join([_("Mean ranks: {ranks}.", ranks="; ".join(spoken)), *key]),
         fill="currentColor",
         font_size=13,
     )

@@ -7,7 +7,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from epitide import __version__
-from epitide.translation import translations, whole
+from epitide.translation import is_english, translations, whole
 
 STATIC: Final = resources.files("epitide.reports") / "static"
 PLOTLY_SCRIPT: Final = resources.files("plotly") / "package_data" / "plotly.min.js"
@@ -22,6 +22,7 @@ def environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.globals.update(version=__version__, _=_gettext, ngettext=_ngettext, pgettext=_pgettext)
+    templates.globals.update(is_english=is_english)
     return templates
 
 

@@ -69,11 +69,14 @@ def earlier_weeks(db: Database, vantage: Vantage, weeks: int) -> pd.DataFrame:
     """The ensemble's first four weeks or months from one origin in each of the last `weeks`, a live one if any."""
     return db.table(
         """
-        SELECT region, signal, origin_date, target_date, period, scored_as AS mode, q500, q025, q975 FROM forecasts
+        SELECT region, signal, origin_date, target_date, period, horizon, scored_as AS mode,
+               q025, q250, q500, q750, q975
+        FROM forecasts
         WHERE origin_date BETWEEN $origin - $days::INTEGER AND $origin - 7 AND scored_as IN ('live', 'replay')
           AND model = $ensemble AND period != 'day' AND horizon BETWEEN 1 AND 4
           AND batch IN (SELECT batch FROM batches WHERE known_on <= $known_on AND NOT voided)
         QUALIFY rank() OVER (PARTITION BY ($origin - origin_date) // 7 ORDER BY scored_as, origin_date DESC) = 1
+        ORDER BY signal, region, origin_date, target_date
         """,
         vantage,
         days=7 * weeks,

@@ -9,7 +9,7 @@ import pandas as pd
 from epitide import tables
 from epitide.models.ensemble.probabilities import rise_probabilities
 from epitide.panel import Panel
-from epitide.pipeline.score import leaderboards
+from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.problems import Problem
 from epitide.reports.site.content import Fit, Previous, RtBand, Source
 from epitide.reports.site.pages.news import recent_values

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from epitide import tables
-from epitide.pipeline.score import leaderboards
+from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.reports.exports.hubverse.quantiles import to_submission
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.vocabulary import QUANTILE_COLUMNS
@@ -44,8 +44,8 @@ def test_an_estimate_is_scored_as_its_own_horizon_and_in_no_overall_figure(space
     accuracy = pd.read_parquet(space.second / "accuracy.parquet").query("period == 'week' and model == 'ensemble'")
     assert (accuracy["forecasts"].item(), accuracy["bias"].item()) == pytest.approx((1, errors[1]))
     (board,) = leaderboards(scores, [])
-    assert (board.tasks, set(board.by["horizon"]["horizon"])) == (1, {0, 1})
-    assert "Last week (estimate)" in (space.second / "accuracy.html").read_text()
+    assert (board.by["region"]["forecasts"].max(), set(board.by["horizon"]["horizon"])) == (1, {0, 1})
+    assert "1 week ago (estimate)" in (space.second / "accuracy.html").read_text()
 
 
 def test_a_replay_estimates_what_was_unreported_then_without_its_later_report(space):

@@ -7,14 +7,10 @@ import pandas as pd
 import pytest
 
 from epitide import tables
-from epitide.config.dated import Override
-from epitide.config.estimates import TrendSettings
 from epitide.config.operating import Threshold
 from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.panel import Panel
-from epitide.pipeline.score import leaderboards
 from epitide.problems import Problem
-from epitide.reports.site.content import Fit
 from epitide.reports.site.pages.region import REGIONS_PER_FILE
 from epitide.reports.site.wording import amount
 from epitide.reports.site.writing import PAGES, write_site
@@ -27,7 +23,6 @@ from tests.reports.sites import (
     scores,
     text_of,
     trends_of,
-    weekly_scores,
     with_signal,
 )
 
@@ -262,40 +257,6 @@ def test_the_briefing_stands_alone(publish, panel):
     assert "········▅▅▅▇" in html
 
 
-@pytest.mark.parametrize(
-    ("change", "verdict"),
-    [
-        ({}, "beats “same as last week”, and its ranges hold"),
-        ({"coverage_95": 0.8}, "beats “same as last week”, but its ranges are too narrow"),
-        ({"coverage_95": 0.896}, "beats “same as last week”, and its ranges hold"),
-        ({"relative_wis": 1.2}, "does worse than “same as last week”, but its ranges hold"),
-        ({"forecasts": 29}, "too early for a verdict"),
-    ],
-)
-def test_the_verdict_follows_the_scores_and_carries_the_caveats(publish, panel, change, verdict):
-    site = publish(panel, accuracy=pd.DataFrame([scores(**change)]), caveats={"big": "It may have seen this data."})
-    for page in ("accuracy", "briefing"):
-        assert verdict in site.text(page)
-        assert "big: It may have seen this data." in site.text(page)
-
-
-def test_the_leaderboard_uses_the_tasks_that_all_models_share(panel):
-    rows = weekly_scores(panel, {"ensemble": 5, "baseline": 10, "patchy": 8, "rare": 1})
-    is_first = (rows["region"] == "R2") & (rows["origin_date"] == rows["origin_date"].min())
-    rows.loc[is_first & (rows["model"] == "ensemble"), "wis"] = 1000
-    rows = rows[~(is_first & (rows["model"] == "patchy")) & (is_first | (rows["model"] != "rare"))]
-    [board] = leaderboards(rows, [panel])
-    assert (board.tasks, board.left_out) == (5, ["rare"])
-    overall = board.by["model"].set_index("model")
-    assert overall["relative_wis"].to_dict() == {"baseline": 1, "ensemble": 0.5, "patchy": 0.8}
-    assert overall["bias_pct"]["ensemble"] == 5
-    assert board.by["phase"].query("model == 'ensemble'")[["phase", "forecasts"]].to_numpy().tolist() == [
-        ["Rising", 1],
-        ["Steady", 4],
-    ]
-    assert board.ranking.mean_ranks == {"ensemble": 1, "patchy": 2, "baseline": 3}
-
-
 def test_tests_positivity_vaccination_and_events_reach_the_region_page(publish):
     counts = {"cases": [10] * 28, "tests": [200] * 28, "vaccinated": [500] * 28}
     panel = Panel.from_counts(counts, ORIGIN, population=[2000])
@@ -308,29 +269,3 @@ def test_tests_positivity_vaccination_and_events_reach_the_region_page(publish):
     newest = {title: values[0][-1] for (title, _, _), values in zip(data["contextNames"], data["context"], strict=True)}
     assert newest == {"Tests": 1400, "Positivity": 5, "Vaccinated": 25}
     assert data["notes"][0]["events"] == [["School closure", "2024-03-04", "2024-03-08"]]
-
-
-def test_the_data_page_shows_overrides_the_generation_interval_and_what_networks_learned(publish, panel):
-    clustering = {"k": 1, "silhouette": 0.4, "skipped": None, "clusters": [["R1"]], "outliers": ["R2"]}
-    teams = [{"targets": ["R1"], "validation_rmsse": [0.9, 0.7]}]
-    networks = [{"signal": "cases", "region": None, "training_loss": [3, 2], "validation_loss": []}]
-    learned = {"clustering": clustering, "teams": teams, "attributions": {"inputs": {"tests": 0.2, "beta": 0.5}}}
-    text = publish(
-        panel,
-        trend_settings=TrendSettings(disease="influenza"),
-        overrides=[Override(action="replace", region="R1", signal="cases", value=7, date=ORIGIN, reason="A typo.")],
-        fits=[
-            Fit("joint_lstm", "day", "abc123", ORIGIN, "it was due", learned),
-            Fit("stacked_lstm", "day", "def456", ORIGIN, "it was due", {"networks": networks}),
-        ],
-    ).text("data")
-    for part in (
-        "Replace with 7 R1 · cases 6 March 2024 A typo.",
-        "2.6 days from one infection to the next (standard deviation 1.5), the figure for influenza",
-        "joint_lstm abc123 6 March 2024 It was due",
-        "Cluster 1 R1 On their own R2",
-        "Beta 0.500 Tests 0.200",
-        "Epoch Validation 1 0.900 2 0.700",
-        "Epoch Training 1 3.00 2 2.00",
-    ):
-        assert part in text

@@ -19,6 +19,7 @@ from epitide.models.forecasters.windows.history import History, read
 from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.history import NORMAL_QUANTILES
 from epitide.panel import Floats, Panel
+from epitide.translation import N_
 
 FEWEST_WEEKS: Final = 4
 # The library's advice: larger groups are unlike those that the model was trained on.
@@ -30,7 +31,7 @@ class Chronos(Forecaster):
 
     name: ClassVar[str] = "chronos"
     capabilities: ClassVar[Capabilities] = Capabilities(kinds=("count", "level"))
-    caveat: ClassVar[str | None] = (
+    caveat: ClassVar[str | None] = N_(
         "Chronos was pretrained, and its training data may include the period that is scored, so its scores and those "
         "of an ensemble that includes it may be too good."
     )

@@ -15,13 +15,14 @@ from epitide.models.ensemble.probabilities import rise_probabilities, threshold_
 from epitide.models.evaluation.scores import summarise_scores
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.paths import with_chance_by_then
+from epitide.pipeline.publication.history import earlier_forecasts, observations
 from epitide.pipeline.publication.unused_events import unused_events
 from epitide.problems import Problem
 from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.reports.site.weeks import latest_weeks
 from epitide.storage.batches import Batch, read_recipe
-from epitide.storage.database.connection import Database
+from epitide.storage.database.connection import Database, open_store
 from epitide.storage.deliveries import last_delivery
 from epitide.storage.problems import read_problems
 from epitide.strata import region_of
@@ -125,7 +126,7 @@ def with_working_config(present: Config, then: dict[str, Any]) -> Config:
 
 
 class PublicTables:
-    """Files are written from `tables` and `manifest`. Pages also use `panels`, `forecasts` and `scores`."""
+    """Files are written from `tables`, `history` and `manifest`. Pages also use the rest."""
 
     def __init__(self, data: KnownData, stored: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any]) -> None:
         config = data.workspace.config
@@ -153,6 +154,12 @@ class PublicTables:
         # Read-only, so that no table joins later and goes round `in_tables`.
         self.tables = MappingProxyType(shown | small.in_tables({"rises": rises}, self.panels))
         self.manifest: dict[str, Any] = small.in_manifest(dict(manifest))
+        with open_store(data.workspace) as db:
+            self.earlier = earlier_forecasts(db, data)
+
+    def history(self) -> dict[str, pd.DataFrame]:
+        tables = {"observations": observations(self.panels), "earlier_forecasts": self.earlier}
+        return self.small_counts.in_tables(tables, self.panels)
 
 
 def without_addresses(problems: pd.DataFrame) -> pd.DataFrame:

@@ -21,24 +21,25 @@ from epitide.models.evaluation.diagnostics import SIGNIFICANCE, diagnose
 from epitide.models.execution.fitting import from_bytes
 from epitide.panel import Panel
 from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.publication.history import DRAWN_WEEKS, DRAWN_WEEKS_OF_MONTHS
+from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.pipeline.publication.manifest import PublicTables
-from epitide.pipeline.score import leaderboards
 from epitide.reports.site.content import Content, Fit, Previous, RtBand, SeriesDiagnosis, Source
 from epitide.reports.site.pages.news import RECENT, RECENT_DAYS
 from epitide.reports.site.small_counts import TREND_WEEKS
-from epitide.reports.site.wording import listed, percent
+from epitide.reports.site.wording import listed, percent, signal_label
 from epitide.storage import publications
 from epitide.storage.database.connection import Database, open_store
+from epitide.storage.database.snapshot import SNAPSHOT_NAME
 from epitide.storage.fits import model_file
-from epitide.storage.forecasts import earlier_weeks, ensemble_forecasts
+from epitide.storage.forecasts import ensemble_forecasts
 from epitide.storage.observations.reading import newest_dates, revision_counts
 from epitide.strata import ALL, join_keys, stratum_of
 from epitide.tables import PROJECTIONS
+from epitide.translation import N_, _, is_english, translations
 from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_DAYS, Period
 from epitide.workspace import Workspace
 
-_EARLIER_WEEKS: Final = 8
-_EARLIER_WEEKS_OF_MONTHS: Final = 27
 _RT_WEEKS: Final = 16
 
 _NOTABLE_WEIGHT: Final = 0.05
@@ -61,10 +62,13 @@ def site_content(
     with open_store(workspace) as db:
         before = _previous_folder(db, data)
         previous = _read_previous(db, before, data, public) if before else None
-        earlier = earlier_weeks(db, data.vantage, _EARLIER_WEEKS_OF_MONTHS if period == "month" else _EARLIER_WEEKS)
         sources = _sources(db, data, public)
+    since = pd.Timestamp(data.vantage.origin) - pd.Timedelta(
+        weeks=DRAWN_WEEKS_OF_MONTHS if period == "month" else DRAWN_WEEKS
+    )
+    earlier = public.earlier[public.earlier["origin_date"] >= since]
     return Content(
-        title=title_of(workspace.config),
+        title=title_of(workspace.config) if is_english() else workspace.config.title or _("Epidemic forecast"),
         origin=data.vantage.origin,
         mode=manifest["mode"],
         revised=manifest["revised"],
@@ -79,11 +83,11 @@ def site_content(
         accuracy=tables["accuracy"],
         accuracy_days=accuracy_days,
         problems=tables["problems"],
-        downloads={name: [f"{name}.csv", f"{name}.parquet"] for name in tables},
+        downloads={name: [f"{name}.csv", f"{name}.parquet"] for name in tables} | {"all": [SNAPSHOT_NAME]},
         publication=manifest["publication"],
         period=period,
         stale=manifest["stale"],
-        caveats=manifest["caveats"],
+        caveats={model: translations().gettext(caveat) for model, caveat in manifest["caveats"].items()},
         trends=tables["trends"],
         outbreaks=tables["outbreaks"],
         projections={name: tables[name] for name in PROJECTIONS if name in tables},
@@ -118,7 +122,7 @@ def _sources(db: Database, data: KnownData, public: PublicTables) -> list[Source
             name,
             source.credit,
             list(source.signals),
-            max((date for of, _, _, date in newest if of == name), default=None),
+            max((date for of, *_keys, date in newest if of == name), default=None),
             delivered.get(name),
             *revisions.get(name, (0, 0)),
         )
@@ -178,12 +182,12 @@ def _model_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[
     )
     both = [model for model in now if model in then]
     groups = {
-        "Added": [model for model in now if model not in then],
-        "No longer used": [model for model in then if model not in now],
-        "New settings": [model for model in both if now[model]["settings"] != then[model]["settings"]],
-        "Fitted afresh": [model for model in both if now[model]["trained_on"] != then[model]["trained_on"]],
+        N_("Added: {models}."): [model for model in now if model not in then],
+        N_("No longer used: {models}."): [model for model in then if model not in now],
+        N_("New settings: {models}."): [model for model in both if now[model]["settings"] != then[model]["settings"]],
+        N_("Fitted afresh: {models}."): [one for one in both if now[one]["trained_on"] != then[one]["trained_on"]],
     }
-    return [f"{what}: {listed(models, len(models))}." for what, models in groups.items() if models]
+    return [_(message, models=listed(models, len(models))) for message, models in groups.items() if models]
 
 
 def _weight_changes(weights: pd.DataFrame, origin: dt.date) -> list[str]:
@@ -194,8 +198,13 @@ def _weight_changes(weights: pd.DataFrame, origin: dt.date) -> list[str]:
     )
     shifts = pd.DataFrame({"then": then, "now": now, "shift": (now - then).abs()}).reset_index()
     return [
-        f"The weight of {row['model']} for {row['signal']} went from {percent(100 * row['then'])} "
-        f"to {percent(100 * row['now'])}."
+        _(
+            "The weight of {model} for {signal} went from {before} to {after}.",
+            model=row["model"],
+            signal=signal_label(row["signal"]),
+            before=percent(100 * row["then"]),
+            after=percent(100 * row["now"]),
+        )
         for row in shifts[shifts["shift"] >= _NOTABLE_WEIGHT].nlargest(1, "shift").to_dict("records")
     ]
 

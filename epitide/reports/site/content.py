@@ -12,7 +12,9 @@ from epitide.config.dated import Override
 from epitide.config.estimates import TrendSettings
 from epitide.panel import Dates, Floats, Panel
 from epitide.reports.site.boundaries import Boundaries
+from epitide.reports.site.problem_words import explain
 from epitide.reports.site.small_counts import SmallCounts
+from epitide.translation import _
 from epitide.vocabulary import Disease, Mode, Period
 
 
@@ -52,18 +54,16 @@ class Ranking:
 
 @dataclass(frozen=True)
 class Leaderboard:
-    """One signal's weekly or monthly scores on one basis, over the tasks that all of its models forecast.
+    """One signal's weekly or monthly scores on one basis.
 
-    `by` maps `model`, `horizon`, `phase`, `region` and `target_date` to a table with that column, `model`, `forecasts`,
-    `relative_wis`, `relative_wis_log`, `coverage_50`, `coverage_95` and `bias_pct`. The models in `left_out` forecast
-    too few tasks to take part. Only the table by `horizon` includes the estimates of periods that had ended.
+    `by` maps `horizon`, `phase`, `region` and `target_date` to a table with that column, `model`, `forecasts`,
+    `relative_wis`, `relative_wis_log`, `coverage_50`, `coverage_95` and `bias_pct`. Only the table by `horizon`
+    includes the estimates of periods that had ended.
     """
 
     signal: str
     mode: str
     revised: bool
-    tasks: int
-    left_out: Sequence[str]
     by: Mapping[str, pd.DataFrame]
     ranking: Ranking | None
     period: Period = "week"
@@ -174,19 +174,21 @@ class Content:
         """A sentence on what was done to the figures. It names late reports only if a nowcast corrected some."""
         signals = (signal for panel in self.panels for signal in panel.signals.values())
         if any(signal.nowcast_sd is not None for signal in signals):
-            return "Figures are adjusted for reporting faults and, where a chart shows a nowcast, for late reports."
-        return "Figures are adjusted for reporting faults only, so the newest may still grow."
+            return _("Figures are adjusted for reporting faults and, where a chart shows a nowcast, for late reports.")
+        return _("Figures are adjusted for reporting faults only, so the newest may still grow.")
 
     @property
     def delivery_warnings(self) -> list[tuple[str, str]]:
         """A title and the evidence for each source whose newest file is held or unusual, and each failed analysis."""
         titles = {
-            "source_quarantined": "A delivery is quarantined, so the forecast does not use it",
-            "unusual_delivery": "The newest delivery is unusual, so check it before relying on the forecast",
-            "analysis_failed": "An analysis failed, so its results are missing",
+            "source_quarantined": _("A delivery is quarantined, so the forecast does not use it"),
+            "unusual_delivery": _("The newest delivery is unusual, so check it before relying on the forecast"),
+            "analysis_failed": _("An analysis failed, so its results are missing"),
         }
         rows = self.problems[self.problems["kind"].isin(list(titles)) & self.problems["region"].isna()]
-        return [(titles[kind], detail) for kind, detail in zip(rows["kind"], rows["detail"], strict=True)]
+        return [
+            (titles[kind], explain(kind, detail)) for kind, detail in zip(rows["kind"], rows["detail"], strict=True)
+        ]
 
     @property
     def diseases(self) -> dict[str, Disease | None]:

@@ -3,7 +3,7 @@
 from typing import Final
 
 from epitide.problems import ProblemKind
-from epitide.translation import ENGLISH, N_, _, language
+from epitide.translation import N_, _, is_english
 
 WORDS: Final[dict[str, tuple[str, str]]] = {
     ProblemKind.SOURCE_QUARANTINED: (
@@ -133,4 +133,4 @@ def title(kind: str) -> str:
 
 
 def explain(kind: str, detail: str) -> str:
-    return _(WORDS[kind][1]) if kind in WORDS and language() != ENGLISH else detail
+    return _(WORDS[kind][1]) if kind in WORDS and not is_english() else detail

@@ -92,8 +92,7 @@ class SmallCounts:
         """For the pages. Any table of forecasts will do that has the median and the keys of its series and target."""
         if not self.below:
             return forecasts
-        columns = [name for name in QUANTILE_COLUMNS if name in forecasts]
-        return self._replaced(forecasts[~self._telling_forecasts(forecasts)], columns, self.below / 2)
+        return self._replaced(forecasts[~self._telling_forecasts(forecasts)], _quantiles_of(forecasts), self.below / 2)
 
     def in_scores(self, scores: pd.DataFrame) -> pd.DataFrame:
         """Those that may be summarised. A total's outcome, less those of its other parts, would give a hidden one."""
@@ -126,7 +125,8 @@ class SmallCounts:
             "scores": lambda scores: self.in_scores(scores[~_repeats_counts(scores)]),
             "accuracy": lambda accuracy: accuracy[accuracy["forecasts"] >= FEWEST_SCORES],
             "problems": lambda problems: problems.assign(detail=self._in_texts(problems["detail"])),
-            "recent": lambda recent: self.blanked(recent, ["reported", "adjusted"]),
+            **dict.fromkeys(["recent", "observations"], lambda values: self.blanked(values, ["reported", "adjusted"])),
+            "earlier_forecasts": lambda earlier: self.blanked(self.drawn_forecasts(earlier), _quantiles_of(earlier)),
             "rises": lambda rises: self.blanked(rises, ["reference"]).dropna(subset="reference"),
             "crossings": _in_crossings,
             "outbreaks": lambda outbreaks: shown_outbreaks(outbreaks, panels, self.below),
@@ -262,6 +262,10 @@ def _gathered(panels: Sequence[Panel], name: str, which: str) -> pd.DataFrame:
         )
     gathered = pd.concat(parts)
     return gathered[~gathered.index.duplicated()]
+
+
+def _quantiles_of(forecasts: pd.DataFrame) -> list[str]:
+    return [name for name in QUANTILE_COLUMNS if name in forecasts]
 
 
 def _in_crossings(crossings: pd.DataFrame) -> pd.DataFrame:

@@ -70,6 +70,10 @@ def number(value: float) -> str:
     return decimal(value, min(max(decimals, 0), 6))
 
 
+def exact(value: float) -> str:
+    return decimal(value, len(f"{value:.10f}".rstrip("0").partition(".")[2]))
+
+
 def ratio(value: float) -> str:
     return decimal(value, 2) if math.isfinite(value) else "–"
 

@@ -23,7 +23,7 @@ function styleOf(name, names, figure) {
   if (!featured.length) return lineOf(name, name === names[0] ? "accent" : "member-2", 2);
   if (name === "ensemble") return lineOf(name, "accent", 3);
   if (featured.includes(name)) return memberLine(name, placeOf(name, figure));
-  return { ...lineOf(name, "faint", 1), legend_name: "other models" };
+  return { ...lineOf(name, "faint", 1), legend_name: _("other models") };
 }
 
 function drawFigure(figure) {

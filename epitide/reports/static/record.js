@@ -3,11 +3,18 @@
 
 const percent = (share) => `${WHOLE.format(100 * share)}%`;
 
-function showRecord(view, { record }) {
-  const sentence = ({ basis, forecasts, relative_wis: relative, coverage_95: held }) => {
-    const error = relative == null ? "" : `the error was ${percent(Math.abs(relative - 1))} ${relative <= 1 ? "smaller" : "larger"} than the baseline’s, and `;
-    return fact(basis, `over ${counted(forecasts, `${view.mainPeriod}ly forecast`)} that all models made, ${error}the 95% range held ${percent(held)} of the outcomes.`);
-  };
-  const none = view.hiddenBelow ? "There is no score that can be shown." : "No forecast has been scored yet.";
-  fill("record", [record.length ? element("ul", { class: "changes" }, ...record.map(sentence)) : paragraph(none)]);
+function recordOf([basis, forecasts, relative, half, most]) {
+  const shares = { relative: formatPercent(relative), half: formatPercent(half), most: formatPercent(most) };
+  const sentences = present([
+    ngettext("{count} forecast was scored.", "{count} forecasts were scored.", forecasts),
+    half == null ? _("That is too few to judge.") : null,
+    relative == null ? null : _("The error was {relative} of the baseline’s, on the natural scale.", shares),
+    half == null ? null : _("The 50% range held {half} of the outcomes, and the 95% range {most}.", shares),
+  ]);
+  return element("li", {}, element("b", {}, `${basis}. `), sentences.join(" "));
+}
+
+function showRecord(view, { record = [] }) {
+  const none = view.hiddenBelow ? _("There is no score that can be shown.") : _("No forecast has been scored yet.");
+  fill("record", [record.length ? element("ul", { class: "changes" }, ...record.map(recordOf)) : element("p", {}, none)]);
 }

@@ -28,8 +28,10 @@ def write_snapshot(path: Path, named_tables: Mapping[str, pd.DataFrame]) -> None
     with duckdb.connect(path, config={**OFFLINE, "storage_compatibility_version": "v1.0.0"}) as connection:
         db = Database(connection)
         for name, table in named_tables.items():
-            dates = table.select_dtypes("datetime").columns
-            columns = ", ".join(f'"{key}"::DATE AS "{key}"' if key in dates else f'"{key}"' for key in table)
+            # As an ENUM, a text column could not be joined to another table's, and BI tools would not know it.
+            casts = dict.fromkeys(table.select_dtypes("datetime"), "::DATE")
+            casts |= dict.fromkeys(table.select_dtypes("category"), "::VARCHAR")
+            columns = ", ".join(f'"{key}"{casts.get(key, "")} AS "{key}"' for key in table)
             with db.view("published", table):
                 db.execute(f"CREATE TABLE {name} AS SELECT {columns} FROM published")
         db.execute(_LONG_FORECASTS)

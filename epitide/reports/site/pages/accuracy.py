@@ -1,8 +1,7 @@
 """The accuracy page: for each signal, a report on each basis, so that live and replayed scores are never mixed."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Final
 
 import pandas as pd
@@ -11,61 +10,87 @@ from markupsafe import Markup
 from epitide.reports.critical_difference import critical_difference_diagram
 from epitide.reports.site.content import Content, Leaderboard
 from epitide.reports.site.drawing import Plot
+from epitide.reports.site.pages.record import FEWEST_IN_A_REGION
+from epitide.reports.site.pages.verdicts import evidence, verdict
 from epitide.reports.site.views import calendar_label, region_names
-from epitide.reports.site.wording import basis, percent
-from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_ADJECTIVES
+from epitide.reports.site.wording import basis
+from epitide.strata import ALL, stratum_of
+from epitide.translation import _, ngettext
+from epitide.vocabulary import BASELINE, ENSEMBLE
 
-# Fewer forecasts than this are too few for a verdict.
-_FEWEST_FORECASTS: Final = 30
-# Within these shares of outcomes, a 95% range is said to hold.
-_HOLDING: Final = (0.9, 0.99)
-_CLEAR_GAP: Final = 0.05
 _REGIONS_AT_EACH_END: Final = 5
 # More colours than this cannot be told apart, so the other models are grey.
 _FEATURED_LINES: Final = 3
 _FEATURED_SHARES: Final = 5
 
+Rows = list[dict[Any, Any]]
+
 
 @dataclass(frozen=True)
-class Comparisons:
-    """The models side by side, on a leaderboard's common tasks."""
+class Breakdown:
+    """`regions` has the best and worst of the `regions_judged`, which have enough scores."""
 
     board: Leaderboard
-    models: list[dict[Any, Any]]
     plots: list[Plot]
-    regions: list[dict[Any, Any]]
+    regions: Rows
     regions_won: int
-    regions_scored: int
+    regions_judged: int
     diagram: Markup | None
 
 
 @dataclass(frozen=True)
 class Report:
-    """`scores` has, by period, each model's scores over all the forecasts that it made."""
+    """`scores` has the rows of the `accuracy` table by period. The verdict is from the first period's."""
 
+    content: Content
     signal: str
-    basis: str
-    is_live: bool
-    verdict: str
-    evidence: str
-    scores: dict[str, list[dict[Any, Any]]]
-    comparisons: Comparisons | None
+    mode: str
+    revised: bool
+    scores: dict[str, Rows]
+
+    @property
+    def basis(self) -> str:
+        return basis(self.mode, self.revised)
+
+    @property
+    def is_live(self) -> bool:
+        return self.mode == "live"
+
+    @property
+    def period(self) -> str:
+        return next(iter(self.scores))
+
+    @property
+    def models(self) -> Rows:
+        return self.scores[self.period]
+
+    @property
+    def verdict(self) -> str:
+        if self.models[0]["model"] != ENSEMBLE:
+            return _("The ensemble has not been scored yet.")
+        return verdict(self.models[0], self.period == "month")
+
+    @property
+    def evidence(self) -> str:
+        return evidence(self.models[0]) if self.models[0]["model"] == ENSEMBLE else ""
+
+    @cached_property
+    def breakdown(self) -> Breakdown | None:
+        own = self.signal, self.mode, self.revised
+        board = next((one for one in self.content.leaderboards if (one.signal, one.mode, one.revised) == own), None)
+        return board and _breakdown(board, [row["model"] for row in self.models], self.content)
 
 
 def accuracy_reports(content: Content) -> list[Report]:
-    """Live comes before replayed. In a table the ensemble leads, then the best member."""
+    """Live comes before replayed, and weeks before days. In a table the ensemble leads, then the best member."""
     if content.accuracy.empty:
         return []
-    boards = {(board.signal, board.mode, board.revised): board for board in content.leaderboards}
-    names, reports = region_names(content), []
-    for (signal, mode, revised), rows in content.accuracy.groupby(["signal", "mode", "revised"]):
-        key = str(signal), str(mode), bool(revised)
-        scores = {period: _ranked(rows[rows["period"] == period]) for period in sorted(set(rows["period"]))[::-1]}
-        period, (best, *_) = next(iter(scores.items()))
-        verdict, evidence = _verdict(best, period)
-        comparisons = _comparisons(boards[key], names) if key in boards else None
-        reports.append(Report(key[0], basis(*key[1:]), mode == "live", verdict, evidence, scores, comparisons))
-    return reports
+    rows = content.accuracy.assign(member=content.accuracy["model"] != ENSEMBLE)
+    order = ["signal", "mode", "revised", "period", "member", "relative_wis"]
+    found: dict[tuple[str, str, bool], dict[str, Rows]] = {}
+    for row in rows.sort_values(order, ascending=[key != "period" for key in order]).to_dict("records"):
+        found.setdefault((row["signal"], row["mode"], row["revised"]), {}).setdefault(row["period"], []).append(row)
+    return [Report(content, *key, scores) for key, scores in found.items()]
 
 
 def weight_plots(weights: pd.DataFrame, signal: str) -> list[Plot]:
@@ -74,108 +99,83 @@ def weight_plots(weights: pd.DataFrame, signal: str) -> list[Plot]:
     for calendar, rows in own.groupby("calendar"):
         suffix = f" ({calendar_label(str(calendar))})" if own["calendar"].nunique() > 1 else ""
         newest = rows[rows["origin_date"] == rows["origin_date"].max()]
-        over_time = 100 * rows.pivot_table("weight", "origin_date", "model").rename_axis("Forecast from")
-        period = "month" if calendar == "month" else "week"
-        ahead = 100 * newest.pivot_table("weight", "horizon", "model").rename(_numbered(period)).rename_axis("Ahead")
+        over_time = 100 * _spread(rows, "weight", "origin_date").rename_axis(_("Forecast from"))
+        ahead = 100 * _by_horizon(_spread(newest, "weight", "horizon"), calendar == "month")
         heaviest = tuple(ahead.mean().nlargest(_FEATURED_SHARES).index)
         shares = partial(Plot, kind="shares", unit="%", featured=heaviest)
         plots += [
-            shares(f"Weights over time{suffix}", "Each model’s mean share of the ensemble.", over_time),
-            shares(f"Weights now{suffix}", f"Each model’s share, by {period} ahead.", ahead),
+            shares(_("Weights over time") + suffix, _("Each model’s mean share of the ensemble."), over_time),
+            shares(_("Weights now") + suffix, _("Each model’s share, by how far ahead it looks."), ahead),
         ]
     return plots
 
 
-def _numbered(period: str) -> Callable[[int], str]:
+def _spread(rows: pd.DataFrame, metric: str, by: str) -> pd.DataFrame:
+    """A column for each model."""
+    return rows.groupby([by, "model"])[metric].mean().unstack()
+
+
+def _by_horizon(table: pd.DataFrame, is_monthly: bool) -> pd.DataFrame:
     def name(horizon: int) -> str:
         if horizon > 0:
-            return f"{period.title()} {horizon}"
-        return f"Last {period} (estimate)" if horizon == 0 else f"{1 - horizon} {period}s ago (estimate)"
+            return _("Month {number}", number=horizon) if is_monthly else _("Week {number}", number=horizon)
+        if is_monthly:
+            return ngettext("{count} month ago (estimate)", "{count} months ago (estimate)", 1 - horizon)
+        return ngettext("{count} week ago (estimate)", "{count} weeks ago (estimate)", 1 - horizon)
 
-    return name
-
-
-def _ranked(rows: pd.DataFrame) -> list[dict[Any, Any]]:
-    return rows.assign(member=rows["model"] != ENSEMBLE).sort_values(["member", "relative_wis"]).to_dict("records")
+    return table.rename(name).rename_axis(_("Ahead"))
 
 
-def _verdict(best: dict[str, Any], period: str) -> tuple[str, str]:
-    if best["model"] != ENSEMBLE or pd.isna(best["coverage_95"]):
-        return "The ensemble has not been scored yet.", ""
-    relative, coverage = best["relative_wis"], round(best["coverage_95"], 2)  # Judged as it is shown.
-    over = f"Over {best['forecasts']:,.0f} {PERIOD_ADJECTIVES[period]} forecasts,"
-    held = f"95% range held {percent(100 * coverage)} of the outcomes."
-    if pd.isna(relative):
-        return "The forecast cannot be compared with the baseline yet.", f"{over} its {held}"
-    gap = percent(100 * abs(relative - 1))
-    comparison = "the same as" if gap == "0%" else f"{gap} {'smaller' if relative < 1 else 'larger'} than"
-    evidence = f"{over} its error was {comparison} that of the no-change {BASELINE}. Its {held}"
-    if best["forecasts"] < _FEWEST_FORECASTS:
-        return "It is too early for a verdict.", evidence
-    wins, holds = relative <= 1 - _CLEAR_GAP, _HOLDING[0] <= coverage <= _HOLDING[1]
-    skill = "beats" if wins else "does worse than" if relative >= 1 + _CLEAR_GAP else "is about as good as"
-    ranges = "hold" if holds else "are too narrow" if coverage < _HOLDING[0] else "are wider than they need be"
-    link = "and" if wins == holds else "but"
-    return (
-        f"The forecast {skill} “same as last {'month' if period == 'month' else 'week'}”, {link} its ranges {ranges}.",
-        evidence,
-    )
-
-
-def _comparisons(board: Leaderboard, names: dict[str, str]) -> Comparisons:
-    regions = board.by["region"].query("model == @ENSEMBLE").dropna(subset="relative_wis").sort_values("relative_wis")
-    shown = regions
+def _breakdown(board: Leaderboard, best_first: list[str], content: Content) -> Breakdown:
+    regions = board.by["region"]
+    regions = regions[(regions["model"] == ENSEMBLE) & (regions["forecasts"] >= FEWEST_IN_A_REGION)]
+    regions = regions[regions["region"].map(stratum_of) == ALL].dropna(subset="relative_wis")
+    shown = regions = regions.sort_values("relative_wis")
     if len(regions) > 4 * _REGIONS_AT_EACH_END:
         shown = pd.concat([regions.head(_REGIONS_AT_EACH_END), regions.tail(_REGIONS_AT_EACH_END)])
-    ranking, diagram = board.ranking, None
+    ranking, diagram, names = board.ranking, None, region_names(content)
     if ranking and ENSEMBLE in ranking.mean_ranks:
         diagram = critical_difference_diagram(
             ranking.mean_ranks, ranking.critical_difference, ENSEMBLE, ranking.significant
         )
-    return Comparisons(
+    return Breakdown(
         board=board,
-        models=_ranked(board.by["model"]),
-        plots=_plots(board),
+        plots=_plots(board, tuple(model for model in best_first if model != BASELINE)[: 1 + _FEATURED_LINES]),
         regions=[row | {"name": names.get(row["region"], row["region"])} for row in shown.to_dict("records")],
         regions_won=int((regions["relative_wis"] < 1).sum()),
-        regions_scored=len(regions),
+        regions_judged=len(regions),
         diagram=diagram,
     )
 
 
-def _plots(board: Leaderboard) -> list[Plot]:
-    def table(by: str, metric: str, title: str) -> pd.DataFrame:
-        found = board.by[by].pivot_table(metric, by, "model", dropna=False).drop(columns=BASELINE, errors="ignore")
-        return (found.rename(_numbered(board.period)) if by == "horizon" else found).rename_axis(title)
+def _plots(board: Leaderboard, featured: tuple[str, ...]) -> list[Plot]:
+    def table(by: str, metric: str = "relative_wis") -> pd.DataFrame:
+        return _spread(board.by[by], metric, by).drop(columns=BASELINE, errors="ignore")
 
-    lower = "Error against the baseline’s. Below 1 is better."
-    ensemble = board.by["horizon"].query("model == @ENSEMBLE").set_index("horizon").rename(_numbered(board.period))
-    coverage = 100 * ensemble[["coverage_50", "coverage_95"]].set_axis(["50% range", "95% range"], axis=1)
-    best = tuple(row["model"] for row in _ranked(board.by["model"]) if row["model"] != BASELINE)[: 1 + _FEATURED_LINES]
-    relative = partial(Plot, references=(1,), featured=best, ratios=True)
+    ahead = partial(_by_horizon, is_monthly=board.period == "month")
+    lower = _("Error against the baseline’s, on the natural scale. Below 1 is better.")
+    ensemble = board.by["horizon"].set_index("horizon").loc[lambda rows: rows["model"] == ENSEMBLE]
+    coverage = 100 * ensemble[["coverage_50", "coverage_95"]].set_axis([_("50% range"), _("95% range")], axis=1)
+    phases = {"Rising": _("After a rise"), "Steady": _("After little change"), "Falling": _("After a fall")}
+    relative = partial(Plot, references=(1,), featured=featured, ratios=True)
     plots = [
-        relative(f"By {board.period} ahead", lower, table("horizon", "relative_wis", "Ahead")),
-        relative("Over time", lower, table("target_date", "relative_wis", f"{board.period.title()} to")),
-        relative(
-            "By phase",
-            f"{lower} The phase is the direction of the {board.period} before the forecast.",
-            table("phase", "relative_wis", "Phase"),
-            "dots",
-        ),
+        relative(_("By how far ahead"), lower, ahead(table("horizon"))),
+        relative(_("Over time"), lower, table("target_date").rename_axis(_("Date"))),
+        relative(_("By phase"), lower, table("phase").rename(phases).rename_axis(_("Phase")), "dots"),
         Plot(
-            "Do the ranges hold?",
-            "Outcomes inside the ensemble’s ranges. The dotted lines are the aim.",
-            coverage.rename_axis("Ahead"),
+            _("Do the ranges hold?"),
+            _("Outcomes inside the ensemble’s ranges. The dotted lines are the aim."),
+            ahead(coverage),
             unit="%",
             references=(50, 95),
         ),
         Plot(
-            "Too high or too low?",
-            "Bias, as a share of what was reported. Above zero is too high.",
-            table("horizon", "bias_pct", "Ahead"),
+            _("Too high or too low?"),
+            _("Bias, as a share of what was reported. Above zero is too high."),
+            ahead(table("horizon", "bias_pct")),
             unit="%",
             references=(0,),
-            featured=best,
+            featured=featured,
         ),
     ]
     return [plot for plot in plots if plot.table.notna().any(axis=None)]

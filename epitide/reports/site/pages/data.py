@@ -8,18 +8,21 @@ import pandas as pd
 
 from epitide.reports.site.content import Fit, SeriesDiagnosis
 from epitide.reports.site.drawing import Plot
-from epitide.reports.site.wording import label, listed
+from epitide.reports.site.problem_words import explain
+from epitide.reports.site.views import FORECAST_GAPS
+from epitide.reports.site.wording import listed, signal_label
 from epitide.strata import region_of
+from epitide.translation import _
 
 _MOST_CURVES: Final = 4
 
 
 def grouped_problems(problems: pd.DataFrame, names: Mapping[str, str]) -> list[dict[str, Any]]:
-    """One entry for each distinct reason, with the regions that it concerns."""
+    """One entry for each distinct reason, as the page words it, with the regions that it concerns."""
     regions: defaultdict[tuple[str, str, str], set[str]] = defaultdict(set)
     columns = (problems[name].fillna("").tolist() for name in ("kind", "signal", "detail", "region"))
     for kind, signal, detail, region in zip(*columns, strict=True):
-        regions[kind, signal, detail].add(region)
+        regions[kind, signal, explain(kind, detail)].add(region)
     return [
         {
             "kind": kind,
@@ -37,35 +40,38 @@ def problem_kinds(problems: pd.DataFrame) -> list[dict[Any, Any]]:
     places = regional.assign(place=regional["region"].map(region_of))
     counts = places.groupby("kind").agg(count=("detail", "size"), regions=("place", "nunique"))
     newest = regional.drop_duplicates("kind", keep="last").join(counts, on="kind")
+    newest["of_models"] = newest["kind"].str.startswith("model_") | newest["kind"].isin(FORECAST_GAPS)
     newest = newest.sort_values("count", ascending=False, kind="stable").astype(object)
     return newest.where(newest.notna(), None).to_dict("records")
 
 
 def correlation_plot(found: SeriesDiagnosis, name: str) -> Plot:
-    lags = pd.RangeIndex(1, len(found.acf) + 1, name=f"Lag in {found.period}s")
-    table = pd.DataFrame({"ACF": found.acf, "PACF": found.pacf}, index=lags)
-    note = f"Correlation by lag in {found.period}s, after differencing. Noise stays between the dotted lines."
-    return Plot(f"{name}: {found.signal}", note, table, "bars", references=(-found.bound, found.bound))
+    lags = pd.RangeIndex(1, len(found.acf) + 1, name=_("Lag"))
+    table = pd.DataFrame({_("ACF"): found.acf, _("PACF"): found.pacf}, index=lags)
+    note = _("Correlation by lag, after differencing. Noise stays between the dotted lines.")
+    return Plot(f"{name} · {signal_label(found.signal)}", note, table, "bars", references=(-found.bound, found.bound))
 
 
 def learning_plots(fit: Fit, names: Mapping[str, str]) -> list[Plot]:
     """A network's attributions, and the first few of its loss curves."""
     plots = []
     for kind, saliency in fit.learned.get("attributions", {}).items():
-        table = pd.Series(saliency).rename(label).sort_values(ascending=False).rename_axis(label(kind))
-        note = "Saliency: how strongly the forecast responds. It does not show a cause."
-        plots.append(Plot(f"What it attends to: {kind}", note, table.to_frame("Saliency"), "bars"))
+        part = _("Inputs") if kind == "inputs" else _("Blocks")
+        table = pd.Series(saliency).rename(signal_label).sort_values(ascending=False).rename_axis(part)
+        note = _("Saliency: how strongly the forecast responds. It does not show a cause.")
+        plots.append(Plot(_("What it attends to") + f" · {part}", note, table.to_frame(_("Saliency")), "bars"))
     for number, team in enumerate(fit.learned.get("teams", [])[:_MOST_CURVES], 1):
         targets = listed([names.get(target, target) for target in team["targets"]], 2)
-        note = f"For {targets}. Error on held-out days (RMSSE), by epoch."
-        plots.append(_curves(f"Training network {number}", note, {"Validation": team["validation_rmsse"]}))
+        note = _("For {regions}. Error on held-out days (RMSSE), by epoch.", regions=targets)
+        title = _("Training network {number}", number=number)
+        plots.append(_curves(title, note, {_("Validation"): team["validation_rmsse"]}))
     for network in fit.learned.get("networks", [])[:_MOST_CURVES]:
-        where = f" in {names.get(network['region'], network['region'])}" if network["region"] else ""
-        curves = {"Training": network["training_loss"], "Validation": network["validation_loss"]}
-        plots.append(_curves(f"Training on {network['signal']}{where}", "Loss by epoch.", curves))
+        title = [_("Training"), signal_label(network["signal"]), names.get(network["region"], network["region"])]
+        curves = {_("Training"): network["training_loss"], _("Validation"): network["validation_loss"]}
+        plots.append(_curves(" · ".join(filter(None, title)), _("Loss by epoch."), curves))
     return [plot for plot in plots if len(plot.table)]
 
 
 def _curves(title: str, note: str, curves: Mapping[str, list[float]]) -> Plot:
     table = pd.DataFrame({name: pd.Series(values, dtype=float) for name, values in curves.items() if values})
-    return Plot(title, note, table.set_axis(pd.RangeIndex(1, len(table) + 1, name="Epoch")))
+    return Plot(title, note, table.set_axis(pd.RangeIndex(1, len(table) + 1, name=_("Epoch"))))

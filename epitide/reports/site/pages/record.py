@@ -1,20 +1,28 @@
-"""How accurate the forecasts of each region have been, for its page."""
+"""How accurate the forecasts of each series have been, for its page."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, Final
 
-from epitide.reports.site.drawing import by_row
+import numpy as np
+
 from epitide.reports.site.views import SignalView
 from epitide.reports.site.wording import basis
 from epitide.vocabulary import ENSEMBLE
 
+# With fewer scored forecasts than this, one miss would decide the figures.
+FEWEST_IN_A_REGION: Final = 10
 
-def record_notes(view: SignalView) -> defaultdict[int, list[dict[str, Any]]]:
-    found: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
+_FIGURES: Final = ["relative_wis", "coverage_50", "coverage_95"]
+
+
+def record_notes(view: SignalView) -> defaultdict[int, list[list[Any]]]:
+    """By row: the basis, the number of forecasts and, if those are enough, `_FIGURES` in percent."""
+    found: defaultdict[int, list[list[Any]]] = defaultdict(list)
     for board in view.content.leaderboards:
         if board.signal == view.name:
-            regions = board.by["region"].assign(signal=view.name, basis=basis(board.mode, board.revised))
-            rows = view.rows_of(regions[regions["model"] == ENSEMBLE])
-            for row, records in by_row(rows, ["basis", "forecasts", "relative_wis", "coverage_95"]).items():
-                found[row] += records
+            regions, title = board.by["region"], basis(board.mode, board.revised)
+            rows = view.rows_of(regions[regions["model"] == ENSEMBLE].assign(signal=view.name))
+            figures = np.round(100 * rows[_FIGURES].to_numpy(float)).tolist()
+            for row, count, own in zip(rows["row"].tolist(), rows["forecasts"].tolist(), figures, strict=True):
+                found[row].append([title, count, *(own if count >= FEWEST_IN_A_REGION else [])])
     return found
