@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -80,7 +81,7 @@ def test_diagnostics_are_of_the_largest_series_and_serve_for_a_week(tmp_path, mo
     monkeypatch.setattr(workings, "diagnose", lambda values, cycle: 1 / 0)
     space.now = 127
     space.run()
-    assert re.search(r"as of 12 May 2024.* B cases Yes", Site(space.latest).section("diagnostics", "data"))
+    assert re.search(r"as of 12 May 2024.* B Cases Yes", Site(space.latest).section("diagnostics", "data"))
 
 
 @pytest.fixture(scope="module")
@@ -148,7 +149,8 @@ def test_a_small_count_changes_nothing_published_but_digests(tmp_path):
         space.run(7)
         space.run()
         paths = space.latest.glob("**/*.*")
-        return {path.name: re.sub(rb"Published on .* UTC|Written on .*", b"", path.read_bytes()) for path in paths}
+        varying = rb"Published on .* UTC|Written on .*|" + space.latest.resolve().name.encode()
+        return {path.name: re.sub(varying, b"", path.read_bytes()) for path in paths}
 
     three, eight = files(3), files(8)
     assert three.keys() == eight.keys()
@@ -156,6 +158,28 @@ def test_a_small_count_changes_nothing_published_but_digests(tmp_path):
     assert differing == {"manifest.json"}
     lines = [set(side["manifest.json"].decode().splitlines()) for side in (three, eight)]
     assert {line.split('"')[1] for line in lines[0] ^ lines[1]} <= {"publication", "path", "sha256", "published_at"}
+
+
+def test_the_databases_history_hides_what_the_tables_hide(hidden):
+    with duckdb.connect(hidden.latest / "epitide.duckdb", read_only=True) as db:
+        small = db.sql("SELECT reported FROM observations WHERE region = 'Small' ORDER BY date").fetchall()
+        assert small == [(None,), (0,), (None,), (None,), (None,)]
+        assert db.sql("FROM earlier_forecasts WHERE region = 'Small' AND q500 BETWEEN 0.01 AND 9.99").fetchall() == []
+
+
+def test_the_database_has_every_observation_and_answers_the_manuals_query(space):
+    space.now = 98
+    space.deliver(flat(10, range(98), ["A", "B"]), as_of=98)
+    space.backtest(70, 77)
+    space.run()
+    manual = (Path(__file__).parents[2] / "docs/guides/bi-tools.md").read_text()
+    with duckdb.connect(space.latest / "epitide.duckdb", read_only=True) as db:
+        counts = db.sql("SELECT count(*), min(date), sum(reported), any_value(typeof(region)) FROM observations")
+        assert counts.fetchall() == [(196, day(0), 1960, "VARCHAR")]
+        found = db.sql(re.search(r"```sql\n(.*?)```", manual, re.DOTALL)[1]).df()
+    assert found["target_date"].dt.date.tolist() == [day(76), day(83)] * 2
+    assert found["reported"].tolist() == [70] * 4
+    assert found["median"].tolist() == pytest.approx([70] * 4, abs=1)
 
 
 def test_each_csv_file_holds_its_table_and_nothing_else(hidden):
