@@ -55,7 +55,8 @@ def visit(tabs, browser_name, folder, faults):
     }
 
     def visit(name, scheme="light", width=1280, site=folder):
-        own.append(base := site if isinstance(site, str) else site.as_uri())
+        base = site if isinstance(site, str) else site.as_uri()
+        own.append(base.removesuffix("latest"))
         if browser_name == "chromium":
             tab.emulate_media(color_scheme=scheme, media="screen")
         tab.set_viewport_size({"width": width, "height": 800})
