@@ -7,14 +7,16 @@ from typing import Final
 
 import numpy as np
 import pandas as pd
+from babel.dates import get_day_names
 
 from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, weekday_of
 from epitide.problems import ProblemKind
 from epitide.reports.site.content import Content, RtBand
 from epitide.reports.site.disclosure.sums import is_small
-from epitide.reports.site.wording import amount, label
+from epitide.reports.site.wording import amount, signal_label
 from epitide.strata import ALL, stratum_of
-from epitide.vocabulary import PERIOD_ADJECTIVES, Kind, Period
+from epitide.translation import ENGLISH, _, language
+from epitide.vocabulary import Kind, Period
 
 FORECAST_GAPS: Final = (ProblemKind.NO_FORECAST, ProblemKind.FALLBACK)
 RECENT_PROBLEM_DAYS: Final = 28
@@ -137,13 +139,13 @@ def signal_views(content: Content) -> list[SignalView]:
     unanswered = content.problems.loc[content.problems["kind"].isin(FORECAST_GAPS), "signal"]
     named = {*content.forecasts["signal"].unique(), *unanswered}
     shown = [(at, name) for at, name in every if name in named or name in content.panels[at].forecast_signals] or every
-    panels_with = Counter(name for _, name in shown)
+    panels_with = Counter(name for _at, name in shown)
     views: list[SignalView] = []
     for at, name in shown:
         panel = content.panels[at]
         panel_rows = _shown_rows(panel, name, of_strata=False)
         unit = content.panels[at].signals[name].unit
-        key, title = name, f"{label(name)} ({unit})" if unit else label(name)
+        key, title = name, f"{signal_label(name)} ({unit})" if unit else signal_label(name)
         if panels_with[name] > 1:
             key, title = f"{name}.{at}", f"{title} ({calendar_label(panel.calendar)})"
         if len(panel_rows):
@@ -170,7 +172,11 @@ def region_names(content: Content) -> dict[str, str]:
 
 
 def calendar_label(calendar: str) -> str:
-    return PERIOD_ADJECTIVES.get(calendar) or f"weeks to {calendar.removeprefix('week-').title()}"
+    if plain := {"day": _("daily"), "week": _("weekly"), "month": _("monthly")}.get(calendar):
+        return plain
+    numbers = {name.lower(): number for number, name in get_day_names(locale=ENGLISH).items()}
+    weekday = numbers[calendar.removeprefix("week-")]
+    return _("weeks to {weekday}", weekday=get_day_names(locale=language())[weekday])
 
 
 def dates_of(column: "pd.Series[pd.Timestamp]") -> Dates:

@@ -9,11 +9,10 @@ from urllib.parse import urlencode
 import pandas as pd
 
 from epitide.reports.site.views import SignalView
-from epitide.reports.site.wording import period_name
+from epitide.reports.site.wording import label, period_name
 from epitide.strata import ALL, is_unknown, region_of, stratum_of
-from epitide.wording import counted
+from epitide.translation import _, decimal, ngettext, whole
 
-_MOST_LISTED: Final = 10
 _MOST_NOTED: Final = 6
 # More than the newest period, since one delivery can bring several, and late reports can lift the one before.
 _RECENT_DAYS: Final = {"day": 7, "week": 14, "month": 45}
@@ -30,14 +29,20 @@ class MorningList:
 
     @property
     def summary(self) -> str:
-        by_chance = f"about {self.by_chance:,.0f}" if self.by_chance >= 1 else "fewer than 1"
-        found = counted(len(self.alarms), "alarm") if len(self.alarms) else "No alarm"
-        return f"{found} in {counted(self.judged, 'recent count')}. Chance alone would raise {by_chance}."
-
-    @property
-    def shown(self) -> list[dict[Hashable, Any]]:
-        """The strongest alarm of each of the first few series."""
-        return self.alarms.drop_duplicates(["region", "signal"]).head(_MOST_LISTED).to_dict("records")
+        if alarms := len(self.alarms):
+            found = ngettext(
+                "{count} alarm in {judged} recent counts.",
+                "{count} alarms in {judged} recent counts.",
+                alarms,
+                judged=whole(self.judged),
+            )
+        else:
+            found = ngettext("No alarm in {count} recent count.", "No alarm in {count} recent counts.", self.judged)
+        if self.by_chance < 1:
+            by_chance = _("Chance alone would raise fewer than 1.")
+        else:
+            by_chance = _("Chance alone would raise about {number}.", number=whole(self.by_chance))
+        return f"{found} {by_chance}"
 
 
 def recent_rows(outbreaks: pd.DataFrame, origin: dt.date) -> pd.DataFrame:
@@ -59,16 +64,12 @@ def morning_list(outbreaks: pd.DataFrame, signals: Collection[str], origin: dt.d
     return MorningList(alarms, len(recent), float(recent["chance"].sum()))
 
 
-def describe_alarm(alarm: Mapping[Hashable, Any], with_counts: bool = True) -> str:
-    when = {"day": "on", "week": "in the", "month": "in"}[alarm["period"]]
-    when = f"{when} {period_name(alarm['date'], alarm['period'])}"
-    if not with_counts:
-        return f"{alarm['signal']} over the limit {when}."
-    seen = f"{alarm['signal']} at {alarm['observed']:,.0f} {when}"
+def describe_alarm(alarm: Mapping[Hashable, Any]) -> str:
+    seen = {"period": label(period_name(alarm["date"], alarm["period"])), "observed": whole(alarm["observed"])}
     if pd.isna(alarm["expected"]):
-        return f"{seen}, over the limit."
-    expected = f"{alarm['expected']:,.{0 if alarm['expected'] >= 10 else 1}f}"
-    return f"{seen}, against {expected} expected and a limit of {alarm['limit']:,.0f}."
+        return _("{period}: {observed}, over the limit.", **seen)
+    usual = {"expected": decimal(alarm["expected"], int(alarm["expected"] < 10)), "limit": whole(alarm["limit"])}
+    return _("{period}: {observed}, against {expected} expected and a limit of {limit}.", **seen, **usual)
 
 
 def link_to(alarm: Mapping[Hashable, Any], views: Iterable[SignalView]) -> str:

@@ -1,8 +1,8 @@
-"""One view's new waves, its likely threshold crossings, and how its forecasts and data have changed since last time."""
+"""How one view's trends, waves, forecasts and data have changed since the last publication."""
 
 import datetime as dt
 from collections.abc import Sequence
-from typing import Any, Final, NamedTuple
+from typing import Final
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,10 @@ from epitide import tables
 from epitide.panel import Flags, Floats, Panel, last_observed
 from epitide.reports.site.content import Previous
 from epitide.reports.site.pages.overview import RegionSummary
-from epitide.reports.site.pages.region import highest_chances
 from epitide.reports.site.states import UPWARD
 from epitide.reports.site.wording import change, listed
+from epitide.translation import N_, _, ngettext, whole
 from epitide.vocabulary import Kind
-from epitide.wording import counted
 
 RECENT_DAYS: Final = 35
 RECENT: Final[tables.Schema] = {
@@ -27,17 +26,16 @@ RECENT: Final[tables.Schema] = {
     "adjusted": "float64",
 }
 
-NEW_WAVE_DAYS: Final = 14
 _RECENT_DAYS_OF_MONTHS: Final = 186
 # Smaller changes, and those of smaller counts, are the noise of every morning.
 _NOTABLE_RATIO: Final = 1.15
 _NOTABLE_COUNT: Final = 20
 _WAVE_CHANGES: Final = {
-    "provisional": "Possible new wave",
-    "confirmed": "Wave confirmed",
-    "past_peak": "Past the peak",
-    "over": "Wave over",
-    "withdrawn": "Wave alert withdrawn",
+    "provisional": N_("Possible new wave"),
+    "confirmed": N_("Wave confirmed"),
+    "past_peak": N_("Past the peak"),
+    "over": N_("Wave over"),
+    "withdrawn": N_("Wave alert withdrawn"),
 }
 
 
@@ -107,28 +105,17 @@ def _over(values: Floats, chosen: Flags, kind: Kind) -> Floats:
     return np.asarray(total if kind == "count" else total / np.maximum(chosen.sum(axis=1), 1))
 
 
-class News(NamedTuple):
-    """`crossings` is keyed by threshold. `changes` holds pairs of what changed and where."""
+def first_likely(chances: pd.DataFrame | None, limit: str) -> pd.DataFrame:
+    """For each series and `limit`, the first target at which it is likely to be exceeded, or else the likeliest one.
 
-    waves: list[dict[Any, Any]]
-    crossings: dict[str, list[dict[Any, Any]]]
-    changes: list[tuple[str, str]]
-
-
-def news_of(summary: RegionSummary, changes: pd.DataFrame | None) -> News:
-    view, previous = summary.view, summary.view.content.previous
-    since = pd.Timestamp(view.content.origin) - pd.Timedelta(days=NEW_WAVE_DAYS)
-    waves = view.waves[view.waves["status"].isin(["provisional", "confirmed"]) & (view.waves["rise_date"] >= since)]
-    chances = highest_chances(view, view.content.crossings)
-    likely = _named(summary, chances[chances["likely"]])
-    return News(
-        waves=_named_waves(summary, waves).to_dict("records"),
-        crossings={
-            threshold: likely[likely["threshold"] == threshold].to_dict("records")
-            for threshold in chances["threshold"].unique()
-        },
-        changes=[] if previous is None or changes is None else _changes(summary, previous, changes, likely),
-    )
+    The soonest come first, then the surest, then the largest.
+    """
+    if chances is None:
+        return pd.DataFrame(columns=["region", "signal", limit, "probability", "likely"]).astype({"likely": bool})
+    rows = chances[chances["target_date"] >= chances["origin_date"]].dropna(subset="probability")
+    rows = rows.assign(rank=rows["probability"].mask(rows["likely"], 1))
+    rows = rows.sort_values(["rank", "target_date", "probability", "above"], ascending=[False, True, False, False])
+    return rows.drop_duplicates(["region", "signal", limit])
 
 
 def _named(summary: RegionSummary, rows: pd.DataFrame) -> pd.DataFrame:
@@ -138,35 +125,45 @@ def _named(summary: RegionSummary, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _named_waves(summary: RegionSummary, waves: pd.DataFrame) -> pd.DataFrame:
-    """A name is followed by whatever speaks against its wave's status."""
+    """A name is followed by its wave's state, where something speaks against the status."""
     named = _named(summary, waves)
-    now = summary.table.loc[named["row"], ["wave", "wave_doubt"]].set_axis(named.index)
-    doubts = now["wave_doubt"].where(now["wave"] == named["status"])
+    now = summary.table.loc[named["row"], ["wave", "wave_doubt", "wave_words"]].set_axis(named.index)
+    doubts = now["wave_words"].where((now["wave"] == named["status"]) & now["wave_doubt"].notna())
     pairs = zip(named["name"], doubts, strict=True)
     return named.assign(name=[f"{name} ({doubt})" if isinstance(doubt, str) else name for name, doubt in pairs])
 
 
-def _changes(
-    summary: RegionSummary, previous: Previous, forecast_changes: pd.DataFrame, likely: pd.DataFrame
-) -> list[tuple[str, str]]:
+def _newly_likely(summary: RegionSummary, previous: Previous) -> pd.DataFrame:
+    view, key = summary.view, ["region", "threshold"]
+    if view.content.crossings is None:
+        return summary.table[:0]
+    now, then = (
+        first_likely(None if crossings is None else view.rows_of(crossings), "threshold").query("likely")
+        for crossings in (view.content.crossings, previous.crossings)
+    )
+    is_new = ~pd.MultiIndex.from_frame(now[key]).isin(list(then[key].itertuples(index=False, name=None)))
+    return _named(summary, now[is_new])
+
+
+def changes_since(summary: RegionSummary, forecast_changes: pd.DataFrame) -> list[tuple[str, str]]:
+    """Pairs of what changed and where."""
     view, table = summary.view, summary.table.reset_index(names="row")
+    if (previous := view.content.previous) is None:
+        return []
     before = view.rows_of(previous.trends).drop_duplicates("row").set_index("row")["verdict"].reindex(table.index)
     was_up, is_up = before.isin(UPWARD), table["verdict"].isin(UPWARD)
     known = ["row", "wave", "status"]
     waves = view.rows_of(view.content.waves).merge(view.rows_of(previous.waves)[known], how="left", indicator=True)
     waves = _named_waves(summary, waves[waves["_merge"] == "left_only"])
-    chances = highest_chances(view, previous.crossings)
-    was_likely = set(chances.loc[chances["likely"], ["row", "threshold"]].itertuples(index=False))
-    is_new = np.array([key not in was_likely for key in likely[["row", "threshold"]].itertuples(index=False)], bool)
     groups = {
-        "Turned upwards": table[table["direction"].isin(UPWARD) & is_up & ~was_up & before.notna()],
-        "Newly likely to cross a threshold": likely[is_new],
+        N_("Turned upwards"): table[table["direction"].isin(UPWARD) & is_up & ~was_up & before.notna()],
+        N_("Newly likely to cross a threshold"): _newly_likely(summary, previous),
         **{words: waves[waves["status"] == status] for status, words in _WAVE_CHANGES.items()},
-        "No longer rising": table[was_up & ~is_up & table["verdict"].notna() & (table["verdict"] != "not estimable")],
+        N_("No longer rising"): table[was_up & ~is_up & table["verdict"].notna() & (table["verdict"] != "not estimable")],
     }
     changes = [
         (
-            what,
+            _(what),
             listed(rows.drop_duplicates("row").sort_values("latest", ascending=False, kind="stable")["name"].tolist()),
         )
         for what, rows in groups.items()
@@ -175,7 +172,8 @@ def _changes(
     changes += _notable_forecast_changes(summary, forecast_changes)
     if revised := int(forecast_changes["revised"].sum()):
         regions = int((forecast_changes["revised"] > 0).sum())
-        changes.append(("Revised", f"{counted(revised, 'value')} in {counted(regions, 'region')}"))
+        where = ngettext("{number} in {count} region", "{number} in {count} regions", regions, number=whole(revised))
+        changes.append((_("Revised values"), where))
     return changes
 
 
@@ -185,14 +183,14 @@ def _notable_forecast_changes(summary: RegionSummary, changes: pd.DataFrame) -> 
     shown = changes[large & (changes["before"] > 0) & ~np.asarray(view.is_hidden(sides.to_numpy()).any(axis=1))]
     shown = shown.assign(size=(shown["after"] - shown["before"]).abs(), ratio=shown["after"] / shown["before"])
     shown = shown.join(summary.table["name"]).sort_values("size", ascending=False)
-    groups = {"raised": shown[shown["ratio"] >= _NOTABLE_RATIO], "lowered": shown[shown["ratio"] <= 1 / _NOTABLE_RATIO]}
+    groups = {_("Forecast raised"): shown[shown["ratio"] >= _NOTABLE_RATIO], _("Forecast lowered"): shown[shown["ratio"] <= 1 / _NOTABLE_RATIO]}
     return [
         (
-            f"Forecast {word}",
+            what,
             listed(
                 [f"{name} ({change(100 * (by - 1))})" for name, by in zip(rows["name"], rows["ratio"], strict=True)]
             ),
         )
-        for word, rows in groups.items()
+        for what, rows in groups.items()
         if len(rows)
     ]

@@ -19,6 +19,8 @@ from epitide.strata import split_keys
 from epitide.vocabulary import ENSEMBLE
 
 SPARKLINE_WEEKS: Final = 12
+# The incidence of fewer cases is mostly chance, and would put the smallest populations first.
+FEWEST_FOR_INCIDENCE: Final = 10
 _CURRENT_DAYS: Final = {"week": 7, "month": 62}
 _TARGETS: Final = {"week": 2, "month": 3}
 _TREND_COLUMNS: Final = ["verdict", "reason", "span_days", "doubling_days", "halving_days", "rt", "rt_low", "rt_high"]
@@ -30,7 +32,8 @@ class RegionSummary:
     high)] for two weeks, which stay apart because the sum of their quantiles is not a range for the fortnight.
 
     `table` has a row for each region. A `part` is one that holds no others, and a `current` one has lately reported.
-    Its `rise` is the probability that the last of the `targets` exceeds the latest week. It has the fields of `State`.
+    An `outermost` one lies in no other. Its `rise` is the probability that the last of the `targets` exceeds the latest
+    week. It has the fields of `State`.
 
     `ended` is the last week before the origin, if any region has an estimate of it for want of a report. `estimate` is
     [region, (median, low, high)], and NaN for the others.
@@ -59,7 +62,7 @@ def summarise_regions(view: SignalView) -> RegionSummary:
     latest, previous = np.where(view.is_hidden(weeks[:, -2:]), np.nan, weeks[:, -2:]).T[::-1]
     population, names = view.panel.population[view.panel_rows], region_names(view.content)
     faults = view.problems[view.problems["fault"] & view.problems["recent"]]
-    parents = view.content.regions.loc[view.content.regions["region"].isin(view.regions), "parent"]
+    parents = view.content.regions.set_index("region")["parent"].reindex(view.regions)
     table = pd.DataFrame(
         {
             "region": view.regions,
@@ -67,6 +70,7 @@ def summarise_regions(view: SignalView) -> RegionSummary:
             "population": population,
             "aggregate": view.panel.aggregate[view.panel_rows],
             "part": ~view.panel.aggregate[view.panel_rows] & ~pd.Index(view.regions).isin(parents.dropna()),
+            "outermost": ~parents.isin(view.regions).to_numpy(),
             "current": (last >= 0)
             & (view.dates[-1] - view.dates[last] <= np.timedelta64(_CURRENT_DAYS[view.main_period], "D")),
             "latest_date": np.where(last >= 0, view.dates[last].astype(str), ""),
@@ -125,6 +129,13 @@ def _verdicts(view: SignalView, table: pd.DataFrame) -> list[str]:
     return [str(word) for word in np.select(cases, ["rising", "falling", "flat"], UNKNOWN)]
 
 
+def ranks_by_incidence(summary: RegionSummary) -> bool:
+    """Where most regions have a population, and some region has enough cases."""
+    parts = summary.parts
+    is_enough = parts["current"] & (parts["latest"] >= FEWEST_FOR_INCIDENCE) & parts["per_100k"].notna()
+    return bool((parts["population"] > 0).mean() > 0.5 and is_enough.any())
+
+
 def describe_view(summary: RegionSummary) -> dict[str, Any]:
     """What a page knows of a view before it loads any of its files."""
     view, table = summary.view, summary.table
@@ -139,6 +150,7 @@ def describe_view(summary: RegionSummary) -> dict[str, Any]:
         "lastDate": str(view.dates[-1]),
         "targets": summary.targets.astype(str).tolist(),
         "ended": summary.ended and str(summary.ended),
+        "byIncidence": ranks_by_incidence(summary),
         "largest": int(np.lexsort((table["latest"].fillna(0), table["population"].fillna(0)))[-1]),
     }
 
