@@ -1,7 +1,8 @@
 """One origin's outbreak alarms. They follow from its data alone, so they are not stored, and a replay needs none."""
 
 import datetime as dt
-from typing import Final
+from collections.abc import Hashable, Mapping
+from typing import Any, Final
 from weakref import WeakKeyDictionary
 
 import pandas as pd
@@ -11,7 +12,8 @@ from epitide.fingerprint import digest
 from epitide.models.detection.outbreaks import detect_outbreaks
 from epitide.pipeline.analyses import dispensable
 from epitide.quality.prepare import Prepared
-from epitide.reports.site.pages.alarms import describe_alarm, morning_list
+from epitide.reports.site.pages.alarms import morning_list
+from epitide.reports.site.wording import period_name
 from epitide.storage.notifications import Notice
 
 _NEWS_AGE: Final = dt.timedelta(days=28)
@@ -59,7 +61,7 @@ def _alarm_notices(data: Prepared) -> list[Notice]:
         Notice(
             f"outbreak {digest(alarm['region'], alarm['signal'])} {alarm['since']:%Y-%m-%d}",
             "a possible outbreak",
-            f"{names.get(alarm['region'], alarm['region'])}: {describe_alarm(alarm, with_counts)}",
+            f"{names.get(alarm['region'], alarm['region'])}: {_describe(alarm, with_counts)}",
             is_alert=True,
             rank=rank,
             footer=listed.summary,
@@ -67,3 +69,15 @@ def _alarm_notices(data: Prepared) -> list[Notice]:
         )
         for rank, alarm in enumerate(alarms.drop_duplicates(["region", "signal", "since"]).to_dict("records"))
     ]
+
+
+def _describe(alarm: Mapping[Hashable, Any], with_counts: bool) -> str:
+    when = {"day": "on", "week": "in the", "month": "in"}[alarm["period"]]
+    when = f"{when} {period_name(alarm['date'], alarm['period'])}"
+    if not with_counts:
+        return f"{alarm['signal']} over the limit {when}."
+    seen = f"{alarm['signal']} at {alarm['observed']:,.0f} {when}"
+    if pd.isna(alarm["expected"]):
+        return f"{seen}, over the limit."
+    expected = f"{alarm['expected']:,.{0 if alarm['expected'] >= 10 else 1}f}"
+    return f"{seen}, against {expected} expected and a limit of {alarm['limit']:,.0f}."
