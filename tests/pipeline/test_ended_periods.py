@@ -25,10 +25,10 @@ def space(tmp_path_factory):
     return space
 
 
-def test_the_briefing_opens_with_the_estimate_and_then_forecasts_the_origins_week(space):
+def test_the_briefing_gives_the_estimate_and_then_forecasts_the_origins_week(space):
     text = (space.first / "briefing.html").read_text()
-    estimate = text.index("The estimate for the week to 27 Jan, which is not fully reported yet, is 700 in A")
-    assert estimate < text.index("The latest week’s total") < text.index("The forecast for the week to 3 Feb is 700")
+    assert text.index("Estimate, week to 27 Jan: <b>700") < text.index("Forecast, week to 3 Feb: <b>700")
+    assert "Not fully reported yet in 1 region: week to 27 Jan." in text
 
 
 def test_a_hub_gets_the_ended_week_as_horizon_minus_one(space):

@@ -40,7 +40,7 @@ def test_the_pages_say_what_changed_and_a_rerun_still_publishes_once(tmp_path):
     space = TinyWorkspace(tmp_path)
     space.deliver(flat(50, range(21), "AB"))
     space.run()
-    assert "no earlier one to compare with" in Site(space.latest).text()
+    assert 'id="changes"' not in Site(space.latest).html
     space.now = 22
     space.deliver([*flat(50, range(20), "A"), ("A", 20, 100), ("A", 21, 120), *flat(50, range(22), "B")])
     assert [space.run().is_new, space.run().is_new, len(space.publications())] == [True, False, 2]
@@ -51,7 +51,7 @@ def test_the_pages_say_what_changed_and_a_rerun_still_publishes_once(tmp_path):
     assert [moved[key] for key in ("revised", "revised_from", "revised_to")] == [1, 50, 100]
     assert [moved[key] for key in ("new", "new_reported", "new_expected")] == [1, 120, 50]
     assert (still["before"], still["after"], still["revised"]) == (350, 350, 0)
-    assert re.search(r"Since 28 Jan .*Forecast raised: A \(\+\d+%\)\. Revised: 1 value in 1 region\.", site.text())
+    assert re.search(r"Since 28 Jan .*Forecast raised A \(\+\d+%\) Revised values 1 in 1 region", site.text())
     assert "1 of 44" in site.section("sources", "data")
 
     (space.latest / "recent.parquet").write_text("damaged")

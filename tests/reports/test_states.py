@@ -67,7 +67,7 @@ def test_a_fall_with_a_forecast_rise_is_worded_alike_everywhere(tmp_path):
     assert (site.columns["rise"], site.columns["waveWords"]) == ([0.96], ["May rise again"])
     assert site.data()["notes"][0]["waves"][0]["peak_date"] is None
     for page in ("index", "briefing"):
-        assert "Cases: down lately, but forecast to rise in R1" in site.text(page)
+        assert "Cases in R1: down lately, but forecast to rise" in site.text(page)
         assert "falling" not in site.text(page).lower()
 
 

@@ -31,7 +31,7 @@ def test_a_spike_that_cleaning_moves_is_listed_on_its_own_date_and_sent_once(tmp
     summary = "2 alarms in 6 recent counts. Chance alone would raise fewer than 1."
     for page in ("index", "briefing"):
         text = (space.latest / f"{page}.html").read_text()
-        assert text.index(summary) < text.index("cases at 85 in the week to 14 Dec") < text.index("cases at 12 ")
+        assert text.index("Week to 14 Dec: 85,") < text.index("Week to 14 Dec: 12,") < text.index(summary)
         assert "<b>A" not in text
 
     notices = outbreak_notices(KnownData(space, Vantage(day(350), day(350))))
@@ -64,7 +64,7 @@ def test_hidden_counts_leave_no_row_and_no_expected_count(tmp_path):
     assert shown.loc[["<b>A", "B"], ["expected", "limit", "p_value"]].isna().all(axis=None)
     assert shown.loc["C", "expected"].iloc[-1] == pytest.approx(40, abs=1)
     assert shown["chance"].nunique() == 1
-    assert "cases at 85 in the week to 14 Dec, over the limit." in (space.latest / "index.html").read_text()
+    assert "Week to 14 Dec: 85, over the limit." in (space.latest / "index.html").read_text()
     assert len(space.export("outbreaks")) == 150
     notices = outbreak_notices(KnownData(space, Vantage(day(350), day(350))))
     assert notices[0].text == "B: cases over the limit in the week to 14 Dec."

@@ -15,11 +15,10 @@ from epitide.reports.site.content import Content
 from epitide.reports.site.messages import script_messages
 from epitide.reports.site.pages import overview
 from epitide.reports.site.pages.accuracy import accuracy_reports, weight_plots
-from epitide.reports.site.pages.alarms import describe_alarm, link_to, morning_list
+from epitide.reports.site.pages.bulletin import bulletin
 from epitide.reports.site.pages.data import correlation_plot, grouped_problems, learning_plots, problem_kinds
-from epitide.reports.site.pages.headlines import summarise
 from epitide.reports.site.pages.map import write_map
-from epitide.reports.site.pages.news import NEW_WAVE_DAYS, RECENT_DAYS, forecast_changes_since
+from epitide.reports.site.pages.news import RECENT_DAYS, forecast_changes_since
 from epitide.reports.site.pages.region import REGIONS_PER_FILE, write_chart_data
 from epitide.reports.site.states import CLEAR_CHANGE_PCT
 from epitide.reports.site.views import (
@@ -52,7 +51,7 @@ def write_site(content: Content, folder: Path) -> None:
     summaries, views = [], []
     for view in (of_totals := signal_views(content)):
         summary, changes = _write_data(view, folder / "data")
-        summaries.append(summarise(summary, changes))
+        summaries.append((summary, changes))
         views.append(overview.describe_view(summary))
         if strata := strata_view(view, len(of_totals) + view.number):
             views[-1]["strata"] = overview.describe_view(_write_data(strata, folder / "data")[0])
@@ -60,7 +59,7 @@ def write_site(content: Content, folder: Path) -> None:
     names, problems, previous = region_names(content), content.problems, content.previous
     is_gap = problems["kind"].isin(FORECAST_GAPS)
     reports = accuracy_reports(content)
-    signals = dict.fromkeys([*(one.view.name for one in summaries), *(report.signal for report in reports)])
+    signals = dict.fromkeys([*(view.name for view in of_totals), *(report.signal for report in reports)])
     shown: dict[str, Any] = {
         "content": content,
         "language": language().replace("_", "-"),
@@ -76,8 +75,7 @@ def write_site(content: Content, folder: Path) -> None:
             "previous": previous and {"origin": previous.origin.isoformat(), "models": list(previous.model_changes)},
             "views": views,
         },
-        "summaries": summaries,
-        "morning": morning_list(content.outbreaks, signals, content.origin),
+        **bulletin(content, summaries, reports, _templates(), folder / "data"),
         "reports": reports,
         "weight_plots": {signal: weight_plots(content.weights, signal) for signal in signals},
         "gaps": grouped_problems(problems[is_gap].sort_values("kind", ascending=False, kind="stable"), names),
@@ -107,15 +105,12 @@ def _templates() -> jinja2.Environment:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     for name, function in inspect.getmembers(wording, inspect.isfunction):
         templates.filters[name] = function
-    templates.filters.update(calendar_label=calendar_label, counted=counted, describe_alarm=describe_alarm)
+    templates.filters.update(calendar_label=calendar_label, counted=counted)
     templates.filters.update(describe_model=model_words.describe, problem_title=problem_words.title)
     templates.globals.update(
         explain=problem_words.explain,
-        link_to=link_to,
-        sparkline_weeks=overview.SPARKLINE_WEEKS,
         recent_problem_days=RECENT_PROBLEM_DAYS,
         recent_days=RECENT_DAYS,
-        new_wave_days=NEW_WAVE_DAYS,
         clear_change_pct=CLEAR_CHANGE_PCT,
     )
     return templates

@@ -84,7 +84,9 @@ def attention_of(content: Content, summaries: Sequence[RegionSummary]) -> Attent
         counts.update((signal, kind) for signal in rows["signal"].tolist())
         turns = rows.groupby(queues).cumcount().to_numpy() if queues else range(len(rows))
         for row in rows.assign(turn=turns).sort_values("turn", kind="stable").head(_LONG).to_dict("records"):
-            address = urlencode({"signal": row["key"], "region": row["region"]}) if kind == WAVE else link_to(row, views)
+            address = (
+                urlencode({"signal": row["key"], "region": row["region"]}) if kind == WAVE else link_to(row, views)
+            )
             name = names.get(row["region"], row["region"])
             items.append(Item(kind, row["turn"], name, signal_label(row["signal"]), address, describe(row)))
     notes = [morning.summary] if morning.judged else []

@@ -26,8 +26,8 @@ _SUMMARY_PARTS: Final = ("lead", "ranking", "certainty")
 _FIRST_SIGNALS: Final = 8
 _THIS_MACHINE: Final = ("localhost", "127.0.0.1", "::1")
 # The briefing's lines of text at full size: how many a Letter sheet takes, and how many letters an A4 one is wide.
-_LINES_ON_A_SHEET: Final = 46
-_LETTERS_ON_A_LINE: Final = 95
+_LINES_ON_A_SHEET: Final = 48
+_LETTERS_ON_A_LINE: Final = 108
 _BLOCK_END: Final = re.compile(r"</(?:p|tr|li|h1|h2)>")
 
 
@@ -56,7 +56,7 @@ def bulletin(
     return shared | {
         "summaries": summaries,
         "by_urgency": sorted(summaries, key=urgency),
-        "first_summary": rendered and {part: Markup(html) for part, html in rendered[0].items()},  # noqa: S704
+        "first_summary": rendered and {part: Markup(html) for part, html in rendered[0].items()},
         "first_signals": _FIRST_SIGNALS,
         "attention": attention,
         "site_address": _site_address(content),
@@ -83,8 +83,8 @@ def print_scale(html: str) -> float:
 
     Smaller letters make lines both lower and fewer.
     """
-    blocks = [(len(Markup(block).striptags()), block) for block in _BLOCK_END.split(str(html))]  # noqa: S704
-    for scale in range(100, 40, -5):
+    blocks = [(len(Markup(block).striptags()), block) for block in _BLOCK_END.split(str(html))]
+    for scale in range(100, 30, -2):
         width = _LETTERS_ON_A_LINE * 100 / scale
         lines = sum(_lines_of(letters, block, width) for letters, block in blocks)
         if lines * scale / 100 <= _LINES_ON_A_SHEET:
@@ -95,5 +95,5 @@ def print_scale(html: str) -> float:
 def _lines_of(letters: int, block: str, width: float) -> float:
     """With the space around it. Columns waste part of a row's width, and a heading's letters are larger."""
     if "<h1" in block or "<h2" in block:
-        return 1 + 1.5 * (1 + 2 * letters // width)
-    return 0.3 + 1 + (1.5 if "<tr" in block else 1) * letters // width
+        return 1 + 1.2 * (1 + 1.8 * letters // width)
+    return 1.2 + (1.25 if "<tr" in block else 1) * letters // width

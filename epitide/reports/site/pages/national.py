@@ -15,7 +15,7 @@ from epitide.reports.site.wording import change, period_name
 from epitide.translation import _, decimal, ngettext
 from epitide.vocabulary import ENSEMBLE
 
-_CHART_PERIODS: Final = 26
+_CHART_PERIODS: Final = 18
 # Regions outside the largest whole, such as cases of unknown residence, may add up to this share of it.
 _MOST_OUTSIDE: Final = 0.1
 
@@ -78,7 +78,9 @@ def _whole(summary: RegionSummary, row: int) -> National:
     own = own[(own["model"] == ENSEMBLE) & (own["period"] == view.main_period)]
     targets, values = dates_of(own["target_date"]), last_weeks(view.signal, view.period, _CHART_PERIODS)[row]
     chart = fan(_dates_up_to(view, last_day), values, targets, view.grid(own, targets, SHOWN_QUANTILES)[row])
-    return National(region, region["name"], figures[0].value, region["change_pct"], summary.weeks[row], figures, chart, forecast)
+    return National(
+        region, region["name"], figures[0].value, region["change_pct"], summary.weeks[row], figures, chart, forecast
+    )
 
 
 def _sum_of_parts(summary: RegionSummary) -> National | None:

@@ -159,7 +159,9 @@ def changes_since(summary: RegionSummary, forecast_changes: pd.DataFrame) -> lis
         N_("Turned upwards"): table[table["direction"].isin(UPWARD) & is_up & ~was_up & before.notna()],
         N_("Newly likely to cross a threshold"): _newly_likely(summary, previous),
         **{words: waves[waves["status"] == status] for status, words in _WAVE_CHANGES.items()},
-        N_("No longer rising"): table[was_up & ~is_up & table["verdict"].notna() & (table["verdict"] != "not estimable")],
+        N_("No longer rising"): table[
+            was_up & ~is_up & table["verdict"].notna() & (table["verdict"] != "not estimable")
+        ],
     }
     changes = [
         (
@@ -183,7 +185,10 @@ def _notable_forecast_changes(summary: RegionSummary, changes: pd.DataFrame) -> 
     shown = changes[large & (changes["before"] > 0) & ~np.asarray(view.is_hidden(sides.to_numpy()).any(axis=1))]
     shown = shown.assign(size=(shown["after"] - shown["before"]).abs(), ratio=shown["after"] / shown["before"])
     shown = shown.join(summary.table["name"]).sort_values("size", ascending=False)
-    groups = {_("Forecast raised"): shown[shown["ratio"] >= _NOTABLE_RATIO], _("Forecast lowered"): shown[shown["ratio"] <= 1 / _NOTABLE_RATIO]}
+    groups = {
+        _("Forecast raised"): shown[shown["ratio"] >= _NOTABLE_RATIO],
+        _("Forecast lowered"): shown[shown["ratio"] <= 1 / _NOTABLE_RATIO],
+    }
     return [
         (
             what,

@@ -10,8 +10,8 @@ from epitide.panel import Dates, Floats
 
 _SIDE: Final = 100
 # A wide range runs off the top, rather than flatten the past.
-_HEADROOM: Final = 2
-_ROUND_STEPS: Final = (1, 2, 3, 4, 5, 6, 8, 10)
+_HEADROOM: Final = 1.5
+_ROUND_STEPS: Final = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _BLOCKS: Final = "▁▂▃▄▅▆▇"
 
 
