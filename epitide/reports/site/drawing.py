@@ -3,6 +3,9 @@
 A page that is opened from disk may load scripts, but may not fetch.
 """
 
+import base64
+import json
+import zlib
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +20,8 @@ from epitide.panel import Floats
 from epitide.vocabulary import Kind
 
 DECIMALS: Final[dict[Kind, int]] = {"count": 1, "level": 1, "rate": 6}
+# Higher levels take twice the time for a tenth less.
+_COMPRESSION: Final = 3
 
 
 @dataclass(frozen=True)
@@ -46,14 +51,24 @@ class Plot:
         return list(zip(self.table.index.astype(str), self.table.to_numpy(float).tolist(), strict=True))
 
 
-def write_script(folder: Path, name: str, figures: Mapping[str, Any], texts: Mapping[str, Any]) -> None:
+def write_script(
+    folder: Path, name: str, figures: Mapping[str, Any], texts: Mapping[str, Any], packed: bool = False
+) -> None:
     """Write one object with the keys of both. `figures` holds no text of a user's, so it can be cut short safely.
 
-    Pydantic's encoder is several times faster than the standard one, and writes NaN as null.
+    Pydantic's encoder is several times faster than the standard one, and writes NaN as null. A `packed` object is
+    compressed, since no server does that for a folder that is copied or mailed.
     """
     short = to_json(figures, inf_nan_mode="null").replace(b".0,", b",").replace(b".0]", b"]")
     joined = short[:-1] + b"," + to_json(texts, inf_nan_mode="null")[1:]
+    if packed:
+        joined = b'{"packed":"%b"}' % base64.b64encode(zlib.compress(joined, _COMPRESSION))
     (folder / f"{name}.js").write_bytes(b'siteData["%b"]=%b;\n' % (name.encode(), joined))
+
+
+def read_script(folder: Path, name: str) -> Any:
+    found = json.loads((folder / f"{name}.js").read_text(encoding="utf-8").partition("=")[2].removesuffix(";\n"))
+    return json.loads(zlib.decompress(base64.b64decode(found["packed"]))) if "packed" in found else found
 
 
 def plain(values: "Floats | pd.Series[float]", decimals: int) -> Any:

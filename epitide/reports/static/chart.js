@@ -1,35 +1,40 @@
 // One region's fan chart, its legend, and the table behind it.
 "use strict";
 
-const HISTORY_DAYS = { week: { recent: 182, year: 365 }, month: { recent: 1095, year: 365 } };
-const DATE_HEADINGS = { day: "Day", week: "Week to", month: "Month" };
-const HOVER_FORMATS = { day: "%a %-d %b %Y", week: "Week to %-d %b %Y", month: "%B %Y" };
+const STEP_DAYS = { day: 1, week: 7, month: 31 };
+const DATE_HEADINGS = { day: _("Day"), week: _("Week to"), month: _("Month") };
+const HOVER_FORMATS = { day: "%a %-d %b %Y", week: _("Week to {date}", { date: "%-d %b %Y" }), month: "%B %Y" };
+// A threshold stays in sight up to this multiple of everything else.
+const THRESHOLD_HEADROOM = 3;
 // A 95% range that reaches beyond this multiple of everything else runs off the top, rather than flatten the past.
 const HEADROOM = 1.5;
 const QUANTILES = ["q500", "q250", "q750", "q025", "q975"];
 const MARKS = {
-  start: { symbol: "▲", meaning: "Wave start", tone: "wave" },
-  peak: { symbol: "◆", meaning: "Peak", tone: "wave" },
-  estimate: { symbol: "◇", meaning: "Estimated peak", tone: "wave" },
-  problem: { symbol: "×", meaning: "Data problem", tone: "ink" },
-  holiday: { symbol: "•", meaning: "Holiday", tone: "muted" },
+  start: { symbol: "▲", name: _("Wave start"), tone: "wave" },
+  peak: { symbol: "◆", name: _("Peak"), tone: "wave" },
+  estimate: { symbol: "◇", name: _("Estimated peak"), tone: "wave" },
+  problem: { symbol: "×", name: _("Data problem"), tone: "ink" },
+  alarm: { symbol: "!", name: _("Alarm on a single day"), tone: "alarm" },
+  holiday: { symbol: "•", name: _("Holiday"), tone: "muted" },
 };
 
-/** One region's share of a data file, cut to the span of history asked for. */
-function seriesOf(data, at, { period, span, members, earlier }) {
+/** One region's share of a data file. */
+function seriesOf(data, at, { period, members, earlier }) {
   const chart = data.charts[period];
-  const days = HISTORY_DAYS[period]?.[span];
-  const first = days && chart.dates.length ? addDays(chart.dates.at(-1), -days) : "";
-  const cut = (values) => values.filter((_, step) => chart.dates[step] > first);
+  const padded = (values = []) => chart.dates.map((date, step) => values[step - chart.dates.length + values.length] ?? null);
   const forecast = (values) => values.filter((_, step) => chart.ensemble[at][0][step] != null);
-  const sds = chart.nowcastSd?.[at] ?? [];
+  const [expected, limit, alarm] = [0, 1, 2].map((place) => padded(chart.limits?.[at][place]));
   const medians = chart.members.map((values, place) => ({ name: data.members[place], place, values: forecast(values[at]) }));
   return {
     period,
-    dates: cut(chart.dates),
-    adjusted: cut(chart.adjusted[at]),
-    reported: cut(chart.reported[at]),
-    nowcastSd: cut(chart.dates.map((_, step) => sds[step - chart.dates.length + sds.length] ?? 0)),
+    dates: chart.dates,
+    adjusted: chart.adjusted[at],
+    reported: chart.reported[at],
+    nowcastSd: padded(chart.nowcastSd?.[at]),
+    expected,
+    limit,
+    alarm,
+    kinds: data.kinds,
     targets: forecast(chart.targets),
     ...Object.fromEntries(QUANTILES.map((name, place) => [name, forecast(chart.ensemble[at][place])])),
     members: medians.filter(({ values }) => members && present(values).length),
@@ -43,8 +48,9 @@ function seriesOf(data, at, { period, span, members, earlier }) {
 const hover = (text) => ({ text, hovertemplate: "%{text}" });
 const dots = (size) => ({ mode: "lines+markers", marker: { size } });
 
+/** A `loose` trace may run off the top of the chart. */
 function bandOf(name, x, low, high, fill, format) {
-  const edge = { x, mode: "lines", line: { width: 0 } };
+  const edge = { x, mode: "lines", line: { width: 0 }, loose: fill === "band-95" };
   const ranges = low.map((value, step) => `${format(value)}–${format(high[step])}`);
   // A lone target has no area to fill, so its range is drawn as a bar.
   const bar = { symmetric: false, array: [high[0] - low[0]], color: colour(fill), thickness: 16, width: 0 };
@@ -67,14 +73,38 @@ function historyTraces({ dates, adjusted, reported, nowcastSd }, view) {
   const isAdjusted = every.some((step) => reported[step] !== adjusted[step]);
   const marker = (tone, symbol, size) => ({ meta: tone, mode: "markers", marker: { color: colour(tone), size, symbol } });
   return [
-    changed.length ? { ...observed(changed, reported), name: "As reported", ...marker("reported", "circle-open", 6) } : null,
-    { ...observed(every, adjusted), ...lineOf(isAdjusted ? "Adjusted" : "Reported", "ink", 1.75), ...dots(3) },
+    changed.length ? { ...observed(changed, reported), name: _("As reported"), ...marker("reported", "circle-open", 6) } : null,
+    { ...observed(every, adjusted), ...lineOf(isAdjusted ? _("Adjusted") : _("Reported"), "ink", 1.75), ...dots(3) },
     !estimated.length ? null : {
       ...observed(estimated, adjusted),
-      name: "Nowcast, for late reports",
+      name: _("Nowcast, for late reports"),
+      reach: reach(1).map((more, at) => more + adjusted[estimated[at]]),
       ...marker("nowcast", "square", 6),
       error_y: { array: reach(1), arrayminus: reach(-1), symmetric: false, color: colour("nowcast"), thickness: 1.5, width: 0 },
     },
+  ];
+}
+
+function alarmTraces({ dates, reported, expected, limit, alarm }, view) {
+  const first = alarm.findIndex((value) => value != null);
+  if (first < 0) return [];
+  const format = (value) => (value == null ? "–" : (value < 10 && value % 1 ? ONE_DECIMAL : WHOLE).format(value));
+  const lineFor = (values, style) =>
+    present(values).length ? { x: dates.slice(first), y: values.slice(first), ...style, ...hover(values.slice(first).map(format)), loose: true } : null;
+  const steps = [...dates.keys()].filter((step) => alarm[step]);
+  const alarms = {
+    x: steps.map((step) => dates[step]),
+    y: steps.map((step) => reported[step]),
+    ...hover(steps.map((step) => formatNumber(reported[step], view))),
+    name: _("Alarm"),
+    meta: "alarm",
+    mode: "markers",
+    marker: { color: colour("alarm"), size: 10, line: { color: colour("card"), width: 1 } },
+  };
+  return [
+    lineFor(expected, lineOf(_("Expected"), "reported", 1.25, "dot")),
+    lineFor(limit, lineOf(_("Alarm limit"), "alarm", 1, "dash")),
+    steps.length ? alarms : null,
   ];
 }
 
@@ -83,7 +113,7 @@ function bridgeOf({ dates, adjusted, targets, q500, q025, q975 }) {
   const last = adjusted.findLastIndex((value, step) => value != null && dates[step] < targets[0]);
   if (last < 0) return [];
   const [from, to, start] = [dates[last], targets[0], adjusted[last]];
-  const quiet = { mode: "lines", hoverinfo: "skip" };
+  const quiet = { mode: "lines", hoverinfo: "skip", loose: true };
   return [
     { ...quiet, x: [from, to, to], y: [start, q025[0], q975[0]], fill: "toself", fillcolor: colour("band-95"), line: { width: 0 } },
     { ...quiet, x: [from, to], y: [start, q500[0]], line: { color: colour("accent"), width: 1.5, dash: "dot" } },
@@ -94,14 +124,14 @@ function tracesOf(series, view) {
   const format = (value) => formatForecast(value, view);
   const ahead = (y) => ({ x: series.targets, y, ...hover(y.map(format)) });
   const earlier = series.earlier.map(({ origin, mode, targets, values: [median, low, high] }) => ({
-    ...lineOf(`From ${shortDate(origin)} (${mode})`, "earlier", 1.5, mode === "live" ? "solid" : "dot"),
+    ...lineOf(_("Forecast from {date}", { date: shortDate(origin) }), "earlier", 1.5, mode === "live" ? "solid" : "dot"),
     ...dots(4),
-    legend_name: mode === "live" ? "Earlier forecast" : "Earlier forecast, replayed",
+    legend_name: mode === "live" ? _("Earlier forecast") : _("Earlier forecast, replayed"),
     x: targets,
     y: median,
     ...hover(median.map((value, step) => `${format(value)} (${format(low[step])}–${format(high[step])})`)),
   }));
-  const history = present([...earlier, ...historyTraces(series, view)]);
+  const history = present([...earlier, ...historyTraces(series, view), ...alarmTraces(series, view)]);
   if (!series.targets.length) return history;
   const ended = series.targets.filter((date) => date < series.notes.forecast.origin_date).length;
   const medians = (from, to) => {
@@ -112,43 +142,41 @@ function tracesOf(series, view) {
   // Only the markers have a name, so the line that joins them to the forecast stays out of the table.
   const estimates = [
     { ...medians(0, ended + 1), mode: "lines", hoverinfo: "skip", hovertemplate: null, line: { color: colour("accent"), width: 1.5, dash: "dot" } },
-    { ...medians(0, ended), name: "Estimate, not fully reported yet", meta: "accent", mode: "markers", marker: { color: colour("accent"), size: size + 3, symbol: "circle-open" } },
+    { ...medians(0, ended), name: _("Estimate, not fully reported yet"), meta: "accent", mode: "markers", marker: { color: colour("accent"), size: size + 3, symbol: "circle-open" } },
   ];
   return [
     ...bridgeOf(series),
     ...history,
-    ...bandOf("95% range", series.targets, series.q025, series.q975, "band-95", format),
-    ...bandOf("50% range", series.targets, series.q250, series.q750, "band-50", format),
+    ...bandOf(_("95% range"), series.targets, series.q025, series.q975, "band-95", format),
+    ...bandOf(_("50% range"), series.targets, series.q250, series.q750, "band-50", format),
     ...series.members.map(({ name, values, place }) => ({ ...ahead(values), ...memberLine(name, place) })),
     ...(ended ? estimates : []),
-    { ...medians(ended), ...lineOf("Forecast", "accent", 2.5), ...dots(size) },
+    { ...medians(ended), ...lineOf(_("Forecast"), "accent", 2.5), ...dots(size) },
   ];
 }
 
 /** `marks` stand on one date, and `spans` cover several. */
-function annotationsOf({ notes, dates, targets, period }) {
-  const [first, last] = [dates[0] ?? targets[0], targets.at(-1) ?? dates.at(-1)];
+function annotationsOf({ notes, kinds, targets, period }, [first, last]) {
   const holidays = notes.events.filter(([name]) => name === "Holiday" && period === "day");
   const marks = [
-    ...notes.waves.flatMap(({ wave, status, start_date, peak_date }) => [
-      { ...MARKS.start, date: start_date, name: `Wave ${wave} start` },
-      status === "over"
-        ? { ...MARKS.peak, date: peak_date, name: `Wave ${wave} peak` }
-        : { ...MARKS.estimate, date: peak_date, name: `Wave ${wave} estimated peak` },
+    ...notes.waves.flatMap(({ status, start_date, peak_date }) => [
+      { ...MARKS.start, date: start_date },
+      { ...(status === "over" ? MARKS.peak : MARKS.estimate), date: peak_date },
     ]),
-    ...notes.problems.filter(({ fault }) => fault).map(({ kind, date }) => ({ ...MARKS.problem, date, name: kind })),
-    ...holidays.map(([name, date]) => ({ ...MARKS.holiday, date, name })),
+    ...notes.problems.filter(({ fault }) => fault).map(({ kind, date }) => ({ ...MARKS.problem, date, detail: kinds[kind] })),
+    ...notes.outbreaks.filter((one) => one.alarm && one.period !== period).map(({ date }) => ({ ...MARKS.alarm, date })),
+    ...holidays.map(([, date]) => ({ ...MARKS.holiday, date })),
   ];
   const projected = targets.filter((date) => date >= addDays(notes.forecast.origin_date, site.projectionDays[period]));
   const spans = [
     ...notes.events.filter(([name]) => name !== "Holiday"),
-    ...(projected.length ? [["Projection", projected[0], last]] : []),
+    ...(projected.length ? [[_("Projection"), projected[0], targets.at(-1), true]] : []),
   ];
   return {
     marks: marks.filter(({ date }) => date && date >= first && date <= last),
     spans: spans
       .filter(([, start, end]) => end >= first && start <= last)
-      .map(([name, start, end]) => ({ name, start: start < first ? first : start, end: end > last ? last : end })),
+      .map(([name, start, end, isFar]) => ({ name, isFar, start: start < first ? first : start, end: end > last ? last : end })),
   };
 }
 
@@ -164,12 +192,12 @@ function layoutOf({ marks, spans }, period) {
       ...spans.map(({ start, end }) => ({ ...tall, type: "rect", x0: start, x1: addDays(end, 1), fillcolor: colour("span"), line: { width: 0 } })),
     ],
     annotations: [
-      ...marks.map(({ date, symbol, name, tone }) => ({
+      ...marks.map(({ date, symbol, name, detail, tone }) => ({
         ...label,
         x: date,
         ...(tone === "wave" ? { y: 1, yanchor: "bottom", yshift: -4 } : { y: 0, yanchor: "middle" }),
         text: symbol,
-        hovertext: plotlyText(`${name}: ${fullDate(date)}`),
+        hovertext: plotlyText(`${detail ?? name} · ${fullDate(date)}`),
         font: { color: colour(tone), size: tone === "wave" ? 12 : 16 },
       })),
       ...spans.map(({ name, start }, at) => ({
@@ -186,17 +214,15 @@ function layoutOf({ marks, spans }, period) {
   };
 }
 
-function drawLegend(traces, { marks, spans }, period) {
+function drawLegend(traces, { marks, spans }, more) {
   const symbols = new Map(marks.map((mark) => [mark.symbol, mark]));
-  const entry = ({ symbol, meaning, tone }) =>
-    element("li", {}, element("b", { style: `color: var(--${tone})` }, symbol), meaning);
-  const isFar = spans.some(({ name }) => name === "Projection");
-  const reach = period === "month" ? `${site.projectionDays.month / 31} months` : `${site.projectionDays.week / 7} weeks`;
-  const projection = `Projection: beyond ${reach}, too far ahead to count as a forecast`;
+  const entry = ({ symbol, name, tone }) => element("li", {}, element("b", { style: `color: var(--${tone})` }, symbol), name);
+  const projection = _("Projection: too far ahead to count as a forecast");
   $("#legend").replaceChildren(
     ...legendEntries([...traces].reverse()),
     ...[...symbols.values()].map(entry),
-    ...(isFar ? [element("li", {}, element("i", { class: "bar", style: "color: var(--span)" }), projection)] : []),
+    ...(spans.some(({ isFar }) => isFar) ? [element("li", {}, element("i", { class: "bar", style: "color: var(--span)" }), projection)] : []),
+    ...present(more),
   );
 }
 
@@ -206,32 +232,66 @@ function notesOn(end, period, { marks, spans }) {
     ...marks.filter(({ date }) => date <= end && date > before),
     ...spans.filter((span) => span.start <= end && span.end > before),
   ];
-  return [...new Set(found.map(({ name }) => name))].join(", ");
+  return [...new Set(found.map(({ name, detail }) => detail ?? name))].join(", ");
 }
 
-function drawChartTable(traces, annotations, period, table = $("#chart-table table")) {
-  const columns = traces.filter(({ meta }) => meta).reverse();
+const isWithin = (date, [first, last]) => date >= first && date <= last;
+const tracesWithin = (traces, range) => traces.filter(({ x }) => x.some((date) => isWithin(date, range)));
+
+function drawChartTable(traces, annotations, period, range, table) {
+  const columns = tracesWithin(traces, range).filter(({ meta }) => meta).reverse();
   const cells = columns.map(({ x, text }) => new Map(x.map((date, step) => [date, text[step]])));
-  const dates = [...new Set(columns.flatMap(({ x }) => x))].sort().reverse();
+  const dates = [...new Set(columns.flatMap(({ x }) => x))].filter((date) => isWithin(date, range)).sort().reverse();
+  const notes = dates.map((date) => notesOn(date, period, annotations));
+  const ifNoted = (text) => (notes.some(Boolean) ? [text] : []);
   fillTable(
     table,
-    [DATE_HEADINGS[period], ...columns.map(({ name }) => name), "Notes"],
-    dates.map((date) => [(period === "month" ? monthName : fullDate)(date), ...cells.map((column) => column.get(date)), notesOn(date, period, annotations)]),
+    [DATE_HEADINGS[period], ...columns.map(({ name }) => name), ...ifNoted(_("Notes"))],
+    dates.map((date, at) => [(period === "month" ? monthName : fullDate)(date), ...cells.map((column) => column.get(date)), ...ifNoted(notes[at])]),
   );
 }
 
-/** The top of the axis, or null if all fits. */
-function ceilingOf({ adjusted, reported, q750, q975 }) {
-  const ceiling = HEADROOM * Math.max(...present([...adjusted, ...reported, ...q750]));
-  return ceiling > 0 && q975.some((value) => value > ceiling) ? ceiling : null;
+/** The vertical range for what lies between two dates. `levels` are lines across the chart. */
+function heightsOf(traces, range, levels = []) {
+  const values = (some) => some.flatMap(({ x, y, reach }) => present((reach ?? y).filter((value, step) => isWithin(x[step], range))));
+  const firm = values(traces.filter(({ loose }) => !loose));
+  const [most, furthest] = [Math.max(0, ...firm), Math.max(0, ...values(traces))];
+  const top = Math.max(most > 0 ? Math.min(furthest, HEADROOM * most) : furthest, ...levels.filter((level) => level <= THRESHOLD_HEADROOM * most));
+  return [Math.min(0, ...firm), 1.06 * (top || 1)];
 }
 
-function drawChart(series, view) {
+/** Whole counts get no ticks between them. */
+const heightAxis = (range, view) => ({ range, ...(view.kind === "count" && range[1] < 6 && { dtick: 1 }) });
+
+const thresholdsOf = ({ notes, period }) => notes.crossings.filter((one) => one.period === period && one.above != null);
+
+/** A threshold that is above the chart is named in the legend alone. */
+function thresholdDrawings(thresholds, top, view) {
+  const words = ({ above, probability, in_any }) =>
+    _("Threshold {value}: {chance} chance", { value: formatNumber(above, { ...view, hiddenBelow: 0 }), chance: formatChance(in_any ?? probability, true) });
+  const drawn = thresholds.filter(({ above }) => above <= top);
+  const label = { xref: "paper", x: 0, xanchor: "left", yanchor: "top", showarrow: false, bgcolor: colour("card"), font: { color: colour("wave") } };
+  return {
+    shapes: drawn.map(({ above }) => ({ ...ruleAt(above), name: "threshold", line: { color: colour("wave"), width: 1.5, dash: "longdash" } })),
+    annotations: drawn.map((one) => ({ ...label, y: one.above, yshift: -2, text: plotlyText(words(one)) })),
+    legend: thresholds.filter(({ above }) => above > top).map((one) => element("li", {}, "↑ ", words(one))),
+  };
+}
+
+function drawChart(series, view, range) {
   const traces = tracesOf(series, view);
-  const annotations = annotationsOf(series);
-  drawLegend(traces, annotations, series.period);
-  drawChartTable(traces, annotations, series.period);
-  const ceiling = ceilingOf(series);
-  if (ceiling) $("#legend").append(element("li", {}, `↑ The 95% range goes on to ${formatForecast(Math.max(...series.q975), view)}`));
-  return plot($("#chart"), traces, { ...layoutOf(annotations, series.period), yaxis: ceiling ? { range: [0, ceiling] } : {} });
+  const [annotations, thresholds] = [annotationsOf(series, range), thresholdsOf(series)];
+  const heights = heightsOf(traces, range, thresholds.map(({ above }) => above));
+  const [layout, ruled] = [layoutOf(annotations, series.period), thresholdDrawings(thresholds, heights[1], view)];
+  const furthest = Math.max(...series.q975.filter((value, step) => isWithin(series.targets[step], range)));
+  const beyond = _("The 95% range goes on to {value}", { value: formatForecast(furthest, view) });
+  drawLegend(tracesWithin(traces, range), annotations, [...ruled.legend, furthest > heights[1] ? element("li", {}, "↑ ", beyond) : null]);
+  drawChartTable(traces, annotations, series.period, range, $("#chart-table table"));
+  return plot($("#chart"), traces, {
+    ...layout,
+    xaxis: { ...layout.xaxis, range: [...range] },
+    yaxis: heightAxis(heights, view),
+    shapes: [...layout.shapes, ...ruled.shapes],
+    annotations: [...layout.annotations, ...ruled.annotations],
+  });
 }

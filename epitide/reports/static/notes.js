@@ -4,102 +4,125 @@
 const paragraph = (...parts) => element("p", {}, ...parts);
 const fact = (title, text) => element("li", {}, element("b", {}, `${title}: `), text);
 
-const periodName = (date, period) =>
-  period === "month" ? monthName(date) : `${period === "week" ? "the week to " : ""}${shortDate(date)}`;
+const periodLabel = (date, period) =>
+  period === "month" ? monthName(date) : period === "week" ? _("Week to {date}", { date: fullDate(date) }) : fullDate(date);
 
 function fill(section, parts) {
   $(`#${section} > div`).replaceChildren(...present(parts));
 }
 
+/** Which wording a value's date takes: a week's total, a month, or the value on one day. */
+const wordingOf = (view, period = view.mainPeriod) => (period === "week" && view.kind !== "count" ? "day" : period);
+const dateIn = (date, wording) => (wording === "month" ? monthName : shortDate)(date);
+
+const SENTENCES = {
+  estimate: {
+    day: N_("The estimate is about {value} on {date}, which is not fully reported yet, with a 95% range of {low} to {high}."),
+    week: N_("The estimate is about {value} in the week to {date}, which is not fully reported yet, with a 95% range of {low} to {high}."),
+    month: N_("The estimate is about {value} in {date}, which is not fully reported yet, with a 95% range of {low} to {high}."),
+  },
+  forecast: {
+    day: N_("The forecast is about {value} on {date}, with a 95% range of {low} to {high}."),
+    week: N_("The forecast is about {value} in the week to {date}, with a 95% range of {low} to {high}."),
+    month: N_("The forecast is about {value} in {date}, with a 95% range of {low} to {high}."),
+  },
+  rise: {
+    day: N_("The chance that it will be higher than the {value} on {date} is {chance}."),
+    week: N_("The chance that it will be higher than the {value} in the week to {date} is {chance}."),
+    month: N_("The chance that it will be higher than the {value} in {date} is {chance}."),
+  },
+  crossing: {
+    day: N_("The chance of exceeding {value} is {chance} on {date}."),
+    week: N_("The chance of exceeding {value} is {chance} in the week to {date}."),
+    month: N_("The chance of exceeding {value} is {chance} in {date}."),
+  },
+};
+
 function summaryOf(view, region, notes) {
-  const format = (value) => formatForecast(value, view);
-  const when = (date) =>
-    view.period === "month" ? `in ${monthName(date)}` : `${view.kind === "count" ? "in the week to" : "on"} ${shortDate(date)}`;
-  const [median, low, high] = region.forecast.at(-1) ?? [];
+  const say = (name, date, values, wording = wordingOf(view)) => _(SENTENCES[name][wording], { date: dateIn(date, wording), ...values });
+  const ranged = (name, date, numbers = []) => {
+    const [value, low, high] = numbers.map((number) => formatForecast(number, view));
+    return numbers[0] == null ? null : say(name, date, { value, low, high });
+  };
+  const crossing = ({ above, probability, period, target_date, in_any }) => [
+    say("crossing", target_date, { value: formatNumber(above, { ...view, hiddenBelow: 0 }), chance: formatChance(probability) }, wordingOf(view, period)),
+    in_any == null ? null : _("The chance of that at least once in the forecast is {chance}.", { chance: formatChance(in_any) }),
+  ];
   const origin = notes.forecast?.origin_date;
-  const gaps = notes.problems.filter(({ kind }) => ["No forecast", "Fallback"].includes(kind));
-  const chance = ({ threshold, probability, period, target_date, in_any }) =>
-    `Threshold “${threshold}”: ${formatChance(probability)} chance ` +
-    `for ${periodName(target_date, period)}` +
-    (in_any == null ? "." : `, and ${formatChance(in_any)} for at least one forecast ${period}.`);
-  const [estimate, least, most] = region.estimate;
   return present([
-    estimate == null
-      ? null
-      : `The estimate is about ${format(estimate)} ${when(view.ended)}, which is not fully reported yet, ` +
-        `with a 95% range of ${format(least)} to ${format(most)}.`,
-    median == null
-      ? "There is no current forecast."
-      : `The forecast is about ${format(median)} ${when(view.targets.at(-1))}, ` +
-        `with a 95% range of ${format(low)} to ${format(high)}.`,
-    region.rise == null
-      ? null
-      : `The chance that it will be higher than the ${formatNumber(region.latest, view)} ${when(region.latestDate)} ` +
-        `is ${formatChance(region.rise)}.`,
-    origin && origin !== site.origin ? `This region was last forecast on ${fullDate(origin)}.` : null,
-    ...gaps.map(({ detail }) => detail),
-    ...notes.crossings.map(chance),
+    ranged("estimate", view.ended, region.estimate),
+    ranged("forecast", view.targets.at(-1), region.forecast.at(-1)) ?? _("There is no current forecast."),
+    region.rise == null ? null : say("rise", region.latestDate, { value: formatNumber(region.latest, view), chance: formatChance(region.rise) }),
+    origin && origin !== site.origin ? _("This region was last forecast on {date}.", { date: fullDate(origin) }) : null,
+    ...notes.modelNotes.filter(({ kind }) => ["no_forecast", "fallback"].includes(kind)).map(({ detail }) => detail),
+    ...notes.crossings.flatMap(crossing),
   ]).join(" ");
 }
 
 function showFigures(view, region, { trend }) {
-  const figure = (title, value, note) =>
-    element("div", {}, element("dt", {}, title), element("dd", {}, value, note && small(note)));
-  const date = region.latestDate && `${view.kind === "count" ? "to" : "on"} ${fullDate(region.latestDate)}`;
-  const [rt, low, high] = [trend.rt, trend.rt_low, trend.rt_high].map((value) => value?.toFixed(2));
+  const figure = (title, value, note) => element("div", {}, element("dt", {}, title), element("dd", {}, value, note ? small(note) : null));
+  const [rt, low, high] = [trend.rt, trend.rt_low, trend.rt_high].map((value) => (value == null ? null : TWO_DECIMALS.format(value)));
+  // A reason is stored in English, and comes only with English pages.
+  const reason = trend.reason && view.kind === "count" && view.period !== "month" ? `The series ${trend.reason}.` : null;
+  const hasTrend = region.direction !== "not estimable" || reason;
   $("#figures").replaceChildren(
     ...present([
-      figure(view.kind === "count" ? `Latest ${view.mainPeriod}` : "Latest", formatNumber(region.latest, view), date),
-      figure("Change", formatChange(region.changePct), `in a ${view.mainPeriod}`),
-      figure("Trend", trendBadge(region), trendNotes(region).join(", ") || (trend.reason && `The series ${trend.reason}.`)),
-      rt && figure("Rt", rt, `90% range ${low}–${high}`),
-      region.per100k == null ? null : figure("Rate", formatRate(region.per100k), "per 100,000 people"),
+      figure(_("Latest"), formatNumber(region.latest, view), region.latestDate && periodLabel(region.latestDate, wordingOf(view))),
+      figure(_("Change"), formatChange(region.changePct), view.period === "month" ? _("in a month") : _("in a week")),
+      hasTrend ? figure(_("Trend"), trendBadge(region), trendNotes(region).join(", ") || reason) : null,
+      rt && figure("Rt", rt, _("90% range {low}–{high}", { low, high })),
+      region.per100k == null ? null : figure(_("Rate"), formatRate(region.per100k), _("per 100,000 people")),
     ]),
   );
 }
 
 function showForecastChange(view, { forecastChange: change }) {
-  if (change?.before == null || change.after == null) {
-    return fill("forecast-change", [paragraph(`There is no earlier forecast of the same ${view.mainPeriod} to compare with.`)]);
-  }
+  $("#forecast-change").hidden = change?.before == null || change.after == null;
+  if ($("#forecast-change").hidden) return;
   const [before, after] = [change.before, change.after].map((value) => formatForecast(value, view));
   const amount = (value) => formatNumber(value, view);
-  const course = before === after ? `stayed at ${after}` : `${change.after > change.before ? "risen" : "fallen"} from ${before} to ${after}`;
-  const mean = view.kind === "count" ? "" : " on average";
-  const expected = change.new_expected == null ? "" : `, where ${formatForecast(change.new_expected, view)} was forecast`;
-  const nothingNew = view.hiddenBelow ? `no whole ${view.mainPeriod} that can be shown.` : "none.";
+  const values = { date: shortDate(site.previous.origin), before, after };
+  const course =
+    before === after ? _("Since {date}, the forecast has stayed at {after}.", values)
+    : change.after > change.before ? _("Since {date}, the forecast has risen from {before} to {after}.", values)
+    : _("Since {date}, the forecast has fallen from {before} to {after}.", values);
+  const length = (count) =>
+    view.period === "day" ? ngettext("{count} day", "{count} days", count)
+    : view.period === "week" ? ngettext("{count} week", "{count} weeks", count)
+    : ngettext("{count} month", "{count} months", count);
+  const fresh = { value: amount(change.new_reported), expected: formatForecast(change.new_expected, view) };
+  const brought = change.new_expected == null ? _("{value} so far.", fresh) : _("{value} so far, where {expected} was forecast.", fresh);
+  const revised = _("From {before} to {after}.", { before: amount(change.revised_from), after: amount(change.revised_to) });
+  const over = (count, sentence) => `${length(count)} · ${sentence}`;
   const facts = [
-    fact("New data", change.new ? `${counted(change.new, view.period)} brought ${amount(change.new_reported)}${mean} so far${expected}.` : nothingNew),
-    fact(
-      "Revised data",
-      change.revised ? `${counted(change.revised, view.period)} went from ${amount(change.revised_from)} to ${amount(change.revised_to)}${mean}.` : "none.",
-    ),
-    fact("Models", site.previous.models.join(" ") || "no new fit."),
+    fact(_("New data"), change.new ? over(change.new, brought) : view.hiddenBelow ? _("None that can be shown.") : _("None.")),
+    fact(_("Revised data"), change.revised ? over(change.revised, revised) : _("None.")),
+    fact(_("Models"), site.previous.models.join(" ") || _("No new fit.")),
   ];
   fill("forecast-change", [
-    paragraph(`Since ${shortDate(site.previous.origin)}, the forecast for ${periodName(change.target_date, view.mainPeriod)} has ${course}.`),
+    paragraph(element("b", {}, periodLabel(change.target_date, wordingOf(view))), " · ", course),
     element("ul", { class: "changes" }, ...facts),
+    view.kind === "count" ? null : small(_("New and revised values are averages.")),
   ]);
 }
 
 function showWave(view, region, { wave }) {
-  $("#wave").hidden = view.kind !== "count";
-  if (view.period === "month") return fill("wave", [paragraph("Waves and Rt need daily or weekly counts, and these are monthly.")]);
-  if (!wave) return fill("wave", [paragraph("No wave has been found.")]);
-  const estimate = (title, name, format, middle = (text) => text) => {
+  $("#wave").hidden = !wave;
+  if (!wave) return;
+  const estimate = (title, name, format) => {
     const [value, low, high] = [wave[name], wave[`${name}_low`], wave[`${name}_high`]];
     if (value == null) return null;
-    return fact(title, middle(format(value)) + (low == null || high == null ? "" : ` (${format(low)} to ${format(high)})`));
+    return fact(title, low == null || high == null ? format(value) : `${format(value)} (${format(low)} – ${format(high)})`);
   };
   const count = (value) => formatForecast(value, view);
   const estimates = [
-    estimate("Peak", "peak_date", fullDate),
-    estimate("Height", "peak_height", count, (text) => `${text} a ${view.period}`),
-    estimate("Size", "final_size", count),
-    estimate("End", "end_date", fullDate),
+    estimate(_("Peak"), "peak_date", fullDate),
+    estimate(view.period === "day" ? _("Highest day") : _("Highest week"), "peak_height", count),
+    estimate(_("Size"), "final_size", count),
+    estimate(_("End"), "end_date", fullDate),
   ];
   fill("wave", [
-    paragraph(waveTag(region), ` Wave ${wave.wave} began about ${fullDate(wave.start_date)}.`),
+    paragraph(waveTag(region), " ", _("Wave {number} began about {date}.", { number: wave.wave, date: fullDate(wave.start_date) })),
     element("ul", { class: "changes" }, ...present(estimates)),
     paragraph(wave.fit_note),
   ]);
@@ -108,27 +131,46 @@ function showWave(view, region, { wave }) {
 function showAlarms(view, { outbreaks }) {
   $("#alarms").hidden = !outbreaks.length;
   const item = ({ date, period, observed, expected, limit, alarm }) => {
-    const baseline = expected == null ? "" : `, against ${(expected < 10 ? ONE_DECIMAL : WHOLE).format(expected)} expected and a limit of ${WHOLE.format(limit)}`;
-    const when = period === "month" ? monthName(date) : `${period === "week" ? "Week to " : ""}${fullDate(date)}`;
-    return fact(when, `${alarm ? "alarm" : "no alarm"}, at ${formatNumber(observed, view)}${baseline}.`);
+    const value = formatNumber(observed, view);
+    const values = { value, expected: (expected < 10 ? ONE_DECIMAL : WHOLE).format(expected), limit: WHOLE.format(limit) };
+    const figures = expected == null ? value : _("{value}, against {expected} expected and a limit of {limit}.", values);
+    const verdict = alarm ? tag(_("Alarm"), "warning") : tag(_("No alarm"));
+    return element("li", {}, element("b", {}, periodLabel(date, period)), " ", verdict, element("br", {}), figures);
   };
-  const note = "The newest count as reported, and the last alarms of the past year.";
+  const note = _("The newest count as reported, and the last alarms of the past year.");
   fill("alarms", [paragraph(note), element("ul", { class: "changes" }, ...outbreaks.map(item))]);
 }
 
-function showProblems({ problems }) {
+const PROBLEMS_UNFOLDED = 8;
+
+function showProblems({ problems }, { kinds }) {
   const item = ({ kind, date, detail, fault, recent }) =>
-    element("li", {}, tag(kind, fault && recent ? "warning" : ""), paragraph(date && element("b", {}, `${fullDate(date)}. `), detail));
+    element("li", {}, tag(kinds[kind], fault && recent ? "warning" : ""), paragraph(date && element("b", {}, `${fullDate(date)}. `), detail));
+  const [newest, older] = $$("#problems ul");
+  const more = problems.slice(PROBLEMS_UNFOLDED);
   $("#problems").hidden = !problems.length;
-  $("#problems ul").replaceChildren(...problems.map(item));
+  $("#problems details").hidden = !more.length;
+  $("#problems summary").textContent = ngettext("{count} more", "{count} more", more.length);
+  newest.replaceChildren(...problems.slice(0, PROBLEMS_UNFOLDED).map(item));
+  older.replaceChildren(...more.map(item));
 }
 
-function showNotes(view, region, notes) {
+function showModels({ modelNotes }, { kinds, models }) {
+  const note = ({ kind, detail }) => paragraph(tag(kinds[kind], "warning"), " ", detail);
+  const item = (name, description, notes) =>
+    element("li", {}, element("strong", {}, name), element("div", {}, description ? paragraph(description) : null, ...notes.map(note)));
+  const general = modelNotes.filter(({ model }) => model == null);
+  const items = Object.entries(models).map(([name, description]) => item(name, description, modelNotes.filter(({ model }) => model === name)));
+  $("#models").hidden = !items.length && !general.length;
+  $("#models ul").replaceChildren(...(general.length ? [item(_("Forecast"), null, general)] : []), ...items);
+}
+
+function showNotes(view, region, notes, data) {
   $("#chart-summary").textContent = summaryOf(view, region, notes);
   showFigures(view, region, notes);
   showForecastChange(view, notes);
   showWave(view, region, notes);
-  showAlarms(view, notes);
   showRecord(view, notes);
-  showProblems(notes);
+  showProblems(notes, data);
+  showModels(notes, data);
 }

@@ -5,7 +5,17 @@ const MEMBER_DASHES = ["dash", "dot", "dashdot"];
 const MEMBER_COLOURS = 6;
 const DARK = matchMedia("screen and (prefers-color-scheme: dark)");
 
-const loadPlotly = () => loadScript("assets/plotly.min.js");
+/** Plotly's own locales are separate downloads, and the browser knows the same words. */
+function pageLocale() {
+  const names = (count, dateOf, options) => Array.from({ length: count }, (unused, at) => dateFormat(options)(dateOf(at)));
+  const months = (month) => names(12, (at) => Date.UTC(2024, at, 15), { month });
+  const days = (weekday) => names(7, (at) => Date.UTC(2024, 0, 7 + at), { weekday });
+  const symbol = (type) => ONE_DECIMAL.formatToParts(12345.6).find((part) => part.type === type).value;
+  const dates = { days: days("long"), shortDays: days("short"), months: months("long"), shortMonths: months("short") };
+  return { moduleType: "locale", name: "page", dictionary: {}, format: { ...dates, decimal: symbol("decimal"), thousands: symbol("group") } };
+}
+
+const loadPlotly = () => once("plotly", () => loadScript("assets/plotly.min.js").then(() => Plotly.register(pageLocale())));
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 // Plotly reads HTML in labels.
 const plotlyText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -13,10 +23,11 @@ const plotlyText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;
 /** A trace's `meta` names its colour, and its swatch in the legend. */
 const lineOf = (name, meta, width, dash) => ({ name, meta, mode: "lines", line: { color: colour(meta), width, dash } });
 
-/** When the colours start again, each gets another dash. */
+/** Beyond the sheet's own colours, steps of the golden angle keep the hues apart. */
 function memberLine(name, place) {
-  const dash = MEMBER_DASHES[(place + Math.floor(place / MEMBER_COLOURS)) % MEMBER_DASHES.length];
-  return lineOf(name, `member-${place % MEMBER_COLOURS}`, 1.75, dash);
+  const hue = Math.round(137.5 * (place - MEMBER_COLOURS)) % 360;
+  if (place >= MEMBER_COLOURS) document.documentElement.style.setProperty(`--member-${place}`, `hsl(${hue}, 70%, 45%)`);
+  return lineOf(name, `member-${place}`, 1.75, MEMBER_DASHES[place % MEMBER_DASHES.length]);
 }
 
 function ruleAt(y) {
@@ -58,7 +69,7 @@ function plot(node, traces, { xaxis, yaxis, ...layout }) {
     yaxis: { ...axis, rangemode: "tozero", showline: false, zeroline: false, tickformat: ",~f", ticklabelstandoff: 5, ...yaxis },
     ...layout,
   };
-  return Plotly.react(node, safe, whole, { displayModeBar: false, responsive: true }).then(() => fitToPaper(node));
+  return Plotly.react(node, safe, whole, { displayModeBar: false, responsive: true, locale: "page" }).then(() => fitToPaper(node));
 }
 
 // Printing lays the page out again without waiting for Plotly, so a drawing must be able to scale by itself.
@@ -66,8 +77,18 @@ function fitToPaper(node) {
   for (const svg of $$(".main-svg", node)) {
     svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);
   }
-  if (!node.dataset.drawn) node.on("plotly_afterplot", () => fitToPaper(node));
+  if (node.dataset.drawn) return;
+  node.on("plotly_afterplot", () => fitToPaper(node));
+  node.addEventListener("pointerup", (event) => event.pointerType !== "mouse" && showValuesAt(node, event));
   node.dataset.drawn = true;
+}
+
+const plotAreaOf = (node) => node.querySelector(".nsewdrag").getBoundingClientRect();
+
+/** A finger cannot hover. The wait lets Plotly first clear the labels, as it does when a touch ends. */
+function showValuesAt(node, { clientX }) {
+  const { left, width, height } = plotAreaOf(node);
+  setTimeout(() => Plotly.Fx.hover(node, { xpx: Math.min(Math.max(clientX - left, 1), width - 1), ypx: height / 2 }, "xy"), 80);
 }
 
 function legendEntries(traces) {

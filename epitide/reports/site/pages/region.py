@@ -3,8 +3,10 @@
 The files are numbered, because a region's name is no safe path.
 """
 
+import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
@@ -14,6 +16,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.panel import Dates, Floats, Signal, weekday_of
+from epitide.reports.site import model_words, problem_words
 from epitide.reports.site.drawing import DECIMALS, by_row, plain, write_script
 from epitide.reports.site.pages.alarms import outbreak_notes
 from epitide.reports.site.pages.overview import RegionSummary, share
@@ -22,18 +25,21 @@ from epitide.reports.site.pages.scenarios import bed_notes, scenario_notes
 from epitide.reports.site.pages.seasons import season_notes
 from epitide.reports.site.views import SHOWN_QUANTILES, SignalView, dates_of
 from epitide.reports.site.weeks import weekly_signal, whole_weeks
-from epitide.reports.site.wording import label
+from epitide.reports.site.wording import label, signal_label
+from epitide.translation import ENGLISH, _, language
 from epitide.vocabulary import ENSEMBLE, Kind, Period
+
+logger = logging.getLogger(__name__)
 
 REGIONS_PER_FILE: Final = 40
 _DAYS_OF_DAILY_HISTORY: Final = 112
 _WEEKS_OF_CONTEXT: Final = 52
 _NOWCAST_PERIODS: Final = 21
 
-_MOST_PROBLEMS: Final = 20
 _EVENT_DAYS_BACK: Final = 365
 _EVENT_DAYS_AHEAD: Final = 56
 _CROSSING_COLUMNS: Final = ["threshold", "period", "target_date", "probability", "likely", "in_any"]
+_OF_MODELS: Final = ("model_", "fallback", "no_forecast", "no_projection", "event_unused")
 _WAVE_COLUMNS: Final = [name for name in tables.WAVES if name not in ("region", "signal", "rise_date")]
 
 
@@ -55,19 +61,40 @@ def write_chart_data(summary: RegionSummary, forecast_changes: pd.DataFrame | No
     charts = {view.main_period: _chart(view, view.main_period, weeks, _weekly(view, view.name, days), members)}
     if view.period == "day":
         charts["day"] = _chart(view, "day", view.dates[-_DAYS_OF_DAILY_HISTORY:], view.signal, members)
-    context = _context(view, days)
+    context, failed = _context(view, days), list[str]()
+    with _optional("alarms", failed):
+        charts[view.period]["limits"] = _limits(view, charts[view.period]["dates"])
     figures = {
         "charts": charts,
+        "population": _Rows(view.panel.population[view.panel_rows], 0),
         "earlier": _earlier(view),
         "rt": view.rt and {"dates": _days(view.rt.dates), "values": _Rows(view.rt.values[view.panel_rows], 2)},
         "contextDates": _days(weeks[-_WEEKS_OF_CONTEXT:]),
-        "context": [_Rows(values[:, -_WEEKS_OF_CONTEXT:], DECIMALS[kind]) for _, _, kind, values in context],
+        "context": [_Rows(values[:, -_WEEKS_OF_CONTEXT:], DECIMALS[kind]) for *words, kind, values in context],
     }
-    texts = {"members": members, "contextNames": [entry[:3] for entry in context]}
-    notes = _region_notes(summary, forecast_changes)
+    notes = _region_notes(summary, forecast_changes, failed)
+    texts = {
+        "members": members,
+        "contextNames": [entry[:3] for entry in context],
+        "models": {name: model_words.describe(name) for name in [*members, *view.problems["model"].dropna().unique()]},
+        "kinds": {kind: problem_words.title(kind) for kind in view.problems["kind"].unique()},
+        "failed": failed,
+    }
     for part, start in enumerate(range(0, len(view.regions), REGIONS_PER_FILE)):
         rows = slice(start, start + REGIONS_PER_FILE)
-        write_script(folder, f"{view.number}-{part}", _share_of(figures, rows), texts | {"notes": notes[rows]})
+        own = _share_of(figures, rows), texts | {"notes": notes[rows]}
+        write_script(folder, f"{view.number}-{part}", *own, packed=True)
+
+
+@contextmanager
+def _optional(part: str, failed: list[str]) -> Iterator[None]:
+    """The forecasts must not be lost with a part that stands beside them. The page says which are `failed`."""
+    try:
+        yield
+    except Exception as error:
+        logger.warning("The region pages are without their %s (%s: %s).", part, type(error).__name__, error)
+        logger.debug("Its traceback:", exc_info=True)
+        failed.append(part)
 
 
 def _share_of(part: Any, rows: slice) -> Any:
@@ -107,6 +134,21 @@ def _chart(view: SignalView, period: Period, dates: Dates, signal: Signal, membe
     }
 
 
+def _limits(view: SignalView, dates: Sequence[str]) -> _Rows | None:
+    """[region, (expected, limit, alarm), date], lined up with the last of the dates."""
+    outbreaks, days = view.content.outbreaks, np.array(dates, dtype="datetime64[D]")
+    if not len(days):
+        return None
+    rows = view.rows_of(outbreaks[outbreaks["date"] >= days[0]])
+    rows = rows[(rows["period"] == view.period) & rows["chance"].notna()]
+    if rows.empty:
+        return None
+    judged = days[days >= rows["date"].to_numpy().min()]
+    values = view.grid(rows, judged, ["expected", "limit", "alarm"], by="date").transpose(0, 2, 1)
+    values[:, 0] = np.where(values[:, 0] < 10, values[:, 0], values[:, 0].round())
+    return _Rows(values, 1)
+
+
 def _earlier(view: SignalView) -> list[dict[str, Any]]:
     """`values` is [region, (median, low, high), target]."""
     if view.content.earlier is None:
@@ -130,44 +172,64 @@ def _context(view: SignalView, days: slice) -> list[tuple[str, str, Kind, Floats
         known = np.where(view.is_hidden(values), np.nan, values)
         population = view.panel.population[view.panel_rows, None]
         if name == "vaccinated" and signal.kind == "level" and not np.isnan(population[is_own]).any():
-            found.append(("Vaccinated", "% of the population", "rate", (100 * share(known, population)).round(1)))
+            found.append((signal_label(name), _("% of the population"), "rate", (100 * share(known, population)).round(1)))
         else:
-            found.append((label(name), _unit(signal.kind, view.main_period), signal.kind, values))
+            found.append((signal_label(name), _unit(signal.kind, view.main_period), signal.kind, values))
         if (view.name, name) == ("cases", "tests"):
             cases = _weekly(view, view.name, days).values
             positivity = 100 * share(np.where(view.is_hidden(cases), np.nan, cases), known)
-            found.append(("Positivity", f"Cases as a % of tests, each {view.main_period}", "rate", positivity.round(2)))
+            found.append((signal_label("positivity"), _("Cases as a % of tests"), "rate", positivity.round(2)))
     return found
 
 
 def _unit(kind: Kind, period: Period) -> str:
-    if kind == "count":
-        return f"Total for each {period}"
-    return "For each month" if period == "month" else "On the last day of each week"
+    if period == "month":
+        return _("Total for each month") if kind == "count" else _("For each month")
+    return _("Total for each week") if kind == "count" else _("On the last day of each week")
 
 
-def _region_notes(summary: RegionSummary, changes: pd.DataFrame | None) -> list[dict[str, Any]]:
+def _problems(view: SignalView) -> pd.DataFrame:
+    """All of a series', of any date. `of_models` parts those about its forecast from those about its data."""
+    problems = view.problems
+    kinds, details = problems["kind"].tolist(), problems["detail"].tolist()
+    return problems.assign(
+        detail=list(map(problem_words.explain, kinds, details)), of_models=problems["kind"].str.startswith(_OF_MODELS)
+    )
+
+
+def _thresholds(view: SignalView) -> pd.DataFrame:
+    chances = highest_chances(view, view.content.crossings)
+    return chances.reindex(columns=["row", *_CROSSING_COLUMNS, "above"])
+
+
+def _region_notes(summary: RegionSummary, changes: pd.DataFrame | None, failed: list[str]) -> list[dict[str, Any]]:
     view = summary.view
-    problems = view.problems[view.problems["fault"] | view.problems["recent"]].groupby("row").head(_MOST_PROBLEMS)
-    problems = problems.assign(kind=problems["kind"].str.replace("_", " ").str.capitalize())
-    waves = _waves(summary)
+    problems, waves, trends = _problems(view), _waves(summary), summary.table.reset_index(names="row")
+    if language() != ENGLISH:  # The stored reasons are English.
+        trends = trends.assign(reason=None)
     lists: dict[str, Mapping[int, Sequence[object]]] = {
         "waves": by_row(waves, ["wave", "start_date", "peak_date", "status"]),
-        "problems": by_row(problems, ["kind", "date", "detail", "fault", "recent"]),
+        "problems": by_row(problems[~problems["of_models"]], ["kind", "date", "detail", "fault", "recent"]),
+        "modelNotes": by_row(problems[problems["of_models"]], ["kind", "model", "detail"]),
         "events": _events(view),
-        "crossings": by_row(highest_chances(view, view.content.crossings), _CROSSING_COLUMNS),
-        "outbreaks": by_row(outbreak_notes(view), ["date", "period", "observed", "expected", "limit", "alarm"]),
+        "crossings": by_row(_thresholds(view), [*_CROSSING_COLUMNS, "above"]),
         "record": record_notes(view),
-        "scenarios": scenario_notes(view),
-        "beds": bed_notes(view),
+        **{name: defaultdict(list) for name in ("outbreaks", "scenarios", "beds", "covariates")},
     }
     singles: dict[str, dict[int, list[dict[str, Any]]]] = {
         "wave": by_row(waves.drop_duplicates("row", keep="last"), _WAVE_COLUMNS),
-        "season": season_notes(view),
-        "trend": by_row(summary.table.reset_index(names="row"), ["reason", "rt", "rt_low", "rt_high"]),
+        "trend": by_row(trends, ["reason", "rt", "rt_low", "rt_high"]),
         "forecast": by_row(view.forecasts[["row", "origin_date"]].drop_duplicates("row"), ["origin_date"]),
         "forecastChange": {} if changes is None else by_row(changes, list(changes.columns[1:])),
     }
+    with _optional("alarms", failed):
+        lists["outbreaks"] = by_row(outbreak_notes(view), ["date", "period", "observed", "expected", "limit", "alarm"])
+    with _optional("season", failed):
+        singles["season"] = season_notes(view)
+    with _optional("scenarios", failed):
+        lists["scenarios"] = scenario_notes(view)
+    with _optional("beds", failed):
+        lists["beds"] = bed_notes(view)
     return [
         {name: found[row] for name, found in lists.items()}
         | {name: found[row][0] for name, found in singles.items() if row in found}
@@ -180,8 +242,13 @@ def _waves(summary: RegionSummary) -> pd.DataFrame:
     waves = summary.view.waves
     unfit = ~waves.duplicated("row", keep="last") & waves["row"].isin(summary.table.index[~summary.table["peak_fits"]])
     estimates = {name: waves[name].mask(unfit) for name in _WAVE_COLUMNS if name.startswith(("peak", "final", "end"))}
-    note = "No peak, size or end is shown: the fitted curve disagrees with the trend or the forecast."
-    return waves.assign(**estimates, fit_note=waves["fit_note"].mask(unfit, note))
+    notes = waves["fit_note"]
+    if language() != ENGLISH:  # The stored notes are English.
+        fitted = _("The peak, size and end are those of a fitted curve, with 90% ranges.")
+        notes = pd.Series(_("The peak, size and end cannot be estimated yet."), waves.index)
+        notes = notes.mask(waves["peak_date"].notna(), fitted).mask(waves["status"] == "over", _("The wave is over."))
+    note = _("No peak, size or end is shown: the fitted curve disagrees with the trend or the forecast.")
+    return waves.assign(**estimates, fit_note=notes.mask(unfit, note))
 
 
 def highest_chances(view: SignalView, crossings: pd.DataFrame | None) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epitide.reports.site.views import SignalView
 from epitide.reports.site.wording import amount, percent, short_date
-from epitide.wording import counted
+from epitide.translation import ENGLISH, _, decimal, language, ngettext, whole
 
 Row = Mapping[Hashable, Any]
 
@@ -16,33 +16,50 @@ _LINES: Final = {0.5: "median", 0.05: "low", 0.95: "high"}
 
 
 def describe_effect(effect: Row) -> str:
-    """A row of `scenario_effects` as a sentence."""
-    span = f"from {short_date(effect['first_date'])} to {short_date(effect['last_date'])}"
+    """A row of `scenario_effects` in words."""
+    span = {"first": short_date(effect["first_date"]), "last": short_date(effect["last_date"])}
     if max(abs(effect["averted_low"]), abs(effect["averted_high"])) < 0.5:
-        return f"No change {span}."
-    sign, way = (1, "fewer") if effect["averted_low"] + effect["averted_high"] >= 0 else (-1, "more")
-    low, high = sorted(sign * effect[f"averted_{end}"] for end in ("low", "high"))
-    total = f"{_rough(sign * effect['averted'])} {way} {span} (90% range {_rough(low)} to {_rough(high)})"
-    return f"{total}, or {percent(abs(effect['averted_pct']))}; the highest of those weeks {_peak(effect)}."
+        return _("No change from {first} to {last}.", **span)
+    sign = 1 if effect["averted_low"] + effect["averted_high"] >= 0 else -1
+    low, high = map(_rough, sorted(sign * effect[f"averted_{end}"] for end in ("low", "high")))
+    values = span | {"count": _rough(sign * effect["averted"]), "low": low, "high": high}
+    values["share"] = percent(abs(effect["averted_pct"]))
+    if sign > 0:
+        total = _("{count} fewer from {first} to {last} (90% range {low} to {high}), or {share}.", **values)
+    else:
+        total = _("{count} more from {first} to {last} (90% range {low} to {high}), or {share}.", **values)
+    return f"{total} {_height(round(effect['peak_change_pct']))} {_shift(round(effect['peak_shift_days'] / 7))}"
 
 
-def _peak(effect: Row) -> str:
-    weeks, change = round(effect["peak_shift_days"] / 7), round(effect["peak_change_pct"])
-    height = f"is {percent(abs(change))} {'higher' if change > 0 else 'lower'}" if change else "is as high"
-    when = f"comes {counted(abs(weeks), 'week')} {'later' if weeks > 0 else 'earlier'}" if weeks else "does not move"
-    return f"{height} and {when}"
+def _height(change_pct: int) -> str:
+    if change_pct > 0:
+        return _("The highest of those weeks is {share} higher.", share=percent(change_pct))
+    if change_pct < 0:
+        return _("The highest of those weeks is {share} lower.", share=percent(-change_pct))
+    return _("The highest of those weeks is as high.")
+
+
+def _shift(weeks: int) -> str:
+    if weeks > 0:
+        return ngettext("It comes {count} week later.", "It comes {count} weeks later.", weeks)
+    if weeks < 0:
+        return ngettext("It comes {count} week earlier.", "It comes {count} weeks earlier.", -weeks)
+    return _("It does not move.")
 
 
 def describe_beds(weeks: list[Row]) -> str:
-    """One region's rows of `occupancy`, for one ward and scenario, as a sentence."""
+    """One region's rows of `occupancy`, for one ward and scenario, in words."""
     last = weeks[-1]
-    day, spread = short_date(last["target_date"]), f"{_rough(last['beds_low'])} to {_rough(last['beds_high'])}"
-    beds = f"{_rough(last['beds'])} beds in use on {day} (90% range {spread})"
+    values = {"date": short_date(last["target_date"]), "low": _rough(last["beds_low"]), "high": _rough(last["beds_high"])}
+    beds = _("{beds} beds in use on {date} (90% range {low} to {high}).", beds=_rough(last["beds"]), **values)
     if pd.isna(last["capacity"]):
-        return f"{beds}."
-    chance = f"a {percent(100 * last['probability_by_then'])} chance of exceeding {last['capacity']:,.0f} by then"
-    likely = [f", first likely in the week to {short_date(week['target_date'])}" for week in weeks if week["likely"]]
-    return f"{beds}, with {chance}{''.join(likely[:1])}."
+        return beds
+    values = {"chance": percent(100 * last["probability_by_then"]), "capacity": whole(last["capacity"])}
+    if not (likely := [week["target_date"] for week in weeks if week["likely"]]):
+        return " ".join([beds, _("There is a {chance} chance of exceeding {capacity} by then.", **values)])
+    values["date"] = short_date(likely[0])
+    chance = _("There is a {chance} chance of exceeding {capacity} by then, first likely in the week to {date}.", **values)
+    return f"{beds} {chance}"
 
 
 def _rough(value: float) -> str:
@@ -64,7 +81,8 @@ def scenario_notes(view: SignalView) -> defaultdict[int, list[dict[str, Any]]]:
         if level == 0.5:
             lines[row, name]["targets"].append(target)
     for effect in view.rows_of(tables["scenario_effects"]).to_dict("records"):
-        words = {"name": effect["scenario"], "sentence": describe_effect(effect), "assumptions": effect["assumptions"]}
+        stated = effect["assumptions"] if language() == ENGLISH else _("Its assumptions are among the downloads.")
+        words = {"name": effect["scenario"], "sentence": describe_effect(effect), "assumptions": stated}
         found[effect["row"]].append(words | lines[effect["row"], effect["scenario"]])
     return found
 
@@ -79,6 +97,6 @@ def bed_notes(view: SignalView) -> defaultdict[int, list[dict[str, Any]]]:
     for week in rows.to_dict("records"):
         groups[week["row"], week["ward"], week["scenario"]].append(week)
     for (row, ward, scenario), weeks in sorted(groups.items()):
-        stay = f"{weeks[0]['stay_days']:.1f}"
+        stay = decimal(weeks[0]["stay_days"], 1)
         found[row].append({"ward": ward, "scenario": scenario, "stay": stay, "sentence": describe_beds(weeks)})
     return found

@@ -8,7 +8,8 @@ import pandas as pd
 
 from epitide.reports.site.drawing import by_row
 from epitide.reports.site.views import SignalView
-from epitide.reports.site.wording import amount, period_name
+from epitide.reports.site.wording import amount, month_name, percent, period_name, short_date
+from epitide.translation import _, pgettext
 from epitide.vocabulary import INTENSITIES
 
 _EARLIER_DRAWN: Final = 5
@@ -30,6 +31,7 @@ def season_notes(view: SignalView) -> dict[int, list[dict[str, Any]]]:
     by_then = peaks.groupby("row")["probability"].cumsum()
     dates = [peaks[by_then >= level].groupby("row")["date"].first() for level in _DATE_LEVELS]
     drawn = by_row(summaries.groupby("row").tail(_EARLIER_DRAWN + 1), ["season", "first_date", "last_date"])
+    chances = peaks["probability"].round(3).groupby(peaks["row"]).agg(list)
     finished = summaries[summaries["finished"]].drop_duplicates("row", keep="last")
     last, notes = finished.set_index("row").to_dict("index"), {}
     for current in summaries[~summaries["finished"]].to_dict("records"):
@@ -37,49 +39,76 @@ def season_notes(view: SignalView) -> dict[int, list[dict[str, Any]]]:
         if row in heights.index:
             sentences += _outlook(view, current, [one[row] for one in dates], heights[row])
         sentences += _so_far(view, current, last.get(row))
-        notes[row] = [{"text": " ".join(sentences), "drawn": drawn[row], "onset": current["threshold_onset"]}]
+        notes[row] = [{"text": " ".join(sentences), "drawn": drawn[row], "peaks": chances.get(row, []), "bands": _bands(current)}]
     return notes
 
 
+def _intensity(name: str) -> str:
+    return {
+        "baseline": pgettext("intensity", "baseline"),
+        "low": pgettext("intensity", "low"),
+        "medium": pgettext("intensity", "medium"),
+        "high": pgettext("intensity", "high"),
+        "very_high": pgettext("intensity", "very high"),
+    }[name]
+
+
+def _bands(season: Row) -> list[tuple[str, float]]:
+    """Each intensity above the baseline, and the value at which it starts."""
+    starts = [season[f"threshold_{name}"] for name in ("onset", *INTENSITIES[2:])]
+    return list(zip(map(_intensity, INTENSITIES[1:]), starts, strict=True)) if np.isfinite(starts).all() else []
+
+
 def _outlook(view: SignalView, season: Row, dates: list[pd.Timestamp], heights: list[float]) -> Iterator[str]:
-    passed = season["probability_passed"]
+    passed, name = season["probability_passed"], season["season"]
     if passed >= _SURELY_PASSED:
-        yield f"The {season['season']} season has probably peaked: the chance is {_chance(passed)}."
+        yield _("The {season} season has probably peaked: the chance is {chance}.", season=name, chance=_chance(passed))
         return
-    early, _, late = (period_name(date, view.panel.main_period, is_total=False) for date in dates)
-    middle = _when(view, dates[1])
-    yield f"The {season['season']} season is expected to peak around {middle} (80% range: {early} to {late})."
+    early, middle, late = (period_name(date, view.main_period, is_total=False) for date in dates)
+    when = {"season": name, "date": middle, "early": early, "late": late}
+    if view.main_period == "month":
+        yield _("The {season} season is expected to peak around {date} (80% range: {early} to {late}).", **when)
+    else:
+        yield _("The {season} season is expected to peak around the week to {date} (80% range: {early} to {late}).", **when)
     if np.isfinite(heights).all():
         low, median, high = (amount(value, view.kind, rough=True) for value in heights)
-        yield f"The peak is expected to be about {median} (95% range: {low} to {high})."
-    yield f"The chance that it has passed is {_chance(passed)}."
+        yield _("The peak is expected to be about {value} (95% range: {low} to {high}).", value=median, low=low, high=high)
+    yield _("The chance that it has passed is {chance}.", chance=_chance(passed))
     if np.isfinite(season["threshold_onset"]):
         likeliest = max(INTENSITIES, key=lambda name: season[f"probability_{name}"])
         chance = _chance(season[f"probability_{likeliest}"])
-        yield f"Its likeliest intensity is {likeliest.replace('_', ' ')}, with a chance of {chance}."
+        yield _("Its likeliest intensity is {level}, with a chance of {chance}.", level=_intensity(likeliest), chance=chance)
 
 
 def _so_far(view: SignalView, season: Row, last: Row | None) -> Iterator[str]:
-    def peak(one: Row) -> str:
-        level = one["intensity"]
-        # Thresholds move from season to season, so a lower peak can have had a higher level.
-        then = ", by the thresholds of that time" if one is last else ""
-        intensity = f" ({level.replace('_', ' ')} intensity{then})" if isinstance(level, str) else ""
-        return f"{amount(one['peak_value'], view.kind)}{intensity}, in {_when(view, one['peak_date'])}"
+    is_monthly = view.main_period == "month"
+
+    def peak(one: Row) -> dict[str, str]:
+        date = (month_name if is_monthly else short_date)(one["peak_date"])
+        return {"season": one["season"], "value": amount(one["peak_value"], view.kind), "date": date}
 
     if pd.notna(season["peak_date"]):
-        yield f"The highest so far in {season['season']} is {peak(season)}."
+        if is_monthly:
+            yield _("The highest so far in {season} is {value}, in {date}.", **peak(season))
+        else:
+            yield _("The highest so far in {season} is {value}, in the week to {date}.", **peak(season))
+        if isinstance(season["intensity"], str):
+            yield _("Its intensity is {level}.", level=_intensity(season["intensity"]))
     if last:
-        total = f", and had {amount(last['total'], view.kind)} in all" if view.kind == "count" else ""
-        yield f"The {last['season']} season peaked at {peak(last)}{total}."
-    yield f"A season is taken to start in {season['first_date']:%B}."
-
-
-def _when(view: SignalView, date: pd.Timestamp) -> str:
-    period = view.panel.main_period
-    return f"{'the ' if period == 'week' else ''}{period_name(date, period)}"
+        if is_monthly:
+            yield _("The {season} season peaked at {value}, in {date}.", **peak(last))
+        else:
+            yield _("The {season} season peaked at {value}, in the week to {date}.", **peak(last))
+        # Thresholds move from season to season, so a lower peak can have had a higher level.
+        if isinstance(last["intensity"], str):
+            yield _("Its intensity was {level}, by the thresholds of that time.", level=_intensity(last["intensity"]))
+        if view.kind == "count":
+            yield _("It had {total} in all.", total=amount(last["total"], view.kind))
+    yield _("This season is counted from {month}.", month=month_name(season["first_date"]))
 
 
 def _chance(probability: float) -> str:
     """A few hundred paths cannot tell a small chance from none."""
-    return "at most 1%" if probability <= 0.01 else "at least 99%" if probability >= 0.99 else f"{probability:.0%}"
+    if probability <= 0.01:
+        return _("at most {chance}", chance=percent(1))
+    return _("at least {chance}", chance=percent(99)) if probability >= 0.99 else percent(100 * probability)
