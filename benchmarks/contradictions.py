@@ -13,11 +13,17 @@ from html import unescape
 from pathlib import Path
 from typing import Any
 
+from epitide.reports.site.drawing import read_script
 from epitide import tables
+from epitide.reports.site.drawing import read_script
 from epitide.models.forecasting import ForecastStep, Setup
+from epitide.reports.site.drawing import read_script
 from epitide.pipeline.detect import bare_content, find_waves
+from epitide.reports.site.drawing import read_script
 from epitide.quality.prepare import Prepared
+from epitide.reports.site.drawing import read_script
 from epitide.reports.site.content import Content
+from epitide.reports.site.drawing import read_script
 from epitide.reports.site.writing import write_site
 
 # A chance from which a reader would call an outcome likely, and a change that nobody would call level.
@@ -50,13 +56,10 @@ def contradictions(folder: Path) -> list[str]:
 
 
 def _regions(folder: Path, view: int, per_file: int) -> list[Region]:
-    def load(name: str) -> Any:
-        return json.loads((folder / "data" / f"{name}.js").read_text(encoding="utf-8").split("=", 1)[1].rstrip(";\n"))
-
-    columns = load(f"table-{view}")
+    columns = read_script(folder / "data", f"table-{view}")
     regions = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
     for part, start in enumerate(range(0, len(regions), per_file)):
-        data = load(f"{view}-{part}")
+        data = read_script(folder / "data", f"{view}-{part}")
         has_nowcast = any(chart["nowcastSd"] for chart in data["charts"].values())
         for region, notes in zip(regions[start:], data["notes"], strict=False):
             region.update(notes=notes, hasNowcast=has_nowcast)
@@ -72,7 +75,7 @@ def _of_region(region: Region) -> Iterator[str]:
     low, high = (float("nan") if value is None else value for value in (region["forecast"] or [[None] * 3])[-1][1:])
     up, down, is_weekly = badge in UP, badge in DOWN, (region["spanDays"] or 0) <= 7
     peak = notes["waves"][-1]["peak_date"] if notes["waves"] and region["wave"] != "over" else None
-    is_incomplete = any(one["kind"] == "Incomplete" for one in notes["problems"])
+    is_incomplete = any(one["kind"] == "incomplete" for one in notes["problems"])
     faults = {
         f"'{badge}' beside a {rise:.0%} chance of a rise": (down and rise >= LIKELY)
         or (up and rise <= 1 - LIKELY)

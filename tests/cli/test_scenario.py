@@ -1,5 +1,3 @@
-import json
-
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -7,6 +5,7 @@ from typer.testing import CliRunner
 from epitide import api
 from epitide.cli import app
 from epitide.errors import InputError
+from epitide.reports.site.drawing import read_script
 from tests.helpers import SETTINGS, TinyWorkspace, flat
 
 KEY = ["region", "stratum", "signal", "origin_date", "target_date", "period", "quantile"]
@@ -37,7 +36,7 @@ def test_the_daily_run_publishes_no_change_as_the_forecast_and_scores_none_of_it
     published = pd.read_parquet(workspace.latest / "scenarios.parquet")
     assert published["value"].tolist() == rows["value"][rows["period"] == "week"].tolist()
     assert set(workspace.export("forecasts")["model"]) == {"baseline", "ensemble"}
-    notes = json.loads((workspace.latest / "data" / "0-0.js").read_text().partition("=")[2][:-2])["notes"][0]
+    notes = read_script(workspace.latest / "data", "0-0")["notes"][0]
     assert notes["scenarios"][0]["sentence"] == "No change from 28 Jan to 17 Feb."
     assert "chance of exceeding 400 by then, first likely in the week to 3 Feb" in notes["beds"][0]["sentence"]
 

@@ -12,6 +12,7 @@ import pandas as pd
 from epitide import tables
 from epitide.panel import week_end_of
 from epitide.reports.site.content import Content
+from epitide.reports.site.drawing import read_script
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 ORIGIN = dt.date(2024, 3, 6)  # A Wednesday.
@@ -113,8 +114,7 @@ class Site:
         return text_of(re.search(rf'<section id="{name}">(.*?)</section>', self.page(page), re.DOTALL)[1])
 
     def data(self, name="0-0"):
-        script = (self.folder / "data" / f"{name}.js").read_text(encoding="utf-8")
-        return json.loads(script.removeprefix(f'siteData["{name}"]=').removesuffix(";\n"))
+        return read_script(self.folder / "data", name)
 
 
 def trends_of(**verdicts):

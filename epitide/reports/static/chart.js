@@ -270,10 +270,10 @@ function thresholdDrawings(thresholds, top, view) {
   const words = ({ above, probability, in_any }) =>
     _("Threshold {value}: {chance} chance", { value: formatNumber(above, { ...view, hiddenBelow: 0 }), chance: formatChance(in_any ?? probability, true) });
   const drawn = thresholds.filter(({ above }) => above <= top);
-  const label = { xref: "paper", x: 0, xanchor: "left", yanchor: "top", showarrow: false, bgcolor: colour("card"), font: { color: colour("wave") } };
+  const label = { xref: "paper", x: 0, xanchor: "left", yanchor: "bottom", showarrow: false, bgcolor: colour("card"), font: { color: colour("wave") } };
   return {
     shapes: drawn.map(({ above }) => ({ ...ruleAt(above), name: "threshold", line: { color: colour("wave"), width: 1.5, dash: "longdash" } })),
-    annotations: drawn.map((one) => ({ ...label, y: one.above, yshift: -2, text: plotlyText(words(one)) })),
+    annotations: drawn.map((one) => ({ ...label, y: one.above, yshift: 2, text: plotlyText(words(one)) })),
     legend: thresholds.filter(({ above }) => above > top).map((one) => element("li", {}, "↑ ", words(one))),
   };
 }
@@ -281,7 +281,7 @@ function thresholdDrawings(thresholds, top, view) {
 function drawChart(series, view, range) {
   const traces = tracesOf(series, view);
   const [annotations, thresholds] = [annotationsOf(series, range), thresholdsOf(series)];
-  const heights = heightsOf(traces, range, thresholds.map(({ above }) => above));
+  const heights = heightsOf(traces, range, thresholds.map(({ above }) => 1.05 * above));
   const [layout, ruled] = [layoutOf(annotations, series.period), thresholdDrawings(thresholds, heights[1], view)];
   const furthest = Math.max(...series.q975.filter((value, step) => isWithin(series.targets[step], range)));
   const beyond = _("The 95% range goes on to {value}", { value: formatForecast(furthest, view) });

@@ -44,7 +44,9 @@ function summaryOf(view, region, notes) {
     const [value, low, high] = numbers.map((number) => formatForecast(number, view));
     return numbers[0] == null ? null : say(name, date, { value, low, high });
   };
-  const crossing = ({ above, probability, period, target_date, in_any }) => [
+  const crossing = ({ threshold, above, probability, period, target_date, in_any }) => [
+    // A threshold that was given no name has an English one.
+    LOCALE === "en" ? `Threshold “${threshold}”.` : null,
     say("crossing", target_date, { value: formatNumber(above, { ...view, hiddenBelow: 0 }), chance: formatChance(probability) }, wordingOf(view, period)),
     in_any == null ? null : _("The chance of that at least once in the forecast is {chance}.", { chance: formatChance(in_any) }),
   ];

@@ -3,7 +3,8 @@
 
 function showSeason(view, { season }) {
   $("#season").hidden = !season;
-  $("#season-summary").textContent = season?.text ?? "";
+  $("#season-summary").textContent = season?.outlook ?? "";
+  $("#season-so-far").textContent = season?.soFar ?? "";
   $("#peak").hidden = !season?.peaks.length;
 }
 
@@ -11,6 +12,7 @@ function showSeason(view, { season }) {
 function intensityBands(bands, top, view) {
   const drawn = bands
     .map(([name, start], place) => ({ name, start, end: Math.min(bands[place + 1]?.[1] ?? top, top), fill: `intensity-${place}` }))
+    .filter(({ start }, place) => start !== bands[place + 1]?.[1])
     .map((band) => ({ ...band, words: _("{level}: from {value}", { level: band.name, value: formatNumber(band.start, view) }) }));
   const rectangle = { type: "rect", xref: "paper", x0: 0, x1: 1, layer: "below", line: { width: 0 } };
   return {

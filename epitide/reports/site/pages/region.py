@@ -172,7 +172,9 @@ def _context(view: SignalView, days: slice) -> list[tuple[str, str, Kind, Floats
         known = np.where(view.is_hidden(values), np.nan, values)
         population = view.panel.population[view.panel_rows, None]
         if name == "vaccinated" and signal.kind == "level" and not np.isnan(population[is_own]).any():
-            found.append((signal_label(name), _("% of the population"), "rate", (100 * share(known, population)).round(1)))
+            found.append(
+                (signal_label(name), _("% of the population"), "rate", (100 * share(known, population)).round(1))
+            )
         else:
             found.append((signal_label(name), _unit(signal.kind, view.main_period), signal.kind, values))
         if (view.name, name) == ("cases", "tests"):

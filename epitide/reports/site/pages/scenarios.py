@@ -50,7 +50,11 @@ def _shift(weeks: int) -> str:
 def describe_beds(weeks: list[Row]) -> str:
     """One region's rows of `occupancy`, for one ward and scenario, in words."""
     last = weeks[-1]
-    values = {"date": short_date(last["target_date"]), "low": _rough(last["beds_low"]), "high": _rough(last["beds_high"])}
+    values = {
+        "date": short_date(last["target_date"]),
+        "low": _rough(last["beds_low"]),
+        "high": _rough(last["beds_high"]),
+    }
     beds = _("{beds} beds in use on {date} (90% range {low} to {high}).", beds=_rough(last["beds"]), **values)
     if pd.isna(last["capacity"]):
         return beds
@@ -58,7 +62,9 @@ def describe_beds(weeks: list[Row]) -> str:
     if not (likely := [week["target_date"] for week in weeks if week["likely"]]):
         return " ".join([beds, _("There is a {chance} chance of exceeding {capacity} by then.", **values)])
     values["date"] = short_date(likely[0])
-    chance = _("There is a {chance} chance of exceeding {capacity} by then, first likely in the week to {date}.", **values)
+    chance = _(
+        "There is a {chance} chance of exceeding {capacity} by then, first likely in the week to {date}.", **values
+    )
     return f"{beds} {chance}"
 
 

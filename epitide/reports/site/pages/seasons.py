@@ -35,11 +35,10 @@ def season_notes(view: SignalView) -> dict[int, list[dict[str, Any]]]:
     finished = summaries[summaries["finished"]].drop_duplicates("row", keep="last")
     last, notes = finished.set_index("row").to_dict("index"), {}
     for current in summaries[~summaries["finished"]].to_dict("records"):
-        row, sentences = current["row"], list[str]()
-        if row in heights.index:
-            sentences += _outlook(view, current, [one[row] for one in dates], heights[row])
-        sentences += _so_far(view, current, last.get(row))
-        notes[row] = [{"text": " ".join(sentences), "drawn": drawn[row], "peaks": chances.get(row, []), "bands": _bands(current)}]
+        row = current["row"]
+        outlook = _outlook(view, current, [one[row] for one in dates], heights[row]) if row in heights.index else ()
+        words = {"outlook": " ".join(outlook), "soFar": " ".join(_so_far(view, current, last.get(row)))}
+        notes[row] = [words | {"drawn": drawn[row], "peaks": chances.get(row, []), "bands": _bands(current)}]
     return notes
 
 
@@ -69,15 +68,21 @@ def _outlook(view: SignalView, season: Row, dates: list[pd.Timestamp], heights: 
     if view.main_period == "month":
         yield _("The {season} season is expected to peak around {date} (80% range: {early} to {late}).", **when)
     else:
-        yield _("The {season} season is expected to peak around the week to {date} (80% range: {early} to {late}).", **when)
+        yield _(
+            "The {season} season is expected to peak around the week to {date} (80% range: {early} to {late}).", **when
+        )
     if np.isfinite(heights).all():
         low, median, high = (amount(value, view.kind, rough=True) for value in heights)
-        yield _("The peak is expected to be about {value} (95% range: {low} to {high}).", value=median, low=low, high=high)
+        yield _(
+            "The peak is expected to be about {value} (95% range: {low} to {high}).", value=median, low=low, high=high
+        )
     yield _("The chance that it has passed is {chance}.", chance=_chance(passed))
     if np.isfinite(season["threshold_onset"]):
         likeliest = max(INTENSITIES, key=lambda name: season[f"probability_{name}"])
         chance = _chance(season[f"probability_{likeliest}"])
-        yield _("Its likeliest intensity is {level}, with a chance of {chance}.", level=_intensity(likeliest), chance=chance)
+        yield _(
+            "Its likeliest intensity is {level}, with a chance of {chance}.", level=_intensity(likeliest), chance=chance
+        )
 
 
 def _so_far(view: SignalView, season: Row, last: Row | None) -> Iterator[str]:
