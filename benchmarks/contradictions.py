@@ -13,15 +13,10 @@ from html import unescape
 from pathlib import Path
 from typing import Any
 
-from epitide.reports.site.drawing import read_script
 from epitide import tables
-from epitide.reports.site.drawing import read_script
 from epitide.models.forecasting import ForecastStep, Setup
-from epitide.reports.site.drawing import read_script
 from epitide.pipeline.detect import bare_content, find_waves
-from epitide.reports.site.drawing import read_script
 from epitide.quality.prepare import Prepared
-from epitide.reports.site.drawing import read_script
 from epitide.reports.site.content import Content
 from epitide.reports.site.drawing import read_script
 from epitide.reports.site.writing import write_site

@@ -11,10 +11,10 @@ const DOWNLOAD_COLUMNS = [
 const csvText = (text) => `"${text.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'").replaceAll('"', '""')}"`;
 
 /** Only letters and digits of any script are kept, and few enough for any file system. */
-function fileNameOf(region, view, period) {
+function fileNameOf(total, region, view, period) {
   const safe = (text, most = LONGEST_NAME_PART) => [...(text.match(/[\p{L}\p{M}\p{N}]+/gu) ?? []).join("-")].slice(0, most).join("");
   const stratum = region.stratum === "all" ? "" : safe(region.stratum, 12);
-  return `${[safe(region.name) || safe(region.region) || "region", stratum, safe(view.key, 20), period, site.origin].filter(Boolean).join("_")}.csv`;
+  return `${[safe(total.name) || safe(total.region) || "region", stratum, safe(view.key, 20), period, site.origin].filter(Boolean).join("_")}.csv`;
 }
 
 function rowsOf(series) {
@@ -39,7 +39,7 @@ function rowsOf(series) {
   ].filter((row) => !row.model || row.q500 != null);
 }
 
-function download({ view, region }, series, range) {
+function download({ view, region, total }, series, range) {
   const shared = { region: region.region, name: region.name, signal: view.key, period: series.period, simulated: site.simulated, stratum: region.stratum };
   const cell = (name, value) => {
     if (typeof value === "string") return csvText(value);
@@ -48,6 +48,6 @@ function download({ view, region }, series, range) {
   const rows = rowsOf(series).filter(({ date }) => isWithin(date, range));
   const lines = [DOWNLOAD_COLUMNS, ...rows.map((row) => DOWNLOAD_COLUMNS.map((name) => cell(name, shared[name] ?? row[name])))];
   const href = URL.createObjectURL(new Blob([`\ufeff${lines.join("\n")}\n`], { type: "text/csv" }));
-  element("a", { href, download: fileNameOf(region, view, series.period) }).click();
+  element("a", { href, download: fileNameOf(total, region, view, series.period) }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -47,7 +47,7 @@ async function choose(key) {
   const period = asked.get("period") === "day" && view.period === "day" ? "day" : view.mainPeriod;
   const [members, earlier] = [asked.has("members"), asked.has("earlier") && period !== "day"];
   const isNew = region !== state.region;
-  Object.assign(state, { totals, view, region, data, at, groups, period, members, earlier });
+  Object.assign(state, { totals, total, view, region, data, at, groups, period, members, earlier });
   showName(asked);
   if (isNew) showRegion([total, ...strata]);
   showControls();
