@@ -1,0 +1,167 @@
+"""What the overview and the briefing put first."""
+
+import dataclasses
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from epitide import tables
+from epitide.config.operating import SITE_VARIABLE, Threshold
+from epitide.models.ensemble.probabilities import threshold_crossings
+from epitide.panel import Panel
+from epitide.problems import Problem
+from epitide.reports.site.pages.attention import attention_of
+from epitide.reports.site.pages.headlines import summarise
+from epitide.reports.site.pages.overview import summarise_regions
+from epitide.reports.site.pages.small_charts import fan
+from epitide.reports.site.small_counts import SmallCounts
+from epitide.reports.site.views import signal_views
+from epitide.reports.site.writing import write_site
+from tests.reports.bulletins import alarms_of, beds_of, waves_of, weekly
+from tests.reports.sites import ORIGIN, Site, content_of, forecasts_of, text_of, trends_of, with_signal
+
+
+def summary_of(panel, **changes):
+    return summarise(summarise_regions(signal_views(content_of(panel, **changes))[0]), None)
+
+
+def attention(panel, **changes):
+    content = content_of(panel, **changes)
+    return attention_of(content, [summarise_regions(view) for view in signal_views(content)])
+
+
+def crossings_of(panel, *thresholds):
+    regions = pd.DataFrame({"region": panel.regions, "population": panel.population})
+    return threshold_crossings(forecasts_of(panel), [Threshold(signal="cases", **one) for one in thresholds], regions)
+
+
+def names(regions):
+    return [region["name"] for region in regions]
+
+
+def test_capacity_comes_first_with_its_week_and_chance_then_alarms_then_waves():
+    panel = weekly([70, 105], [700, 700])
+    found = attention(
+        panel,
+        waves=pd.concat([waves_of(["R1"]), waves_of(["R2"], rise_date="2024-02-01")]),
+        outbreaks=alarms_of(["R2"]),
+        crossings=crossings_of(panel, {"above": 550, "regions": ["R1"]}),
+        projections=beds_of(["R2"], 0.7),
+        trends=trends_of(R1="rising"),
+    )
+    assert [(item.kind, item.name, item.text) for item in found.first] == [
+        ("capacity", "R2", "ICU: 70% chance of exceeding 100 by 19 Mar, with 120 in use (90% range 80 to 160)."),
+        ("capacity", "R1", "55% chance of exceeding 550, week to 19 Mar."),
+        ("outbreak", "R2", "Week to 5 Mar: 40, against 4.0 expected and a limit of 12."),
+        ("wave", "R1", "Confirmed, from about 20 Jan. Trend: rising."),
+    ]
+
+
+def test_a_threshold_keeps_its_name_and_its_scale():
+    panel = weekly([70, 105], population=[1e7])
+    crossings = crossings_of(panel, {"above": 2.5, "per_100k": True, "name": "Plan B (above all)"})
+    [item] = attention(panel, crossings=crossings).first
+    assert item.text == "Plan B (above all): 75% chance of exceeding 2.5 per 100,000, week to 12 Mar."
+
+
+def test_many_crossings_leave_room_for_every_threshold_and_the_one_alarm():
+    panel = weekly(*[[70, 105]] * 90)
+    crossings = crossings_of(panel, {"above": 100}, {"above": 790, "regions": ["R1"]})
+    found = attention(panel, crossings=crossings, outbreaks=alarms_of(["R7"]), waves=waves_of(["R8"]))
+    assert [item.kind for item in found.first] == ["capacity"] * 6 + ["outbreak", "wave"]
+    assert sum("790" in item.text for item in found.first) == 1
+    assert (found.total, len(found.further)) == (93, 42)
+
+
+def test_a_quiet_day_says_what_was_checked_and_a_failed_check_is_not_called_quiet():
+    panel = weekly([70, 105])
+    found = attention(panel, crossings=crossings_of(panel, {"above": 1000}), outbreaks=alarms_of(["R1"], alarm=False))
+    assert found.first == []
+    assert found.notes == [
+        "No alarm in 1 recent count. Chance alone would raise fewer than 1.",
+        "No new wave in the last 14 days.",
+        "Not likely anywhere, and closest in R1 (Cases). 30% chance of exceeding 1,000, week to 2 Apr.",
+    ]
+    assert attention(panel, problems=tables.problem_table([Problem("detection_failed", "It broke.")])).notes == []
+
+
+def test_regions_are_ranked_by_incidence_without_the_village_with_one_case():
+    counts = [[0, 1], [90, 100], [500, 500]]
+    summary = summary_of(weekly(*counts, population=[50, 1e5, 1e6]))
+    assert (summary.ranking, names(summary.highest)) == ("incidence", ["R2", "R3"])
+    summary = summary_of(weekly(*counts))
+    assert (summary.ranking, names(summary.highest)) == ("count", ["R3", "R2", "R1"])
+    summary = summary_of(weekly([0, 1], [0, 4], population=[50, 1e5]))
+    assert (summary.ranking, names(summary.highest)) == ("count", ["R2", "R1"])
+
+
+def test_rising_most_has_only_regions_whose_figures_rose():
+    trends = trends_of(R1="rising", R2="rising", R3="rising", R4="flat").assign(span_days=14.0)
+    summary = summary_of(weekly([90, 60], [10, 20], [100, 150], [100, 400]), trends=trends)
+    assert names(summary.rising) == ["R3", "R2"]
+
+
+@pytest.mark.parametrize(
+    ("parents", "aggregate", "lead"),
+    [
+        ({}, [False, False, True], ("R3", "100")),
+        ({"R1": "R3", "R2": "R3"}, [False] * 3, ("R3", "100")),
+        ({"R1": "R3"}, [False] * 3, ("Total across 2 regions", "90")),
+        ({}, [False] * 3, ("Total across 3 regions", "190")),
+    ],
+)
+def test_the_national_series_is_one_that_holds_the_others(parents, aggregate, lead):
+    panel = dataclasses.replace(weekly([20, 30], [50, 60], [70, 100]), aggregate=np.array(aggregate))
+    regions = pd.DataFrame({"region": panel.regions, "parent": map(parents.get, panel.regions)})
+    national = summary_of(panel, regions=tables.conform(regions.assign(aggregate=aggregate), tables.REGIONS)).national
+    assert (national.name, national.latest) == lead
+
+
+def test_rates_have_no_total_and_a_total_leaves_hidden_counts_out():
+    panel = weekly([2.5, 2.5], [50, 60])
+    assert summary_of(with_signal(panel, kind="rate")).national is None
+    national = summary_of(panel, small_counts=SmallCounts(5)).national
+    assert national.figures == [("Latest week", "60", "without the hidden counts")]
+    assert national.chart is None
+
+
+def test_the_chart_is_to_scale_and_starts_its_range_at_the_last_figure():
+    dates = np.datetime64("2024-03-05") + 7 * np.arange(3)
+    chart = fan(dates[:2], np.array([20.0, 40]), dates[2:], np.array([[60.0, 50, 70, 20, 80]]))
+    assert (chart.top, chart.history, chart.forecast) == (80, "M0.0,75.0L50.0,50.0", "M50.0,50.0L100.0,25.0")
+    assert chart.bands[0] == "M50.0,50.0L100.0,0.0L100.0,75.0L50.0,50.0"
+
+
+@pytest.fixture
+def site(tmp_path):
+    def write():
+        panel = Panel.from_counts({"cases": [[10] * 21 + [15] * 7, [100] * 28], "deaths": np.ones((2, 28))}, ORIGIN)
+        write_site(content_of(panel, trends=trends_of(R1="rising", R2="flat"), publication="one"), tmp_path)
+        return Site(tmp_path)
+
+    return write
+
+
+def test_both_pages_say_where_it_is_getting_worse_and_the_overview_holds_one_summary(site):
+    site = site()
+    for text in (site.text(), site.text("briefing")):
+        assert "Nothing needs attention today." in text
+        assert "Cases: rising in 1 of 2 regions" in text
+        assert re.search(r"Total across 2 regions\.? Latest week:? 805 .* Change:? \+5%", text)
+        assert "fastest in R1, doubling about every 12 days" in text
+    assert "R1 Rising 70 → 105 +50%" in site.text()
+    assert "Deaths:" not in site.text()
+    assert "Deaths: no trend can be estimated" in text_of(site.data("summary-1")["lead"])
+
+
+@pytest.mark.parametrize(
+    ("address", "link"), [("https://example.org/flu/", "https://example.org/flu/one/"), ("http://127.0.0.1:8000", "")]
+)
+def test_the_briefing_stands_alone_and_links_back(site, monkeypatch, address, link):
+    monkeypatch.setenv(SITE_VARIABLE, address)
+    html = site().page("briefing")
+    assert not re.search(r"<(script|svg|img)|stylesheet", html)
+    assert "········▅▅▅▇" in html
+    assert f'href="{link}index.html"' in html
