@@ -1,7 +1,11 @@
+import shutil
+
 import pytest
+from filelock import FileLock
 from playwright.sync_api import expect, sync_playwright
 
 from epitide.reports.site.writing import write_site
+from tests.browser import workspaces
 from tests.browser.rich import rich_content
 from tests.browser.tabs import PATIENCE_MS, PROGRAMS, launch
 
@@ -11,6 +15,23 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     write_site(rich_content(), folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def department(tmp_path_factory, worker_id):
+    """Gives a workspace of `workspaces` by name. Test processes that share a run make each only once."""
+    shared = tmp_path_factory.getbasetemp() if worker_id == "master" else tmp_path_factory.getbasetemp().parent
+
+    def made(name):
+        root = shared / f"department-{name}"
+        with FileLock(f"{root}.lock"):
+            if not (root / "today").exists():
+                shutil.rmtree(root, ignore_errors=True)
+                now = getattr(workspaces, name)(root).now
+                (root / "today").write_text(str(now))
+        return root
+
+    return made
 
 
 @pytest.fixture(scope="package")
