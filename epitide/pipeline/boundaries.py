@@ -119,7 +119,7 @@ def _totals_of(region: str, parents: Mapping[str, str]) -> Iterator[str]:
 
 def _country(workspace: Workspace) -> str | None:
     stated = [workspace.config.calendar, *(preset.calendar for preset in load_catalog(workspace.config).presets)]
-    return next((calendar.country for calendar in stated if calendar.country), None)
+    return next((calendar.country.upper().partition("-")[0] for calendar in stated if calendar.country), None)
 
 
 def _spellings(regions: pd.DataFrame, country: str | None) -> dict[Against, dict[str, str]]:
