@@ -1,11 +1,12 @@
-"""Time the site for a large simulated workspace: building it, and opening its overview in Chromium.
+"""Time the site for a large simulated workspace: building it, and opening its overview and map in Chromium.
 
-python benchmarks/site.py [--regions 3340] [--out DIR]
+python benchmarks/site.py [--regions 3340] [--data DIR] [--out DIR]
 """
 
 import argparse
 import dataclasses
 import datetime as dt
+import json
 import shutil
 import tempfile
 import time
@@ -20,11 +21,15 @@ from epitide import tables
 from epitide.config.estimates import TrendSettings
 from epitide.models.detection.trend import estimate_trends, rt_history
 from epitide.models.evaluation.scores import score_forecasts, summarise_scores
+from epitide.models.simulation.land import invent_boundaries
 from epitide.panel import Panel, week_end_of
 from epitide.pipeline.publication.leaderboards import leaderboards
+from epitide.reports.site.boundaries import Boundaries
 from epitide.reports.site.content import Content, Previous, RtBand
 from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.writing import write_site
+from epitide.sources.boundaries.outlines import outlines_of
+from epitide.sources.boundaries.reading import read_shapes
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 ORIGIN = dt.date(2023, 3, 8)
@@ -32,6 +37,7 @@ DAYS = 1140
 MODELS = ("ensemble", "baseline", "arima", "pooled", "renewal")
 EARLIER_WEEKS = 8
 PROBLEMS_A_SERIES = 5
+IS_USABLE = "document.querySelector('#region-table tbody tr') && document.querySelector('#map-classes path')"
 
 
 def simulated_panel(regions: int) -> Panel:
@@ -101,6 +107,17 @@ def simulated_content(panel: Panel, scores: pd.DataFrame) -> Content:
     )
 
 
+def boundaries_of(regions: list[str], data: Path | None) -> Boundaries:
+    """The US counties, given to the regions in order, or else a simulated island."""
+    if data:
+        shapes = read_shapes((data / "examples" / "us-10m.topo.json").read_bytes(), "us-10m")["counties"]
+    else:
+        shapes = read_shapes(json.dumps(invent_boundaries(regions)).encode(), "The island")[""]
+    drawn = outlines_of(shapes[: len(regions)])
+    placed, unmatched = regions[: len(shapes)], regions[len(shapes) :]
+    return Boundaries(placed, unmatched, drawn.paths, drawn.centres, insets=drawn.insets, size=drawn.size)
+
+
 @contextmanager
 def timed(what: str) -> Iterator[None]:
     wall, cpu = time.perf_counter(), time.process_time()
@@ -116,15 +133,16 @@ def time_opening(page_file: Path, chromium: str) -> None:
         session = page.context.new_cdp_session(page)
         session.send("Performance.enable", {"timeDomain": "threadTicks"})
         page.goto(page_file.as_uri(), wait_until="commit")
-        ready = page.wait_for_function("document.querySelector('#region-table tbody tr') && performance.now()")
+        ready = page.wait_for_function(f"{IS_USABLE} && performance.now()")
         metrics = {one["name"]: one["value"] for one in session.send("Performance.getMetrics")["metrics"]}
         cpu, wall = metrics["TaskDuration"], ready.json_value() / 1000
-        print(f"Overview usable: {cpu:.2f} s of the page's CPU, {wall:.2f} s on the clock")
+        print(f"Overview and map usable: {cpu:.2f} s of the page's CPU, {wall:.2f} s on the clock")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--regions", type=int, default=3340)
+    parser.add_argument("--data", type=Path, help="The folder of real files, for the US counties' shapes.")
     parser.add_argument("--out", type=Path, help="Keep the site in this folder.")
     arguments = parser.parse_args()
     panel = simulated_panel(arguments.regions)
@@ -134,11 +152,14 @@ def main() -> None:
         folder = (arguments.out or Path(scratch)).resolve()
         with timed(f"Leaderboards from {len(scores):,} scores"):
             content = dataclasses.replace(content, leaderboards=leaderboards(scores, [panel]))
+        with timed("Reading and simplifying the boundaries, which is done once"):
+            content = dataclasses.replace(content, boundaries=boundaries_of(list(panel.regions), arguments.data))
         with timed(f"Pages and data for {arguments.regions:,} regions"):
             write_site(content, folder)
-        first = sum((folder / name).stat().st_size for name in ("index.html", "data/table-0.js"))
+        at_first = ("index.html", "data/table-0.js", "data/shapes.js", "data/map-0.js")
+        first = sum((folder / name).stat().st_size for name in at_first)
         whole = sum(path.stat().st_size for path in folder.rglob("*.*"))
-        print(f"Size: {whole / 1e6:.0f} MB, of which the overview and its table are {first / 1e6:.2f} MB")
+        print(f"Size: {whole / 1e6:.0f} MB, of which the overview, its table and its map are {first / 1e6:.2f} MB")
         if chromium := shutil.which("chromium"):
             time_opening(folder / "index.html", chromium)
 

@@ -9,7 +9,7 @@ from epitide.reports.site.boundaries import Boundaries
 from epitide.sources.fetching.addresses import is_url
 from epitide.storage.database.connection import open_store
 from epitide.storage.files import run_lock
-from epitide.storage.regions import read_regions
+from epitide.storage.regions import observed_regions, read_regions
 from epitide.wording import counted
 from epitide.workspace import Workspace
 
@@ -32,23 +32,26 @@ def add_boundaries(workspace: Workspace, location: str) -> list[str]:
         draft.set_key("map", "boundaries", stored_location(workspace, location))
         drafted = Workspace(workspace.root, draft.config())
         with open_store(workspace) as db:
-            regions = read_regions(db, sources)
-        if regions.empty:
+            regions, observed = read_regions(db, sources), observed_regions(db)
+        if not observed or regions.empty:
             shapes = counted(sum(map(len, read_boundaries(drafted).values())), "shape")
             understood = [
                 f"Boundaries: {shapes}.",
                 "There are no regions yet. Repeat this after a run to see the match.",
             ]
         else:
-            names = dict(zip(regions["region"], regions["name"].fillna(""), strict=True))
+            named = regions[regions["region"].isin(observed)]
+            names = dict(zip(named["region"], named["name"].fillna(""), strict=True))
             understood = _describe(matched_boundaries(drafted, regions), names)
         draft.save()
     return understood
 
 
 def _describe(boundaries: Boundaries, names: dict[str, str]) -> list[str]:
+    """`names` has the regions that have observations. No others are counted."""
     layer, label, against = boundaries.matched_by
-    matched, unmatched = len(boundaries.regions), boundaries.unmatched
+    matched = len(names.keys() & set(boundaries.regions))
+    unmatched = [region for region in boundaries.unmatched if region in names]
     what = "each shape's id" if label == "id" else f"the property '{label}'"
     where = f" in the object '{layer}'" if layer else ""
     lines = [

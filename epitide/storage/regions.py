@@ -53,6 +53,11 @@ def read_regions(db: Database, sources: Sequence[str]) -> pd.DataFrame:
     return tables.conform(regions, tables.REGIONS)
 
 
+def observed_regions(db: Database) -> set[str]:
+    """A table of populations can name many more."""
+    return {region for (region,) in db.rows("SELECT DISTINCT region FROM observations")}
+
+
 def source_regions(db: Database, source: str) -> pd.DataFrame:
     return db.table("FROM regions WHERE source = $source ORDER BY region", source=source)
 

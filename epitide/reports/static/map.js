@@ -17,7 +17,8 @@ const MAP_MOST_ZOOM = 32;
 const MAP_DRAG_PIXELS = 6;
 const MAP_NAMES_LISTED = 500;
 
-/** One signal in one period. Each layer gives its classes, a region's class, and the words for a region. */
+/** One signal in one period. Each layer gives its classes, a region's class, and the words for a region.
+ * `blank` is the class of a shape that has no series. */
 class MapLayers {
   constructor(view, data, regions, period) {
     Object.assign(this, { view, data, regions, period });
@@ -83,6 +84,7 @@ class MapLayers {
       title: _("{label}: trend", { label: this.view.label }),
       note: _("Each region’s latest trend, as in the table."),
       classes: [...classes.values()],
+      blank: unknown,
       classOf: (at) => classes.get(this.regions[at].direction) ?? (isHidden(this.values[at], this.view) ? this.hidden : unknown),
       describe: (at) => [this.regions[at].trendWords, ...this.amountWords(at)],
     };
@@ -114,14 +116,16 @@ class MapLayers {
 
   intensity() {
     const classes = MAP_INTENSITIES.map((words, step) => ({ fill: `var(--intensity-${step})`, words: _(words) }));
-    const unjudged = { fill: "none", words: _("No seasonal thresholds") };
+    const unjudged = { ...MAP_NO_DATA, words: _("Intensity not known") };
     const levels = this.data.intensities[this.period];
+    const classOf = (at) => classes[levels[at]] ?? (isHidden(this.values[at], this.view) ? this.hidden : unjudged);
     return {
       title: _("{label}: intensity", { label: this.view.label }),
       note: _("Each region is judged against the peaks of its own earlier seasons."),
       classes: classes.toReversed(),
-      classOf: (at) => this.gap(this.values[at]) ?? classes[levels[at]] ?? unjudged,
-      describe: (at) => (this.gap(this.values[at]) ? [] : [(classes[levels[at]] ?? unjudged).words]).concat(this.amountWords(at)),
+      blank: unjudged,
+      classOf,
+      describe: (at) => [classOf(at).words, ...this.amountWords(at)],
     };
   }
 }
@@ -258,7 +262,7 @@ class RegionMap {
     const layer = (this.layer = layers[this.layerName === "forecast" ? "level" : this.layerName]());
     const outlines = new Map(layer.classes.map((one) => [one, ""]));
     this.canvas.shapes.paths.forEach((path, shape) => {
-      const found = this.placeOf.has(shape) ? layer.classOf(this.placeOf.get(shape)) : layers.noData;
+      const found = this.placeOf.has(shape) ? layer.classOf(this.placeOf.get(shape)) : (layer.blank ?? layers.noData);
       outlines.set(found, (outlines.get(found) ?? "") + path);
     });
     const filled = (d, { fill }) => element("path", { d, style: `fill: ${fill}` });

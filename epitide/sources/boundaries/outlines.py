@@ -12,6 +12,7 @@ from epitide.sources.boundaries.projection import lay_out
 from epitide.sources.boundaries.reading import Shape
 
 GRID: Final = 4000
+_MARGIN: Final = 0.005
 _MOST_CORNERS: Final = 40_000
 # In steps of the grid. The largest is about a pixel of the whole map.
 _TOLERANCES: Final = (1, 2, 4, 6)
@@ -37,6 +38,8 @@ def outlines_of(shapes: Sequence[Shape]) -> Outlines:
     low, extent = everything.min(axis=0), np.ptp(everything, axis=0)
     if not (np.isfinite(extent).all() and extent.all()):
         raise InputError("The boundaries enclose no area that can be drawn. Check their coordinates.")
+    margin = _MARGIN * extent.max()
+    low, extent = low - margin, extent + 2 * margin
     scale = GRID / extent.max()
     polygon_of = np.repeat(np.arange(len(polygons)), [len(polygon) for polygon in polygons])
     shape_of = np.repeat(np.arange(len(shapes)), [len(shape.polygons) for shape in shapes])

@@ -84,7 +84,7 @@ def class_breaks(values: Floats, is_whole: bool = False) -> list[float]:
     known = [period[np.isfinite(period) & (period != 0)] for period in values]
     if not (known := [period for period in known if len(period)]):
         return [1]
-    low, high = np.quantile(np.concatenate(known), 0.15), max(np.quantile(period, 0.85) for period in known)
+    low, high = np.quantile(np.concatenate(known), 0.15), max(np.quantile(period, 0.92) for period in known)
     if low > 0 and high > 5 * low:
         steps = np.geomspace(max(low, high / 30), high, _BREAKS)
         breaks = _ROUND_NUMBERS[np.abs(np.log(_ROUND_NUMBERS / steps[:, None])).argmin(axis=1)]
