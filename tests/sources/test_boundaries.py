@@ -61,7 +61,7 @@ def test_features_with_one_id_are_one_shape_and_a_whole_number_has_no_decimals()
         (b'{"rows": []}', "lacks the key 'type'"),
         (b"12", "malformed"),
         (b'{"type": "Feature", "geometry": {"type": "Point", "coordinates": [1, 2]}}', "cannot use points"),
-        (b'{"type": "Polygon", "coordinates": [[[0, 0], [1, NaN], [1, 1]]]}', "malformed"),
+        (b'{"type": "Polygon", "coordinates": [[[0, 0], [1, NaN], [1, 1]]]}', r"not a number.*\[0, 0\]"),
         (b'{"type": "Topology", "arcs": [], "objects": {"a": {"type": "Polygon", "arcs": [[3]]}}}', "malformed"),
     ],
     ids=range(8),
@@ -100,6 +100,13 @@ def test_the_ends_of_codes_match_only_if_most_do():
     assert matched(labels, ["84001001", "63072001", "84090001"]).shapes == {"84001001": 0, "63072001": 1}
     with pytest.raises(InputError, match=r"No shape matches.*'84001001'.*id = '1001'"):
         matched(labels, ["84001001", "84003003", "84004004"])
+
+
+def test_one_match_among_many_is_taken_for_chance_until_it_is_confirmed():
+    labels, codes = [{"id": str(number)} for number in range(10, 20)], ["16", *"ABCDEFGH"]
+    with pytest.raises(InputError, match="Only 1 of the 10 shapes"):
+        matched(labels, codes)
+    assert matched(labels, codes, property="id").shapes == {"16": 6}
 
 
 def test_a_pair_that_is_stated_takes_its_shape_from_any_other_region():

@@ -15,6 +15,8 @@ from epitide.sources.boundaries.reading import Shape
 _STROKED: Final = str.maketrans("đðłøı", "ddloi")
 # The ends of a few codes can equal a few ids by chance.
 _ENDINGS_SHARE: Final = 0.5
+# So can a few whole codes, where the file is of other places.
+_TELLING_SHARE: Final = 0.2
 
 # A region's texts, by what they are and then by its code.
 Spellings = Mapping[Against, Mapping[str, str]]
@@ -50,6 +52,12 @@ def match_regions(layers: Mapping[str, Sequence[Shape]], spellings: Spellings, s
     best = max(matches, key=lambda match: len(match.shapes))
     if not best.shapes:
         raise InputError(_nothing_matches(layers, spellings))
+    most = min(len(layers[best.layer]), len(spellings["code"]))
+    if len(best.shapes) < _TELLING_SHARE * most and not (settings.property or settings.shapes):
+        raise InputError(
+            f"Only {len(best.shapes):,} of the {len(layers[best.layer]):,} shapes can be matched, by '{best.label}', "
+            "which may be chance. Use the boundaries of these regions, or confirm it with `property` under [map]."
+        )
     for rival in matches:
         is_tied = rival.layer == best.layer and len(rival.shapes) == len(best.shapes)
         if is_tied and any(rival.shapes.get(region, at) != at for region, at in best.shapes.items()):

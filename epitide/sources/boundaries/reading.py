@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Final
 
@@ -16,6 +17,10 @@ _FEWEST_CORNERS: Final = 3
 # Rings of [corner, (x, y)]: the outer one, then its holes.
 Polygon = list[Floats]
 _RingReader = Callable[[Any], Floats]
+
+
+class _CoordinateError(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ def read_shapes(content: bytes, name: str) -> dict[str, list[Shape]]:
         raise InputError(f"{name} is not valid JSON: {error}. Boundaries must be GeoJSON or TopoJSON.") from None
     except UnicodeDecodeError:
         raise InputError(f"{name} is not UTF-8 text. Save the boundaries as GeoJSON or TopoJSON, in UTF-8.") from None
+    except _CoordinateError as error:
+        raise InputError(f"{name} has a coordinate that is not a number, in the line that starts {error}.") from None
     except KeyError as error:
         raise InputError(f"{name} is not GeoJSON or TopoJSON: it lacks the key {error}.") from None
     except (AttributeError, IndexError, OverflowError, TypeError, ValueError):
@@ -86,10 +93,11 @@ def _polygons(geometry: Any, key: str, ring: _RingReader) -> Iterator[Polygon]:
 
 def _corners(positions: Any) -> Floats:
     """Without any altitude."""
-    corners = np.array([(position[0], position[1]) for position in positions], dtype=float).reshape(-1, 2)
-    if not np.isfinite(corners).all():
-        raise ValueError("A coordinate is not a number.")
-    return corners
+    with suppress(ValueError):
+        corners = np.array([(position[0], position[1]) for position in positions], dtype=float).reshape(-1, 2)
+        if np.isfinite(corners).all():
+            return corners
+    raise _CoordinateError(str(positions[0])[:60])
 
 
 def _labels(feature: Any) -> dict[str, str]:
