@@ -33,17 +33,20 @@ def contradictions(folder: Path) -> list[str]:
     """A sentence for each pair of statements in a publication that cannot both be believed."""
     index, briefing = ((folder / f"{page}.html").read_text(encoding="utf-8") for page in ("index", "briefing"))
     site = json.loads(re.findall(r'id="site">(.*?)</script>', index)[0])
-    headlines = re.findall(r'<div class="lede">\s*<div>\s*<h2>(.*?)</h2>', index)
-    sections = re.findall(r'<section class="summary".*?</section>', index, re.DOTALL)
+    first = "".join(re.findall(r'<section id="where">.*?<div id="regions"', index, re.DOTALL))
+    others = [read_script(folder / "data", f"summary-{view['number']}") for view in site["views"][1:]]
+    sections = [first, *(parts["lead"] + parts["ranking"] for parts in others)]
     found, has_nowcast = [], False
-    for totals, headline, section in zip(site["views"], headlines, sections, strict=True):
+    for totals, section in zip(site["views"], sections, strict=False):
+        [headline] = re.findall(r'class="headline">(.*?)</h3>', section)
         for view in filter(None, (totals, totals.get("strata"))):
             regions = _regions(folder, view["number"], site["regionsPerFile"])
             has_nowcast |= any(region["hasNowcast"] for region in regions)
             found += [f"{view['label']}, {one['name']}: {fault}" for one in regions for fault in _of_region(one)]
             if view is totals:
                 found += [f"{view['label']}: {fault}" for fault in _of_summary(headline, section, regions)]
-        if headline not in briefing:
+        subject = headline.rsplit(": ", 1)[0]
+        if f">{subject}: " in briefing and f">{headline}</h2>" not in briefing:
             found.append(f"{totals['label']}: the briefing has another headline")
     if not has_nowcast and re.search(r"adjusted for[^.]*late reports", index + briefing):
         found.append("The figures are said to be adjusted for late reports, and none is")
@@ -99,7 +102,12 @@ def _of_region(region: Region) -> Iterator[str]:
 def _of_summary(headline: str, section: str, regions: list[Region]) -> Iterator[str]:
     badges = {region["name"]: region["trendWords"].lower() for region in regions}
     parts = [region["trendWords"].lower() for region in regions if not region["aggregate"]] or list(badges.values())
-    claim = unescape(headline).rsplit(": ", 1)[-1]
+    subject, claim = unescape(headline).rsplit(": ", 1)
+    is_unique = len(badges) == len(regions)
+    if named := [name for name in badges if subject.endswith(f" in {name}")]:
+        if is_unique and claim != badges[max(named, key=len)]:
+            yield f"the headline says '{claim}', and its region's badge does not"
+        claim = "".join(re.findall(r'class="standfirst">(.*?)</p>', section)).lower()
     for words, wanted in (("rising in", UP[:1]), ("likely rising in", UP[1:]), ("falling in", DOWN[:1])):
         if claim.startswith(words) and not set(wanted) & set(parts):
             yield f"the headline says '{claim}', and no region's badge does"
@@ -108,10 +116,12 @@ def _of_summary(headline: str, section: str, regions: list[Region]) -> Iterator[
         badge in UP or badge.startswith("up lately") for badge in parts
     ):
         yield f"the headline says '{claim}', and a region's badge shows one"
-    is_unique = len(badges) == len(regions)
-    for name, words in re.findall(r"<h4>.*?<bdi>(.*?)</bdi>.*?<small>(.*?)</small>", section, re.DOTALL):
-        if is_unique and words.strip().lower().split(", doubling")[0] != badges[unescape(name)]:
-            yield f"the card of {unescape(name)} says '{words.strip()}', and its badge '{badges[unescape(name)]}'"
+    for name, words in re.findall(r"<bdi>([^<]*)</bdi></a> <small[^>]*>(.*?)</small>", section):
+        if is_unique and words.lower() != badges[unescape(name)]:
+            yield f"the list says '{words}' of {unescape(name)}, and its badge '{badges[unescape(name)]}'"
+    rising = "".join(re.findall(r'id="rising".*?</ol>', section, re.DOTALL))
+    for change in re.findall(r">(−[\d,]+%|0%)<", rising):
+        yield f"'Rising most' lists a change of {change}"
 
 
 def content_of(data: Prepared) -> Content:

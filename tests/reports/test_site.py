@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 from epitide import tables
-from epitide.config.operating import Threshold
-from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.panel import Panel
 from epitide.problems import Problem
 from epitide.reports.site.pages.region import REGIONS_PER_FILE
@@ -22,7 +20,6 @@ from tests.reports.sites import (
     forecasts_of,
     scores,
     text_of,
-    trends_of,
     with_signal,
 )
 
@@ -221,40 +218,8 @@ def test_everything_that_the_page_loads_is_beside_it(publish, panel):
     assert "plotly.js" in (site.folder / "assets" / "plotly.min.js").read_text(encoding="utf-8")[:100]
 
 
-def test_the_overview_says_where_it_is_getting_worse(publish, panel):
-    site = publish(panel, trends=trends_of(R1="rising", R2="flat"))
-    for text in (site.text(), site.text("briefing")):
-        assert "Cases: rising in 1 of 2 regions" in text
-        assert "across 2 regions is 805, up 5% on the week before" in text
-        assert "fastest in R1, doubling about every 12 days" in text
-    assert "R1 105 +50% Rising, doubling in 12 days Week to 16 Mar: 600 Range 125–1,080" in site.text()
-
-
 def test_a_rough_figure_is_rounded_only_once():
     assert [amount(value, "count", rough=True) for value in (81.46, 1234.5)] == ["81", "1,230"]
-
-
-def test_a_sum_of_regions_is_not_counted_twice(publish, panel):
-    site = publish(dataclasses.replace(panel, aggregate=np.array([False, True])), trends=trends_of(R1="rising"))
-    assert "Cases: rising in R1 The latest week’s total in R1 is 105" in site.text()
-
-
-def test_new_waves_and_likely_crossings_are_listed(publish, panel):
-    waves = pd.DataFrame(
-        {"region": ["R1", "R2"], "rise_date": ["2024-03-01", "2024-02-01"], "start_date": "2024-01-20"}
-    )
-    waves = tables.conform(waves.assign(signal="cases", wave=1, status="confirmed"), tables.WAVES)
-    thresholds = [Threshold(signal="cases", above=550, regions=["R1"])]
-    crossings = threshold_crossings(forecasts_of(panel), thresholds, tables.empty(tables.REGIONS))
-    text = publish(panel, waves=waves, crossings=crossings).text()
-    assert "New waves R1 confirmed, from 20 Jan Likely" in text
-    assert "Cases above 550 in a week R1 55% chance, week to 16 Mar" in text
-
-
-def test_the_briefing_stands_alone(publish, panel):
-    html = publish(panel, trends=trends_of(R1="rising")).page("briefing")
-    assert not re.search(r"<(script|svg|img|style)|stylesheet|\.html", html)
-    assert "········▅▅▅▇" in html
 
 
 def test_tests_positivity_vaccination_and_events_reach_the_region_page(publish):

@@ -90,6 +90,8 @@ def attention_of(content: Content, summaries: Sequence[RegionSummary]) -> Attent
             name = names.get(row["region"], row["region"])
             items.append(Item(kind, row["turn"], name, signal_label(row["signal"]), address, describe(row)))
     notes = [morning.summary] if morning.judged else []
+    if morning.judged and content.small_counts.below:
+        notes.append(_("Single days and hidden counts are left out."))
     if waves.empty and _follows_waves(content, summaries):
         notes.append(_("No new wave in the last {days} days.", days=whole(NEW_WAVE_DAYS)))
     return Attention(*_short_and_long(items), counts, morning, [*notes, *_unlikely(beds, crossings, names)])

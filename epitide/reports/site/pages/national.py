@@ -18,6 +18,8 @@ from epitide.vocabulary import ENSEMBLE
 _CHART_PERIODS: Final = 18
 # Regions outside the largest whole, such as cases of unknown residence, may add up to this share of it.
 _MOST_OUTSIDE: Final = 0.1
+# Of thousands of regions, some always lack a week. It is drawn if they have at most this share of the latest total.
+_MOST_LACKING: Final = 0.05
 
 
 class Figure(NamedTuple):
@@ -91,7 +93,9 @@ def _sum_of_parts(summary: RegionSummary) -> National | None:
     values = last_weeks(view.signal, view.period, _CHART_PERIODS)[both.index]
     is_hidden = view.is_hidden(values)
     latest = values[~is_hidden[:, -1], -1].sum()
-    totals = np.where(is_hidden, np.nan, values).sum(axis=0)
+    lacking = values[:, -1] @ np.isnan(values)
+    is_complete = (lacking <= _MOST_LACKING * latest) & ~np.isnan(values).all(axis=0) & ~is_hidden.any(axis=0)
+    totals = np.where(is_complete, np.nansum(values, axis=0), np.nan)
     if len(both) == len(parts):
         name = ngettext("Total across {count} region", "Total across {count} regions", len(both))
     else:
