@@ -25,10 +25,10 @@ def department(tmp_path_factory, worker_id):
     def made(name):
         root = shared / f"department-{name}"
         with FileLock(f"{root}.lock"):
-            if not (root / "today").exists():
+            if not (root / "finished").exists():
                 shutil.rmtree(root, ignore_errors=True)
-                now = getattr(workspaces, name)(root).now
-                (root / "today").write_text(str(now))
+                getattr(workspaces, name)(root)
+                (root / "finished").touch()
         return root
 
     return made

@@ -1,14 +1,19 @@
 """Simulated departments, taken through the whole job on several mornings, so that their pages have every part.
 
+Each leaves its last publication in `english/`, and in `wordless/` in a language whose messages have no letters.
 No name or signal here is an English word, so that the tests of translation can tell users' words from ours.
 """
 
 import json
+import shutil
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
+from epitide.pipeline import publish
 from epitide.pipeline.ingest import ingest_source
+from tests.browser.wordless import WORDLESS, wordless
 from tests.helpers import TinyWorkspace, day
 
 TOWNS = {"Arvo": 400_000, "Belka": 90_000, "Cirno": 20_000}
@@ -75,12 +80,22 @@ def _workspace(root, settings):
     return space
 
 
-def _morning(space, number, **tables):
+def _morning(space, number, is_last, **tables):
     space.now = number
     for source, table in tables.items():
         table[table["date"] < pd.Timestamp(day(number))].to_csv(space.root / f"{source}.csv", index=False)
         ingest_source(space, source, space.today())
-    space.run()
+    if is_last:
+        space.run()
+        shutil.copytree(space.latest, space.root / "english")
+        with wordless():
+            space.config_file.write_text(f'language = "{WORDLESS}"\n' + space.config_file.read_text())
+            del space.config
+            space.run()
+        shutil.copytree(space.latest, space.root / "wordless")
+    else:
+        with mock.patch.object(publish, "write_site"), mock.patch.object(publish, "write_snapshot"):
+            space.run()
 
 
 def weekly(root):
@@ -94,8 +109,8 @@ def weekly(root):
     rows["cases"] = random.poisson(rate * rows["population"] / 50_000)
     rows.loc[(rows["date"] == dates[-1]) & (rows["region"] == "Cirno"), "cases"] *= 3
     rates = rows[(rows["age"] == "15+") & (rows["date"] < dates[-5])].eval("tassa = 1000 * cases / population")
-    for number in (-14, -7, 0, 14):
-        _morning(space, number, main=rows, tassa=rates)
+    for number in (-14, -7, 14):
+        _morning(space, number, number == 14, main=rows, tassa=rates)
     return space
 
 
@@ -108,6 +123,6 @@ def monthly(root):
     rows["population"] = rows["region"].map(TOWNS)
     rows["gripo"] = random.poisson(np.exp(1.5 * season) * rows["population"] / 9000)
     rows["pluvo"] = (100 + 80 * np.roll(season, -3) + random.normal(0, 9, len(rows))).round(1)
-    for number in (-3, 28, 57):
-        _morning(space, number, main=rows)
+    for number in (-3, 57):
+        _morning(space, number, number == 57, main=rows)
     return space
