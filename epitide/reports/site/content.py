@@ -192,6 +192,7 @@ class Content:
 
     @property
     def diseases(self) -> dict[str, Disease | None]:
-        """By forecast count. None follows `trend_settings`."""
-        signals = {name: panel.signals[name] for panel in self.panels for name in panel.forecast_signals}
+        """By forecast count that can have an Rt. None follows `trend_settings`."""
+        panels = [panel for panel in self.panels if panel.period != "month"]
+        signals = {name: panel.signals[name] for panel in panels for name in panel.forecast_signals}
         return {name: signal.disease for name, signal in signals.items() if signal.kind == "count"}

@@ -41,8 +41,9 @@ function showSignal() {
   const [asked, chosen] = [address().get("signal"), chosenSignal()];
   for (const control of signalControls()) control[control.type ? "checked" : "selected"] = control.value === chosen;
   for (const part of $$("[data-signal]")) part.hidden = part.dataset.signal !== chosen;
-  $("#unknown").hidden = asked == null || chosen == null || asked === chosen;
-  $("#unknown").textContent = _("There is no signal “{name}” here, so the first one is shown.", { name: asked });
+  const isUnknown = asked != null && chosen != null && asked !== chosen;
+  const notice = _("There is no signal “{name}” here, so the first one is shown.", { name: asked });
+  Object.assign($("#unknown"), { hidden: !isUnknown, textContent: isUnknown ? notice : "" });
   const carried = new URLSearchParams([...address()].filter(([name]) => CARRIED.includes(name)));
   for (const link of $$("nav a, a[data-carries]")) link.hash = carried;
 }
