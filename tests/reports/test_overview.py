@@ -6,6 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from epitide import tables
 from epitide.config.operating import SITE_VARIABLE, Threshold
@@ -16,6 +18,7 @@ from epitide.reports.site.pages.attention import attention_of
 from epitide.reports.site.pages.headlines import summarise
 from epitide.reports.site.pages.overview import summarise_regions
 from epitide.reports.site.pages.small_charts import fan
+from epitide.reports.site.series_index import index_of
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.reports.site.views import signal_views
 from epitide.reports.site.writing import write_site
@@ -165,3 +168,11 @@ def test_the_briefing_stands_alone_and_links_back(site, monkeypatch, address, li
     assert not re.search(r"<(script|svg|img)|stylesheet", html)
     assert "········▅▅▅▇" in html
     assert f'href="{link}index.html"' in html
+
+
+@given(st.lists(st.tuples(st.sampled_from(["A", "B", "C", None]), st.sampled_from(["cases", "deaths", None]))))
+def test_the_index_finds_a_signals_rows_and_those_of_every_signal_in_order(keys):
+    table = pd.DataFrame(keys, columns=["region", "signal"], dtype="str")
+    positions, rows = index_of(table).find("cases", pd.Index(["B", "A"], dtype="str"))
+    wanted = [at for at, (region, signal) in enumerate(keys) if region in ("A", "B") and signal != "deaths"]
+    assert (positions.tolist(), rows.tolist()) == (wanted, ["BA".index(keys[at][0]) for at in wanted])

@@ -77,10 +77,15 @@ def plain(values: "Floats | pd.Series[float]", decimals: int) -> Any:
 
 def by_row(table: pd.DataFrame, columns: list[str]) -> defaultdict[int, list[dict[str, Any]]]:
     """The records of each region, from a table that has `row`."""
-    shown = table[columns]
-    dates = {name: shown[name].dt.strftime("%Y-%m-%d") for name in shown.select_dtypes("datetime").columns}
-    shown = shown.assign(**dates).round(DECIMALS["rate"])
-    grouped = defaultdict(list)
-    for row, *values in zip(table["row"].tolist(), *(shown[name].tolist() for name in columns), strict=True):
+    grouped: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
+    if table.empty:
+        return grouped
+    for row, *values in zip(table["row"].tolist(), *(_listed(table[name]) for name in columns), strict=True):
         grouped[row].append(dict(zip(columns, values, strict=True)))
     return grouped
+
+
+def _listed(column: "pd.Series[Any]") -> list[Any]:
+    if column.dtype.kind == "M":
+        return [None if day == "NaT" else day for day in column.to_numpy("datetime64[D]").astype(str).tolist()]
+    return (column.round(DECIMALS["rate"]) if column.dtype.kind == "f" else column).tolist()

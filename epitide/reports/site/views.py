@@ -13,6 +13,7 @@ from epitide.panel import Dates, Flags, Floats, Ints, Panel, Signal, weekday_of
 from epitide.problems import ProblemKind
 from epitide.reports.site.content import Content, RtBand
 from epitide.reports.site.disclosure.sums import is_small
+from epitide.reports.site.series_index import index_of
 from epitide.reports.site.wording import amount, signal_label
 from epitide.strata import ALL, stratum_of
 from epitide.translation import ENGLISH, _, language
@@ -73,13 +74,17 @@ class SignalView:
         return [self.panel.regions[row] for row in self.panel_rows]
 
     @cached_property
+    def _region_index(self) -> "pd.Index[str]":
+        return pd.Index(self.regions, dtype="str")
+
+    @cached_property
     def signal(self) -> Signal:
         return self.beside(self.name)
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
         columns = ["model", "region", "signal", "origin_date", "target_date", "period", *SHOWN_QUANTILES]
-        return self.on_calendar(self.rows_of(self.content.forecasts[columns]))
+        return self.on_calendar(self.rows_of(self.content.forecasts, columns))
 
     @cached_property
     def waves(self) -> pd.DataFrame:
@@ -104,12 +109,12 @@ class SignalView:
         values, reported = signal.values[rows].astype(float), signal.reported[rows].astype(float)
         return Signal(signal.kind, values, reported, signal.forecast[rows], sd)
 
-    def rows_of(self, table: pd.DataFrame) -> pd.DataFrame:
+    def rows_of(self, table: pd.DataFrame, columns: list[str] | None = None) -> pd.DataFrame:
         """With `row`, the region's position. A row that names no signal concerns all of its region's."""
-        table = table[(table["signal"] == self.name) | table["signal"].isna()]
-        codes, distinct = pd.factorize(table["region"], use_na_sentinel=False)
-        rows = pd.Index(self.regions, dtype="str").get_indexer(pd.Index(distinct))[codes]
-        return table.assign(row=rows)[rows >= 0]
+        positions, rows = index_of(table).find(self.name, self._region_index)
+        found = (table if columns is None else table[columns]).take(positions)
+        found["row"] = rows
+        return found
 
     def on_calendar(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         if self.period != "week":
@@ -123,7 +128,9 @@ class SignalView:
         positions = pd.Index(dates).get_indexer(pd.Index(rows[by]))
         wanted = positions >= 0
         grid = np.full((len(self.regions), len(dates), len(columns)), np.nan)
-        grid[rows["row"].to_numpy()[wanted], positions[wanted]] = rows[columns].to_numpy(float)[wanted]
+        cells = rows["row"].to_numpy()[wanted], positions[wanted]
+        for at, name in enumerate(columns):
+            grid[:, :, at][cells] = rows[name].to_numpy(float)[wanted]
         return grid
 
     def is_hidden(self, values: Floats) -> Flags:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Final
 
@@ -12,7 +13,7 @@ from epitide.panel import Dates, Floats, last_observed
 from epitide.problems import ProblemKind
 from epitide.reports.site.drawing import DECIMALS, plain, write_script
 from epitide.reports.site.states import CLEAR_CHANGE_PCT, UNKNOWN, State, state_of
-from epitide.reports.site.views import SignalView, dates_of, region_names
+from epitide.reports.site.views import SignalView, dates_of
 from epitide.reports.site.weeks import last_weeks
 from epitide.reports.site.wording import label
 from epitide.strata import split_keys
@@ -60,41 +61,44 @@ def summarise_regions(view: SignalView) -> RegionSummary:
     ended = targets[targets < np.datetime64(view.content.origin)][-1:]
     targets = targets[targets >= np.datetime64(view.content.origin)][: _TARGETS[view.main_period]]
     latest, previous = np.where(view.is_hidden(weeks[:, -2:]), np.nan, weeks[:, -2:]).T[::-1]
-    population, names = view.panel.population[view.panel_rows], region_names(view.content)
-    faults = view.problems[view.problems["fault"] & view.problems["recent"]]
-    parents = view.content.regions.set_index("region")["parent"].reindex(view.regions)
+    population = view.panel.population[view.panel_rows]
+    listed = view.content.regions[["region", "name", "parent"]].set_index("region").reindex(view.regions)
+    problem_rows = view.problems["row"].to_numpy()
+    is_warning = view.problems["fault"].to_numpy() & view.problems["recent"].to_numpy()
+    newest_wave = view.waves[["row", "status", "peak_date"]].drop_duplicates("row", keep="last").set_index("row")
+    newest_wave = newest_wave.reindex(rows := pd.RangeIndex(len(last)))
+    trends = view.rows_of(view.content.trends, _TREND_COLUMNS).drop_duplicates("row").set_index("row").reindex(rows)
+    age, is_aggregate = view.dates[-1] - view.dates[last], view.panel.aggregate[view.panel_rows]
     table = pd.DataFrame(
         {
             "region": view.regions,
-            "name": [names.get(region, region) for region in view.regions],
+            "name": np.where(listed["name"].isna(), view.regions, listed["name"]).tolist(),
             "population": population,
-            "aggregate": view.panel.aggregate[view.panel_rows],
-            "part": ~view.panel.aggregate[view.panel_rows] & ~pd.Index(view.regions).isin(parents.dropna()),
-            "outermost": ~parents.isin(view.regions).to_numpy(),
-            "current": (last >= 0)
-            & (view.dates[-1] - view.dates[last] <= np.timedelta64(_CURRENT_DAYS[view.main_period], "D")),
+            "aggregate": is_aggregate,
+            "part": ~is_aggregate & ~pd.Index(view.regions).isin(listed["parent"].dropna()),
+            "outermost": ~listed["parent"].isin(view.regions).to_numpy(),
+            "current": (last >= 0) & (age <= np.timedelta64(_CURRENT_DAYS[view.main_period], "D")),
             "latest_date": np.where(last >= 0, view.dates[last].astype(str), ""),
             "latest": weeks[:, -1],
             "previous": weeks[:, -2],
             "change_pct": 100 * share(latest - previous, previous),
             "per_100k": 1e5 * share(latest, population * (view.kind != "rate")),
-            "wave": view.waves.drop_duplicates("row", keep="last").set_index("row")["status"],
-            "warnings": np.bincount(faults["row"], minlength=len(last)),
-            "fallback": np.isin(
-                np.arange(len(last)), view.problems["row"][view.problems["kind"] == ProblemKind.FALLBACK]
-            ),
-        },
-        index=range(len(last)),
-    ).join(view.rows_of(view.content.trends).drop_duplicates("row").set_index("row")[_TREND_COLUMNS])
+            "wave": newest_wave["status"],
+            "warnings": np.bincount(problem_rows[is_warning], minlength=len(last)),
+            "fallback": np.isin(rows, problem_rows[(view.problems["kind"] == ProblemKind.FALLBACK).to_numpy()]),
+            **{name: trends[name] for name in _TREND_COLUMNS},
+            "rise": _rises(view, targets),
+        }
+    )
+    days_to_peak = (newest_wave["peak_date"].to_numpy() - view.dates[last]) / np.timedelta64(1, "D")
+    table = pd.concat([table, _states(view, table, np.where(last >= 0, days_to_peak, np.nan))], axis=1)
     forecast = view.grid(ensemble, targets, ["q500", "q025", "q975"])
-    table = table.assign(rise=_rises(view, targets))
-    table = table.join(_states(view, table))
     return RegionSummary(view, weeks, targets, forecast, table, *_estimates(view, ensemble, ended))
 
 
 def _estimates(view: SignalView, ensemble: pd.DataFrame, ended: Dates) -> tuple[dt.date | None, Floats]:
     """A region that was carried over from an earlier origin has only a forecast of that week, which is left out."""
-    rows = ensemble[ensemble["target_date"] < ensemble["origin_date"]]
+    rows = ensemble[ensemble["target_date"] < ensemble["origin_date"]] if len(ended) else ensemble
     values = view.grid(rows, ended, ["q500", "q025", "q975"])
     if np.isnan(values).all():
         return None, np.full((len(view.regions), 3), np.nan)
@@ -108,16 +112,16 @@ def share(part: Floats, whole: Floats) -> Floats:
 def _rises(view: SignalView, targets: Dates) -> Floats:
     if view.content.rises is None or not len(targets):
         return np.full(len(view.regions), np.nan)
-    return view.grid(view.rows_of(view.content.rises), targets[-1:], ["probability"])[:, 0, 0]
+    return view.grid(view.rows_of(view.content.rises, ["target_date", "probability"]), targets[-1:], ["probability"])[
+        :, 0, 0
+    ]
 
 
-def _states(view: SignalView, table: pd.DataFrame) -> pd.DataFrame:
-    peaks = view.waves.drop_duplicates("row", keep="last").set_index("row")["peak_date"].reindex(table.index)
-    days_to_peak = (peaks - pd.to_datetime(table["latest_date"])).dt.days
+def _states(view: SignalView, table: pd.DataFrame, days_to_peak: Floats) -> pd.DataFrame:
     # A trend over longer spans says so on the page, and one week need not follow it.
-    change = table["change_pct"].mask(table["span_days"] > 7)
-    waves = [status if isinstance(status, str) else None for status in table["wave"]]
-    states = map(state_of, _verdicts(view, table), table["rise"], change, waves, days_to_peak)
+    change = np.where(table["span_days"] > 7, np.nan, table["change_pct"]).tolist()
+    waves = [status if isinstance(status, str) else None for status in table["wave"].tolist()]
+    states = map(state_of, _verdicts(view, table), table["rise"].tolist(), change, waves, days_to_peak.tolist())
     return pd.DataFrame(list(states), columns=list(State._fields))
 
 
@@ -168,7 +172,7 @@ def write_region_table(summary: RegionSummary, folder: Path) -> None:
         "halvingDays": plain(table["halving_days"], 0),
         "spanDays": plain(table["span_days"], 0),
         "rise": plain(table["rise"], 2),
-        "trendWords": [label(words) for words in table["trend_words"]],
+        "trendWords": list(map(cache(label), table["trend_words"].tolist())),
         "waveWords": table["wave_words"].tolist(),
         "waveDoubted": table["wave_doubt"].notna().tolist(),
         "latestDate": table["latest_date"].tolist(),
