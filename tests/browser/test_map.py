@@ -95,10 +95,10 @@ def test_the_keyboard_reads_each_region_and_opens_it(visit, site):
     page.get_by_label("Later", exact=True).focus()
     spoken = page.locator("#map-spoken")
     for key, words in [
-        ("Tab", "R2. Cases: 20 (10.0 per 100,000)"),
+        ("Tab", "R2. Cases: 20. 10.0 per 100,000"),
         ("ArrowDown", "R5. Cases: <5"),
         ("ArrowLeft", "R4. No data"),
-        ("ArrowUp", f"{NAME}. Cases: 400 (200.0 per 100,000)"),
+        ("ArrowUp", f"{NAME}. Cases: 400. 200.0 per 100,000"),
     ]:
         page.keyboard.press(key)
         expect(spoken).to_have_text(words)
@@ -112,7 +112,7 @@ def test_the_pointer_shows_values_and_drags_a_zoomed_map(visit, site):
     page = visit("index#layer=forecast&zoom=2_150_100", site=site)
     classes(page, "forecast")
     page.mouse.move(*point_of(page, 210, 120))
-    expect(page.locator("#map-tip")).to_have_text("R6Cases: 505 (252.5 per 100,000)95% range: 30 to 980")
+    expect(page.locator("#map-tip > *")).to_have_text(["R6", "Cases: 505", "95% range: 30 to 980", "252.5 per 100,000"])
     page.mouse.down()
     page.mouse.move(*point_of(page, 110, 120), steps=2)
     page.mouse.up()

@@ -4,8 +4,10 @@ import pandas as pd
 import pytest
 
 from epitide import tables
+from epitide.operations.setup import set_up_demo
 from epitide.pipeline.boundaries import matched_boundaries
 from epitide.sources.boundaries import outlines
+from epitide.workspace import Workspace
 from tests.helpers import SETTINGS, TinyWorkspace, flat
 from tests.shapes import collection
 
@@ -37,6 +39,13 @@ def test_a_subdivision_matches_by_its_name(tmp_path):
     assert boundaries.matched_by == ("", "id", "subdivision")
     east = {region: centre[0] for region, centre in zip(boundaries.regions, boundaries.centres, strict=True)}
     assert east["AK"] < east["AL"]
+
+
+def test_the_demo_has_a_shape_for_each_region(tmp_path):
+    set_up_demo(Workspace(tmp_path), seed=0)
+    codes = pd.read_csv(tmp_path / "simulated" / "regions.csv")["region"].tolist()
+    boundaries = matched_boundaries(Workspace(tmp_path), regions_of(**dict.fromkeys(codes)))
+    assert (boundaries.regions, boundaries.insets) == (codes, [])
 
 
 def test_shapes_are_drawn_again_only_after_a_change(tmp_path, monkeypatch):

@@ -45,10 +45,10 @@ class MapLayers {
     if (value == null) return [this.noData.words];
     const rate = data.population?.[at] && !isHidden(value, view) ? (1e5 * value) / data.population[at] : null;
     const format = (number) => (ahead < 0 ? formatNumber : formatForecast)(number, view);
-    const words = { label: view.label, value: format(value), rate: formatRate(rate) };
     return present([
-      rate == null ? _("{label}: {value}", words) : _("{label}: {value} ({rate} per 100,000)", words),
+      _("{label}: {value}", { label: view.label, value: format(value) }),
       ahead < 0 ? null : _("95% range: {low} to {high}", { low: format(data.lows[ahead][at]), high: format(data.highs[ahead][at]) }),
+      rate == null ? null : _("{rate} per 100,000", { rate: formatRate(rate) }),
       ahead < 0 && data.lags?.[at] ? this.dateWords(data.lags[at]) : null,
     ]);
   }
@@ -139,7 +139,7 @@ class MapCanvas {
     this.context = document.createElement("canvas").getContext("2d");
     const boxes = shapes.insets.map(([left, top, right, bottom]) => `M${left} ${top}H${right}V${bottom}H${left}z`);
     $("#map-backdrop").setAttribute("d", shapes.backdrop + boxes.join(""));
-    new ResizeObserver(() => this.look(this.sight)).observe(this.svg);
+    new ResizeObserver(() => this.look(this.sight)).observe($("#map-drawing"));
   }
 
   /** The zoom and the centre, kept within the map. */
@@ -151,6 +151,10 @@ class MapCanvas {
 
   look(sight) {
     const [zoom, x, y] = (this.sight = this.bounded(sight));
+    // Any change to the drawing, even to the same value, would have all of it painted again.
+    const seen = [this.sight, $("#map-drawing").clientWidth, $("#map-drawing").clientHeight].join();
+    if (seen === this.seen) return;
+    this.seen = seen;
     const [width, height] = this.shapes.size.map((side) => side / zoom);
     this.svg.setAttribute("viewBox", [x - width / 2, y - height / 2, width, height].join(" "));
     const pixels = this.svg.getScreenCTM()?.a || 1;
@@ -227,10 +231,10 @@ class RegionMap {
       this.listUnmatched(data.unmatched.map((row) => regions[row]));
     }
     this.readAddress();
+    this.canvas.look(address().get("zoom")?.split("_").map(Number));
     const drawn = [key, this.layerName, this.period].join();
     if (drawn !== this.drawn) this.draw();
     this.drawn = drawn;
-    this.canvas.look(address().get("zoom")?.split("_").map(Number));
     this.choose(this.chosen, this.isPinned);
   }
 

@@ -45,7 +45,7 @@ def _write_view(view: SignalView, boundaries: Boundaries, folder: Path) -> None:
     population[~(population > 0)] = np.nan
     is_per_100k = view.kind != "rate" and np.isfinite(population).sum() >= max(_POPULATED_SHARE * len(rows), 1)
     shown = np.where(view.is_hidden(values), np.nan, values)
-    decimals = DECIMALS[view.kind]
+    decimals = DECIMALS[view.kind] + 2  # With fewer, a number could be rounded otherwise than in the table.
     figures = {
         "rows": rows.tolist(),
         "shapes": shape_of[rows].tolist(),
