@@ -1,210 +1,9 @@
 // The map of the overview. The shapes of one class share one path, so that thousands of regions stay quick.
 "use strict";
 
-const MAP_NO_DATA = { fill: "url(#map-hatching)", words: N_("No data") };
-const MAP_TRENDS = {
-  rising: { fill: "var(--trend-4)", words: N_("Rising") },
-  "likely rising": { fill: "var(--trend-3)", words: N_("Likely rising") },
-  flat: { fill: "var(--trend-2)", words: N_("No clear trend") },
-  "likely falling": { fill: "var(--trend-1)", words: N_("Likely falling") },
-  falling: { fill: "var(--trend-0)", words: N_("Falling") },
-  mixed: { fill: "var(--trend-mixed)", words: N_("Mixed signs") },
-};
-const MAP_INTENSITIES = [N_("Below the epidemic threshold"), N_("Low intensity"), N_("Medium intensity"), N_("High intensity"), N_("Very high intensity")];
-const MAP_CHANGES_PCT = [10, 50];
 const MAP_KEYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
-const MAP_MOST_ZOOM = 32;
 const MAP_DRAG_PIXELS = 6;
 const MAP_NAMES_LISTED = 500;
-
-/** One signal in one period. Each layer gives its classes, a region's class, and the words for a region.
- * `blank` is the class of a shape that has no series. */
-class MapLayers {
-  constructor(view, data, regions, period) {
-    Object.assign(this, { view, data, regions, period });
-    this.values = data.values[period];
-    this.noData = { ...MAP_NO_DATA, words: period > data.latest ? _("No forecast") : _(MAP_NO_DATA.words) };
-    this.hidden = { fill: "url(#map-dots)", words: _("Hidden: under {limit}", { limit: view.hiddenBelow }) };
-  }
-
-  /** The class of a value that cannot be drawn, if it is one. */
-  gap(value) {
-    if (value == null) return this.noData;
-    return isHidden(value, this.view) ? this.hidden : null;
-  }
-
-  dateWords(lag = 0) {
-    const date = addDays(this.data.dates[this.period], -lag);
-    if (this.view.period === "month") return monthName(date);
-    return this.view.kind === "count" ? _("Week to {date}", { date: fullDate(date) }) : fullDate(date);
-  }
-
-  amountWords(at) {
-    const { view, data, period } = this;
-    const [value, ahead] = [this.values[at], period - data.latest - 1];
-    if (value == null) return [this.noData.words];
-    const rate = data.population?.[at] && !isHidden(value, view) ? (1e5 * value) / data.population[at] : null;
-    const format = (number) => (ahead < 0 ? formatNumber : formatForecast)(number, view);
-    return present([
-      _("{label}: {value}", { label: view.label, value: format(value) }),
-      ahead < 0 ? null : _("95% range: {low} to {high}", { low: format(data.lows[ahead][at]), high: format(data.highs[ahead][at]) }),
-      rate == null ? null : _("{rate} per 100,000", { rate: formatRate(rate) }),
-      ahead < 0 && data.lags?.[at] ? this.dateWords(data.lags[at]) : null,
-    ]);
-  }
-
-  level() {
-    const { breaks, population } = this.data;
-    const words = (step) => {
-      const [low, high] = [breaks[step - 1], breaks[step]].map((value) => numberFormat({ maximumSignificantDigits: 6 }).format(value));
-      if (step === 0) return _("Under {high}", { high });
-      return step === breaks.length ? _("{low} or more", { low }) : _("{low} to under {high}", { low, high });
-    };
-    const classes = [...breaks, null].map((end, step) => ({ fill: `var(--level-${Math.round((5 * step) / breaks.length)})`, words: words(step) }));
-    const noPopulation = { fill: "var(--faint)", words: _("Population not known") };
-    return {
-      title: population ? _("{label} per 100,000", { label: this.view.label }) : this.view.label,
-      note: this.period > this.data.latest ? _("Colours show the middle of each forecast. The outcome can be well above or below it.") : "",
-      classes: classes.toReversed(),
-      classOf: (at) => {
-        const value = population ? (1e5 * this.values[at]) / population[at] : this.values[at];
-        if (population && population[at] == null) return this.gap(this.values[at]) ?? noPopulation;
-        return this.gap(this.values[at]) ?? classes[breaks.findLastIndex((low) => value >= low) + 1];
-      },
-      describe: (at) => this.amountWords(at),
-    };
-  }
-
-  trend() {
-    if (this.period < this.data.latest) return this.change();
-    const translated = Object.entries(MAP_TRENDS).map(([direction, { fill, words }]) => [direction, { fill, words: _(words) }]);
-    const classes = new Map(translated);
-    const unknown = { ...MAP_NO_DATA, words: _("No trend can be estimated") };
-    return {
-      title: _("{label}: trend", { label: this.view.label }),
-      note: _("Each region’s latest trend, as in the table."),
-      classes: [...classes.values()],
-      blank: unknown,
-      classOf: (at) => classes.get(this.regions[at].direction) ?? (isHidden(this.values[at], this.view) ? this.hidden : unknown),
-      describe: (at) => [this.regions[at].trendWords, ...this.amountWords(at)],
-    };
-  }
-
-  /** A trend is judged only for the latest period, so an earlier one has its plain change. */
-  change() {
-    const [small, large] = MAP_CHANGES_PCT;
-    const sizes = { small: formatPercent(small), large: formatPercent(large) };
-    const classes = [
-      _("Down {large} or more", sizes),
-      _("Down {small} to {large}", sizes),
-      _("Within {small}", sizes),
-      _("Up {small} to {large}", sizes),
-      _("Up {large} or more", sizes),
-    ].map((words, step) => ({ fill: `var(--trend-${step})`, words }));
-    const before = this.data.values[this.period - 1];
-    const gap = (at) => this.gap(this.values[at]) ?? this.gap(before[at]);
-    const change = (at) => (100 * (this.values[at] - before[at])) / Math.abs(before[at]) || 0;
-    const label = { label: this.view.label };
-    return {
-      title: this.view.period === "month" ? _("{label}: change from the month before", label) : _("{label}: change from the week before", label),
-      note: _("This is the plain change in today’s figures, not the trend as it was judged then. Small numbers swing by chance."),
-      classes: classes.toReversed(),
-      classOf: (at) => gap(at) ?? classes[2 + Math.sign(change(at)) * MAP_CHANGES_PCT.filter((size) => Math.abs(change(at)) >= size).length],
-      describe: (at) => [...this.amountWords(at), _("Before: {value}", { value: formatNumber(before[at], this.view) })],
-    };
-  }
-
-  intensity() {
-    const classes = MAP_INTENSITIES.map((words, step) => ({ fill: `var(--intensity-${step})`, words: _(words) }));
-    const unjudged = { ...MAP_NO_DATA, words: _("Intensity not known") };
-    const levels = this.data.intensities[this.period];
-    const classOf = (at) => classes[levels[at]] ?? (isHidden(this.values[at], this.view) ? this.hidden : unjudged);
-    return {
-      title: _("{label}: intensity", { label: this.view.label }),
-      note: _("Each region is judged against the peaks of its own earlier seasons."),
-      classes: classes.toReversed(),
-      blank: unjudged,
-      classOf,
-      describe: (at) => [classOf(at).words, ...this.amountWords(at)],
-    };
-  }
-}
-
-/** What part of the map is in sight, and which shape lies where. */
-class MapCanvas {
-  constructor(shapes) {
-    this.shapes = shapes;
-    this.svg = $("#map-drawing svg");
-    this.outlines = [];
-    this.context = document.createElement("canvas").getContext("2d");
-    const boxes = shapes.insets.map(([left, top, right, bottom]) => `M${left} ${top}H${right}V${bottom}H${left}z`);
-    $("#map-backdrop").setAttribute("d", shapes.backdrop + boxes.join(""));
-    new ResizeObserver(() => this.look(this.sight)).observe($("#map-drawing"));
-  }
-
-  /** The zoom and the centre, kept within the map. */
-  bounded([zoom, ...centre] = []) {
-    const times = Math.min(Math.max(zoom || 1, 1), MAP_MOST_ZOOM);
-    const within = (side, axis) => Math.min(Math.max(centre[axis] || 0, side / times / 2), side - side / times / 2);
-    return [times, ...this.shapes.size.map(within)];
-  }
-
-  look(sight) {
-    const [zoom, x, y] = (this.sight = this.bounded(sight));
-    // Any change to the drawing, even to the same value, would have all of it painted again.
-    const seen = [this.sight, $("#map-drawing").clientWidth, $("#map-drawing").clientHeight].join();
-    if (seen === this.seen) return;
-    this.seen = seen;
-    const [width, height] = this.shapes.size.map((side) => side / zoom);
-    this.svg.setAttribute("viewBox", [x - width / 2, y - height / 2, width, height].join(" "));
-    const pixels = this.svg.getScreenCTM()?.a || 1;
-    const shapePixels = pixels * Math.sqrt((this.shapes.size[0] * this.shapes.size[1]) / this.shapes.paths.length);
-    this.svg.style.setProperty("--border-width", Math.min(shapePixels / 45, 0.8));
-    for (const pattern of $$("pattern", this.svg)) pattern.setAttribute("patternTransform", `scale(${1 / pixels}) rotate(-45)`);
-    $("#map-drawing").classList.toggle("zoomed", zoom > 1);
-    $("#map [data-zoom='0.5']").ariaDisabled = zoom === 1;
-    $("#map [data-zoom='2']").ariaDisabled = zoom === MAP_MOST_ZOOM;
-  }
-
-  /** The point `around` stays where it is on the screen. */
-  zoom(factor, around = this.sight.slice(1)) {
-    const [zoom, ...centre] = this.sight;
-    const [times] = this.bounded([zoom * factor]);
-    this.look([times, ...centre.map((value, axis) => around[axis] + ((value - around[axis]) * zoom) / times)]);
-  }
-
-  inSight([x, y]) {
-    const box = this.svg.viewBox.baseVal;
-    return x >= box.x && x <= box.x + box.width && y >= box.y && y <= box.y + box.height;
-  }
-
-  pointOf({ clientX, clientY }) {
-    const { x, y } = new DOMPoint(clientX, clientY).matrixTransform(this.svg.getScreenCTM().inverse());
-    return [x, y];
-  }
-
-  screenPointOf(shape) {
-    return new DOMPoint(...this.shapes.centres[shape]).matrixTransform(this.svg.getScreenCTM());
-  }
-
-  /** The nearest are tried first, so few outlines are ever built. */
-  shapeAt([x, y], candidates) {
-    const distances = this.shapes.centres.map(([east, south]) => Math.hypot(east - x, south - y));
-    const holds = (shape) => this.context.isPointInPath((this.outlines[shape] ??= new Path2D(this.shapes.paths[shape])), x, y);
-    return candidates.toSorted((a, b) => distances[a] - distances[b]).find(holds);
-  }
-
-  /** The nearest in a direction. A step to the side counts for more than a step ahead. */
-  nextShape([x, y], [right, down], candidates) {
-    let [best, least] = [undefined, Infinity];
-    for (const shape of candidates) {
-      const [east, south] = [this.shapes.centres[shape][0] - x, this.shapes.centres[shape][1] - y];
-      const [ahead, aside] = [east * right + south * down, Math.abs(east * down - south * right)];
-      if (ahead > 0 && ahead + 2 * aside < least) [best, least] = [shape, ahead + 2 * aside];
-    }
-    return best;
-  }
-}
 
 class RegionMap {
   constructor() {
@@ -212,12 +11,18 @@ class RegionMap {
     this.pointers = new Map();
     $("#map-layer").addEventListener("change", ({ target }) => this.chooseLayer(target.value));
     $("#map-period").addEventListener("input", ({ target }) => this.choosePeriod(Number(target.value)));
-    for (const button of $$("#map [data-step]")) button.addEventListener("click", () => this.choosePeriod(this.period + Number(button.dataset.step)));
-    for (const button of $$("#map [data-zoom]")) button.addEventListener("click", () => this.zoom(Number(button.dataset.zoom)));
+    for (const button of $$("#map [data-step]")) {
+      button.addEventListener("click", () => this.choosePeriod(this.period + Number(button.dataset.step)));
+    }
+    for (const button of $$("#map [data-zoom]")) {
+      button.addEventListener("click", () => this.zoom(Number(button.dataset.zoom)));
+    }
     for (const name of ["pointerdown", "pointermove", "pointerup", "pointercancel", "pointerleave", "wheel", "keydown", "focus"]) {
       this.drawing.addEventListener(name, (event) => this.layer && this[name](event), { passive: false });
     }
-    $("#map-frame").addEventListener("focusout", ({ relatedTarget }) => this.isPinned || $("#map-frame").contains(relatedTarget) || this.choose());
+    $("#map-frame").addEventListener("focusout", ({ relatedTarget }) => {
+      if (!this.isPinned && !$("#map-frame").contains(relatedTarget)) this.choose();
+    });
   }
 
   async show(key) {
@@ -292,9 +97,14 @@ class RegionMap {
   listUnmatched(regions) {
     const link = ({ region, name }) => element("a", { href: linkTo(this.view, region) }, element("bdi", {}, name));
     const more = regions.length - MAP_NAMES_LISTED;
-    const items = regions.slice(0, MAP_NAMES_LISTED).map(link).concat(more > 0 ? [ngettext("{count} more", "{count} more", more)] : []);
+    const items = regions.slice(0, MAP_NAMES_LISTED).map(link);
+    if (more > 0) items.push(ngettext("{count} more", "{count} more", more));
     $("#map-unmatched").hidden = !regions.length;
-    $("#map-unmatched summary").textContent = ngettext("{count} region has no shape on the map", "{count} regions have no shape on the map", regions.length);
+    $("#map-unmatched summary").textContent = ngettext(
+      "{count} region has no shape on the map",
+      "{count} regions have no shape on the map",
+      regions.length,
+    );
     $("#map-unmatched p").replaceChildren(...items.flatMap((item) => ["; ", item]).slice(1));
   }
 
@@ -303,7 +113,9 @@ class RegionMap {
     const [at, tip] = [this.placeOf?.get(shape), $("#map-tip")];
     this.chosen = at == null ? undefined : shape;
     this.isPinned = isPinned && at != null;
-    for (const path of $$("#map-halo, #map-chosen")) path.setAttribute("d", at == null ? "" : this.canvas.shapes.paths[shape]);
+    for (const path of $$("#map-halo, #map-chosen")) {
+      path.setAttribute("d", at == null ? "" : this.canvas.shapes.paths[shape]);
+    }
     this.drawing.classList.toggle("pointing", at != null);
     tip.hidden = at == null;
     if (at == null) return;
@@ -333,7 +145,8 @@ class RegionMap {
 
   keepSight() {
     const [zoom, x, y] = this.canvas.sight;
-    changeAddress({ zoom: zoom > 1 ? [Math.round(100 * zoom) / 100, Math.round(x), Math.round(y)].join("_") : null }, { replace: true });
+    const sight = [Math.round(100 * zoom) / 100, Math.round(x), Math.round(y)].join("_");
+    changeAddress({ zoom: zoom > 1 ? sight : null }, { replace: true });
   }
 
   open() {
@@ -351,7 +164,8 @@ class RegionMap {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     const { key } = event;
     if (key in MAP_KEYS) {
-      const next = this.canvas.nextShape(this.canvas.shapes.centres[this.chosen] ?? this.canvas.sight.slice(1), MAP_KEYS[key], this.data.shapes);
+      const from = this.canvas.shapes.centres[this.chosen] ?? this.canvas.sight.slice(1);
+      const next = this.canvas.nextShape(from, MAP_KEYS[key], this.data.shapes);
       if (next != null) this.speak(next);
     } else if (["+", "=", "-"].includes(key)) this.zoom(key === "-" ? 0.5 : 2);
     else if (key === "Enter") this.open();
