@@ -112,9 +112,8 @@ def share(part: Floats, whole: Floats) -> Floats:
 def _rises(view: SignalView, targets: Dates) -> Floats:
     if view.content.rises is None or not len(targets):
         return np.full(len(view.regions), np.nan)
-    return view.grid(view.rows_of(view.content.rises, ["target_date", "probability"]), targets[-1:], ["probability"])[
-        :, 0, 0
-    ]
+    rises = view.rows_of(view.content.rises, ["target_date", "probability"])
+    return view.grid(rises, targets[-1:], ["probability"])[:, 0, 0]
 
 
 def _states(view: SignalView, table: pd.DataFrame, days_to_peak: Floats) -> pd.DataFrame:

@@ -139,8 +139,8 @@ def _limits(view: SignalView, dates: Sequence[str]) -> _Rows | None:
     outbreaks, days = view.content.outbreaks, np.array(dates, dtype="datetime64[D]")
     if not len(days):
         return None
-    rows = view.rows_of(outbreaks[outbreaks["date"] >= days[0]])
-    rows = rows[(rows["period"] == view.period) & rows["chance"].notna()]
+    rows = view.rows_of(outbreaks, ["date", "period", "chance", "expected", "limit", "alarm"])
+    rows = rows[(rows["date"] >= days[0]) & (rows["period"] == view.period) & rows["chance"].notna()]
     if rows.empty:
         return None
     judged = days[days >= rows["date"].to_numpy().min()]

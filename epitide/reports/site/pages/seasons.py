@@ -24,22 +24,33 @@ def season_notes(view: SignalView) -> dict[int, list[dict[str, Any]]]:
     """By row, for the seasonal series."""
     if not (found := view.content.seasons):
         return {}
-    summaries, peaks, seasons = (view.rows_of(found[name]) for name in ("season_summaries", "peaks", "seasons"))
+    summaries = view.rows_of(found["season_summaries"])
+    if summaries.empty:
+        return {}
+    peaks = view.rows_of(found["peaks"], ["date", "probability"])
+    seasons = view.rows_of(found["seasons"], ["measure", "quantile", "value"])
     summaries = summaries[summaries["period"] == view.panel.main_period]
     wanted = seasons[(seasons["measure"] == "peak_value") & seasons["quantile"].isin(_LEVELS)]
-    heights = wanted.groupby("row")["value"].agg(list)
+    heights = _lists(wanted["row"], wanted["value"])
     by_then = peaks.groupby("row")["probability"].cumsum()
-    dates = [peaks[by_then >= level].groupby("row")["date"].first() for level in _DATE_LEVELS]
+    dates = [peaks[by_then >= level].groupby("row")["date"].first().to_dict() for level in _DATE_LEVELS]
     drawn = by_row(summaries.groupby("row").tail(_EARLIER_DRAWN + 1), ["season", "first_date", "last_date"])
-    chances = peaks["probability"].round(3).groupby(peaks["row"]).agg(list)
+    chances = _lists(peaks["row"], peaks["probability"].round(3))
     finished = summaries[summaries["finished"]].drop_duplicates("row", keep="last")
     last, notes = finished.set_index("row").to_dict("index"), {}
     for current in summaries[~summaries["finished"]].to_dict("records"):
         row = current["row"]
-        outlook = _outlook(view, current, [one[row] for one in dates], heights[row]) if row in heights.index else ()
+        outlook = _outlook(view, current, [one[row] for one in dates], heights[row]) if row in heights else ()
         words = {"outlook": " ".join(outlook), "soFar": " ".join(_so_far(view, current, last.get(row)))}
         notes[row] = [words | {"drawn": drawn[row], "peaks": chances.get(row, []), "bands": _bands(current)}]
     return notes
+
+
+def _lists(rows: "pd.Series[int]", values: "pd.Series[float]") -> dict[int, list[float]]:
+    found: dict[int, list[float]] = {}
+    for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+        found.setdefault(row, []).append(value)
+    return found
 
 
 def _intensity(name: str) -> str:
