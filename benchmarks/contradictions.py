@@ -105,7 +105,7 @@ def _of_summary(headline: str, section: str, regions: list[Region]) -> Iterator[
     subject, claim = unescape(headline).rsplit(": ", 1)
     is_unique = len(badges) == len(regions)
     if named := [name for name in badges if subject.endswith(f" in {name}")]:
-        if is_unique and claim != badges[max(named, key=len)]:
+        if is_unique and claim.replace("no trend can be estimated", "not estimable") != badges[max(named, key=len)]:
             yield f"the headline says '{claim}', and its region's badge does not"
         claim = "".join(re.findall(r'class="standfirst">(.*?)</p>', section)).lower()
     for words, wanted in (("rising in", UP[:1]), ("likely rising in", UP[1:]), ("falling in", DOWN[:1])):
@@ -116,8 +116,8 @@ def _of_summary(headline: str, section: str, regions: list[Region]) -> Iterator[
         badge in UP or badge.startswith("up lately") for badge in parts
     ):
         yield f"the headline says '{claim}', and a region's badge shows one"
-    for name, words in re.findall(r"<bdi>([^<]*)</bdi></a> <small[^>]*>(.*?)</small>", section):
-        if is_unique and words.lower() != badges[unescape(name)]:
+    for name, words in re.findall(r"<bdi>([^<]*)</bdi></a> <small[^>]*>([^<]*)", section):
+        if is_unique and words.strip().lower() != badges[unescape(name)]:
             yield f"the list says '{words}' of {unescape(name)}, and its badge '{badges[unescape(name)]}'"
     rising = "".join(re.findall(r'id="rising".*?</ol>', section, re.DOTALL))
     for change in re.findall(r">(−[\d,]+%|0%)<", rising):

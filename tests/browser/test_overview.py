@@ -77,7 +77,9 @@ def test_the_overview_searches_sorts_and_needs_no_chart_library(visit):
 
 def test_the_lists_agree_with_their_numbers(visit, crowded):
     page = visit("index", site=crowded)
-    expect(page.locator("#rising li")).to_have_text([re.compile(r"R3\s+Rising\s+22 → 32\s+\+45%")])
+    expect(page.locator("#rising li")).to_have_text(
+        [re.compile(r"R3\s+Rising \(from 14-day totals\)\s+22 → 32\s+\+45%")]
+    )
     expect(page.locator("#highest a").first).to_have_text("R2")
     expect(page.locator(NAMES).first).to_have_text("R2")
     expect(page.locator("#region-table td.change").first).to_have_text("−33%")

@@ -159,6 +159,14 @@ def test_both_pages_say_where_it_is_getting_worse_and_the_overview_holds_one_sum
     assert "Deaths: no trend can be estimated" in text_of(site.data("summary-1")["lead"])
 
 
+def test_with_many_signals_the_pages_open_on_the_most_urgent(tmp_path):
+    panel = Panel.from_counts({name: [5, 6] for name in "abcd"}, ORIGIN, "week")
+    write_site(content_of(panel, outbreaks=alarms_of(["R1"]).assign(signal="c")), tmp_path)
+    site = Site(tmp_path)
+    assert [view["key"] for view in site.views] == ["c", "a", "b", "d"]
+    assert all("C in R1:" in site.text(page) and "A in R1:" not in site.text(page) for page in ("index", "briefing"))
+
+
 @pytest.mark.parametrize(
     ("address", "link"), [("https://example.org/flu/", "https://example.org/flu/one/"), ("http://127.0.0.1:8000", "")]
 )

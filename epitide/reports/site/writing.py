@@ -59,6 +59,7 @@ def write_site(content: Content, folder: Path) -> None:
     names, problems, previous = region_names(content), content.problems, content.previous
     is_gap = problems["kind"].isin(FORECAST_GAPS)
     reports = accuracy_reports(content)
+    front = bulletin(content, summaries, reports, _templates(), folder / "data")
     signals = dict.fromkeys([*(view.name for view in of_totals), *(report.signal for report in reports)])
     shown: dict[str, Any] = {
         "content": content,
@@ -73,9 +74,9 @@ def write_site(content: Content, folder: Path) -> None:
             "regionsPerFile": REGIONS_PER_FILE,
             "projectionDays": {"day": PROJECTION_DAYS, "week": PROJECTION_DAYS, "month": MONTHLY_PROJECTION_DAYS},
             "previous": previous and {"origin": previous.origin.isoformat(), "models": list(previous.model_changes)},
-            "views": views,
+            "views": [views[summary.view.number] for summary in front["summaries"]],
         },
-        **bulletin(content, summaries, reports, _templates(), folder / "data"),
+        **front,
         "reports": reports,
         "weight_plots": {signal: weight_plots(content.weights, signal) for signal in signals},
         "gaps": grouped_problems(problems[is_gap].sort_values("kind", ascending=False, kind="stable"), names),

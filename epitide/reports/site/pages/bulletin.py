@@ -23,6 +23,8 @@ from epitide.reports.site.states import DIRECTION_WORDS, DIRECTIONS
 from epitide.translation import _
 
 _SUMMARY_PARTS: Final = ("lead", "ranking", "certainty")
+# With more, the pages open on the most urgent, and the briefing sums up no other.
+_FEW_SIGNALS: Final = 3
 _FIRST_SIGNALS: Final = 8
 _THIS_MACHINE: Final = ("localhost", "127.0.0.1", "::1")
 # The briefing's lines of text at full size: how many a Letter sheet takes, and how many letters an A4 one is wide.
@@ -41,6 +43,14 @@ def bulletin(
     """What the two pages show. The overview holds the first view's summary, and the others are written to `folder`."""
     summaries = [summarise(summary, changes) for summary, changes in regions]
     attention = attention_of(content, [summary for summary, _changes in regions])
+
+    def urgency(summary: SignalSummary) -> tuple[int, ...]:
+        counts = (-attention.count(kind, summary.view.name) for kind in (CAPACITY, OUTBREAK, WAVE))
+        return *counts, DIRECTIONS.index(summary.direction)
+
+    by_urgency = sorted(summaries, key=urgency)
+    if len(summaries) > _FEW_SIGNALS:
+        summaries.sort(key=lambda summary: summary is not by_urgency[0])
     verdicts = {report.signal: report for report in reversed(reports)}
     shared = {"content": content, "verdicts": verdicts, "fewest_for_incidence": FEWEST_FOR_INCIDENCE}
     shared["direction_words"] = {direction: _(words) for direction, words in DIRECTION_WORDS.items()}
@@ -48,14 +58,10 @@ def bulletin(
     rendered = [{part: _tidy(getattr(macros, part)(one)) for part in _SUMMARY_PARTS} for one in summaries]
     for summary, parts in list(zip(summaries, rendered, strict=True))[1:]:
         write_script(folder, f"summary-{summary.view.number}", {"number": summary.view.number}, parts)
-
-    def urgency(summary: SignalSummary) -> tuple[int, ...]:
-        counts = (-attention.count(kind, summary.view.name) for kind in (CAPACITY, OUTBREAK, WAVE))
-        return *counts, DIRECTIONS.index(summary.direction)
-
     return shared | {
         "summaries": summaries,
-        "by_urgency": sorted(summaries, key=urgency),
+        "by_urgency": by_urgency,
+        "detailed": summaries if len(summaries) <= _FEW_SIGNALS else summaries[:1],
         "first_summary": rendered and {part: Markup(html) for part, html in rendered[0].items()},
         "first_signals": _FIRST_SIGNALS,
         "attention": attention,

@@ -20,6 +20,10 @@ _MOST_RANKED: Final = 6
 _LONGEST_DOUBLING_DAYS: Final = 60
 # Any less is shown as 0%.
 _LEAST_RISE_PCT: Final = 0.5
+_LISTED: Final = [
+    *["region", "name", "direction", "trend_words", "span_days"],
+    *["latest", "previous", "change_pct", "per_100k"],
+]
 
 Ranking = Literal["incidence", "count", "value"]
 
@@ -55,7 +59,8 @@ def summarise(summary: RegionSummary, forecast_changes: pd.DataFrame | None) -> 
     sentences = [_still_estimated(summary), _fastest(current)]
     if region := (national and national.region) or (parts.iloc[0].to_dict() if len(parts) == 1 else None):
         sentences.insert(0, f"{label(state)}." if len(parts) > 1 else "")
-        direction, state = region["direction"], region["trend_words"]
+        direction = region["direction"]
+        state = _("no trend can be estimated") if direction == UNKNOWN else region["trend_words"]
         headline = _("{signal} in {region}: {trend}", signal=view.label, region=region["name"], trend=state)
     else:
         headline = _("{signal}: {trend}", signal=view.label, trend=state)
@@ -92,11 +97,10 @@ def _spread(directions: dict[str, int]) -> tuple[str, str]:
         return UPWARD[0], _("rising in {number} of {total} regions", number=whole(sure), **values)
     if likely:
         return UPWARD[1], _("likely rising in {number} of {total} regions", number=whole(likely), **values)
-    if mixed:
+    if mixed > falling:
         return MIXED, _("the signs are mixed in {number} of {total} regions", number=whole(mixed), **values)
     if falling:
-        values["number"] = whole(falling)
-        return DOWNWARD[0], _("no rise is seen in any of {total} regions, and a fall is likely in {number}", **values)
+        return DOWNWARD[0], _("a fall is likely in {number} of {total} regions", number=whole(falling), **values)
     return "flat", _("no rise is seen in any of {total} regions", **values)
 
 
@@ -163,8 +167,7 @@ def _outlook(summary: RegionSummary, current: pd.DataFrame) -> list[str]:
 
 def _listed(summary: RegionSummary, regions: pd.DataFrame) -> list[dict[Any, Any]]:
     view, found = summary.view, []
-    columns = ["region", "name", "direction", "trend_words", "latest", "previous", "change_pct", "per_100k"]
-    for row, region in regions[columns].to_dict("index").items():
+    for row, region in regions[_LISTED].to_dict("index").items():
         weeks, forecast = summary.weeks[row], summary.forecast[row, -1:].ravel()  # type: ignore[call-overload]
         words = {
             "latest": view.words(region["latest"]),
