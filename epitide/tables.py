@@ -179,6 +179,16 @@ WEIGHTS: Final[Schema] = {
     "weight": "float64",
 }
 
+# `without` is the ensemble's median when `models` are not told the covariate's recent values, and is empty if there
+# are none. The `unmeasured` members may use the covariate too, but do not say to what effect.
+COVARIATE_EFFECTS: Final[Schema] = {
+    **{key: _FORECAST_KEY_TYPES[key] for key in TARGET_KEY},
+    "covariate": "str",
+    "without": "float32",
+    "models": "str",
+    "unmeasured": "str",
+}
+
 PROBLEMS: Final[Schema] = {
     "region": "str",
     "signal": "str",

@@ -124,13 +124,15 @@ class Points:
 class Quantiles:
     """[region, day, level] and [region, week, level]. A week's are those of its total, observed days included.
 
-    For a monthly panel, `weeks` holds the months.
+    For a monthly panel, `weeks` holds the months. `without` can give, by covariate, what the same fitted model
+    forecasts when it is not told that covariate's recent values.
     """
 
     days: Floats
     weeks: Floats
     declined: Mapping[str, str] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)
+    without: Mapping[str, "Quantiles"] = field(default_factory=dict)
 
 
 # Rows follow `panel.regions`. A series that the model does not forecast is NaN, and `declined` gives the reason by

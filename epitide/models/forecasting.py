@@ -4,7 +4,7 @@ import datetime as dt
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from epitide.fingerprint import fingerprint
 from epitide.models.contract import Context, Failure, FittedModel, Forecaster, Targets
 from epitide.models.ensemble.combiner import Ensemble
 from epitide.models.ensemble.correlations import Correlations, learn_correlations
+from epitide.models.ensemble.effects import covariate_effects
 from epitide.models.ensemble.reconciliation import reconcile
 from epitide.models.execution import prediction
 from epitide.models.execution.fitting import Fit, Fitter, Schedule
@@ -55,7 +56,7 @@ class Setup:
 
 @dataclass
 class Forecasts:
-    """`table` and `weights` are as in `tables`. `fits` also holds what the ensemble learned.
+    """`table`, `weights` and the covariates' `effects` are as in `tables`. `fits` also holds what the ensemble learned.
 
     `correlations` are by calendar and signal. With the table, they give the sample paths.
     """
@@ -66,6 +67,7 @@ class Forecasts:
     fits: dict[tuple[str, str], Fit]
     predictions: dict[tuple[str, str], prediction.Outcomes]
     correlations: dict[str, dict[str, Correlations]] = field(default_factory=dict)
+    effects: pd.DataFrame = field(default_factory=lambda: tables.empty(tables.COVARIATE_EFFECTS))
 
 
 class ForecastStep:
@@ -115,14 +117,14 @@ class ForecastStep:
         fitter = Fitter(panel, self._contexts[panel.calendar], self._waves, self.setup.training, self.setup.schedule)
         return fitter.bring_forward(member, earlier, self.key_of(member, panel))
 
-    def run(self, earlier: Fits, predicted: Predictions | None = None) -> Forecasts:
+    def run(self, earlier: Fits, predicted: Predictions | None = None, explains: bool = False) -> Forecasts:
         """Bring the members to the origin, predict, and combine. A member that is in `predicted` has done its part.
 
         Every series gets the ensemble's forecast or a `no_forecast` problem, whichever models fail. The ensemble learns
-        afresh, unless `earlier` has what it learned at this very origin.
+        afresh, unless `earlier` has what it learned at this very origin. Only a run that `explains` has `effects`.
         """
         made = Forecasts(tables.empty(tables.FORECASTS), tables.empty(tables.WEIGHTS), [], {}, dict(predicted or {}))
-        rows, weights = [made.table], list[tuple[object, ...]]()
+        rows, effects, weights = [made.table], [made.effects], list[tuple[object, ...]]()
         for panel in (panel for panel in self.panels if panel.forecast_signals):
             outcomes, key = self._predict(panel, earlier, made), (ENSEMBLE, panel.calendar)
             targets = self._with_ended(panel).targets
@@ -133,13 +135,19 @@ class ForecastStep:
                 made.correlations[panel.calendar] = correlations
                 for signal, by_model in outcomes.items():
                     weights += self._weights(ensemble, learned, by_model, signal, panel)
-                    by_model[ENSEMBLE] = self._combine(ensemble, learned, correlations[signal], by_model, signal, panel)
+                    combine = partial(
+                        self._combine, ensemble, learned, correlations[signal], signal=signal, panel=panel
+                    )
+                    if explains:
+                        effects += covariate_effects(combine, by_model, self.setup.members, signal, panel, targets)
+                    by_model[ENSEMBLE] = combine(by_model)
             for signal, by_model in outcomes.items():
                 rows += prediction.forecast_rows(prediction.made_by(by_model), signal, panel, targets)
                 made.problems += prediction.problems_of(by_model, signal, panel, targets)
         origin = self.panels[0].origin if self.panels else None
         made.problems[:0] = [_fitting_problem(name, fit, origin) for (name, _), fit in made.fits.items() if fit.fault]
         made.table = pd.concat(rows, ignore_index=True)
+        made.effects = pd.concat(effects, ignore_index=True)
         made.weights = tables.conform(pd.DataFrame(weights, columns=list(tables.WEIGHTS)), tables.WEIGHTS)
         return made
 

@@ -22,6 +22,7 @@ from epitide.pipeline.publication.manifest import forecasting_config
 from epitide.storage import fits
 from epitide.storage.batches import Batch, add_batch, list_batches, restore_batch
 from epitide.storage.database.connection import Database, open_store
+from epitide.storage.effects import add_effects
 from epitide.storage.fits import SavedModel, accepted_settings, write_model_file
 from epitide.storage.forecasts import add_forecasts, recorded_forecasts, track_record_batches
 from epitide.storage.problems import replace_problems
@@ -183,9 +184,10 @@ class Forecasting(ForecastStep):
             if done := self._done(db, inputs):
                 return done
         # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
-        made = self.run({(one.model, one.calendar): one.fit for one in trained})
+        made = self.run({(one.model, one.calendar): one.fit for one in trained}, explains=self.purpose != "trial")
         if regions:
             made.table = made.table[made.table["region"].map(region_of).isin(regions)]
+            made.effects = made.effects[made.effects["region"].map(region_of).isin(regions)]
             made.problems = [one for one in made.problems if one.region is None or region_of(one.region) in regions]
         used = self._used(made, trained)
         with open_store(workspace) as db:
@@ -209,6 +211,7 @@ class Forecasting(ForecastStep):
             }
             add_batch(db, batch, {"config": forecasting_config(workspace.config), **recipe})
             add_forecasts(db, batch, made.table, made.weights)
+            add_effects(db, batch.batch, made.effects)
             replace_problems(db, "forecast", batch.batch, made.problems)
         return batch
 

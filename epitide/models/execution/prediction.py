@@ -150,15 +150,23 @@ def predict(forecaster: Forecaster, model: FittedModel, panel: Panel, context: C
         predictions = context.in_time(forecaster.predict, model, panel, context)
     except Exception as error:  # One bad model must not stop the rest.
         return dict.fromkeys(signals, _failure(forecaster, error))
+
+    def finished(quantiles: Quantiles, signal: Signal) -> Checked:
+        widened = quantiles if able.combines else widen_by_nowcast(quantiles, panel, signal)
+        return check(_padded(widened, targets), panel, signal, targets, able)
+
     outcomes: dict[str, Checked | Failure] = {}
     for signal in signals:
         try:
             with np.errstate(invalid="ignore", over="ignore"):  # The check names what is not finite.
-                quantiles = quantiles_of(predictions[signal], forecaster.name, signal, panel, context)
-                if not able.combines:
-                    quantiles = widen_by_nowcast(quantiles, panel, panel.signals[signal])
-                checked = check(_padded(quantiles, targets), panel, panel.signals[signal], targets, able)
-            outcomes[signal] = replace(checked, quantiles=replace(checked.quantiles, notes=predictions[signal].notes))
+                own, data = (
+                    quantiles_of(predictions[signal], forecaster.name, signal, panel, context),
+                    panel.signals[signal],
+                )
+                checked = finished(own, data)
+                without = {name: finished(other, data).quantiles for name, other in own.without.items()}
+            quantiles = replace(checked.quantiles, notes=predictions[signal].notes, without=without)
+            outcomes[signal] = replace(checked, quantiles=quantiles)
         except Exception as error:
             outcomes[signal] = _failure(forecaster, error)
     return outcomes

@@ -31,6 +31,7 @@ from epitide.reports.site.wording import listed, percent, signal_label
 from epitide.storage import publications
 from epitide.storage.database.connection import Database, open_store
 from epitide.storage.database.snapshot import SNAPSHOT_NAME
+from epitide.storage.effects import read_effects
 from epitide.storage.fits import model_file
 from epitide.storage.forecasts import ensemble_forecasts
 from epitide.storage.observations.reading import newest_dates, revision_counts
@@ -63,6 +64,7 @@ def site_content(
         before = _previous_folder(db, data)
         previous = _read_previous(db, before, data, public) if before else None
         sources = _sources(db, data, public)
+        effects = read_effects(db, [batch["batch"] for batch in manifest["models"]])
     since = pd.Timestamp(data.vantage.origin) - pd.Timedelta(
         weeks=DRAWN_WEEKS_OF_MONTHS if period == "month" else DRAWN_WEEKS
     )
@@ -110,6 +112,7 @@ def site_content(
         fits=fits,
         diagnoses=weekly_diagnoses(data, before, folder),
         small_counts=small,
+        effects=small.blanked(effects, ["without"]),
     )
 
 

@@ -167,6 +167,7 @@ class Content:
     projections: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     seasons: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     outbreaks: pd.DataFrame = field(default_factory=lambda: tables.empty(tables.OUTBREAKS))
+    effects: pd.DataFrame = field(default_factory=lambda: tables.empty(tables.COVARIATE_EFFECTS))
     boundaries: Boundaries | None = None
 
     @property

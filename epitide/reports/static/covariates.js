@@ -19,7 +19,8 @@ function showCovariates(view, { covariates }) {
     const users = effect.models ? small(_("Used by: {models}.", effect)) : null;
     return element("li", {}, element("strong", {}, effect.covariate, " ", isVisible ? change : null), element("div", {}, effectOf(effect, view), users));
   };
-  const [{ target_date: date, unmeasured }] = covariates;
+  const [{ target_date: date }] = covariates;
+  const unmeasured = [...new Set(covariates.flatMap((one) => one.unmeasured.split(", ")))].filter(Boolean).join(", ");
   $("#covariates .unit").textContent = periodLabel(date, wordingOf(view));
   $("#covariates ul").replaceChildren(...covariates.map(item));
   $("#covariates .small").textContent = unmeasured ? _("Their effect through these models is not measured: {models}.", { models: unmeasured }) : "";

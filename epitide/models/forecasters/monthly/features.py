@@ -1,6 +1,6 @@
 """What each month of a panel says of a later one. A month's features come only from it and from earlier months."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Final, Self
 
 import numpy as np
@@ -52,7 +52,7 @@ def _anomalies(covariate: Signal) -> Floats:
 class Seasons:
     """One signal as log(value + shift), [region, month]: a year's mean `level`, a `season` about it, and the rest.
 
-    `recent` holds the features that are the same for every lead.
+    `recent` holds the features that are the same for every lead, and `covariates` the places of each one's among them.
     """
 
     shift: float
@@ -60,6 +60,7 @@ class Seasons:
     level: Floats
     season: Floats
     recent: list[Floats]
+    covariates: dict[str, range]
 
     @classmethod
     def of(cls, panel: Panel, name: str) -> Self:
@@ -75,12 +76,20 @@ class Seasons:
         own = [unusual, lagged(unusual, 1), lagged(unusual, 2), trailing_mean(unusual, 6)]
         own += [level - trailing_mean(logs, 2 * YEAR), level - trailing_mean(logs, 5 * YEAR)]
         recent = [*own, *(_shared(feature, ~panel.aggregate) for feature in own)]
+        places = {}
         for other, covariate in sorted(panel.signals.items()):
             # Other forecast signals may be dozens of unrelated diseases.
             if other != name and not covariate.forecast.any() and not {name, other} <= panel.unrelated:
                 anomalies = _anomalies(covariate) / _LARGEST_ANOMALY
-                recent += [anomalies, lagged(anomalies, 1), lagged(anomalies, 2), trailing_mean(anomalies, 6)]
-        return cls(shift, logs, level, season, recent)
+                features = [anomalies, lagged(anomalies, 1), lagged(anomalies, 2), trailing_mean(anomalies, 6)]
+                places[other] = range(len(recent), len(recent) + len(features))
+                recent += features
+        return cls(shift, logs, level, season, recent, places)
+
+    def without(self, covariate: str) -> Self:
+        """As if it had been usual for the time of year."""
+        places = self.covariates[covariate]
+        return replace(self, recent=[np.zeros_like(one) if at in places else one for at, one in enumerate(self.recent)])
 
     def usual(self, lead: int) -> Floats:
         """The season `lead` months after each month, as last seen by then."""

@@ -1,6 +1,7 @@
 """One model for all regions at each lead, learned afresh at every origin, with intervals from its held-out errors."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Final
 
 import numpy as np
@@ -60,42 +61,48 @@ def forecast_months(panel: Panel, name: str, targets: Targets, learn: Learner) -
     signal, seasons = panel.signals[name], Seasons.of(panel, name)
     leads, last = periods_ahead(panel, signal, targets).clip(min=1), last_observed(signal.values)
     wanted = (signal.forecast & (last >= 0))[:, None]
-    logs = np.full((*leads.shape, len(LEVELS)), np.nan)
+    logs = np.full((1 + len(seasons.covariates), *leads.shape, len(LEVELS)), np.nan)
     for lead in np.unique(leads[wanted[:, 0]]).tolist():
         rows, steps = np.nonzero(wanted & (leads == lead))
-        logs[rows, steps] = _at_lead(seasons, lead, signal.kind == "count", rows, last[rows], learn)
+        logs[:, rows, steps] = _at_lead(seasons, lead, signal.kind == "count", rows, last[rows], learn)
     values = np.maximum(np.exp(logs) - seasons.shift, 0)
-    unanswered = np.isnan(values).any(axis=(1, 2))
-    values[unanswered] = np.nan
+    unanswered = np.isnan(values[0]).any(axis=(1, 2))
+    values[:, unanswered] = np.nan
     reason = f"needs {FEWEST_EXAMPLES} earlier months whose outcome is known"
     declined = {panel.regions[row]: reason for row in np.flatnonzero(unanswered)}
-    return Quantiles(values[:, :0], values, declined)
+    whole, *partial = (Quantiles(one[:, :0], one, declined) for one in values)
+    return replace(whole, without=dict(zip(seasons.covariates, partial, strict=True)))
 
 
 def _at_lead(seasons: Seasons, lead: int, is_count: bool, rows: Ints, last: Ints, learn: Learner) -> Floats:
-    """[row, level], on the log scale. NaN if there is too little to learn from."""
+    """[forecast, row, level], on the log scale. NaN if there is too little to learn from.
+
+    The first forecast is the whole one, and each of the others is without one covariate.
+    """
     start, inputs = seasons.start(lead), seasons.inputs(lead, is_count)
     changes = seasons.logs[:, lead:] - start[:, :-lead]
     regions, months = np.nonzero(np.isfinite(changes))
     if (months_seen := len(np.unique(months))) < FEWEST_EXAMPLES:
-        return np.full((len(rows), len(LEVELS)), np.nan)
+        return np.full((1 + len(seasons.covariates), len(rows), len(LEVELS)), np.nan)
     seen, outcomes = inputs[regions, months], changes[regions, months]
     weights = 0.5 ** ((months.max() - months) / _HALF_LIFE_MONTHS)
 
     # Regions err together, so whole stretches of time are held out.
     folds = np.unique(months, return_inverse=True)[1] // min(YEAR, months_seen // _FOLDS) % _FOLDS
-    held_out, newest = np.zeros(len(outcomes)), np.zeros(len(rows))
+    latest = [inputs[rows, last]]
+    latest += [seasons.without(covariate).inputs(lead, is_count)[rows, last] for covariate in seasons.covariates]
+    held_out, newest = np.zeros(len(outcomes)), np.zeros((len(latest), len(rows)))
     for fold in range(_FOLDS):
         check_deadline()
         predict = learn(seen[folds != fold], outcomes[folds != fold], weights[folds != fold])
         held_out[folds == fold] = predict(seen[folds == fold])
-        newest += predict(inputs[rows, last]) / _FOLDS
+        newest += np.stack([predict(one) for one in latest]) / _FOLDS
     centres = start[rows, last] + newest
     past, errors = start[regions, months] + held_out, outcomes - held_out
     recent = months > months.max() - max(_ERROR_MONTHS, _FEWEST_NEAR // len(start))
-    offsets = _offsets(past[recent], errors[recent], regions[recent], centres, rows)
-    middle = offsets[:, [MEDIAN]]
-    return np.asarray(centres[:, None] + middle + (offsets - middle) * (1 + (_UNSEEN_MONTHS / months_seen) ** 2))
+    offsets = np.stack([_offsets(past[recent], errors[recent], regions[recent], one, rows) for one in centres])
+    middle = offsets[..., [MEDIAN]]
+    return np.asarray(centres[..., None] + middle + (offsets - middle) * (1 + (_UNSEEN_MONTHS / months_seen) ** 2))
 
 
 def _offsets(past: Floats, errors: Floats, regions: Ints, centres: Floats, rows: Ints) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
 from epitide.models.forecasters.windows import examples, prior
-from epitide.models.forecasters.windows.features import Features, covariates_of, features_of, joined
+from epitide.models.forecasters.windows.features import Features, covariates_of, features_of, joined, without_each
 from epitide.models.forecasters.windows.history import History, Windows, histories_of
 from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.tunable import Between
@@ -129,10 +130,15 @@ def _predict(model: FittedModel, panel: Panel, name: str, context: Context) -> Q
     leads = np.array(fitted["layout"]["leads"])
     covariates = [histories.get(other) or history.blank() for other in fitted["layout"]["covariates"]]
     now = _features(history, covariates, windows, fitted["layout"])
-    learned = _combine(run(Networks(_weights(model, name)), Inputs.of(now), now.trend))
-    trust = _trust(fitted["evidence_weeks"], fitted["layout"])
-    changes = trust * learned + (1 - trust) * now.start
-    return to_quantiles(history, windows, changes, leads, context.targets, declined)
+    networks, trust = Networks(_weights(model, name)), _trust(fitted["evidence_weeks"], fitted["layout"])
+
+    def forecast(features: Features) -> Quantiles:
+        learned = _combine(run(networks, Inputs.of(features), features.trend))
+        changes = trust * learned + (1 - trust) * features.start
+        return to_quantiles(history, windows, changes, leads, context.targets, declined)
+
+    others = without_each(now, fitted["layout"]["covariates"], panel)
+    return replace(forecast(now), without={other: forecast(features) for other, features in others.items()})
 
 
 def _trust(evidence_weeks: float, layout: dict[str, Any]) -> float:

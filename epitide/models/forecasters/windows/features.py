@@ -81,6 +81,18 @@ def covariates_of(panel: Panel, name: str) -> list[str]:
     return sorted(other for other in others if (panel.signals[other].values > 0).any())
 
 
+def without_each(features: Features, covariates: Sequence[str], panel: Panel) -> dict[str, Features]:
+    """By covariate that is not itself forecast: the features as if it had stopped reporting."""
+
+    def without(index: int) -> Features:
+        blocks = f"{COVARIATE} {index}", f"{SHARED} {index}"
+        blanks = {block: np.full_like(features.changes[block], np.nan) for block in blocks}
+        return replace(features, changes={**features.changes, **blanks})
+
+    wanted = panel.signals.keys() - set(panel.forecast_signals)
+    return {name: without(index) for index, name in enumerate(covariates) if name in wanted}
+
+
 def features_of(history: History, covariates: Sequence[History], windows: Windows, leads: Ints) -> Features:
     logs, state = read(history.bridged, windows, history.weeks_back(52)), filter_state(history, windows)
     shared = read(history.comovement.growth, windows, history.weeks_back(26))

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
 from epitide.models.forecasters.windows import examples, prior
-from epitide.models.forecasters.windows.features import Features, covariates_of, features_of, joined
+from epitide.models.forecasters.windows.features import Features, covariates_of, features_of, joined, without_each
 from epitide.models.forecasters.windows.history import History, Windows, cached, histories_of, soften
 from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
 from epitide.models.forecasters.windows.trend import STANDARD_QUANTILES
@@ -204,21 +204,31 @@ class WindowForecaster(Forecaster):
         made: dict[str, Quantiles] = {}
         changes: dict[str, Floats] = {}
         trainings: dict[str, TrainingSet] = {}
+        left_out: dict[str, list[str]] = {}
         for name in names:
             if not len(windows[name].rows):
                 made[name] = no_quantiles(histories[name], context.targets, declined[name])
                 continue
             newest, training = self._prepare(panel, name, windows[name], math.ceil(self.windows / len(names)), context)
+            newest = training.newest if training else newest
+            is_explained = self.capabilities.uses_covariates and self.shares_learning
+            others = without_each(newest, covariates_of(panel, name), panel) if is_explained else {}
+            # Forecast as further windows, so that nothing is learned twice.
+            newest, left_out[name] = joined(newest, *others.values()) if others else newest, list(others)
             if training:
-                trainings[name] = training
+                trainings[name] = replace(training, newest=newest)
             else:
                 changes[name] = newest.start
         if trainings:
-            ends = np.cumsum([len(windows[name].rows) for name in trainings])
+            ends = np.cumsum([len(training.newest.windows.rows) for training in trainings.values()])
             learned = self.changes(TrainingSet.joined(list(trainings.values())))
             changes |= zip(trainings, np.split(learned, ends[:-1]), strict=True)
         for name, own in changes.items():
-            made[name] = to_quantiles(histories[name], windows[name], own, leads, context.targets, declined[name])
+            whole, *partial = (
+                to_quantiles(histories[name], windows[name], part, leads, context.targets, declined[name])
+                for part in np.split(own, 1 + len(left_out[name]))
+            )
+            made[name] = replace(whole, without=dict(zip(left_out[name], partial, strict=True)))
         return made
 
     def _prepare(

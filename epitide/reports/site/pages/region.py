@@ -19,6 +19,7 @@ from epitide.panel import Dates, Floats, Signal, weekday_of
 from epitide.reports.site import model_words, problem_words
 from epitide.reports.site.drawing import DECIMALS, by_row, plain, write_script
 from epitide.reports.site.pages.alarms import outbreak_notes
+from epitide.reports.site.pages.covariates import covariate_notes
 from epitide.reports.site.pages.overview import RegionSummary, share
 from epitide.reports.site.pages.record import record_notes
 from epitide.reports.site.pages.scenarios import bed_notes, scenario_notes
@@ -232,6 +233,8 @@ def _region_notes(summary: RegionSummary, changes: pd.DataFrame | None, failed: 
         lists["scenarios"] = scenario_notes(view)
     with _optional("beds", failed):
         lists["beds"] = bed_notes(view)
+    with _optional("covariates", failed):
+        lists["covariates"] = covariate_notes(summary)
     return [
         {name: found[row] for name, found in lists.items()}
         | {name: found[row][0] for name, found in singles.items() if row in found}
