@@ -4,7 +4,7 @@ import datetime as dt
 import json
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -198,4 +198,4 @@ def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boun
     text = json.dumps({**manifest, "published_at": now.isoformat()}, indent=2, default=str)
     (folder / publications.MANIFEST_NAME).write_text(text + "\n", encoding="utf-8")
     with speaking(data.workspace.config.language):
-        write_site(replace(site_content(data, public, folder, now, ACCURACY_DAYS), boundaries=boundaries), folder)
+        write_site(site_content(data, public, folder, now, ACCURACY_DAYS, boundaries), folder)

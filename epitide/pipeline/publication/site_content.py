@@ -24,6 +24,7 @@ from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.publication.history import DRAWN_WEEKS, DRAWN_WEEKS_OF_MONTHS
 from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.pipeline.publication.manifest import PublicTables
+from epitide.reports.site.boundaries import Boundaries
 from epitide.reports.site.content import Content, Fit, Previous, RtBand, SeriesDiagnosis, Source
 from epitide.reports.site.pages.news import RECENT, RECENT_DAYS
 from epitide.reports.site.small_counts import TREND_WEEKS
@@ -53,7 +54,12 @@ _LEARNED: Final = {"joint_lstm": ("clustering", "attributions", "teams"), "stack
 
 
 def site_content(
-    data: KnownData, public: PublicTables, folder: Path, published_at: dt.datetime, accuracy_days: int
+    data: KnownData,
+    public: PublicTables,
+    folder: Path,
+    published_at: dt.datetime,
+    accuracy_days: int,
+    boundaries: Boundaries | None,
 ) -> Content:
     """The diagnostics are also written into `folder`, from where the next publication takes them."""
     workspace, manifest, tables, small = data.workspace, public.manifest, public.tables, public.small_counts
@@ -112,6 +118,7 @@ def site_content(
         fits=fits,
         diagnoses=weekly_diagnoses(data, before, folder),
         small_counts=small,
+        boundaries=boundaries,
         effects=small.blanked(effects, ["without"]),
     )
 
