@@ -260,6 +260,13 @@ function heightsOf(traces, range, levels = []) {
   return [Math.min(0, ...firm), 1.06 * (top || 1)];
 }
 
+/** A month is drawn at its last day, so the usual tick on the first would give it the next month's name. */
+function ticksOf(period, range, most) {
+  if (period !== "month") return {};
+  const months = daysBetween(...range) / STEP_DAYS.month;
+  return { tick0: "2000-01-28", dtick: `M${[1, 2, 3, 6, 12, 24].find((step) => months / step <= most) ?? 60}` };
+}
+
 /** Whole counts get no ticks between them. */
 const heightAxis = (range, view) => ({ range, ...(view.kind === "count" && range[1] < 6 && { dtick: 1 }) });
 
@@ -289,7 +296,7 @@ function drawChart(series, view, range) {
   drawChartTable(traces, annotations, series.period, range, $("#chart-table table"));
   return plot($("#chart"), traces, {
     ...layout,
-    xaxis: { ...layout.xaxis, range: [...range] },
+    xaxis: { ...layout.xaxis, range: [...range], ...ticksOf(series.period, range, $("#chart").clientWidth / 60) },
     yaxis: heightAxis(heights, view),
     shapes: [...layout.shapes, ...ruled.shapes],
     annotations: [...layout.annotations, ...ruled.annotations],

@@ -14,7 +14,9 @@ function showCovariates(view, { covariates }) {
   $("#covariates").hidden = !covariates.length;
   if (!covariates.length) return;
   const item = (effect) => {
-    const change = effect.models && effect.without > 0 ? formatChange(100 * (effect.median / effect.without - 1)) : null;
+    // A share of a small count would disagree with the two rounded figures beside it.
+    const hasShare = effect.models && effect.without > (view.kind === "count" ? 100 : 0);
+    const change = hasShare ? formatChange(100 * (effect.median / effect.without - 1)) : null;
     const isVisible = formatForecast(effect.median, view) !== formatForecast(effect.without, view);
     const users = effect.models ? small(_("Used by: {models}.", effect)) : null;
     return element("li", {}, element("strong", {}, effect.covariate, " ", isVisible ? change : null), element("div", {}, effectOf(effect, view), users));

@@ -38,7 +38,7 @@ function drawGroups(groups, view) {
   $("#groups .legend").replaceChildren(...legendEntries([...charts[0].traces].reverse()));
   const draws = charts.map(({ row, traces, isApart }) => {
     const note = isApart ? _("Not per 100,000, and on its own scale") : row.direction === "not estimable" ? "" : row.trendWords;
-    const xaxis = { range: [...range], hoverformat: HOVER_FORMATS[view.mainPeriod], nticks: 4, tickangle: 0 };
+    const xaxis = { range: [...range], hoverformat: HOVER_FORMATS[view.mainPeriod], nticks: 4, tickangle: 0, ...ticksOf(view.mainPeriod, range, 3) };
     const yaxis = { range: isApart ? heightsOf(traces, range) : [...shared], nticks: 5 };
     return drawBeside(row.stratum, note, traces, { xaxis, yaxis }, $("#groups .plots"));
   });

@@ -59,7 +59,7 @@ function drawSeasons(data, at, view) {
   // One margin and one range for both, so that each bar stands under its own week.
   const margin = { l: 56, r: 8, t: 8, b: 28 };
   const padded = [addDays(range[0], -STEP_DAYS[period] / 2), addDays(range[1], Math.ceil(STEP_DAYS[period] / 2))];
-  const xaxis = () => ({ range: [...padded], hoverformat: period === "month" ? "%B" : "%-d %b", tickformat: "%b", tickformatstops: [] });
+  const xaxis = () => ({ range: [...padded], hoverformat: period === "month" ? "%B" : "%-d %b", tickformat: "%b", tickformatstops: [], ...ticksOf(period, range, 6) });
   const bars = { ...chances, type: "bar", textposition: "none", marker: { color: colour("accent") } };
   return Promise.all([
     plot($("#season-chart"), traces, { margin, xaxis: xaxis(), yaxis: heightAxis(heights, view), shapes: bands.shapes }),
