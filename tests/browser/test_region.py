@@ -105,7 +105,7 @@ def test_the_region_page_follows_its_controls_and_keeps_names_as_text(visit):
     page.get_by_label("Each model").check()
     expect(page.locator("#legend")).to_contain_text(MARKUP)
     page.get_by_text("By day").click()
-    page.get_by_text("All", exact=True).click()
+    page.locator("#span label", has_text="All").click()
     expect(page.locator("#chart-table tbody tr")).to_have_count(70 + 28)
     name, (first, *_) = downloaded(page)
     assert name == "1-1_cases_day_2024-03-06.csv"
@@ -138,7 +138,7 @@ def test_the_address_holds_the_whole_view_and_back_restores_it(visit, weekly):
     expect(page.locator("#legend")).to_contain_text("Earlier forecast")
     recent = axis(page)
     assert axis(page, "y")[1] < 2000
-    page.get_by_text("All", exact=True).click()
+    page.locator("#span label", has_text="All").click()
     page.wait_for_function("$('#chart').layout.yaxis.range[1] > 9000")
     page.get_by_label("Zoom in").press("Enter")
     page.wait_for_function("$('#chart').layout.yaxis.range[1] < 2000")
