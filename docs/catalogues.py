@@ -22,9 +22,14 @@ def source_messages() -> Catalog:
     return found
 
 
+def _empty(language: str) -> Catalog:
+    unnamed = dict.fromkeys(["version", "msgid_bugs_address", "last_translator", "language_team"], "none")
+    return Catalog(language, header_comment="# Epitide's pages.", project="Epitide", fuzzy=False, **unnamed)
+
+
 def update(language: str, source: Catalog) -> None:
     path = translation.CATALOGUES / f"{language}.po"
-    known = translation.catalogue(language) if path.exists() else Catalog(language, project="Epitide", fuzzy=False)
+    known = translation.catalogue(language) if path.exists() else _empty(language)
     known.update(source, no_fuzzy_matching=True, update_creation_date=False)
     for message in known:
         message.flags.discard("python-format")

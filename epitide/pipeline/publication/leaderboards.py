@@ -75,7 +75,7 @@ def _ranking(regions: pd.DataFrame) -> Ranking | None:
     """Of the ensemble among its members. The verdict alone judges it against the baseline."""
     losses = regions[regions["model"] != BASELINE].pivot(index="region", columns="model", values="relative_wis_log")
     tested = compare(losses.loc[:, losses.notna().mean() >= _LEAST_SHARE])
-    return tested and Ranking(tested.mean_ranks, tested.cases, tested.critical_difference, tested.significant)
+    return Ranking(tested.mean_ranks, tested.cases, tested.critical_difference, tested.significant) if tested else None
 
 
 def _phases(rows: pd.DataFrame, panels: Sequence[Panel]) -> npt.NDArray[np.object_]:
@@ -85,7 +85,7 @@ def _phases(rows: pd.DataFrame, panels: Sequence[Panel]) -> npt.NDArray[np.objec
     for panel in panels:
         steps, panel_rows = panel.main_steps, pd.Index(panel.regions).get_indexer(regions.categories)
         for name in places.keys() & set(panel.forecast_signals):
-            signal, own = panel.signals[str(name)], places[name]
+            signal, own = panel.signals[str(name)], np.asarray(places[name])
             totals = np.pad(np.nancumsum(signal.values, axis=1, dtype=float), ((0, 0), (1, 0)))
             row, end = panel_rows[codes[own]], panel.dates.searchsorted(origins[own])
             known = (row >= 0) & (end >= 2 * steps) & signal.forecast[row]

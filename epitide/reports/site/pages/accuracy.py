@@ -78,7 +78,7 @@ class Report:
     def breakdown(self) -> Breakdown | None:
         own = self.signal, self.mode, self.revised
         board = next((one for one in self.content.leaderboards if (one.signal, one.mode, one.revised) == own), None)
-        return board and _breakdown(board, [row["model"] for row in self.models], self.content)
+        return _breakdown(board, [row["model"] for row in self.models], self.content) if board else None
 
 
 def accuracy_reports(content: Content) -> list[Report]:

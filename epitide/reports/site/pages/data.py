@@ -66,9 +66,9 @@ def learning_plots(fit: Fit, names: Mapping[str, str]) -> list[Plot]:
         title = _("Training network {number}", number=number)
         plots.append(_curves(title, note, {_("Validation"): team["validation_rmsse"]}))
     for network in fit.learned.get("networks", [])[:_MOST_CURVES]:
-        title = [_("Training"), signal_label(network["signal"]), names.get(network["region"], network["region"])]
+        parts = [_("Training"), signal_label(network["signal"]), names.get(network["region"], network["region"])]
         curves = {_("Training"): network["training_loss"], _("Validation"): network["validation_loss"]}
-        plots.append(_curves(" · ".join(filter(None, title)), _("Loss by epoch."), curves))
+        plots.append(_curves(" · ".join(filter(None, parts)), _("Loss by epoch."), curves))
     return [plot for plot in plots if len(plot.table)]
 
 
