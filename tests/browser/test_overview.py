@@ -138,7 +138,7 @@ def test_on_a_phone_the_table_says_that_it_scrolls_and_keeps_its_names_in_sight(
 
 def test_the_briefing_fits_a_phone_and_links_back(visit):
     page = visit("briefing", width=PHONE)
-    expect(page.locator("table").first.locator("bdi")).to_have_text(AWKWARD_NAMES[:1:-1])
+    expect(page.locator("table").first.locator("bdi")).to_have_text(AWKWARD_NAMES[::-1])
     assert_sound(page)
     expect(page.get_by_role("link", name="Open the full overview")).to_have_attribute("href", "index.html")
 

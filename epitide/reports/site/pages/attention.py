@@ -63,8 +63,8 @@ class Attention:
     def total(self) -> int:
         return self.counts.total()
 
-    def count(self, kind: str, signal: str | None = None) -> int:
-        return sum(count for key, count in self.counts.items() if key[1] == kind and signal in (None, key[0]))
+    def alarms(self, signal: str) -> int:
+        return int((self.morning.alarms["signal"] == signal).sum())
 
 
 def attention_of(content: Content, summaries: Sequence[RegionSummary]) -> Attention:
@@ -90,6 +90,8 @@ def attention_of(content: Content, summaries: Sequence[RegionSummary]) -> Attent
             name = names.get(row["region"], row["region"])
             items.append(Item(kind, row["turn"], name, signal_label(row["signal"]), address, describe(row)))
     notes = [morning.summary] if morning.judged else []
+    if morning.alarms.duplicated(["region", "signal"]).any():
+        notes.append(_("Only each series’ strongest alarm is listed."))
     if morning.judged and content.small_counts.below:
         notes.append(_("Single days and hidden counts are left out."))
     if waves.empty and _follows_waves(content, summaries):

@@ -45,7 +45,7 @@ def bulletin(
     attention = attention_of(content, [summary for summary, _changes in regions])
 
     def urgency(summary: SignalSummary) -> tuple[int, ...]:
-        counts = (-attention.count(kind, summary.view.name) for kind in (CAPACITY, OUTBREAK, WAVE))
+        counts = (-attention.counts[summary.view.name, kind] for kind in (CAPACITY, OUTBREAK, WAVE))
         return *counts, DIRECTIONS.index(summary.direction)
 
     by_urgency = sorted(summaries, key=urgency)

@@ -115,7 +115,7 @@ def _highest(summary: RegionSummary, current: pd.DataFrame) -> tuple[Ranking, pd
 def _rising_most(view: SignalView, current: pd.DataFrame) -> pd.DataFrame:
     """A trend over several weeks can be upward although the latest week fell, so both must agree."""
     added = current["latest"] - current["previous"]
-    is_shown = ~view.is_hidden(current[["latest", "previous"]].to_numpy()).any(axis=1)
+    is_shown = ~view.is_hidden(current["latest"].to_numpy()) & ~view.is_hidden(current["previous"].to_numpy())
     is_rising = current["direction"].isin(UPWARD) & (added > 0) & ~(current["change_pct"] <= _LEAST_RISE_PCT)
     return current.loc[added[is_rising & is_shown].nlargest(_MOST_RANKED).index]
 
@@ -141,7 +141,7 @@ def _fastest(current: pd.DataFrame) -> str:
         "Growth is fastest in {region}, doubling about every {count} day.",
         "Growth is fastest in {region}, doubling about every {count} days.",
         round(days.min()),
-        region=current["name"][days.idxmin()],
+        region=current["name"][days.index].iloc[days.argmin()],
     )
 
 
@@ -167,8 +167,8 @@ def _outlook(summary: RegionSummary, current: pd.DataFrame) -> list[str]:
 
 def _listed(summary: RegionSummary, regions: pd.DataFrame) -> list[dict[Any, Any]]:
     view, found = summary.view, []
-    for row, region in regions[_LISTED].to_dict("index").items():
-        weeks, forecast = summary.weeks[row], summary.forecast[row, -1:].ravel()  # type: ignore[call-overload]
+    for row, region in zip(regions.index.tolist(), regions[_LISTED].to_dict("records"), strict=True):
+        weeks, forecast = summary.weeks[row], summary.forecast[row, -1:].ravel().tolist()
         words = {
             "latest": view.words(region["latest"]),
             "previous": view.words(region["previous"]),

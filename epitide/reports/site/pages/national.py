@@ -55,7 +55,7 @@ def _row_of_the_whole(summary: RegionSummary) -> int | None:
     wholes = sizes[table["outermost"] & ~table["part"] & table["current"] & table["latest"].notna()]
     if wholes.empty:
         return None
-    row = int(wholes.idxmax())
+    row = int(wholes.index.to_numpy()[wholes.argmax()])
     if table["aggregate"][row]:
         return row
     outside = sizes[table["outermost"] & ~table["aggregate"]].drop(row).sum()
