@@ -69,7 +69,7 @@ def test_every_table_ends_with_the_stratum_and_has_no_key(space):
 
 
 def test_headlines_thresholds_and_hubs_are_about_totals(space):
-    assert "across 2 regions" in (space.latest / "index.html").read_text()
+    assert "in any of 2 regions" in (space.latest / "index.html").read_text()
     assert set(pd.read_parquet(space.latest / "crossings.parquet")["stratum"]) == {"all"}
     space.declare("hubverse", "targets", flu="wk inc flu")
     rows = prepare_submission(space, None, None).rows
