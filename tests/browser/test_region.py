@@ -73,11 +73,12 @@ def wait_for_dates(page, dates):
 
 
 def downloaded(page):
-    """The name and rows of the file. It is read from its link, as Playwright is not told of Firefox's downloads."""
-    page.evaluate("() => { HTMLAnchorElement.prototype.click = function () { window.saved = this; }; }")
-    page.get_by_role("button", name="Download CSV").click()
-    name, text = page.evaluate("async () => [saved.download, await (await fetch(saved.href)).text()]")
-    return name, list(csv.DictReader(text.splitlines()))
+    with page.expect_download() as started:
+        page.get_by_role("button", name="Download CSV").click()
+    file = started.value.path()
+    rows = list(csv.DictReader(file.read_text(encoding="utf-8-sig").splitlines()))
+    file.unlink()  # Or Firefox would number the next one of that name.
+    return started.value.suggested_filename, rows
 
 
 def test_a_season_is_drawn_over_earlier_ones_with_its_intensities_and_the_chances_of_its_peak(visit, tmp_path):
@@ -115,7 +116,7 @@ def test_the_region_page_follows_its_controls_and_keeps_names_as_text(visit):
     expect(page.locator("h1")).to_have_text(MARKUP)
 
 
-def test_on_a_phone_the_forecast_is_wide_and_a_tap_gives_its_values(visit, weekly):
+def test_on_a_phone_the_forecast_is_wide_and_a_tap_gives_its_values(visit, weekly, browser_name):
     page = drawn(visit("region#members=1", width=PHONE, site=weekly))
     first, last = map(np.datetime64, axis(page))
     assert np.timedelta64(21, "D") / (last - first) >= 0.25
@@ -124,7 +125,11 @@ def test_on_a_phone_the_forecast_is_wide_and_a_tap_gives_its_values(visit, weekl
     area = page.locator("#chart .nsewdrag")
     area.scroll_into_view_if_needed()
     box = area.bounding_box()
-    page.touchscreen.tap(box["x"] + box["width"] - 5, box["y"] + box["height"] / 2)
+    x, y = box["x"] + box["width"] - 5, box["y"] + box["height"] / 2
+    if browser_name == "firefox":  # Playwright's taps do not reach it.
+        area.dispatch_event("pointerup", {"clientX": x, "pointerType": "touch"})
+    else:
+        page.touchscreen.tap(x, y)
     expect(page.locator("#chart .hoverlayer")).to_contain_text("Week to 2 Apr 2024")
     expect(page.locator("#chart")).to_have_css("touch-action", "pan-y")
     page.locator("#chart-table summary").click()

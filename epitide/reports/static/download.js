@@ -47,7 +47,6 @@ function download({ view, region, total }, series, range) {
   };
   const rows = rowsOf(series).filter(({ date }) => isWithin(date, range));
   const lines = [DOWNLOAD_COLUMNS, ...rows.map((row) => DOWNLOAD_COLUMNS.map((name) => cell(name, shared[name] ?? row[name])))];
-  const href = URL.createObjectURL(new Blob([`\ufeff${lines.join("\n")}\n`], { type: "text/csv" }));
+  const href = `data:text/csv;charset=utf-8,${encodeURIComponent(`\ufeff${lines.join("\n")}\n`)}`;
   element("a", { href, download: fileNameOf(total, region, view, series.period) }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
