@@ -11,13 +11,17 @@ PROGRAMS = {
 }
 PATIENCE_MS = 20_000
 PHONE = 390
+# The panel of downloads would take the keyboard from the page.
+FIREFOX = {"browser.download.alwaysOpenPanel": False}
 # Axe's preloading fetches the style sheets, which a page opened from disk may not do.
 AXE_OPTIONS = {"resultTypes": ["violations"], "preload": False}
 
 
 def launch(playwright, name):
     if name == "firefox":  # The channel drives an ordinary Firefox, not Playwright's own build.
-        return playwright.firefox.launch(channel="moz-firefox", executable_path=PROGRAMS[name])
+        return playwright.firefox.launch(
+            channel="moz-firefox", executable_path=PROGRAMS[name], firefox_user_prefs=FIREFOX
+        )
     return playwright.chromium.launch(executable_path=PROGRAMS[name], args=["--disable-gpu"])
 
 
