@@ -188,7 +188,7 @@ $("#forecast").addEventListener("change", ({ target }) => {
   changeAddress({ ...afresh[target.name], [target.name]: value });
 });
 
-$("#finder").addEventListener("change", ({ target }) => {
+function findRegion({ target }) {
   const words = searchable(target.value.trim());
   const regions = words ? (state.totals?.regions ?? []) : [];
   const found = regions.find(({ name }) => name === target.value) ?? regions.find(({ searchText }) => searchText.includes(words));
@@ -196,8 +196,10 @@ $("#finder").addEventListener("change", ({ target }) => {
   if (!found) return;
   target.value = "";
   changeAddress({ region: found.region });
-});
+}
 
+$("#finder").addEventListener("change", findRegion);
+$("#finder").addEventListener("keydown", (event) => event.key === "Enter" && findRegion(event));
 $("#strata").addEventListener("change", ({ target }) => changeAddress({ stratum: target.value === "all" ? null : target.value }));
 $("#download").addEventListener("click", () => state.view && download(state, shownSeries(), shownRange()));
 followZooming($("#chart"), $("#zoom"), { series: shownSeries, range: shownRange, preview: drawForecast });
