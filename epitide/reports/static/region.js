@@ -65,6 +65,7 @@ function showName(asked) {
     code === region.region
       ? _("There is no group “{name}” here, so the total is shown.", { name: stratum })
       : _("This signal has no data for “{name}”, so the largest region is shown.", { name: code });
+  if ($("#missing").hidden) $("#missing").replaceChildren();
 }
 
 function leaveOut(part) {
