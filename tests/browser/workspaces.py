@@ -74,7 +74,7 @@ def _workspace(root, settings):
             "id": town,
             "geometry": {"type": "Polygon", "coordinates": [[[x, 0], [x + 1, 0], [x + 1, 1], [x, 1], [x, 0]]]},
         }
-        for x, town in enumerate(list(TOWNS)[:2])
+        for x, town in enumerate(["Arvo", "Cirno"])
     ]
     (root / "towns.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": squares}))
     return space

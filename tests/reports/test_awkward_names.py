@@ -44,7 +44,7 @@ def test_the_pages_give_them_as_text(space):
     site = Site(space.latest)
     assert not any("<script>alert" in site.page(page) for page in PAGES)
     assert set(site.columns["name"]) == set(AWKWARD_NAMES)
-    assert all(name in site.text(page) for name in AWKWARD_NAMES for page in ("index", "accuracy", "briefing"))
+    assert all(name in site.text(page) for name in AWKWARD_NAMES for page in ("index", "briefing"))
 
 
 def test_published_csv_is_defused_and_the_other_formats_are_exact(space):

@@ -175,10 +175,17 @@ def test_live_and_replayed_scores_stay_apart_and_undefined_ones_are_counted(publ
     replayed = scores(mode="replay", revised=True, relative_wis=1.25, mape_pct=np.nan, mape_undefined=40)
     text = publish(panel, accuracy=pd.DataFrame([replayed, scores()])).text("accuracy")
     live, replay = text.split("Replayed, on revised data")
-    assert "20% smaller" in live
-    assert "ensemble 40 12.3 0.80 log scale 0.70 45% 90% 20.0 1,234 15% −3.00 1.50" in live
-    assert "25% larger" in replay
+    assert "The error was 80% of the baseline’s on the natural scale, and 70% on the log" in live
+    assert "ensemble 40 0.80 0.70 45% 90%" in live
+    assert "ensemble 12.3 20.0 1,234 15% −3.00 1.50" in live
+    assert "The error was 125%" in replay
     assert "– 40 undefined" in replay
+
+
+def test_a_doubted_population_gives_no_incidence(publish, panel):
+    problems = tables.problem_table([Problem("above_population", "Check it.", "R1", "cases", ORIGIN)])
+    site = publish(dataclasses.replace(panel, population=np.array([50.0, 1e5])), problems=problems)
+    assert site.columns["per100k"] == [None, 700]
 
 
 def test_a_publication_with_nothing_in_it_says_so(publish):

@@ -197,6 +197,6 @@ def doubt_population(draft: Draft, regions: pd.DataFrame) -> None:
     for row in np.flatnonzero((totals > population) & (population < population.median() / 100)).tolist():
         detail = (
             f"The counts add up to {totals[row]:,.0f}, above the population of {population.iloc[row]:,.0f}, which is "
-            "far below the other regions'. Check it: rates per 100,000 use it, and forecasts stay under it."
+            "far below the other regions'. Check it: forecasts stay under it, and the pages show no incidence."
         )
         draft.record(ProblemKind.ABOVE_POPULATION, detail, row, len(draft.reported.dates) - 1)

@@ -78,6 +78,13 @@ class SignalView:
         return pd.Index(self.regions, dtype="str")
 
     @cached_property
+    def population(self) -> Floats:
+        """NaN where the figures exceed it, since a mistyped population would lead every ranking by incidence."""
+        population = self.panel.population[self.panel_rows].astype(float)
+        population[self.problems["row"][self.problems["kind"] == ProblemKind.ABOVE_POPULATION]] = np.nan
+        return population
+
+    @cached_property
     def signal(self) -> Signal:
         return self.beside(self.name)
 

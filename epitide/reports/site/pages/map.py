@@ -41,7 +41,7 @@ def _write_view(view: SignalView, boundaries: Boundaries, folder: Path) -> None:
     targets = targets[targets > view.dates[-1]][:_MOST_TARGETS]
     medians, lows, highs = view.grid(ensemble, targets, ["q500", "q025", "q975"])[rows].T
     periods, values = np.concatenate([dates, targets]), np.concatenate([recent.T, medians])
-    population = view.panel.population[view.panel_rows[rows]].astype(float)
+    population = view.population[rows]
     population[~(population > 0)] = np.nan
     is_per_100k = view.kind != "rate" and np.isfinite(population).sum() >= max(_POPULATED_SHARE * len(rows), 1)
     shown = np.where(view.is_hidden(values), np.nan, values)

@@ -61,7 +61,7 @@ def summarise_regions(view: SignalView) -> RegionSummary:
     ended = targets[targets < np.datetime64(view.content.origin)][-1:]
     targets = targets[targets >= np.datetime64(view.content.origin)][: _TARGETS[view.main_period]]
     latest, previous = np.where(view.is_hidden(weeks[:, -2:]), np.nan, weeks[:, -2:]).T[::-1]
-    population = view.panel.population[view.panel_rows]
+    population = view.population
     listed = view.content.regions[["region", "name", "parent"]].set_index("region").reindex(view.regions)
     problem_rows = view.problems["row"].to_numpy()
     is_warning = view.problems["fault"].to_numpy() & view.problems["recent"].to_numpy()

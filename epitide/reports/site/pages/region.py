@@ -67,7 +67,7 @@ def write_chart_data(summary: RegionSummary, forecast_changes: pd.DataFrame | No
         charts[view.period]["limits"] = _limits(view, charts[view.period]["dates"])
     figures = {
         "charts": charts,
-        "population": _Rows(view.panel.population[view.panel_rows], 0),
+        "population": _Rows(view.population, 0),
         "earlier": _earlier(view),
         "rt": view.rt and {"dates": _days(view.rt.dates), "values": _Rows(view.rt.values[view.panel_rows], 2)},
         "contextDates": _days(weeks[-_WEEKS_OF_CONTEXT:]),
@@ -171,7 +171,7 @@ def _context(view: SignalView, days: slice) -> list[tuple[str, str, Kind, Floats
         is_own = ~np.isnan(signal.reported[view.panel_rows]).all(axis=1, keepdims=True)
         values = np.where(is_own, _weekly(view, name, days).values, np.nan)
         known = np.where(view.is_hidden(values), np.nan, values)
-        population = view.panel.population[view.panel_rows, None]
+        population = view.population[:, None]
         if name == "vaccinated" and signal.kind == "level" and not np.isnan(population[is_own]).any():
             found.append(
                 (signal_label(name), _("% of the population"), "rate", (100 * share(known, population)).round(1))
