@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,7 @@ Floats = npt.NDArray[np.floating]
 Ints = npt.NDArray[np.integer]
 Flags = npt.NDArray[np.bool_]
 Dates = npt.NDArray[np.datetime64]
+Rows = slice | Ints
 
 
 def weekday_of(dates: Dates) -> Ints:
@@ -64,6 +65,9 @@ class Signal:
     incomplete: Flags | None = None
     ceiling: Floats | None = None
 
+    def take(self, rows: Rows) -> Self:
+        return replace(self, **{name: one[rows] for name, one in vars(self).items() if isinstance(one, np.ndarray)})
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -107,6 +111,20 @@ class Panel:
             population=np.full(rows, np.nan) if population is None else np.asarray(population, dtype=float),
             aggregate=np.zeros(rows, dtype=bool),
             signals={name: Signal("count", data, data, np.ones(rows, dtype=bool)) for name, data in arrays.items()},
+        )
+
+    def take(self, rows: Rows) -> Self:
+        """Some of its regions. A slice shares this panel's arrays. A region whose parent is left out has none."""
+        regions = self.regions[rows] if isinstance(rows, slice) else tuple(self.regions[row] for row in rows)
+        taken = set(regions)
+        return replace(
+            self,
+            regions=regions,
+            population=self.population[rows],
+            aggregate=self.aggregate[rows],
+            signals={name: signal.take(rows) for name, signal in self.signals.items()},
+            events={name: values[rows] for name, values in self.events.items()},
+            parent={region: self.parent[region] for region in regions if self.parent.get(region) in taken},
         )
 
     @property

@@ -21,7 +21,7 @@ from epitide.models.ensemble.reconciliation import reconcile
 from epitide.models.execution import prediction
 from epitide.models.execution.fitting import Fit, Fitter, Schedule
 from epitide.models.execution.plausibility import made_plausible
-from epitide.models.execution.workers import configured_mapper
+from epitide.models.execution.workers import Workers
 from epitide.models.registry import load_ensemble, load_members
 from epitide.panel import Panel
 from epitide.problems import Problem, ProblemKind
@@ -85,7 +85,7 @@ class ForecastStep:
         record = tables.empty({**tables.FORECASTS, "observed": "float64"}) if track_record is None else track_record
         # The ensemble is calibrated on its members' past forecasts, among which a former member has no place.
         record = record[record["model"].isin([ENSEMBLE, *(member.name for member in setup.members)])]
-        mapper, settings = configured_mapper(setup.training), setup.forecast
+        mapper, settings = Workers.of(setup.training), setup.forecast
         self._contexts = {
             panel.calendar: Context(
                 targets=Targets.of(panel, settings),

@@ -8,7 +8,7 @@ import pytest
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, Failure, Targets
-from epitide.models.execution.workers import FEWEST_JOBS_TO_SHARE, process_mapper
+from epitide.models.execution.workers import FEWEST_JOBS_TO_SHARE, Workers
 from epitide.models.forecasters.papers.stacked_lstm.forecaster import StackedLstm
 from epitide.models.limits import TimeLimitError, check_deadline, within
 from epitide.panel import Panel
@@ -39,7 +39,7 @@ def test_a_loop_that_checks_its_deadline_is_ended_even_if_it_catches_exceptions(
 
 def test_a_blocked_job_costs_only_itself():
     release = threading.Event()
-    outcomes = process_mapper(1, 1)(lambda job: release.wait() if job == 1 else job, range(3))
+    outcomes = Workers(1, 1)(lambda job: release.wait() if job == 1 else job, range(3))
     release.set()
     late = Failure("TimeLimitError: stopped after 1 s, the limit set by training.series_limit_seconds")
     assert outcomes == [0, late, 2]
@@ -62,12 +62,12 @@ def test_a_mapper_starts_no_job_after_an_enclosing_limit(job_limit):
         started.append(number)
         time.sleep(1)
 
-    assert ended_by_limit(partial(process_mapper(1, job_limit), job, range(100)))
+    assert ended_by_limit(partial(Workers(1, job_limit), job, range(100)))
     assert started in ([], [0])
 
 
 def test_busy_workers_are_ended_by_an_enclosing_limit():
-    mapper = process_mapper(2)
+    mapper = Workers(2)
     assert ended_by_limit(partial(mapper, time.sleep, [600] * FEWEST_JOBS_TO_SHARE))
     assert mapper(abs, range(FEWEST_JOBS_TO_SHARE)) == list(range(FEWEST_JOBS_TO_SHARE))
 

@@ -8,8 +8,8 @@ import pytest
 from epitide.config.base import parse_settings
 from epitide.config.schema import TrainingSettings
 from epitide.errors import InputError
-from epitide.models.execution import workers
-from epitide.models.execution.workers import configured_mapper
+from epitide.models.execution import pools
+from epitide.models.execution.workers import Workers
 from tests.helpers import SETTINGS, TinyWorkspace
 
 distributed = pytest.importorskip("distributed")
@@ -43,12 +43,12 @@ def test_two_dask_workers_give_the_forecasts_of_a_local_run(tmp_path):
 
 
 def test_a_cluster_that_is_down_is_named_once_and_the_work_is_done_here(monkeypatch, caplog):
-    monkeypatch.setattr(workers, "WAIT_SECONDS", 0.2)
+    monkeypatch.setattr(pools, "WAIT_SECONDS", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        mapper = configured_mapper(TrainingSettings(dask=f"tcp://127.0.0.1:{unused.getsockname()[1]}"))
+        mapper = Workers.of(TrainingSettings(dask=f"tcp://127.0.0.1:{unused.getsockname()[1]}"))
         assert [mapper(abs, [-1, 2]), mapper(abs, [-3])] == [[1, 2], [3]]
-    assert caplog.text.count("cannot be used, so fits run here") == 1
+    assert caplog.text.count("cannot be used, so the work runs here") == 1
 
 
 def test_an_address_without_a_port_is_refused():

@@ -1,0 +1,113 @@
+"""Where work can run besides this process: in local worker processes, or on a Dask cluster."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, ClassVar, Protocol
+
+from epitide import __version__
+from epitide.models.limits import check_deadline, seconds_left
+
+WAIT_SECONDS = 30
+IDLE_SECONDS = 300
+_ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+
+
+class WorkerLostError(Exception):
+    """The worker died before it gave an outcome."""
+
+
+class Pending(Protocol):
+    def done(self) -> bool: ...
+
+    def exception(self) -> BaseException | None: ...
+
+
+class Pool(Protocol):
+    size: int
+
+    def submit(self, work: Callable[[], Any]) -> Pending: ...
+
+    def result(self, pending: Any) -> Any:
+        """Wait for the outcome. Raises `WorkerLostError`, or what the work raised."""
+
+
+class Processes:
+    """Workers are kept between uses, and end when idle for five minutes or when this process exits."""
+
+    _executors: ClassVar[dict[int, Any]] = {}
+    _lock = threading.Lock()
+
+    def __init__(self, size: int) -> None:
+        from joblib.externals import loky  # Slow to import, and small work never needs it.
+
+        self.size = size
+        self._loky: Any = loky
+
+    def submit(self, work: Callable[[], Any]) -> Any:
+        with self._lock:
+            if self.size in self._executors:
+                with suppress(self._loky.BrokenProcessPool):  # A dead worker takes the others with it.
+                    return self._executors[self.size].submit(work)
+            self._executors[self.size] = self._loky.ProcessPoolExecutor(
+                self.size, timeout=IDLE_SECONDS, env=_ONE_THREAD
+            )
+            return self._executors[self.size].submit(work)
+
+    def result(self, pending: Any) -> Any:
+        while not self._loky.wait([pending], timeout=min(seconds_left(), WAIT_SECONDS)).done:
+            if seconds_left() <= 0:
+                self._end_workers()
+                check_deadline()
+        try:
+            return pending.result()
+        except (self._loky.BrokenProcessPool, self._loky.process_executor.ShutdownExecutorError) as error:
+            raise WorkerLostError from error
+
+    def _end_workers(self) -> None:
+        with self._lock:
+            if executor := self._executors.pop(self.size, None):
+                executor.shutdown(kill_workers=True)
+
+
+class Cluster:
+    """Raises `OSError` or `ImportError` if the cluster cannot be used."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        client.wait_for_workers(1, timeout=WAIT_SECONDS)
+        # A lambda travels by value, so a worker without Epitide can still say so.
+        versions = client.run(lambda: __import__("epitide").__version__)
+        if others := set(versions.values()) - {__version__}:
+            raise ImportError(f"a worker has Epitide {min(others)}, not {__version__}")
+        self.size: int = sum(client.nthreads().values())
+
+    @classmethod
+    @contextmanager
+    def at(cls, address: str) -> Iterator["Cluster"]:
+        import distributed
+
+        dask: Any = distributed
+        with dask.Client(address, timeout=WAIT_SECONDS, set_as_default=False) as client:
+            yield cls(client)
+
+    def submit(self, work: Callable[[], Any]) -> Any:
+        # Inside a partial, the arguments are opaque to Dask, which would otherwise search them for tasks.
+        return self._client.submit(work, pure=False)
+
+    def result(self, pending: Any) -> Any:
+        """Dask gives a dead worker's work to another, and gives up on work that kills several."""
+        from distributed import CancelledError, KilledWorker
+
+        while True:
+            try:
+                with suppress(TimeoutError):
+                    return pending.result(timeout=WAIT_SECONDS)
+            except KilledWorker as error:
+                raise WorkerLostError from error
+            except CancelledError as error:
+                raise ConnectionError(error) from error
+            check_deadline()
+            self._client.wait_for_workers(1, timeout=WAIT_SECONDS)
