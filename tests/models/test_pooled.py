@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,18 +36,14 @@ def with_covariate(panel, values, kind="rate"):
     return replace(panel, signals={**panel.signals, "visits": covariate})
 
 
-def test_importing_the_forecaster_leaves_torch_unloaded():
-    code = "import sys, epitide.models.forecasters.pooled.forecaster; sys.exit('torch' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+@pytest.mark.slow
+def test_fitting_and_predicting_leave_torch_unloaded():
+    code = "import sys, tests.models.test_pooled as t; t.forecast(t.steady()); sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=False).returncode == 0
 
 
-def test_a_fit_repeats_exactly_and_leaves_torch_as_it_was():
-    import torch
-
-    state, threads = torch.get_rng_state(), torch.get_num_threads()
+def test_a_fit_repeats_exactly():
     np.testing.assert_array_equal(forecast(steady())["cases"].weeks, forecast(steady())["cases"].weeks)
-    assert torch.equal(state, torch.get_rng_state())
-    assert threads == torch.get_num_threads()
 
 
 def test_it_learns_that_a_rate_leads_the_signal():

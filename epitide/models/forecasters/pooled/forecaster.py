@@ -1,4 +1,4 @@
-"""The `pooled` forecaster. Torch takes seconds to import, so it is loaded only to train or to predict."""
+"""The `pooled` forecaster."""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
+from epitide.models.forecasters.pooled.network import Inputs, Networks, run, train
 from epitide.models.forecasters.windows import examples, prior
 from epitide.models.forecasters.windows.features import Features, covariates_of, features_of, joined, without_each
 from epitide.models.forecasters.windows.history import History, Windows, histories_of
@@ -77,13 +78,10 @@ class Pooled(Forecaster):
         self, panel: Panel, fitted: dict[str, Any], start: dict[str, Floats] | None, context: Context
     ) -> dict[str, Floats]:
         """One set of networks for the signals in `fitted`, which share a layout."""
-        from epitide.models.forecasters.pooled.network import Inputs, Networks, train
-
         histories, first = histories_of(panel), next(iter(fitted))
         layout, evidence = fitted[first]["layout"], sum(one["evidence_weeks"] for one in fitted.values())
         covariates, leads = [histories[other] for other in layout["covariates"]], np.array(layout["leads"])
-        seed = context.seed_for(self.name, first, panel.origin)
-        random = np.random.default_rng(seed)
+        random = np.random.default_rng(context.seed_for(self.name, first, panel.origin))
         steps = min(self.steps, STEPS_PER_EVIDENCE_WEEK * evidence) * (UPDATE_SHARE if start else 1)
         steps = int(np.ceil(steps))
         each = math.ceil(WINDOWS_PER_STEP * min(steps + 100, 1000) / len(fitted))
@@ -96,8 +94,8 @@ class Pooled(Forecaster):
             seen = np.asarray(~np.isnan(inputs.values).all(axis=0))
             networks = Networks.untrained(self.networks, seen, self.width, len(leads), random)
         changes = np.concatenate([examples.changes_after(histories[name], windows[name], leads) for name in fitted])
-        train(networks, inputs, past.trend, changes, steps, UPDATE_RATE if start else FIT_RATE, seed)
-        return networks.arrays()
+        rate = UPDATE_RATE if start else FIT_RATE
+        return dict(train(networks, inputs, past.trend, changes, steps, rate, random).weights)
 
 
 def _features(history: History, covariates: Sequence[History], windows: Windows, layout: dict[str, Any]) -> Features:
@@ -113,8 +111,6 @@ def _weights(model: FittedModel, name: str) -> dict[str, Floats]:
 
 
 def _predict(model: FittedModel, panel: Panel, name: str, context: Context) -> Quantiles:
-    from epitide.models.forecasters.pooled.network import Inputs, Networks, run
-
     histories = histories_of(panel)
     history = histories[name]
     declined = examples.reasons_to_decline(history)
@@ -150,6 +146,6 @@ def _trust(evidence_weeks: float, layout: dict[str, Any]) -> float:
 
 def _combine(quantiles: Floats) -> Floats:
     """Average the networks' quantiles, and widen them: errors on new weeks exceed those on the weeks trained on."""
-    mean = quantiles.mean(axis=0)
+    mean = quantiles.mean(axis=0, dtype=float)
     median = mean[..., [MEDIAN]]
     return np.asarray(median + WIDENING * (mean - median))
