@@ -29,8 +29,8 @@ function ngettext(singular, plural, count, values = {}) {
   return withValues(message, { count: WHOLE.format(count), ...values });
 }
 
-// As on the server, thousands are always grouped.
-const numberFormat = (options) => new Intl.NumberFormat(LOCALE, { useGrouping: "always", ...options });
+// As on the server, thousands are always grouped, and a half goes to the even neighbour.
+const numberFormat = (options) => new Intl.NumberFormat(LOCALE, { useGrouping: "always", roundingMode: "halfEven", ...options });
 const WHOLE = numberFormat({ maximumFractionDigits: 0 });
 const THREE_FIGURES = numberFormat({ maximumSignificantDigits: 3 });
 const ONE_DECIMAL = numberFormat({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
