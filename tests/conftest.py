@@ -9,7 +9,7 @@ settings.load_profile("seeded")
 
 # The tests that run whole jobs, servers or a browser, or train every model.
 SLOW = (
-    *("benchmarks/", "cli/test_kill", "cli/test_run", "operations/", "pipeline/", "record/", "service/", "studies/"),
+    *("benchmarks/", "cli/test_run", "operations/", "pipeline/", "record/", "service/", "studies/"),
     *("models/test_contract", "models/test_sird_clusters", "released/test_workspace"),
     *("reports/test_awkward_names", "browser/", "reports/test_site_content"),
 )
