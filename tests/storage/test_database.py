@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from importlib.metadata import requires
 
 import pytest
 from filelock import FileLock
@@ -78,3 +79,11 @@ def test_the_file_is_whole_and_free_for_another_process_after_each_block(tmp_pat
     read = "import duckdb, sys; print(duckdb.connect(sys.argv[1]).execute('DELETE FROM notes').fetchall())"
     assert subprocess.check_output([sys.executable, "-c", read, workspace.database], text=True) == "[(1,)]\n"
     assert run_sql(workspace, "FROM notes") == []
+
+
+def test_a_store_and_its_copy_are_in_the_format_of_the_oldest_duckdb_allowed(workspace, tmp_path):
+    [oldest] = [one.removeprefix("duckdb>=") for one in requires("epitide") if one.startswith("duckdb")]
+    database.copy_store(workspace, copy := Workspace(tmp_path / "copy"))
+    for one in (workspace, copy):
+        [(tags,)] = run_sql(one, "SELECT tags FROM duckdb_databases() WHERE database_name = 'store'")
+        assert tags["storage_version"] == f"v{oldest}.0+"

@@ -38,6 +38,8 @@ FROM (
 """
 
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+# Left to itself, DuckDB writes a new file in its own newest format, which the oldest that Epitide runs on refuses.
+STORAGE_VERSION = "v1.4.0"
 
 # By process, because a forked child inherits an engine without its threads, and by file.
 _attached: dict[tuple[int, Path], duckdb.DuckDBPyConnection] = {}
@@ -139,8 +141,7 @@ def _create(workspace: Workspace) -> None:
     with scratch_folder(workspace) as folder:
         fresh = Workspace(folder)
         fresh.private.mkdir()
-        with connect(fresh, WAIT_SECONDS):
-            pass
+        duckdb.connect(fresh.database, config={**OFFLINE, "storage_compatibility_version": STORAGE_VERSION}).close()
         move_into_place(fresh.database, workspace.database)
 
 
@@ -150,7 +151,7 @@ def copy_store(workspace: Workspace, copy: Workspace) -> None:
     path = str(copy.database).replace("'", "''")  # ATTACH takes no parameter.
     with open_store(workspace) as db:
         db.execute("COMMIT")  # A database cannot be detached inside the transaction that wrote to it.
-        db.execute(f"ATTACH '{path}' AS duplicate")
+        db.execute(f"ATTACH '{path}' AS duplicate (STORAGE_VERSION '{STORAGE_VERSION}')")
         try:
             db.execute(f"COPY FROM DATABASE {workspace.database.stem} TO duplicate")
             db.execute("CHECKPOINT duplicate")
