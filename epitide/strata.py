@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Final
 
 if TYPE_CHECKING:  # The config imports this, and a run with nothing to do needs no pandas.
+    import numpy as np
     import pandas as pd
 
 ALL: Final = "all"
@@ -67,11 +68,16 @@ def split_keys(table: pd.DataFrame) -> pd.DataFrame:
     """With `stratum` last, for scripts that count columns. A table with one, or without regions, is left as it is."""
     if "region" not in table or "stratum" in table:
         return table
-    keys = table["region"].astype("category")
-    split = table.assign(region=keys.map(region_of, na_action="ignore").astype("str"))
-    strata = keys.map(stratum_of, na_action="ignore").astype("str")
-    split["stratum"] = strata
-    return split
+    codes, keys = table["region"].factorize()
+    distinct = keys.tolist()
+    regions, strata = (_texts_at(list(map(part, distinct)), codes) for part in (region_of, stratum_of))
+    return table.assign(region=regions, stratum=strata)
+
+
+def _texts_at(texts: list[str], codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    import pandas as pd
+
+    return pd.array(texts, dtype="str").take(codes, allow_fill=True)
 
 
 def join_keys(table: pd.DataFrame) -> pd.DataFrame:

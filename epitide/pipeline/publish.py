@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import logging
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,20 +20,21 @@ from epitide.pipeline.detect import current_trends
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import late_sources
 from epitide.pipeline.outbreaks import current_outbreaks
+from epitide.pipeline.publication.downloads import cut_files, write_downloads
 from epitide.pipeline.publication.manifest import PublicTables, build_manifest, current_problems
 from epitide.pipeline.publication.site_content import site_content
 from epitide.pipeline.scenarios import with_projections
 from epitide.pipeline.score import published_scores
 from epitide.pipeline.seasons import SEASON_TABLES, published_seasons
 from epitide.problems import Problem, ProblemKind
-from epitide.reports.exports.tables import is_projection, long_forecasts, write_csv, write_parquet
+from epitide.reports.exports.tables import is_projection
 from epitide.reports.site.boundaries import Boundaries
 from epitide.reports.site.writing import write_site
 from epitide.storage import publications
 from epitide.storage.batches import Batch, completing, list_batches, numbers
 from epitide.storage.database.connection import Database, open_store
 from epitide.storage.database.snapshot import SNAPSHOT_NAME, write_snapshot
-from epitide.storage.files import move_into_place, scratch_folder
+from epitide.storage.files import move_into_place, share_unchanged, staging_folder
 from epitide.storage.forecasts import read_forecasts, read_weights
 from epitide.storage.waves import read_wave_events, read_waves
 from epitide.strata import region_of, split_keys
@@ -43,7 +45,6 @@ from epitide.vocabulary import ENSEMBLE
 logger = logging.getLogger(__name__)
 
 ACCURACY_DAYS = 84
-_SPREADSHEET_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -75,10 +76,11 @@ def publishable_batch(data: KnownData) -> Batch:
 def publish(data: KnownData, batch: Batch) -> Published:
     """Equal content is published once, and `latest` goes back only from a publication that a correction voided."""
     workspace, origin = data.workspace, data.vantage.origin
+    failures: list[Problem] = []
+    outbreaks, trends = _outbreaks(data, failures), current_trends(data)
     with open_store(workspace) as db:
         batches = completing(db, batch)
-        failures: list[Problem] = []
-        stored = _read_tables(db, data, batches, failures)
+        stored = _read_tables(db, data, batches, {"trends": trends, "outbreaks": outbreaks}, failures)
         manifest = build_manifest(db, data, batches)
         manifest["projection"] = _projection(stored["forecasts"])
         voided = [one.publication for one in publications.all_publications(db) if one.voided]
@@ -97,18 +99,19 @@ def publish(data: KnownData, batch: Batch) -> Published:
         manifest["map"] = fingerprint(repr(boundaries))
     stored["problems"] = pd.concat([stored["problems"], problem_table(failures)], ignore_index=True)
     manifest["failed_analyses"] = [failure.detail for failure in failures]
+    rows = digest(pd.util.hash_pandas_object(forecasts, index=False).to_numpy().tobytes())
     # A voided publication keeps its name and its warning, even if the corrected data gives the same content.
-    name = f"{origin}-{fingerprint(data.panels, stored, _lasting(manifest), voided)[:8]}"
+    name = f"{origin}-{fingerprint(data.panels, {**stored, 'forecasts': rows}, _lasting(manifest), voided)[:8]}"
     folder = workspace.published / name
     if is_new := not folder.exists():
-        with scratch_folder(workspace) as scratch:
+        with staging_folder(workspace) as scratch:
             _write(scratch / name, data, PublicTables(data, stored, {"publication": name, **manifest}), boundaries)
+            share_unchanged(scratch / name, workspace.latest)
             move_into_place(scratch / name, folder)
     with publications.moving_latest(workspace):
         is_overtaken = origin < (publications.latest_origin(workspace) or origin)
         is_overtaken &= publications.latest_name(workspace) not in voided
         with open_store(workspace) as db:
-            rows = digest(pd.util.hash_pandas_object(forecasts, index=False).to_numpy().tobytes())
             is_rolled_back = publications.record_publication(db, name, batches, workspace.today(), rows)
             if is_latest := not (is_rolled_back or is_overtaken):
                 publications.mark_shown(db, name)
@@ -131,23 +134,26 @@ def publish(data: KnownData, batch: Batch) -> Published:
     )
 
 
+def _outbreaks(data: KnownData, failures: list[Problem]) -> pd.DataFrame:
+    with dispensable("Outbreak detection", failures):
+        return current_outbreaks(data)
+    return empty(OUTBREAKS)
+
+
 def _read_tables(
-    db: Database, data: KnownData, batches: list[Batch], failures: list[Problem]
+    db: Database, data: KnownData, batches: list[Batch], detected: dict[str, pd.DataFrame], failures: list[Problem]
 ) -> dict[str, pd.DataFrame]:
     origin = data.vantage.origin
     events, since = read_wave_events(db), origin - dt.timedelta(days=ACCURACY_DAYS)
     forecasts = read_forecasts(db, numbers(batches))
-    outbreaks, seasons = empty(OUTBREAKS), {name: empty(schema) for name, schema in SEASON_TABLES.items()}
-    with dispensable("Outbreak detection", failures):
-        outbreaks = current_outbreaks(data)
+    seasons = {name: empty(schema) for name, schema in SEASON_TABLES.items()}
     with dispensable("The analysis of seasons", failures):
         seasons = published_seasons(db, data, forecasts, batches[-1].batch)
     return {
         "forecasts": forecasts,
         "waves": read_waves(db, origin),
         "wave_events": events[events["origin_date"] <= pd.Timestamp(origin)],
-        "trends": current_trends(data),
-        "outbreaks": outbreaks,
+        **detected,
         **seasons,
         "weights": read_weights(db, since, origin, numbers(batches)),
         **published_scores(db, since, origin),
@@ -175,27 +181,22 @@ def _lasting(manifest: dict[str, Any]) -> dict[str, Any]:
     return manifest | {"deliveries": None, "models": None, "known_on": None, "stale": len(manifest["stale"])}
 
 
-def _for_spreadsheets(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Every member's quantiles, or a year's days of thousands of series, would make a CSV too long to open."""
-    if name == "forecasts":
-        return long_forecasts(table[table["model"] == ENSEMBLE])
-    return table[table["alarm"]] if name == "outbreaks" and len(table) > _SPREADSHEET_ROWS else table
-
-
 def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boundaries | None) -> None:
+    """Arrow and DuckDB free the interpreter, so they write their files while the pages are made."""
     folder.mkdir()
-    stored, manifest = {name: split_keys(table) for name, table in public.tables.items()}, public.manifest
-    forecasts = stored["forecasts"]
-    for name, table in stored.items():
-        with (folder / f"{name}.parquet").open("wb") as file:
-            write_parquet(long_forecasts(table) if name == "forecasts" else table, file)
-        with (folder / f"{name}.csv").open("wb") as file:
-            write_csv(_for_spreadsheets(name, table), file)
-    others = {name: table for name, table in stored.items() if name != "forecasts"}
-    others |= {name: split_keys(table) for name, table in public.history().items()}
-    write_snapshot(folder / SNAPSHOT_NAME, {"forecast_quantiles": forecasts, **others})
+    tables = {name: split_keys(table) for name, table in public.tables.items()}
     now = dt.datetime.now(dt.UTC).replace(microsecond=0)
-    text = json.dumps({**manifest, "published_at": now.isoformat()}, indent=2, default=str)
+    manifest = {**public.manifest, "cut_files": cut_files(tables), "published_at": now.isoformat()}
+    text = json.dumps(manifest, indent=2, default=str)
     (folder / publications.MANIFEST_NAME).write_text(text + "\n", encoding="utf-8")
-    with speaking(data.workspace.config.language):
-        write_site(site_content(data, public, folder, now, ACCURACY_DAYS, boundaries), folder)
+    with ThreadPoolExecutor(thread_name_prefix="publish") as pool:
+        files = [pool.submit(write_downloads, tables, folder), pool.submit(_write_database, tables, public, folder)]
+        with speaking(data.workspace.config.language):
+            write_site(site_content(data, public, folder, now, ACCURACY_DAYS, boundaries), folder)
+        for written in files:
+            written.result()
+
+
+def _write_database(tables: dict[str, pd.DataFrame], public: PublicTables, folder: Path) -> None:
+    named = {"forecast_quantiles" if name == "forecasts" else name: table for name, table in tables.items()}
+    write_snapshot(folder / SNAPSHOT_NAME, named | {name: split_keys(one) for name, one in public.history().items()})

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import filecmp
 import logging
 import os
 import re
@@ -20,6 +21,9 @@ logger = logging.getLogger(__name__)
 
 RUN_WAIT_SECONDS = 4 * 3600
 _RUNNING = "running"
+_PARTIAL = ".partial-"
+# Sharing smaller files would save next to nothing.
+_SHARED_FROM_BYTES = 256_000
 
 
 def _lock(path: Path) -> FileLock:
@@ -101,9 +105,48 @@ def scratch_folder(workspace: Workspace) -> Iterator[Path]:
         yield Path(folder)
 
 
+@contextmanager
+def staging_folder(workspace: Workspace) -> Iterator[Path]:
+    """An empty folder from which a move into `published` is atomic, even if that is on another file system."""
+    with naming_unwritable(workspace.published):
+        workspace.published.mkdir(exist_ok=True)
+        hidden = tempfile.TemporaryDirectory(prefix=_PARTIAL, dir=workspace.published)
+    with hidden, scratch_folder(workspace) as scratch:
+        # Only trying tells, since two mounts of one device refuse a move too.
+        try:
+            folder = Path(hidden.name).rename(scratch / "staged")
+        except OSError:
+            folder = Path(hidden.name)
+        yield folder
+
+
+@contextmanager
+def naming_unwritable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        place = f"{folder}, which leads to {folder.readlink()}," if folder.is_symlink() else folder
+        reason = "it is not a folder, or is not mounted" if isinstance(error, FileExistsError) else error.strerror
+        raise EpitideError(f"{place} cannot be written: {reason}. The publications are as they were.") from error
+
+
+def share_unchanged(folder: Path, earlier: Path) -> None:
+    """Make each large file that `earlier` has too a hard link to that one, where the file system has such links."""
+    for path in [path for path in folder.rglob("*") if path.is_file() and path.stat().st_size >= _SHARED_FROM_BYTES]:
+        twin, link = earlier / path.relative_to(folder), path.with_name(f"{path.name}.link")
+        with suppress(OSError):
+            if filecmp.cmp(path, twin, shallow=False):
+                link.hardlink_to(twin)
+                link.replace(path)
+
+
 def clear_scratch(workspace: Workspace) -> None:
     """Remove what a killed run left. Call it only under the run lock."""
     shutil.rmtree(workspace.private / "scratch", ignore_errors=True)
+    for folder in workspace.published.glob(f"{_PARTIAL}*"):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def keeping_files(workspace: Workspace) -> AbstractContextManager[None]:

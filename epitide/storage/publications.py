@@ -10,7 +10,7 @@ from typing import Any
 
 from epitide.storage.batches import Batch, numbers
 from epitide.storage.database.connection import WAIT_SECONDS, Database, utc_now
-from epitide.storage.files import flush, hold
+from epitide.storage.files import flush, hold, naming_unwritable
 from epitide.workspace import Workspace
 
 MANIFEST_NAME = "manifest.json"
@@ -124,8 +124,9 @@ def moving_latest(workspace: Workspace) -> AbstractContextManager[None]:
 
 def point_latest_at(workspace: Workspace, name: str) -> None:
     link = workspace.published / ".latest"
-    link.unlink(missing_ok=True)
-    link.symlink_to(name, target_is_directory=True)
+    with naming_unwritable(workspace.published):
+        link.unlink(missing_ok=True)
+        link.symlink_to(name, target_is_directory=True)
     if workspace.latest.is_dir() and not workspace.latest.is_symlink():  # Some ways of copying a folder follow links.
         workspace.latest.rename(workspace.published / f"latest-copy-{utc_now():%Y%m%dT%H%M%S}")
     link.replace(workspace.latest)

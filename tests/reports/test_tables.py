@@ -7,6 +7,7 @@ import pyarrow.parquet
 import pytest
 
 from epitide import tables
+from epitide.reports.exports import tables as exports
 from epitide.reports.exports.tables import long_forecasts, write_csv, write_parquet
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
@@ -56,3 +57,20 @@ def test_the_long_form_pairs_each_quantile_with_its_value():
 def test_an_empty_table_keeps_its_header():
     header = [*tables.FORECAST_KEY, "quantile", "value", "projection", "stratum"]
     assert csv_rows(long_forecasts(tables.empty(tables.FORECASTS))) == [header]
+
+
+@pytest.mark.parametrize("targets", [0, 1, 7])
+def test_files_written_in_pieces_equal_those_written_at_once(targets, monkeypatch):
+    regions = ["A", "B\x1f0-4", "C", "D", "E", "F,G", "=H"][:targets]
+    keys = {"model": "m", "signal": "s", "period": "day", "origin_date": "2021-01-01", "target_date": "2021-01-02"}
+    rows = [
+        keys | {"region": region, "horizon": 1} | {name: 100 * row + at for at, name in enumerate(QUANTILE_COLUMNS)}
+        for row, region in enumerate(regions)
+    ]
+    forecasts = tables.conform(pd.DataFrame(rows), tables.FORECASTS)
+    forecasts.loc[forecasts["region"] == "C", "q500"] = None
+    long = long_forecasts(forecasts)
+    parquet, text = pyarrow.parquet.read_table(written(write_parquet, long)), written(write_csv, long).getvalue()
+    monkeypatch.setattr(exports, "_ROWS_AT_ONCE", 50)
+    assert pyarrow.parquet.read_table(written(exports.write_long_forecasts, forecasts)).equals(parquet)
+    assert written(write_csv, long).getvalue() == text

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 from epitide.config.catalog import load_catalog
@@ -10,7 +11,7 @@ from epitide.errors import InputError
 from epitide.sources.fetching.addresses import is_url
 from epitide.storage import publications
 from epitide.storage.database.connection import copy_store, open_store
-from epitide.storage.files import keeping_files, move_into_place, naming_a_full_disk
+from epitide.storage.files import keeping_files, move_into_place, naming_a_full_disk, share_unchanged
 from epitide.workspace import TUNING_FOLDER, Workspace
 
 
@@ -49,6 +50,8 @@ def _copy(workspace: Workspace, copy: Workspace) -> None:
         elif path.is_file():
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, target)
+    for earlier, later in pairwise(copy.published / one.publication for one in ledger):
+        share_unchanged(later, earlier)
     if latest:
         publications.point_latest_at(copy, latest)
 

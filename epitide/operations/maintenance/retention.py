@@ -1,6 +1,7 @@
 """Which publication is shown, and which old files stay. No observation, forecast, score or ledger row is removed."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from epitide.storage import fits as saved_models
 from epitide.storage import publications
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import delivery_files
-from epitide.storage.files import keeping_files, run_lock, scratch_folder
+from epitide.storage.files import keeping_files, run_lock, staging_folder
 from epitide.storage.publications import Publication
 from epitide.wording import counted
 from epitide.workspace import Workspace
@@ -53,7 +54,7 @@ def prune(workspace: Workspace) -> Pruned:
         freed = _size([*deliveries, *models, *(path for folder in folders for path in folder.rglob("*"))])
         # Publications go first, so that none is ever left without its models.
         for folder in folders:
-            with scratch_folder(workspace) as scratch:
+            with staging_folder(workspace) as scratch:
                 folder.rename(scratch / folder.name)
         for path in [*deliveries, *models]:
             path.unlink()
@@ -76,7 +77,11 @@ def _publications_to_keep(
 
 
 def _size(paths: Iterable[Path]) -> int:
-    return sum(path.stat().st_size for path in paths if path.is_file())
+    """What removing them frees. A file that a kept publication shares stays."""
+    files = [path.stat() for path in paths if path.is_file()]
+    links = Counter((file.st_dev, file.st_ino) for file in files)
+    freed = {(file.st_dev, file.st_ino): file for file in files if links[file.st_dev, file.st_ino] == file.st_nlink}
+    return sum(file.st_size for file in freed.values())
 
 
 def find_publication(ledger: Sequence[Publication], wanted: str) -> Publication:

@@ -26,7 +26,7 @@ from epitide.sources.parse import Parsed
 from epitide.storage import deliveries, publications
 from epitide.storage.database.connection import Database, open_store, utc_now
 from epitide.storage.deliveries import Correction, Delivery, list_corrections
-from epitide.storage.files import move_into_place, scratch_folder
+from epitide.storage.files import move_into_place, staging_folder
 from epitide.storage.observations.writing import add_observations, count_changes, remembered, set_aside
 from epitide.storage.problems import replace_problems
 from epitide.storage.publications import Publication
@@ -234,6 +234,6 @@ def _mark_pages(workspace: Workspace, folder: Path, warnings: list[tuple[object,
 
 
 def _replace(workspace: Workspace, path: Path, text: str) -> None:
-    with scratch_folder(workspace) as scratch:
+    with staging_folder(workspace) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")
         move_into_place(scratch / path.name, path)

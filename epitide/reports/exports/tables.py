@@ -1,5 +1,7 @@
-"""Tables as CSV and Parquet files."""
+"""Tables as CSV and Parquet files. A long one is converted and written in pieces."""
 
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import IO
 
 import numpy as np
@@ -14,22 +16,23 @@ from epitide.tables import FORECAST_KEY
 from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
+_ROWS_AT_ONCE = 250_000
+_CODES = ["model", "region", "stratum", "signal", "period"]
 
 
-def long_forecasts(forecasts: pd.DataFrame) -> pd.DataFrame:
+def long_forecasts(forecasts: pd.DataFrame, levels: Sequence[float] = QUANTILE_LEVELS) -> pd.DataFrame:
     """One row a quantile, from one row a target."""
-    targets = np.repeat(np.arange(len(forecasts)), len(QUANTILE_LEVELS))
-    split = split_keys(forecasts).astype(dict.fromkeys(["model", "region", "stratum", "signal", "period"], "category"))
-    return (
-        split[FORECAST_KEY]
-        .iloc[targets]
-        .assign(
-            quantile=np.tile(QUANTILE_LEVELS, len(forecasts)),
-            value=forecasts[QUANTILE_COLUMNS].to_numpy().ravel(),
-            projection=is_projection(forecasts).to_numpy()[targets],
-            stratum=split["stratum"].array[targets],
-        )
-    )
+    columns = [QUANTILE_COLUMNS[QUANTILE_LEVELS.index(level)] for level in levels]
+    keys = _target_keys(forecasts).iloc[np.repeat(np.arange(len(forecasts)), len(levels))]
+    keys.insert(len(FORECAST_KEY), "quantile", np.tile(levels, len(forecasts)))
+    keys.insert(len(FORECAST_KEY) + 1, "value", forecasts[columns].to_numpy().ravel())
+    return keys
+
+
+def _target_keys(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """The columns of the long form that a target's quantiles share."""
+    split = split_keys(forecasts).assign(projection=is_projection(forecasts))
+    return split[[*FORECAST_KEY, "projection", "stratum"]].astype(dict.fromkeys(_CODES, "category"))
 
 
 def is_projection(forecasts: pd.DataFrame) -> "pd.Series[bool]":
@@ -38,35 +41,74 @@ def is_projection(forecasts: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:
-    pyarrow.parquet.write_table(_to_arrow(table), file, compression="zstd")
+    _write_row_groups([_to_arrow(table)], file)
+
+
+def write_long_forecasts(forecasts: pd.DataFrame, file: IO[bytes]) -> None:
+    """As Parquet, with the rows of `long_forecasts`, which would take ten times the memory of `forecasts`."""
+    targets = _ROWS_AT_ONCE // len(QUANTILE_LEVELS)
+    starts = range(0, max(len(forecasts), 1), targets)  # An empty table keeps its columns.
+    keys = _to_arrow(_target_keys(forecasts))
+    quantiles = forecasts[QUANTILE_COLUMNS]
+    _write_row_groups((_long_piece(keys[at : at + targets], quantiles[at : at + targets]) for at in starts), file)
+
+
+def _long_piece(keys: pyarrow.Table, quantiles: pd.DataFrame) -> pyarrow.Table:
+    levels = pyarrow.array(np.tile(QUANTILE_LEVELS, len(keys)))
+    values = pyarrow.array(quantiles.to_numpy().ravel(), from_pandas=True)
+    piece = keys.take(np.repeat(np.arange(len(keys), dtype=np.int32), len(QUANTILE_LEVELS)))
+    return piece.add_column(len(FORECAST_KEY), "quantile", levels).add_column(len(FORECAST_KEY) + 1, "value", values)
+
+
+def _write_row_groups(pieces: Iterable[pyarrow.Table], file: IO[bytes]) -> None:
+    """Without Arrow's own schema, so that readers get plain text where a piece has codes."""
+    first = next(rest := iter(pieces))
+    # Measured numbers rarely repeat, so a dictionary of them costs time and space.
+    repeating = [one.name for one in first.schema if one.name == "quantile" or not pyarrow.types.is_floating(one.type)]
+    options = {"compression": "zstd", "store_schema": False, "use_dictionary": repeating}
+    with pyarrow.parquet.ParquetWriter(file, first.schema, **options) as writer:
+        for piece in chain([first], rest):
+            writer.write_table(piece)
 
 
 def write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
     """UTF-8, with text that a spreadsheet would run as a formula put behind an apostrophe."""
-    # Arrow's CSV writer puts out stray memory for an empty first chunk, which joining to an empty table leaves.
-    arrow = _to_arrow(table).combine_chunks()
-    needs_quotes = False
+    arrow = _to_arrow(table)
+    needs_quotes, formulas = False, []
     for position, column in enumerate(arrow.columns):
-        if pyarrow.types.is_large_string(column.type):
-            distinct = pd.Series(column.unique().to_pylist(), dtype="str")
-            needs_quotes |= bool(distinct.str.contains('[",\r\n]').any())
-            if distinct.str.contains(_FORMULA).any():
-                defused = pyarrow.compute.replace_substring_regex(column, _FORMULA, r"'\0")
-                arrow = arrow.set_column(position, arrow.column_names[position], defused)
+        if _is_text(column.type):
+            distinct = column.unique().cast(pyarrow.large_string())
+            needs_quotes |= _any_match(distinct, '[",\r\n]')
+            formulas += [position] if _any_match(distinct, _FORMULA) else []
     file.write((",".join(arrow.column_names) + "\n").encode())
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none")
-    pyarrow.csv.write_csv(arrow, file, options)
+    plain = pyarrow.schema([(one.name, pyarrow.large_string()) if _is_text(one.type) else one for one in arrow.schema])
+    for start in range(0, len(arrow), _ROWS_AT_ONCE):
+        # Arrow's CSV writer puts out stray memory for an empty first chunk, which joining to an empty table leaves.
+        piece = arrow.slice(start, _ROWS_AT_ONCE).cast(plain).combine_chunks()
+        for position in formulas:
+            defused = pyarrow.compute.replace_substring_regex(piece.column(position), _FORMULA, r"'\0")
+            piece = piece.set_column(position, piece.column_names[position], defused)
+        pyarrow.csv.write_csv(piece, file, options)
+
+
+def _any_match(texts: pyarrow.Array, pattern: str) -> bool:
+    return bool(pyarrow.compute.any(pyarrow.compute.match_substring_regex(texts, pattern)).as_py())
+
+
+def _is_text(kind: pyarrow.DataType) -> bool:
+    return bool(pyarrow.types.is_large_string(kind) or pyarrow.types.is_dictionary(kind))
 
 
 def _to_arrow(table: pd.DataFrame) -> pyarrow.Table:
-    """With plain dates and plain text, whatever pandas held them as."""
-    arrow = pyarrow.Table.from_pandas(table, preserve_index=False).replace_schema_metadata()
-    return arrow.cast(pyarrow.schema([(field.name, _plain_type(field.type)) for field in arrow.schema]))
+    """With plain dates, and one type of text and of codes, whatever pandas held them as."""
+    columns = [pyarrow.array(column, from_pandas=True) for _, column in table.items()]
+    return pyarrow.table([one.cast(_plain_type(one.type)) for one in columns], names=list(map(str, table.columns)))
 
 
 def _plain_type(kind: pyarrow.DataType) -> pyarrow.DataType:
     if pyarrow.types.is_timestamp(kind):
         return pyarrow.date32()
-    if pyarrow.types.is_dictionary(kind) or pyarrow.types.is_string(kind):
-        return pyarrow.large_string()
-    return kind
+    if pyarrow.types.is_dictionary(kind):
+        return pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
+    return pyarrow.large_string() if pyarrow.types.is_string(kind) else kind

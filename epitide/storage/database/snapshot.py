@@ -12,6 +12,9 @@ from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS, QUANTIL
 
 SNAPSHOT_NAME = "epitide.duckdb"
 
+# The 1.0 file format opens in every DuckDB that an analyst is likely to have.
+_SETTINGS = {**OFFLINE, "storage_compatibility_version": "v1.0.0", "memory_limit": "256MB", "threads": 2}
+
 _LONG_FORECASTS = f"""
 CREATE VIEW forecasts AS
 SELECT {", ".join(tables.FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[]) AS quantile,
@@ -24,8 +27,8 @@ FROM forecast_quantiles
 
 def write_snapshot(path: Path, named_tables: Mapping[str, pd.DataFrame]) -> None:
     """`named_tables` must hold `forecast_quantiles`, whose long form becomes the view `forecasts`."""
-    # The 1.0 file format opens in every DuckDB that an analyst is likely to have.
-    with duckdb.connect(path, config={**OFFLINE, "storage_compatibility_version": "v1.0.0"}) as connection:
+    with duckdb.connect(path, config=_SETTINGS) as connection:
+        connection.begin()
         db = Database(connection)
         for name, table in named_tables.items():
             # As an ENUM, a text column could not be joined to another table's, and BI tools would not know it.
@@ -35,4 +38,5 @@ def write_snapshot(path: Path, named_tables: Mapping[str, pd.DataFrame]) -> None
             with db.view("published", table):
                 db.execute(f"CREATE TABLE {name} AS SELECT {columns} FROM published")
         db.execute(_LONG_FORECASTS)
+        connection.commit()
     path.chmod(0o444)
