@@ -20,9 +20,9 @@ PARTS = {
 }
 FIXED = re.compile(
     r"Below 1 (is better|beats it)|A 95% range is meant to hold 19 outcomes in 20|Per 100,000 people|With its 90% range"
-    r"|Under each forecast is its 95% range|Its (50|95)% range is|[Aa]bove 1, counts grow|Data warnings cover the last 28"
+    r"|Under each forecast is its 95% range|Its (50|95)% range is|[Aa]bove 1, counts grow"
     r"|is a change of 10%|over the last 84 days|Written (on|by)|days old when it was published|would raise fewer than 1"
-    r"|25% of them are counted in cases"
+    r"|Data warnings cover the last 28|25% of them are counted in cases"
 )
 
 
@@ -198,7 +198,8 @@ RULES = {
         *_alarm(s, date)[1:],
     ),
 }
-BLOCKS = """() => [...document.querySelectorAll(":is(main, [role=main]) :is(p, li, h2, h3, dd, summary, figcaption, td)")]
+BLOCKS = """() =>
+  [...document.querySelectorAll(":is(main, [role=main]) :is(p, li, h2, h3, dd, summary, figcaption, td)")]
   .filter((node) => !node.closest("[hidden]") && !node.querySelector("p, li") && /\\.(\\s|$)/.test(node.textContent))
   .map((node) => {
     const words = document.createTreeWalker(node, NodeFilter.SHOW_TEXT), parts = [];
