@@ -11,8 +11,18 @@ from epitide.storage.database.connection import Database
 from epitide.vocabulary import BASELINE
 
 _TARGET = "region, signal, period, target_date"
-_STORED = ["batch", *tables.FORECAST_KEY, "horizon", "mode", "revised", "observed", "truth_as_of", *tables.METRICS]
-_PUBLIC = "* EXCLUDE (batch, baseline_wis, baseline_wis_log)"
+# These follow from `error` and `observed`, and would take a quarter of the table.
+_DERIVED = {
+    "absolute_error": "abs(error)",
+    "squared_error": "TRY_CAST(error::DOUBLE * error AS FLOAT)",
+    "absolute_error_pct": "TRY_CAST(100 * abs(error / nullif(observed, 0)) AS FLOAT)",
+}
+_FACTS = [*tables.FORECAST_KEY, "horizon", "mode", "revised", "observed", "truth_as_of"]
+_STORED = ["batch", *_FACTS, *(metric for metric in tables.METRICS if metric not in _DERIVED)]
+_METRICS = ", ".join(f"{_DERIVED.get(metric, metric)} AS {metric}" for metric in tables.METRICS)
+_PUBLIC = f"{', '.join(_FACTS)}, {_METRICS}"
+# Neighbours then share their truth and their baseline, which are stored once for each run of equal values.
+_STORED_ORDER = "ORDER BY signal, region, period, target_date, batch, model"
 _ORDER = "ORDER BY origin_date, mode, model, signal, region, period, target_date"
 # A long backtest does not fit in memory, so whole batches are scored in groups of about this many forecasts.
 _ROWS_AT_ONCE = 250_000
@@ -141,9 +151,10 @@ def _add_scores(db: Database, scores: pd.DataFrame) -> None:
     """The baseline's go first, so that the others find theirs whether it was scored now or before."""
     with db.view("made", scores):
         db.execute(
-            """
+            f"""
             INSERT INTO scores BY NAME
             SELECT *, wis AS baseline_wis, wis_log AS baseline_wis_log FROM made WHERE model = $baseline
+            {_STORED_ORDER}
             """,
             baseline=BASELINE,
         )
@@ -157,6 +168,7 @@ def _add_scores(db: Database, scores: pd.DataFrame) -> None:
                 SELECT {_TARGET}, batch, observed, baseline_wis, baseline_wis_log FROM scores
                 WHERE model = $baseline AND target_date >= $since AND batch BETWEEN $first AND $last
             ) USING ({_TARGET}, batch, observed)
+            {_STORED_ORDER}
             """,
             baseline=BASELINE,
             since=scores["target_date"].min().date(),
@@ -171,7 +183,7 @@ def read_scores(
     """Of the target dates from `since` up to, but not including, `before`. `members` tells trials apart."""
     return db.table(
         f"""
-        SELECT {_PUBLIC} FROM scores
+        SELECT {_PUBLIC}, members FROM scores
         JOIN (SELECT batch, array_to_string(members, ' ') AS members FROM batches) USING (batch)
         WHERE target_date >= $since AND target_date < $before AND period = coalesce($period, period) {_ORDER}, members
         """,
@@ -210,7 +222,8 @@ def read_score_totals(db: Database, by: Sequence[str], since: dt.date, before: d
     return db.table(
         f"""
         SELECT {key}, {", ".join(totals)} FROM (
-            SELECT *, if(baseline_wis IS NULL, NULL, wis) AS shared_wis,
+            SELECT {key}, {_METRICS}, baseline_wis, baseline_wis_log,
+                   if(baseline_wis IS NULL, NULL, wis) AS shared_wis,
                    if(baseline_wis_log IS NULL, NULL, wis_log) AS shared_wis_log
             FROM scores WHERE {_RECORD} AND horizon > 0
         ) GROUP BY {key} ORDER BY {key}

@@ -11,3 +11,8 @@ CREATE TABLE covariate_effects (
     models VARCHAR NOT NULL,
     unmeasured VARCHAR NOT NULL
 );
+
+-- These are computed from `error` and `observed` as they are read.
+ALTER TABLE scores DROP COLUMN absolute_error;
+ALTER TABLE scores DROP COLUMN squared_error;
+ALTER TABLE scores DROP COLUMN absolute_error_pct;
