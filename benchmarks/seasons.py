@@ -15,13 +15,13 @@ import pandas as pd
 from corpus import Dataset, datasets
 
 from epitide import tables, track_record
-from epitide.models.detection.seasons import SeasonalSeries, scores
+from epitide.models.detection.seasons import SeasonalSeries, scores, seasonal_series
 from epitide.models.detection.seasons.years import MOST_SEASONS
 from epitide.models.forecasting import Setup
 from epitide.models.replay import Replay
 from epitide.panel import Floats
 from epitide.pipeline.detect import find_waves
-from epitide.pipeline.seasons import find_seasons
+from epitide.pipeline.seasons import seasonal_signals
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
 
 TUNED_ON = (2014, 2016, 2018, 2022)
@@ -83,7 +83,8 @@ def winter_scores(dataset: Dataset, year: int, members: Sequence[str]) -> pd.Dat
         data = dataset.known_at(origin)
         made = replay.forecast(data.panels, data.truths(since=track_record.first_day(origin)))
         learned = {key: {name: asdict(one) for name, one in own.items()} for key, own in made.correlations.items()}
-        series = find_seasons(data, made.table, {"correlations": learned})
+        signals = seasonal_signals(data, made.table, {"correlations": learned})
+        series = [one for signal in signals for one in seasonal_series(*signal, data.config.seasons)]
         table = pd.DataFrame([row for one in series for row in scored(one, finals[one.region])])
         if dataset.kind == "count" and len(table):
             waves = find_waves(data, waves)

@@ -2,15 +2,20 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
 from epitide import tables
+from epitide.config.estimates import WaveSettings
+from epitide.config.schema import Config
 from epitide.errors import EpitideError
 from epitide.fingerprint import digest
 from epitide.models.detection.trend import estimate_trends
 from epitide.models.detection.waves import status_changes, update_waves
 from epitide.models.ensemble.probabilities import rise_probabilities, threshold_crossings
+from epitide.models.execution.workers import Workers
+from epitide.panel import Panel
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.outbreaks import outbreak_notices
 from epitide.problems import Problem, ProblemKind
@@ -59,10 +64,26 @@ def detect_waves(data: KnownData, is_trial: bool = False) -> pd.DataFrame:
 def find_waves(data: Prepared, previous: pd.DataFrame) -> pd.DataFrame:
     waves = tables.empty(tables.WAVES)
     for panel in data.panels:
-        found = update_waves(panel, previous, data.config.waves)
+        found = _waves_by_partition(panel, previous, data.config)
         # A watched covariate is copied into every panel, and must have one set of waves.
         waves = pd.concat([waves, found[~tables.series_of(found).isin(tables.series_of(waves))]], ignore_index=True)
     return waves
+
+
+def _waves_by_partition(panel: Panel, previous: pd.DataFrame, config: Config) -> pd.DataFrame:
+    """By signal, and then in the order of the regions."""
+    row = pd.Index(panel.regions).get_indexer(pd.Index(previous["region"]))
+    parts = Workers.of(config.training).map_partitions(
+        partial(_waves_of, settings=config.waves),
+        lambda rows: (panel.take(rows), previous[(row >= rows.start) & (row < rows.stop)]),
+        len(panel.regions),
+    )
+    places = {name: place for place, name in enumerate(panel.signals)}
+    return pd.concat(parts).sort_values("signal", key=lambda names: names.map(places), kind="stable")
+
+
+def _waves_of(partition: tuple[Panel, pd.DataFrame], settings: WaveSettings) -> pd.DataFrame:
+    return update_waves(*partition, settings)
 
 
 def current_trends(data: Prepared) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from epitide import tables
 from epitide.fingerprint import digest
 from epitide.models.detection.outbreaks import detect_outbreaks
+from epitide.models.execution.workers import Workers
 from epitide.pipeline.analyses import dispensable
 from epitide.quality.prepare import Prepared
 from epitide.reports.site.pages.alarms import morning_list
@@ -24,9 +25,10 @@ _FOUND: Final[WeakKeyDictionary[Prepared, pd.DataFrame]] = WeakKeyDictionary()
 def current_outbreaks(data: Prepared) -> pd.DataFrame:
     """From the counts as reported: cleaning would take a true spike for a backlog, and move it to earlier dates."""
     if data not in _FOUND:
+        settings, workers = data.config.outbreaks, Workers.of(data.config.training)
         found = [
             detect_outbreaks(
-                block.values, block.regions, block.dates, block.period, data.config.outbreaks, block.span
+                block.values, block.regions, block.dates, block.period, settings, block.span, workers=workers
             ).assign(signal=block.signal)
             for block in (cleaned.reported for cleaned in data.blocks)
             if block.kind == "count"

@@ -1,8 +1,11 @@
 """One origin's seasons, from its data and the sample paths of its stored forecasts."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Final
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -12,12 +15,14 @@ from epitide.models.detection.seasons import (
     PEAKS,
     SEASON_SUMMARIES,
     SEASONS,
-    SeasonalSeries,
     outlook_tables,
     scores,
     seasonal_series,
     summary_table,
 )
+from epitide.models.ensemble.paths import PeriodPaths
+from epitide.models.execution.workers import Workers
+from epitide.panel import Panel
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.paths import stored_paths
 from epitide.quality.prepare import Prepared
@@ -27,6 +32,7 @@ from epitide.storage.database.connection import Database, open_store
 from epitide.storage.forecasts import ensemble_forecasts
 from epitide.storage.seasons import add_outlooks, has_outlooks, outlooks_near_peaks
 from epitide.strata import region_of
+from epitide.tables import empty
 from epitide.vocabulary import QUANTILE_LEVELS, WEEKDAYS
 
 logger = logging.getLogger(__name__)
@@ -39,18 +45,31 @@ SEASON_TABLES: Final = {
 }
 
 
+# The forecast and the publication both ask, with the number of the batch.
+_FOUND: Final[WeakKeyDictionary[Prepared, tuple[int, dict[str, pd.DataFrame]]]] = WeakKeyDictionary()
+
+
 def season_tables(data: Prepared, forecasts: pd.DataFrame, recipe: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """`seasons`, `peaks` and `season_summaries`. `forecasts` and `recipe` are as in `stored_paths`."""
-    found = find_seasons(data, forecasts, recipe)
-    for rule in data.config.seasons:
-        _warn_if_idle(rule, found)
-    return {**outlook_tables(found), "season_summaries": summary_table(found)}
+    config, parts = data.config, list[dict[str, pd.DataFrame]]()
+    for panel, name, paths in seasonal_signals(data, forecasts, recipe):
+        work = partial(_tables_of, name=name, rules=config.seasons, seed=config.forecast.seed)
+        take = partial(_partition, replace(panel, signals={name: panel.signals[name]}, events={}), paths)
+        parts += Workers.of(config.training).map_partitions(work, take, len(panel.regions))
+    found = {
+        name: pd.concat([empty(SEASON_TABLES[name]), *(part.pop(name) for part in parts)], ignore_index=True)
+        for name in ("seasons", "peaks", "season_summaries")
+    }
+    for rule in config.seasons:
+        _warn_if_idle(rule, found["season_summaries"])
+    return found
 
 
-def find_seasons(data: Prepared, forecasts: pd.DataFrame, recipe: Mapping[str, Any]) -> list[SeasonalSeries]:
+def seasonal_signals(
+    data: Prepared, forecasts: pd.DataFrame, recipe: Mapping[str, Any]
+) -> Iterator[tuple[Panel, str, PeriodPaths | None]]:
     """Daily series are taken by whole weeks."""
-    config, found = data.config, list[SeasonalSeries]()
-    forecasts = forecasts[forecasts["period"] != "day"]
+    config, forecasts = data.config, forecasts[forecasts["period"] != "day"]
     for panel in data.panels:
         whole = weekly_panel(panel, WEEKDAYS.index(config.forecast.week_ends))
         # Most of the time would go into the paths of signals that have no season.
@@ -60,16 +79,26 @@ def find_seasons(data: Prepared, forecasts: pd.DataFrame, recipe: Mapping[str, A
             if len(whole.dates) and any(seasonal_series(whole, name, None, config.seasons))
         ]
         for _, name, paths in stored_paths(forecasts, [panel], recipe, signals):
-            found += seasonal_series(whole, name, paths.get(whole.period), config.seasons, config.forecast.seed)
-    return found
+            yield whole, name, paths.get(whole.period)
 
 
-def _warn_if_idle(rule: SeasonRule, found: Sequence[SeasonalSeries]) -> None:
-    own = [one for one in found if rule.applies_to(one.signal, region_of(one.region))]
-    names = {season.name for one in own for season in (*one.finished, one.current)}
-    if not own and (rule.seasonal or (rule.seasonal is None and rule.start_month)):
+def _partition(panel: Panel, paths: PeriodPaths | None, rows: slice) -> tuple[Panel, PeriodPaths | None]:
+    return panel.take(rows), paths and replace(paths, values=paths.values[rows])
+
+
+def _tables_of(
+    partition: tuple[Panel, PeriodPaths | None], name: str, rules: Sequence[SeasonRule], seed: int
+) -> dict[str, pd.DataFrame]:
+    found = list(seasonal_series(partition[0], name, partition[1], rules, seed))
+    return {**outlook_tables(found), "season_summaries": summary_table(found)}
+
+
+def _warn_if_idle(rule: SeasonRule, summaries: pd.DataFrame) -> None:
+    series = zip(summaries["signal"], summaries["region"], summaries["season"], strict=True)
+    names = {season for signal, region, season in series if rule.applies_to(signal, region_of(region))}
+    if not names and (rule.seasonal or (rule.seasonal is None and rule.start_month)):
         logger.warning("[[seasons]]: a rule finds no series. Check its region. Under a year of data needs start_month.")
-    if own and (absent := sorted(set(rule.leave_out) - names)):
+    if names and (absent := sorted(set(rule.leave_out) - names)):
         logger.warning("[[seasons]]: there is no %s to leave out, only %s.", absent[0], ", ".join(sorted(names)))
 
 
@@ -79,26 +108,24 @@ def keep_outlooks(data: KnownData, batch: Batch) -> None:
         if batch.purpose == "trial" or batch.regions or has_outlooks(db, batch.origin_date):
             return
         forecasts, recipe = ensemble_forecasts(db, [batch.batch]), read_recipe(db, batch.batch)
-    rows = [
-        {
-            "region": one.region,
-            "signal": one.signal,
-            "season": one.current.name,
-            "first_date": one.current.dates[0],
-            "chances": one.outlook.chances,
-            "heights": np.quantile(one.outlook.peaks, QUANTILE_LEVELS),
-        }
-        for one in find_seasons(data, forecasts, recipe)
-        if one.outlook
-    ]
-    if rows:
+    found = season_tables(data, forecasts, recipe)
+    _FOUND[data] = batch.batch, found
+    if len(peaks := found["peaks"]):
+        # Both tables list the series in one order, each with its rows together.
+        firsts = np.flatnonzero(~peaks.duplicated(["region", "signal", "origin_date", "season"]))
+        heights = found["seasons"]["value"][found["seasons"]["measure"] == "peak_value"].to_numpy()
+        rows = peaks.iloc[firsts][["region", "signal", "season", "date"]].rename(columns={"date": "first_date"})
+        rows["chances"] = np.split(peaks["probability"].to_numpy(), firsts[1:])
+        rows["heights"] = list(heights.reshape(len(firsts), len(QUANTILE_LEVELS)))
         with open_store(data.workspace) as db:
-            add_outlooks(db, batch.batch, pd.DataFrame(rows))
+            add_outlooks(db, batch.batch, rows)
 
 
 def published_seasons(db: Database, data: Prepared, forecasts: pd.DataFrame, batch: int) -> dict[str, pd.DataFrame]:
     """`season_tables`, and `season_scores`, which are against the peaks as they are known now."""
-    found = season_tables(data, forecasts, read_recipe(db, batch))
+    made_for, found = _FOUND.pop(data, (None, {}))
+    if made_for != batch:
+        found = season_tables(data, forecasts, read_recipe(db, batch))
     finished = found["season_summaries"].query("finished")
     outlooks = outlooks_near_peaks(db, data.vantage, finished, scores.WEEKS_BEFORE, scores.WEEKS_AFTER)
     return found | {"season_scores": scores.score_outlooks(outlooks)}

@@ -31,12 +31,13 @@ def unadjusted_series(
     `span`, the number of periods that the value covers, and `week_end`, a weekday, DAILY or MONTHLY.
     """
     declared = [(name, signal) for name, source in sources.items() for signal in source.signals]
-    rows = observations[_is_any_of(observations, declared)]
+    rows = _kept(observations, _is_any_of(observations, declared))
     week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY)
     week_end[(rows["period"] == "month").to_numpy()] = MONTHLY
     rows, calendar_changes = _onto_newest_weekday(rows.assign(week_end=week_end))
     rows, problems = _keep_one_variant(rows, list(sources), signals)
-    rows = rows.sort_values([*SERIES_KEY, "date", "as_of"]).drop_duplicates([*SERIES_KEY, "date"], keep="last")
+    if not _is_in_order(rows):
+        rows = rows.sort_values([*SERIES_KEY, "date", "as_of"]).drop_duplicates([*SERIES_KEY, "date"], keep="last")
     totals = [
         (name, signal)
         for name, signal in declared
@@ -47,6 +48,23 @@ def unadjusted_series(
         if month := sources[name].restarts_in:
             _restart(series, _is_any_of(series, [(name, signal)]), month)
     return series, [*calendar_changes, *problems]
+
+
+def _kept(rows: pd.DataFrame, is_kept: Flags) -> pd.DataFrame:
+    """With no copy where all are kept, as is usual: millions of rows take most of a run's memory."""
+    return rows if is_kept.all() else rows[is_kept]
+
+
+def _is_in_order(rows: pd.DataFrame) -> bool:
+    """By series and date, with no date twice. The store gives one source's rows so."""
+    is_later, is_tied = np.zeros(max(len(rows) - 1, 0), dtype=bool), np.ones(max(len(rows) - 1, 0), dtype=bool)
+    for name in [*SERIES_KEY, "date"]:
+        if isinstance(rows[name].dtype, pd.CategoricalDtype):
+            return False
+        before, after = rows[name].array[:-1], rows[name].array[1:]
+        is_later |= is_tied & np.asarray(after > before)  # type: ignore[operator]
+        is_tied &= np.asarray(after == before)
+    return bool(is_later.all())
 
 
 def _is_any_of(rows: pd.DataFrame, source_signals: list[tuple[str, str]]) -> Flags:
@@ -62,9 +80,9 @@ def _onto_newest_weekday(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Problem
     A week that the source has itself given on that day takes precedence.
     """
     key = [*SERIES_KEY, "source"]
-    weekly = rows[rows["period"] == "week"]
-    if weekly["week_end"].nunique() < 2:
+    if (rows["week_end"].unique() >= 0).sum() < 2:
         return rows, []
+    weekly = rows[rows["period"] == "week"]
     newest = weekly.groupby(key)["date"].transform("max").dt.day_of_week
     shift = (newest - weekly["week_end"] + 3) % 7 - 3
     problems = [
@@ -87,6 +105,8 @@ def _keep_one_variant(
     rows: pd.DataFrame, source_order: list[str], signals: Mapping[str, SignalSettings]
 ) -> tuple[pd.DataFrame, list[Problem]]:
     """Two sources, or two periods, of one series are never spliced: keep the preferred, then the most recent."""
+    if rows["source"].nunique() == rows["week_end"].nunique() == 1:
+        return rows, []
     grouped = rows.groupby([*SERIES_KEY, "source", "week_end"])
     variants = grouped["date"].max().reset_index()
     variants["rank"] = [
@@ -101,7 +121,7 @@ def _keep_one_variant(
         for clash in clashes[["region", "signal", "source", "source_used", "rank_used"]].itertuples(index=False)
         if clash[2] == clash[3] or clash[4] >= 0
     ]
-    return rows[~unused.sort_index().to_numpy()[grouped.ngroup().to_numpy()]], problems
+    return _kept(rows, ~unused.sort_index().to_numpy()[grouped.ngroup().to_numpy()]), problems
 
 
 def _describe_clash(region: str, signal: str, unused: str, used: str, _rank: int) -> Problem:
@@ -117,6 +137,8 @@ def _describe_clash(region: str, signal: str, unused: str, used: str, _rank: int
 
 def _difference(rows: pd.DataFrame, is_total: Flags) -> pd.DataFrame:
     """A series' first total is an opening balance, and a difference across a gap covers the gap."""
+    if not is_total.any():
+        return rows.assign(reported_value=rows["value"], span=np.ones(len(rows), dtype=np.int32))
     before = rows.groupby(SERIES_KEY, sort=False)[["value", "date", "as_of"]].shift()
     periods_since = ((rows["date"] - before["date"]).dt.days / _days_in_period(rows)).round()
     return rows.assign(

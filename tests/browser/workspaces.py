@@ -103,7 +103,7 @@ def weekly(root):
     space, random = _workspace(root, _WEEKLY), np.random.default_rng(0)
     dates = pd.date_range(end=day(13), periods=52 * 6 + 26, freq="7D")
     rows = pd.MultiIndex.from_product([dates, TOWNS, ["0-14", "15+"]], names=["date", "region", "age"]).to_frame()
-    weeks_from_peak = (rows["date"].dt.dayofyear.to_numpy() + 140) % 365 / 7 - 26
+    weeks_from_peak = (rows["date"].dt.day_of_year.to_numpy() + 140) % 365 / 7 - 26
     rate = 2 + 100 * np.exp(-((weeks_from_peak / 4.5) ** 2))
     rows["population"] = rows["region"].map(TOWNS) // 2
     rows["cases"] = random.poisson(rate * rows["population"] / 50_000)

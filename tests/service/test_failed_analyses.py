@@ -24,7 +24,7 @@ def test_forecasts_are_published_when_every_analysis_fails(tmp_path, monkeypatch
     space.deliver(flat(20, range(70)))
     with monkeypatch.context() as patch:
         patch.setattr(outbreaks, "detect_outbreaks", fail)
-        patch.setattr(seasons, "find_seasons", fail)
+        patch.setattr(seasons, "seasonal_signals", fail)
         patch.setattr(publish, "with_projections", fail)
         published = space.run()
         [notice] = outbreaks.outbreak_notices(space.job("daily").load())

@@ -165,10 +165,15 @@ def _off_calendar(readings: pd.DataFrame) -> np.ndarray:
     weekdays = readings["date"].dt.day_of_week.to_numpy()
     counts = np.bincount(regions * 7 + weekdays, minlength=(regions.max() + 1) * 7).reshape(-1, 7)
     off = np.asarray(weekdays != counts.argmax(axis=1)[regions])
+    if not off.any():
+        return off
     numbers = _region_days(readings)
     ordered = np.sort(numbers)
     week_starts = ordered[:-1][np.diff(ordered) == 7]
-    return off & ~np.isin(numbers, [week_starts, week_starts + 7], kind="sort") if len(week_starts) else off
+    if len(week_starts):
+        for start in (numbers, numbers - 7):
+            off &= week_starts.take(week_starts.searchsorted(start), mode="clip") != start
+    return off
 
 
 def _period(source: SourceSettings, signal: str, readings: pd.DataFrame, off_weekday: np.ndarray) -> Period:

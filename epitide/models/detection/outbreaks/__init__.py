@@ -1,6 +1,7 @@
 """Outbreaks: each count is set against what the earlier ones predict. docs/methods/outbreaks.md has the method."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Final
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 
 from epitide.config.estimates import OutbreakSettings
 from epitide.models.detection.outbreaks.baseline import Baseline, fit_baseline
-from epitide.models.detection.outbreaks.limits import MEMORY_PERIODS, find_limits
+from epitide.models.detection.outbreaks.limits import MEMORY_PERIODS, Limits, find_limits
+from epitide.models.execution.workers import Workers
 from epitide.panel import Dates, Flags, Floats, Ints
 from epitide.vocabulary import Period
 
@@ -26,6 +28,7 @@ def detect_outbreaks(
     settings: OutbreakSettings,
     spans: Ints | None = None,
     periods: int | None = None,
+    workers: Workers | None = None,
 ) -> pd.DataFrame:
     """A row for each count of the last `periods` that have any, by default a year's. No row depends on a later date.
 
@@ -40,7 +43,13 @@ def detect_outbreaks(
     baseline = fit_baseline(counts, covered, dates, period)
     start = max(first - MEMORY_PERIODS - _SPELL_PERIODS[period], 0)
     counts, baseline = counts[:, start:], Baseline(*(part[:, start:] for part in baseline))
-    limits = find_limits(counts, baseline, period, settings.false_alarm_rate)
+    # The baselines learn their noise and weekdays from each other, but a limit follows from its own series alone.
+    parts = (workers or Workers()).map_partitions(
+        partial(_limits_of, period=period, false_alarm_rate=settings.false_alarm_rate),
+        lambda rows: (counts[rows], Baseline(*(part[rows] for part in baseline))),
+        len(counts),
+    )
+    limits = Limits(*map(np.concatenate, zip(*parts, strict=True)))
     alarm = counts > limits.limit
     columns = {
         "observed": reported[:, start:],
@@ -60,6 +69,10 @@ def detect_outbreaks(
             **{name: values[rows, first - start + positions] for name, values in columns.items()},
         }
     )
+
+
+def _limits_of(partition: tuple[Floats, Baseline], period: Period, false_alarm_rate: float) -> Limits:
+    return find_limits(*partition, period, false_alarm_rate)
 
 
 def _is_new(alarm: Flags, counts: Floats, period: Period) -> Flags:

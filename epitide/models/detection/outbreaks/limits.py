@@ -18,6 +18,8 @@ _CARRIED: Final = {"day": (0.3, 0.7), "week": (0.9, 0.1), "month": (0.3, 0.2)}
 _MOST_EVIDENCE: Final = 2.0
 MEMORY_PERIODS: Final = 14
 _LOWEST_LIMIT: Final = 1
+_NEIGHBOURS: Final = 7
+_NEIGHBOURS_BELOW: Final = 2
 
 
 class Limits(NamedTuple):
@@ -37,8 +39,9 @@ def find_limits(counts: Floats, baseline: Baseline, period: Period, false_alarm_
     limits.p_value[judged] = _mid_p(counts[judged], mean, size)
     carried = _carried(np.nan_to_num(-ndtri(limits.p_value)), period)[judged]
     limits.limit[judged] = _highest_quiet(mean, size, _threshold(period, false_alarm_rate) - carried)
-    # A rare disease seldom has the cases for any alarm.
-    limits.chance[judged] = np.minimum(_above(np.full(mean.shape, _LOWEST_LIMIT), mean, size), false_alarm_rate)
+    # A rare disease seldom has the two cases that any alarm needs.
+    none = np.exp(-size * np.log1p(mean / size))
+    limits.chance[judged] = (1 - none * (1 + size * mean / (mean + size))).clip(0, false_alarm_rate)
     return limits
 
 
@@ -71,13 +74,27 @@ def _mid_p(counts: Floats, mean: Floats, size: Floats) -> Floats:
     return np.asarray(np.minimum(_above(counts, mean, size) + own / 2, 1))
 
 
+def _bracket(probe: Floats, floor: Floats, mean: Floats, size: Floats, level: Floats) -> tuple[Floats, Floats]:
+    """A quiet count and a loud one, among those next to `probe`. A tail follows cheaply from its neighbour's."""
+    share, count = mean / (mean + size), np.maximum(probe - _NEIGHBOURS_BELOW, floor + 1)
+    own, above = np.exp(log_probability(count, mean, size)), _above(count, mean, size)
+    quiet, loud = floor, np.full(mean.shape, np.inf)
+    for _ in range(_NEIGHBOURS):
+        is_loud = above + own / 2 < level
+        quiet, loud = np.where(is_loud, quiet, count), np.where(is_loud, np.minimum(loud, count), loud)
+        own = own * share * (count + size) / (count + 1)
+        count, above = count + 1, above - own
+    return quiet, loud
+
+
 def _highest_quiet(mean: Floats, size: Floats, score: Floats) -> Floats:
     """The highest whole count whose score is at most `score`, by bisection around Wilson and Hilferty's estimate."""
     spread, level = np.sqrt(1 / mean + 1 / size) / 3, ndtr(-score)
     floor = np.maximum(np.ceil(mean), _LOWEST_LIMIT)
     probe = np.maximum(np.floor(mean * (1 - spread**2 + score * spread).clip(min=0) ** 3), floor + 1)
-    quiet, loud, stride = floor, np.full(mean.shape, np.inf), 1
-    todo = np.arange(len(mean))
+    quiet, loud, stride = *_bracket(probe, floor, mean, size, level), 1
+    todo = np.flatnonzero(loud - quiet > 1)
+    probe = np.where(np.isinf(loud), quiet + 1, loud - 1)[todo]
     while len(todo):
         is_loud = _mid_p(probe, mean[todo], size[todo]) < level[todo]
         loud[todo[is_loud]], quiet[todo[~is_loud]] = probe[is_loud], probe[~is_loud]

@@ -1,0 +1,34 @@
+"""Waves, outbreaks and seasons do not depend on how the series are partitioned, nor on who works on them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from epitide.models.execution import workers
+from epitide.pipeline.ingest import ingest_source
+from tests.helpers import SETTINGS, TinyWorkspace, day
+
+TABLES = ("waves", "outbreaks", "seasons", "peaks", "season_summaries")
+
+
+def published(root, processes):
+    space = TinyWorkspace(root, SETTINGS.replace("workers = 1", f"workers = {processes}"))
+    dates, random = pd.date_range(end=day(20), periods=170, freq="7D"), np.random.default_rng(0)
+    rows = pd.MultiIndex.from_product([list("ABCDE"), dates], names=["region", "date"]).to_frame()
+    winter = np.cos(2 * np.pi * (rows["date"].dt.day_of_year - 40) / 365)
+    rows.assign(cases=random.poisson(np.exp(4 + 2 * winter))).to_csv(root / "main.csv", index=False)
+    space.declare_source("main")
+    ingest_source(space, "main", space.today())
+    space.run()
+    return {name: pd.read_parquet(space.latest / f"{name}.parquet") for name in TABLES}
+
+
+@pytest.mark.pages(False)
+def test_partitions_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):
+    whole = published(tmp_path / "whole", processes=1)
+    monkeypatch.setattr(workers, "ROWS_PER_PARTITION", 2)
+    monkeypatch.setattr(workers, "FEWEST_ROWS_TO_SHARE", 1)
+    shared = published(tmp_path / "shared", processes=2)
+    for name in TABLES:
+        assert whole[name]["region"].nunique() == 5
+        pd.testing.assert_frame_equal(shared[name], whole[name], check_exact=True)
