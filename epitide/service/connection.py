@@ -1,11 +1,13 @@
 """Connecting a command's flows to a Prefect server."""
 
+import gc
 import logging
 import os
 import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -13,13 +15,15 @@ from filelock import FileLock, Timeout
 from epitide import progress
 from epitide.config.operating import SITE_VARIABLE
 from epitide.errors import EpitideError
-from epitide.service.server import HISTORY_LOCK, Address, already_serving, bypassing_proxy, running_server
+from epitide.service.server import HISTORY_LOCK, Address, already_serving, answers, bypassing_proxy, running_server
 from epitide.storage.files import RUN_WAIT_SECONDS
 from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 
 HISTORY_WAIT_SECONDS = 10
+# Most runs need these, so they fill the time until the server answers.
+_USED_LATER = ("prefect.flow_engine", "prefect.task_engine", "lightgbm", "holidays.countries")
 
 # The command line reports errors itself, in one message. The UI still gets every log line and traceback.
 _CLIENT_SETTINGS = {
@@ -71,14 +75,29 @@ def _start_server(home: Path, meanwhile: Callable[[], object], stack: ExitStack)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         server = stack.enter_context(running_server(home, listener))
     with progress.step("Starting Prefect"):
-        meanwhile()
-        import epitide.flows.daily  # noqa: F401
-        from epitide.flows.watching import mark_abandoned_runs
+        with _importing():
+            meanwhile()
+            import epitide.flows.daily  # noqa: F401
+            from epitide.flows.watching import mark_abandoned_runs
 
+            for name in _USED_LATER:
+                if not answers(server.address.api_url, patience=0.01):
+                    import_module(name)
         server.wait_until_ready()
     stack.enter_context(_using(server.address))
     stack.callback(_wait_for_history)
     mark_abandoned_runs()
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Imports make millions of objects that all stay, and every later search for garbage would visit them again."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _configured_url() -> str | None:

@@ -27,6 +27,7 @@ _LEAST_SHARE: Final = 0.3
 _FEWEST_CASES: Final = 30
 _UNASSIGNED_SHARE: Final = 0.1
 _FEWEST_NEAR: Final = 8
+_MOST_DATES_ACROSS: Final = 100
 _FEWEST_OTHER_PARTS: Final = 2
 _FEWEST_OTHER_REGIONS: Final = 3
 
@@ -89,6 +90,8 @@ def without_total_parts(
     source: SourceSettings, cells: pd.DataFrame, keys: pd.DataFrame, across: pd.Series, faults: Faults
 ) -> pd.DataFrame:
     """Leave out the rows that `sum_over` would add to their own parts."""
+    if source.dates_across:  # Reading hundreds of columns twice would take a third of the parsing.
+        across = across.iloc[::-1].iloc[:: 1 + len(across) // _MOST_DATES_ACROSS]
     for column in source.sum_over:
         if len(labels := list(cells[column].unique())) < 2:
             continue
