@@ -1,10 +1,8 @@
 """Settings of the running service, and of what it publishes: on the pages, as warnings, and to a forecast hub."""
 
-import datetime as dt
 import re
 from typing import Annotated, Self
 
-from cronsim import CronSim, CronSimError
 from pydantic import (
     AfterValidator,
     Field,
@@ -18,6 +16,7 @@ from pydantic import (
 )
 
 from epitide.config.base import Name, Settings, Texts
+from epitide.config.cron import checked_line
 from epitide.vocabulary import Period
 
 NOTIFY_VARIABLE = "EPITIDE_NOTIFY"
@@ -29,20 +28,7 @@ Days = Annotated[int, Field(ge=1, le=36_500)]
 
 _Abbreviation = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_]{1,20}$")]
 
-
-def _check_cron(line: str) -> str:
-    advice = 'Write five fields, such as "30 6 * * *" for 06:30 every day, or "" for never.'
-    if line := " ".join(line.split()):
-        if len(line.split()) != 5:
-            raise ValueError(f"'{line}' is not a cron schedule. {advice}")
-        try:
-            next(CronSim(line, dt.datetime.now(dt.UTC)))
-        except (CronSimError, StopIteration) as error:
-            raise ValueError(f"'{line}' is not a cron schedule ({str(error) or 'it never fires'}). {advice}") from None
-    return line
-
-
-Cron = Annotated[str, AfterValidator(_check_cron)]
+Cron = Annotated[str, AfterValidator(checked_line)]
 
 
 class ScheduleSettings(Settings):

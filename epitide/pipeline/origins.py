@@ -1,12 +1,9 @@
 """Where in time a run stands, and which sources are late: both from the dates in the data, never from a file's age."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median_low
-from zoneinfo import ZoneInfo
-
-from cronsim import CronSim
 
 from epitide.config.catalog import Catalog, load_catalog
 from epitide.errors import InputError
@@ -180,13 +177,6 @@ class Late:
             f"Source '{self.source}' is late: its newest value is for {self.newest}, "
             f"which is {self.age_days:,} days ago against an expected {self.allowed_days} at most."
         )
-
-
-def times_due(workspace: Workspace, now: dt.datetime) -> Iterator[dt.datetime]:
-    """When the daily run was due, newest first and in UTC."""
-    if cron := workspace.config.schedule.daily:
-        for due in CronSim(cron, now.astimezone(ZoneInfo(workspace.config.timezone)), reverse=True):
-            yield due.astimezone(dt.UTC)
 
 
 def late_sources(workspace: Workspace) -> list[str]:

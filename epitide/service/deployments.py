@@ -19,8 +19,11 @@ def describe_deployments(workspace: Workspace, pool: str | None = None) -> dict[
     crons = workspace.config.schedule.model_dump()
     for deployment in project["deployments"]:
         cron = crons.get(deployment["name"])
-        defaults = deployment.get("schedules", []) if cron else []
-        deployment["schedules"] = [{**one, "cron": cron, "timezone": workspace.config.timezone} for one in defaults]
+        # Prefect keeps the old schedules when it is given none, and their old state when it is not told the new one.
+        deployment["schedules"] = [
+            {**default, "cron": cron or default["cron"], "timezone": workspace.config.timezone, "active": bool(cron)}
+            for default in deployment.get("schedules", [])
+        ]
     return project
 
 

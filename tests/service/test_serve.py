@@ -35,7 +35,7 @@ def test_serve_runs_schedules_and_requests_behind_a_password_and_stops_cleanly(r
         schedule = daily["schedules"][0]["schedule"]
         assert (schedule["cron"], schedule["timezone"]) == ("30 5 29 2 *", "Asia/Jakarta")
         assert deployments["retrain"]["schedules"][0]["parameters"] == {"from_scratch": True}
-        assert deployments["tune"]["schedules"] == []
+        assert [one["active"] for one in deployments["tune"]["schedules"]] == [False]
         for deployment in deployments.values():
             assert all(field["description"] for field in deployment["parameter_openapi_schema"]["properties"].values())
 

@@ -55,7 +55,7 @@ def test_the_shipped_file_has_the_default_schedules():
 def test_the_written_file_has_the_workspaces_folder_zone_and_schedules(tmp_path):
     workspace = TinyWorkspace(tmp_path, 'timezone = "Asia/Jakarta"\n[schedule]\ndaily = "15 7 * * 1-5"\ntune = ""')
     written = {one["name"]: one for one in yaml.safe_load(deployments_file(workspace, "team"))["deployments"]}
-    assert written["daily"]["schedules"] == [{"cron": "15 7 * * 1-5", "timezone": "Asia/Jakarta"}]
-    assert written["tune"]["schedules"] == []
+    assert written["daily"]["schedules"] == [{"cron": "15 7 * * 1-5", "timezone": "Asia/Jakarta", "active": True}]
+    assert [one["active"] for one in written["tune"]["schedules"]] == [False]
     assert written["study"]["work_pool"]["name"] == "team"
     assert written["study"]["work_pool"]["job_variables"]["env"]["EPITIDE_WORKSPACE"] == str(workspace.root)

@@ -21,8 +21,12 @@ from prefect.workers.process import ProcessWorker
 
 template = ProcessWorker.get_default_base_job_template()
 get_client(sync_client=True).create_work_pool(WorkPoolCreate(name="team", type="process", base_job_template=template))
-sys.argv = ["prefect", "--no-prompt", "deploy", "--all"]
-app()
+for options in ["--prefect-file", "earlier.yaml", "--name", "tune", "--name", "daily"], ["--all"]:
+    sys.argv = ["prefect", "--no-prompt", "deploy", *options]
+    try:
+        app()
+    except SystemExit as ending:
+        assert not ending.code
 """
 
 
@@ -30,6 +34,8 @@ def test_a_worker_runs_a_schedule_and_a_request_and_skips_a_missed_morning(root,
     workspace, project, history = (root / name for name in ("workspace", "project", "history"))
     for folder in (workspace, project, history):
         folder.mkdir()
+    processes.declare(workspace, '[schedule]\ndaily = ""')
+    (project / "earlier.yaml").write_text(deployments_file(Workspace(workspace), pool="team"))
     processes.declare(workspace, '[schedule]\ndaily = "30 5 29 2 *"\nretrain = ""\ntune = ""')
     (project / "prefect.yaml").write_text(deployments_file(Workspace(workspace), pool="team"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -39,7 +45,8 @@ def test_a_worker_runs_a_schedule_and_a_request_and_skips_a_missed_morning(root,
         subprocess.run([sys.executable, "-c", CREATE_POOL_AND_DEPLOY], cwd=project, env=env, check=True, timeout=400)
         worker = subprocess.Popen([sys.executable, "-m", "prefect", "worker", "start", "--pool", "team"], env=env)
         with processes.api_client(server.address.api_url) as api:
-            daily = processes.deployments_by_name(api)["daily"]
+            daily, tune = (processes.deployments_by_name(api)[name] for name in ("daily", "tune"))
+            assert [[one["active"] for one in each["schedules"]] for each in (daily, tune)] == [[True], [False]]
             assert daily["schedules"][0]["schedule"]["cron"] == "30 5 29 2 *"
             processes.fire_once(api, daily)
             (scheduled,) = wait_for(lambda: ended_runs(api))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from epitide.config.catalog import load_catalog
-from epitide.pipeline.origins import OLD_AFTER_DAYS, times_due
+from epitide.config.cron import last_firing
+from epitide.pipeline.origins import OLD_AFTER_DAYS
 from epitide.storage.database.connection import open_store, utc_now
 from epitide.storage.files import run_in_progress
 from epitide.storage.observations.reading import newest_dates
@@ -76,8 +77,9 @@ def _bad_ending(run: dict[str, Any], already_said: list[str]) -> list[str]:
 
 def _missed_runs(workspace: Workspace, last_started: dt.datetime) -> list[str]:
     """A run may be waiting for late data until its deadline, and an hour more allows for a slow fetch."""
-    grace = dt.timedelta(minutes=workspace.config.late_data.wait_minutes + 60)
-    due = next(times_due(workspace, (utc_now() - grace).replace(tzinfo=dt.UTC)), None)
+    config = workspace.config
+    grace = dt.timedelta(minutes=config.late_data.wait_minutes + 60)
+    due = last_firing(config.schedule.daily, config.timezone, (utc_now() - grace).replace(tzinfo=dt.UTC))
     # A run of the day before a due time counts, since cron may start it at another hour than `schedule.daily` says.
     if due is None or due - last_started.replace(tzinfo=dt.UTC) < dt.timedelta(days=1):
         return []

@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from epitide.config.cron import last_firing
 from epitide.pipeline.ingest import IngestOutcome, choose_sources, ingest_source, required_failures
-from epitide.pipeline.origins import find_late, times_due
+from epitide.pipeline.origins import find_late
 from epitide.storage.files import run_lock
 from epitide.storage.runs import is_made_up
 from epitide.workspace import Workspace
@@ -17,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 def missed_daily_run(workspace: Workspace, now: dt.datetime) -> dt.datetime | None:
     """The last time that the daily run was due, unless a scheduled run has published since."""
-    due = next(times_due(workspace, now), None)
+    due = last_firing(workspace.config.schedule.daily, workspace.config.timezone, now)
     return None if due is None or is_made_up(workspace, due) else due
 
 
