@@ -10,6 +10,7 @@ import argparse
 import datetime as dt
 import random
 import tempfile
+import traceback
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
@@ -69,12 +70,16 @@ def soak(folder: Path, count: int, kills: int, pages_every: int, seed: int) -> N
     # Withdrawals are rare, and have the most to undo, so their mornings get more than their share.
     weights = [3 if morning.withdraws else 1 for morning in mornings]
     kills_due = Counter(draw.choices(range(count), weights, k=kills))
-    run = Soak(folder, draw)
+    run, wrong = Soak(folder, draw), []
     try:
         for number, morning in enumerate(mornings):
             left = count - 1 - number
             run.kills_owed += kills_due[number]
-            run.live_through(morning, has_pages=left % pages_every == 0, is_last=not left)
+            try:
+                run.live_through(morning, has_pages=left % pages_every == 0, is_last=not left)
+            except AssertionError:  # A year takes too long to find only one fault.
+                traceback.print_exc()
+                wrong.append(str(morning.day))
             print(f"{morning.day}: {morning.trouble or 'on time'}, {run.kills.total()} kills so far", flush=True)
     finally:
         run.disturbed.stop()
@@ -82,6 +87,7 @@ def soak(folder: Path, count: int, kills: int, pages_every: int, seed: int) -> N
     workspace, twin = run.workspaces(mornings[-1].day)
     versions = checks.check_nothing_is_lost(workspace, mornings)
     checks.check_same_end(workspace, twin)
+    assert not wrong, f"The end state is right, but not these mornings: {', '.join(wrong)}."
     print(f"Published all {count} mornings. {run.failures} runs failed for a missing or refused file, and said so.")
     print(f"Deliveries: {_listed(Counter(morning.trouble or 'on time' for morning in mornings))}.")
     print(f"{run.kills.total()} kills, {run.crashes} of them inside a recorded run: {_listed(run.kills)}.")

@@ -20,6 +20,7 @@ from epitide.pipeline import publish
 from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.ingest import ingest_source, reporting_failures
 from epitide.pipeline.jobs import Request
+from epitide.pipeline.publication import downloads
 from epitide.storage.database.connection import utc_now
 from epitide.storage.runs import recorded_run
 from epitide.workspace import Workspace
@@ -83,7 +84,7 @@ def _without_pages() -> Iterator[None]:
         patch.object(publish, "site_content"),
         patch.object(publish, "write_site", lambda _, folder, *__: (folder / "index.html").touch()),
         patch.object(publish, "write_snapshot"),
-        patch.object(publish, "write_csv"),
+        patch.object(downloads, "write_csv"),
     ):
         yield
 
