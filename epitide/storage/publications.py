@@ -94,6 +94,20 @@ def list_publications(db: Database, workspace: Workspace) -> list[Publication]:
     return [one for one in all_publications(db) if (workspace.published / one.publication).is_dir()]
 
 
+def correction_owed(db: Database, name: str | None) -> int | None:
+    """If that publication is voided, the last batch of the furthest one that was remade since, and still stands."""
+    batch: int | None = db.value(
+        """
+        SELECT batches[-1] FROM publications
+        WHERE remade AND NOT voided
+          AND published_at > (SELECT published_at FROM publications WHERE publication = $name AND voided)
+        ORDER BY origin_date DESC, batches[-1] DESC LIMIT 1
+        """,
+        name=name,
+    )
+    return batch
+
+
 def furthest_origin(db: Database) -> dt.date | None:
     """Of the publications that still stand, remade ones included."""
     origin: dt.date | None = db.value("SELECT max(origin_date) FROM publications WHERE NOT (voided OR rolled_back)")

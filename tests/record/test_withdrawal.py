@@ -190,6 +190,18 @@ def test_the_next_run_finishes_an_interrupted_withdrawal(space, monkeypatch):
     assert set(space.export("forecasts").query("period == 'day' and quantile == 0.5")["value"]) == {100}
 
 
+def test_a_withdrawal_that_died_before_publishing_publishes_when_it_is_repeated(space, monkeypatch):
+    for rows in (right(21), wrong(21)):
+        space.deliver(rows)
+        space.run()
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):  # noqa: PT012
+        patch.setattr("epitide.pipeline.jobs.publish", lambda *_: 1 / 0)
+        withdraw(space, 2, REASON)
+    assert withdraw(space, 2, REASON).published.is_latest
+    assert set(space.export("forecasts").query("period == 'day' and quantile == 0.5")["value"]) == {100}
+    assert withdraw(space, 2, REASON).published is None
+
+
 @pytest.mark.parametrize(
     ("number", "reason", "message"),
     [(9, REASON, "no delivery 9"), (2, REASON, "was quarantined"), (1, " ", "--reason is empty")],

@@ -1,5 +1,6 @@
 """Taking back a wrong delivery, or rejecting one that the gate holds."""
 
+import datetime as dt
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -13,6 +14,7 @@ from epitide.pipeline.jobs import Job, Request, check_names
 from epitide.pipeline.origins import has_data
 from epitide.pipeline.publish import Published
 from epitide.storage import publications
+from epitide.storage.batches import Batch, list_batches
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import Delivery, list_deliveries, update_delivery
 from epitide.storage.problems import replace_problems
@@ -80,11 +82,18 @@ def _publish_corrected(workspace: Workspace, redone: Redone) -> Published | None
     """What would now be the latest, so that the page is right at once."""
     job = Job(workspace, Request(job="publish"))
     job.score()
-    if not redone.published:
+    if not (batches := redone.published or _left_unpublished(workspace)):
         return None
-    batch = max(redone.published, key=lambda batch: (batch.origin_date, batch.batch))
+    batch = max(batches, key=lambda batch: (batch.origin_date, batch.batch))
     data = job.load(Vantage(batch.origin_date, batch.known_on))
     published = job.publish(data, batch)
     if published.is_latest:
         raise_notices(workspace, publication_notices(data, published.batches))
     return published
+
+
+def _left_unpublished(workspace: Workspace) -> list[Batch]:
+    """By a withdrawal that was killed after it had repeated the runs."""
+    with open_store(workspace) as db:
+        owed = publications.correction_owed(db, publications.latest_name(workspace))
+        return [batch for batch in list_batches(db, dt.date.min, dt.date.max) if batch.batch == owed]
