@@ -16,7 +16,7 @@ from epitide.pipeline.gate import judge
 from epitide.pipeline.reading import extent_in, read_file, reading_digest, store_reading
 from epitide.problems import Problem, ProblemKind
 from epitide.sources.fetch import NotInMirrorError
-from epitide.sources.fetching.addresses import without_secrets
+from epitide.sources.fetching.secrets import without_secrets
 from epitide.sources.parse import Parsed, describe
 from epitide.storage import deliveries
 from epitide.storage.database.connection import open_store, utc_now

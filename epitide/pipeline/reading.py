@@ -11,7 +11,7 @@ from epitide.config.sources import Meaning, SourceSettings
 from epitide.errors import BadDeliveryError, EpitideError
 from epitide.fingerprint import digest
 from epitide.pipeline.line_lists import without_unlisted_ends
-from epitide.sources.fetching.addresses import without_secrets
+from epitide.sources.fetching.secrets import without_secrets
 from epitide.sources.parse import Extent, Parsed, columns_of, extent_of, parse
 from epitide.sources.series.parts import lost_parts
 from epitide.storage.database.connection import Database

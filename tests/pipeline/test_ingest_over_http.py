@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from epitide.operations.health.status import read_status
 from epitide.pipeline.ingest import ingest_source
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import list_deliveries
@@ -132,6 +133,18 @@ def test_no_secret_reaches_a_message_the_ledger_or_a_publication(space, server, 
     assert "[hidden]" in error
     assert "s3cret" not in error + str(ledger(space)) + caplog.text
     assert not [path for path in space.latest.rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()]
+
+
+@pytest.mark.parametrize(
+    "page", ["{}\n1\n", "<html>{}</html>", '{{"error": "{}"}}', "<html>" + "x" * 95 + " {}</html>"]
+)
+def test_an_echoed_basic_header_reaches_neither_the_message_nor_the_store(space, server, page):
+    space.declare("sources", "feed", location=server.url.replace("//", "//reader:s3cret-password@") + "/a.csv", **CASES)
+    server.answer(lambda request: Answer(page.format(request.headers["Authorization"])))
+    error = str(ingest(space).error)
+    start = server.requests[0].headers["Authorization"].removeprefix("Basic ")[:8]
+    assert "[hidden]" in error
+    assert start not in error + str(ledger(space)) + str(read_status(space))
 
 
 def test_a_page_that_changes_daily_builds_up_into_a_series_and_a_forecast(space, server):

@@ -1,11 +1,11 @@
-"""A source's address and its secrets: which host may receive them, and keeping them out of messages."""
+"""A source's address and its credentials: which host may receive them, and what of the address may be shown."""
 
 import base64
 import os
 import re
 from pathlib import Path, PurePosixPath
 from typing import Final
-from urllib.parse import parse_qsl, quote, unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import httpx
 
@@ -14,10 +14,6 @@ from epitide.errors import InputError
 
 _SCHEME: Final = re.compile(r"([a-z][a-z0-9+.-]*)://", re.IGNORECASE)
 _DHIS2_ANALYTICS: Final = re.compile(r"https?://[^?#]+/api/(\d+/)?analytics(\.json)?\?(.*&)?dimension=")
-
-_SECRET_PARAMETER: Final = re.compile("key|token|secret|pass|sig$|signature|auth", re.IGNORECASE)
-# Hiding a shorter text would garble the numbers and words of a message.
-_SHORTEST_SECRET: Final = 6
 
 
 def is_url(location: str) -> bool:
@@ -84,19 +80,6 @@ def advice_on_refusal(source: FetchSettings) -> str:
     if source.token_env is None or source.mirrors:
         return "it may need a token (see `token_env`)"
     return f"check the token in {source.token_env}" if token_of(source) else f"{source.token_env} is not set"
-
-
-def without_secrets(text: str, source: FetchSettings) -> str:
-    """For messages that quote a server's answer, since an error page can repeat the request."""
-    secrets = [token_of(source), *source.headers.values()]
-    secrets += [secret.rpartition(" ")[2] for secret in secrets]
-    for address in (source.location, *source.mirrors):
-        secrets += [unquote(password) for password in re.findall(r"://[^/:]*:([^/]*)@", address)]
-        secrets += [value for name, value in parse_qsl(address.partition("?")[2]) if _SECRET_PARAMETER.search(name)]
-    for secret in sorted(secrets, key=len, reverse=True):
-        if len(secret) >= _SHORTEST_SECRET:
-            text = re.sub(re.escape(secret), "[hidden]", text, flags=re.IGNORECASE)
-    return text
 
 
 def token_of(source: FetchSettings) -> str:

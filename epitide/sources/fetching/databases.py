@@ -14,8 +14,9 @@ import sqlalchemy
 
 from epitide.config.fetching import FetchSettings
 from epitide.errors import InputError, SourceUnavailableError
-from epitide.sources.fetching.addresses import is_url, safe_location, token_of, without_secrets
+from epitide.sources.fetching.addresses import is_url, safe_location, token_of
 from epitide.sources.fetching.client import check_size
+from epitide.sources.fetching.secrets import without_secrets
 from epitide.sources.formats.table import cell_text, database_engine
 
 _BATCH_ROWS: Final = 50_000
