@@ -14,6 +14,7 @@ import httpx
 
 from epitide.errors import EpitideError
 from epitide.service.children import child_process
+from epitide.sources.fetching.proxies import prepare_environment
 from epitide.storage.files import is_held
 
 START_SECONDS = 300
@@ -58,6 +59,7 @@ def answers(api_url: str, patience: float = 2) -> bool:
 
 def bypassing_proxy(url: str) -> str:
     """A value for `no_proxy` that adds the URL's host."""
+    prepare_environment()
     return ",".join(filter(None, [os.getenv("no_proxy") or os.getenv("NO_PROXY"), httpx.URL(url).host]))
 
 
@@ -100,6 +102,7 @@ def running_server(
 
     Only a `lasting` one has the UI and the scheduler.
     """
+    prepare_environment()
     log, origin = home / "server.log", local_url(listener)
     settings = {
         "PREFECT_HOME": str(home),

@@ -10,6 +10,7 @@ import httpx
 from epitide.config.catalog import title_of
 from epitide.config.operating import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE
 from epitide.fingerprint import digest
+from epitide.sources.fetching.proxies import prepare_environment
 from epitide.storage.database.connection import open_store
 from epitide.storage.files import hold
 from epitide.storage.notifications import Notice, add_notices, mark_sent, unsent_notices
@@ -97,6 +98,7 @@ def send_heartbeat(workspace: Workspace) -> None:
     configured = workspace.config.notifications.heartbeat
     if url := os.environ.get(HEARTBEAT_VARIABLE) or (configured.get_secret_value() if configured else ""):
         try:
+            prepare_environment()
             httpx.get(url, timeout=10, follow_redirects=True).raise_for_status()
         except Exception as error:  # Never fatal, and never quoted: the error's text holds the address.
             cause = error.response.status_code if isinstance(error, httpx.HTTPStatusError) else type(error).__name__

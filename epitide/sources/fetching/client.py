@@ -12,12 +12,14 @@ from time import monotonic, sleep
 from typing import IO, Final
 
 import httpx
+import socksio
 import tenacity
 
 from epitide import __version__
 from epitide.config.fetching import FetchSettings, LimitSettings
 from epitide.errors import InputError, SourceUnavailableError
 from epitide.sources.fetching.addresses import advice_on_refusal, credentials_for, safe_location
+from epitide.sources.fetching.proxies import prepare_environment
 
 MOST_REDIRECTS: Final = 10
 LONGEST_PAUSE_SECONDS: Final = 120
@@ -65,6 +67,7 @@ class Client:
         self._source = source
         self._received = 0
         self._deadline = monotonic() + 60 * source.limits.minutes
+        prepare_environment()
         self._http = httpx.Client(
             headers={"User-Agent": f"epitide/{__version__}"}, timeout=source.limits.silence_seconds
         )
@@ -106,7 +109,14 @@ class Client:
             raise _TransientError(f"{self.shown} was silent for {seconds:g} s (`limits.silence_seconds`)") from None
         except (httpx.UnsupportedProtocol, httpx.InvalidURL):
             raise SourceUnavailableError(f"{self.shown} leads to an address that is not HTTP") from None
+        except socksio.SOCKSError:
+            raise SourceUnavailableError(f"the proxy for {self.shown} does not speak SOCKS 5") from None
         except httpx.HTTPError as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                advice = "if your organisation signs its own, set SSL_CERT_FILE"
+                raise SourceUnavailableError(
+                    f"the certificate of {self.shown} is refused ({error}); {advice}"
+                ) from None
             raise _TransientError(f"the request to {self.shown} failed ({error})") from None
         raise SourceUnavailableError(f"{self.shown} redirects more than {MOST_REDIRECTS} times")
 
