@@ -17,6 +17,10 @@ class LimitSettings(Settings):
     """The most megabytes to download or copy, over all pages."""
     unpacked_mb: float = Field(4000, gt=0)
     """The most megabytes that a gzip or zip file may unpack to."""
+    rows: int = Field(50_000_000, ge=1)
+    """The most rows in a file, before `where`."""
+    series: int = Field(150_000, ge=1)
+    """The most series in a file: one for each signal of each region and stratum."""
     pages: int = Field(2000, ge=1)
     """The most pages to fetch."""
     silence_seconds: float = Field(60, gt=0)

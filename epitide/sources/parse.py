@@ -18,6 +18,7 @@ from epitide.problems import Problem, ProblemKind
 from epitide.sources.cells.dates import are_months, are_weeks, date_after
 from epitide.sources.cells.weeks import doubt_week_system
 from epitide.sources.faults import Faults, Inferred
+from epitide.sources.formats.limits import check_series
 from epitide.sources.formats.opening import open_table
 from epitide.sources.formats.table import Table, is_note
 from epitide.sources.layouts.line_lists import count_rows, describe_delays, listed_dates
@@ -128,6 +129,8 @@ def _parse(source: SourceSettings, path: Path, faults: Faults) -> Parsed:
     if source.signals_from is not None:
         source = with_signals_present(source, source.signals_from, cells, faults)
     keys = row_keys(source, cells, faults)
+    if "region" in keys:  # Before any step that works region by region, or fills in each one's dates.
+        check_series(keys["region"].nunique(), source.limits)
     if source.date_after is not None:
         keys["date"] = pd.Series(date_after(source.date_after, table.text, source), keys.index, dtype=DATE)
     keys = without_stray_dates(keys, source.is_line_list, faults)
@@ -148,7 +151,7 @@ def _parse(source: SourceSettings, path: Path, faults: Faults) -> Parsed:
 
     regions = to_regions(source, cells, keys, across, faults)
     listed = listed_dates(source, unfiltered, keys) if source.is_line_list else keys
-    by_signal, parts = [], None
+    by_signal, parts, series = [], None, 0
     for signal, column in source.signals.items():
         if column.count_rows:
             readings = count_rows(source, keys.loc[select_rows(cells, column.where).index], keys, listed, faults)
@@ -159,6 +162,8 @@ def _parse(source: SourceSettings, path: Path, faults: Faults) -> Parsed:
                 parts = newest_parts(readings)
             readings = with_absent_rows(source, signal, readings, keys, faults)
         by_signal.append(to_observations(source, signal, readings, faults))
+        series += by_signal[-1]["region"].nunique()
+        check_series(series, source.limits)
     observations = pd.concat(by_signal, ignore_index=True) if by_signal else empty(DELIVERED)
     if "slack" in observations:
         observations["slack"] = observations["slack"].fillna(0.0)

@@ -56,7 +56,7 @@ def test_features_with_one_id_are_one_shape_and_a_whole_number_has_no_decimals()
     ("content", "message"),
     [
         (b'{"type": "FeatureCollection", "features": [', "not valid JSON: .* line 1"),
-        (b"[" * 100_000, "nested too deeply"),
+        (b"[" * 100_000, "limit of 200 levels, at line 1, column 201"),
         (b'{"name": "\xe9"}', "not UTF-8"),
         (b'{"rows": []}', "lacks the key 'type'"),
         (b"12", "malformed"),

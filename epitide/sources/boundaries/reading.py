@@ -10,6 +10,7 @@ import numpy as np
 
 from epitide.errors import InputError
 from epitide.panel import Floats
+from epitide.sources.formats.limits import deep_nesting_in
 
 ID: Final = "id"
 _FEWEST_CORNERS: Final = 3
@@ -36,7 +37,8 @@ def read_shapes(content: bytes, name: str) -> dict[str, list[Shape]]:
     try:
         layers = _layers(json.loads(content))
     except RecursionError:
-        raise InputError(f"{name} is nested too deeply to be GeoJSON or TopoJSON.") from None
+        fault = deep_nesting_in(content.decode(errors="replace")) or "is nested too deeply."
+        raise InputError(f"{name} {fault} Boundaries must be GeoJSON or TopoJSON.") from None
     except json.JSONDecodeError as error:
         raise InputError(f"{name} is not valid JSON: {error}. Boundaries must be GeoJSON or TopoJSON.") from None
     except UnicodeDecodeError:

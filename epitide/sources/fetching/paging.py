@@ -16,6 +16,7 @@ import httpx
 from epitide.config.fetching import FetchSettings, PagingSettings
 from epitide.errors import InputError
 from epitide.sources.fetching.client import Client
+from epitide.sources.formats.limits import deep_nesting_in, long_cell_in
 
 _LIKE_A_NEXT_LINK: Final = re.compile(rb'"([\w@.]*next[\w]*)"\s*:\s*"(?:http|/|\?)', re.IGNORECASE)
 
@@ -130,7 +131,9 @@ def _get(client: Client, url: httpx.URL) -> _Page:
 def _document(page: _Page) -> Any:
     try:
         return json.loads(page.body)
-    except (ValueError, RecursionError):
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, RecursionError) and (fault := deep_nesting_in(page.body.decode(errors="replace"))):
+            raise _BadPageError(fault) from None
         raise _BadPageError("is not complete JSON: it may be an error page, or cut short. Try again later.") from None
 
 
@@ -160,7 +163,9 @@ def _count_csv_records(page: _Page, first: _Page) -> int:
     if not header or header.startswith(b"<") or page.body.partition(b"\n")[0].strip() != header:
         raise _BadPageError("does not start with the feed's columns: it may be an error page. Try again later.")
     separator = max(",;\t|", key=header.decode("latin-1").count)
+    text = page.body.decode("latin-1")
     try:
-        return sum(map(bool, csv.reader(io.StringIO(page.body.decode("latin-1"), newline=""), delimiter=separator))) - 1
+        return sum(map(bool, csv.reader(io.StringIO(text, newline=""), delimiter=separator))) - 1
     except csv.Error:
-        raise _BadPageError("is not valid CSV. Try again later.") from None
+        fault = long_cell_in(io.StringIO(text, newline=""), separator)
+        raise _BadPageError(f"is not valid CSV. {fault or 'Try again later.'}") from None

@@ -3,7 +3,8 @@
 import csv
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Final
@@ -16,6 +17,7 @@ import pyarrow.csv
 from epitide.errors import BadDeliveryError
 from epitide.problems import ProblemKind
 from epitide.sources.faults import Faults
+from epitide.sources.formats.limits import long_cell_in
 from epitide.sources.formats.table import ROWS_SEARCHED, Table, Wanted, is_note, is_total, text_of
 
 _SEPARATORS: Final = ",;\t|"
@@ -26,8 +28,9 @@ class DelimitedTable(Table):
     def __init__(self, path: Path, wanted: Wanted, separator: str | None, scratch: Path, faults: Faults) -> None:
         with path.open(encoding="utf-8", newline="") as file:
             lines = list(islice(file, ROWS_SEARCHED))
-        self.separator = separator or max(_SEPARATORS, key=lambda mark: _fit(_split(lines, mark), wanted))
-        rows = _split(lines, self.separator)
+        with _naming_a_long_cell(path, separator or max(_SEPARATORS, key="".join(lines[:1]).count)):
+            self.separator = separator or max(_SEPARATORS, key=lambda mark: _fit(_split(lines, mark), wanted))
+            rows = _split(lines, self.separator)
         header = wanted.header_among(rows)
         super().__init__(rows[header], wanted)
         self.text = text_of(rows[:header])
@@ -36,9 +39,19 @@ class DelimitedTable(Table):
         self._faults = faults
         self._ends_mid_line = _check_ending(path, self.separator)
         spaced = any(f'{self.separator} "' in line for line in lines)
-        self._path = _without_spaces_before_quotes(path, self.separator, scratch) if spaced else path
+        with _naming_a_long_cell(path, self.separator):
+            self._path = _without_spaces_before_quotes(path, self.separator, scratch) if spaced else path
+
+    def count_rows(self) -> int:
+        with self._path.open("rb") as file:
+            line_ends = sum(chunk.count(b"\n") or chunk.count(b"\r") for chunk in iter(lambda: file.read(1 << 20), b""))
+        return line_ends + self._ends_mid_line - self._header_row
 
     def read(self, columns: Sequence[str]) -> tuple[list[pa.ChunkedArray], pd.Index]:
+        with _naming_a_long_cell(self._path, self.separator):
+            return self._read(columns)
+
+    def _read(self, columns: Sequence[str]) -> tuple[list[pa.ChunkedArray], pd.Index]:
         names = [str(position) for position in self.positions(columns)]
         ragged: dict[int, str] = {}
 
@@ -88,6 +101,17 @@ class DelimitedTable(Table):
             pd.DataFrame({"text": broken}),
             lambda row: f"Row {row.Index} was left out: it does not have {self._width} cells ('{row.text[:60]}').",
         )
+
+
+@contextmanager
+def _naming_a_long_cell(path: Path, separator: str) -> Iterator[None]:
+    try:
+        yield
+    except (csv.Error, pa.ArrowInvalid):
+        with path.open(encoding="utf-8", newline="") as file:
+            if fault := long_cell_in(file, separator):
+                raise BadDeliveryError(fault) from None
+        raise
 
 
 def _split(lines: Sequence[str], separator: str) -> list[list[str]]:

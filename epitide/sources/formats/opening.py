@@ -15,6 +15,7 @@ from epitide.config.sources import FileSettings
 from epitide.errors import BadDeliveryError
 from epitide.sources.faults import Faults
 from epitide.sources.formats.delimited import DelimitedTable
+from epitide.sources.formats.limits import check_rows, deep_nesting_in
 from epitide.sources.formats.structured import ParquetTable, open_json, open_page, open_sheet
 from epitide.sources.formats.table import Table, Wanted, database_engine
 from epitide.sources.formats.unpacking import Unpacker, as_utf8
@@ -31,24 +32,37 @@ def open_table(path: Path, settings: FileSettings, columns: Sequence[str], fault
         raise BadDeliveryError("The file is a database. Say what to read from it with `query` (--query).")
     wanted = Wanted(columns, settings.other_names)
     with tempfile.TemporaryDirectory(prefix="epitide-") as folder:
-        scratch = Path(folder)
+        scratch, files = Path(folder), []
         try:
             files = [
                 (name, file if _is_binary(file) else as_utf8(file, settings.encoding, scratch, faults))
                 for name, file in Unpacker(settings, scratch).unpack(path)
             ]
-            if all(_JSON.match(_head(file)) for _, file in files):
-                yield open_json([file for _, file in files], wanted, settings, faults)
-                return
-            parts = []
+            table = _open_all(files, settings, wanted, scratch, faults)
+            check_rows(table.count_rows(), settings.limits)
+            yield table
+        except RecursionError:
             for name, file in files:
-                with _naming(name if len(files) > 1 else ""):
-                    parts.append((name, _open_one(file, settings, wanted, scratch, faults)))
-            yield parts[0][1] if len(parts) == 1 else _StackedTable(parts, wanted)
+                if _JSON.match(_head(file)) and (fault := deep_nesting_in(file.read_text(encoding="utf-8"))):
+                    with _naming(name if len(files) > 1 else ""):
+                        raise BadDeliveryError(f"The JSON {fault}") from None
+            raise
         except (pa.ArrowException, csv.Error, UnicodeError) as error:
             raise BadDeliveryError(
                 f"The file cannot be read ({str(error)[:200]}). Check that it is complete."
             ) from None
+
+
+def _open_all(
+    files: Sequence[tuple[str, Path]], settings: FileSettings, wanted: Wanted, scratch: Path, faults: Faults
+) -> Table:
+    if all(_JSON.match(_head(file)) for _, file in files):
+        return open_json([file for _, file in files], wanted, settings, faults)
+    parts = []
+    for name, file in files:
+        with _naming(name if len(files) > 1 else ""):
+            parts.append((name, _open_one(file, settings, wanted, scratch, faults)))
+    return parts[0][1] if len(parts) == 1 else _StackedTable(parts, wanted)
 
 
 def _open_one(path: Path, settings: FileSettings, wanted: Wanted, scratch: Path, faults: Faults) -> Table:
@@ -90,6 +104,9 @@ class _StackedTable(Table):
         super().__init__(max((part.columns for _, part in parts), key=wanted.count_in), wanted)
         self.separator = parts[0][1].separator
         self._parts = parts
+
+    def count_rows(self) -> int:
+        return sum(part.count_rows() for _, part in self._parts)
 
     def read(self, columns: Sequence[str]) -> tuple[list[pa.ChunkedArray], pd.Index]:
         chunks: list[list[pa.Array]] = [[] for _ in columns]

@@ -129,6 +129,9 @@ class JsonTable(Table):
         self._names = list(dict.fromkeys(name for record in self._records for name in record))
         super().__init__(self._names, wanted)
 
+    def count_rows(self) -> int:
+        return len(self._records)
+
     def read(self, columns: Sequence[str]) -> tuple[list[pa.ChunkedArray], pd.Index]:
         names = [self._names[position] for position in self.positions(columns)]
         arrays = [text_array([cell_text(record.get(name)) for record in self._records]) for name in names]
@@ -202,6 +205,9 @@ class ParquetTable(Table):
             ) from None
         super().__init__(self._names, wanted)
         self._path = path
+
+    def count_rows(self) -> int:
+        return int(pyarrow.parquet.read_metadata(self._path).num_rows)
 
     def read(self, columns: Sequence[str]) -> tuple[list[pa.ChunkedArray], pd.Index]:
         names = [self._names[position] for position in self.positions(columns)]

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from epitide.errors import BadDeliveryError, suggest
+from epitide.sources.formats.limits import CELL_CHARACTERS, TOO_LONG
 
 ROWS_SEARCHED: Final = 60
 _INVISIBLE: Final = re.compile("[\x00\u200b\u200e\u200f\ufeff]")
@@ -111,6 +112,10 @@ class Table(ABC):
     def read(self, columns: Sequence[str]) -> tuple[list[pa.ChunkedArray], pd.Index]:
         """Return the columns as text, and the number that a person looking at the file would give each row."""
 
+    @abstractmethod
+    def count_rows(self) -> int:
+        """Quickly, so notes and empty lines may count too."""
+
     def has(self, column: str) -> bool:
         return bool(self._headings.find(column))
 
@@ -147,6 +152,7 @@ class Table(ABC):
         cells = {}
         for column in columns:
             texts = arrays.pop(0).fill_null("")
+            _check_lengths(texts, column, rows)
             if column in labels:
                 cells[column] = _categorical(texts)
             else:
@@ -163,6 +169,9 @@ class GridTable(Table):
         self.text = text_of(rows[:header])
         self._rows = rows[header + 1 :]
         self._first_row = header + 2
+
+    def count_rows(self) -> int:
+        return len(self._rows)
 
     def read(self, columns: Sequence[str]) -> tuple[list[pa.ChunkedArray], pd.Index]:
         texts = [[row[at] if at < len(row) else "" for row in self._rows] for at in self.positions(columns)]
@@ -189,6 +198,13 @@ def cell_text(value: object) -> str:
         return str(int(value))
     # Exactly three decimals could pass for a group of thousands.
     return f"{value}0" if str(value)[-4:-3] == "." and "e" not in str(value) else str(value)
+
+
+def _check_lengths(texts: pa.ChunkedArray, column: str, rows: pd.Index) -> None:
+    if (pc.max(pc.binary_length(texts)).as_py() or 0) <= CELL_CHARACTERS:  # Bytes are much quicker to count.
+        return
+    if (position := pc.index(pc.greater(pc.utf8_length(texts), CELL_CHARACTERS), True).as_py()) >= 0:
+        raise BadDeliveryError(f"Row {rows[position]} has a cell in '{column}' {TOO_LONG}. Shorten it.")
 
 
 def _categorical(texts: pa.ChunkedArray) -> pd.Categorical:
