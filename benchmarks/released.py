@@ -19,7 +19,8 @@ REPOSITORY = Path(__file__).parents[1]
 def exported(commit: str, folder: Path) -> Path:
     if not folder.exists():
         archive = subprocess.run(["git", "archive", commit, "epitide"], cwd=REPOSITORY, check=True, capture_output=True)
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
     return folder
 
 
