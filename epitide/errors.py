@@ -28,6 +28,10 @@ class SourceUnavailableError(EpitideError):
     """A source that could not be fetched."""
 
 
+class FullDiskError(EpitideError):
+    """A disk, or the user's quota on it, has no room left."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a sentence offering the closest choice, or listing the choices when none is close."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -7,6 +7,7 @@ from typing import Annotated, Any, cast
 import typer
 
 from epitide.cli.options import OriginOption, WorkspaceOption, open_workspace
+from epitide.cli.running import open_unattended
 from epitide.cli.terminal import messages, progress_bars, results
 from epitide.studies.options import STUDIES, StudyOptions, check_name
 from epitide.workspace import TUNING_FOLDER, TUNING_STORAGE_VARIABLE, Workspace
@@ -52,7 +53,7 @@ def tune(
     ] = None,
 ) -> None:
     """Search for better model settings, and accept them if they win on later data. Run it again to resume."""
-    space = open_workspace(workspace)
+    space = open_unattended(workspace)
     if storage:
         os.environ[TUNING_STORAGE_VARIABLE] = storage
     from epitide.operations.tuning import run

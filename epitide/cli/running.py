@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -32,9 +32,13 @@ def run(
     """Run the daily job: ingest, detect waves, retrain when due, forecast, score and publish."""
     from epitide.operations.health.repeats import RunRequest
     from epitide.pipeline.origins import late_sources
+    from epitide.storage.files import check_workspace_room
+    from epitide.storage.runs import daily_flow
 
-    polled = _poll(workspace) if wait else []
-    space = open_workspace(workspace)
+    space, flow = open_unattended(workspace), daily_flow(is_routine=not (origin or regions))
+    with _telling_of_a_failed_start(space, flow):
+        check_workspace_room(space)
+    polled = _poll(space) if wait else []
     request = RunRequest(space, origin, regions or (), models or ())
     if request.settle_if_repeat():
         for reason in late_sources(space):
@@ -43,7 +47,7 @@ def run(
         results.print(str(space.latest / "index.html"))
         return
     with ExitStack() as stack:
-        with _telling_of_a_failed_start(space):
+        with _telling_of_a_failed_start(space, flow):
             root = stack.enter_context(_connected(workspace, origin, models))
         from epitide.flows.daily import daily
 
@@ -156,10 +160,11 @@ def _run_stage(name: str, workspace: Path, **parameters: Any) -> Any:
 def _connected(root: Path, day: dt.date | None = None, models: Sequence[str] | None = None) -> Iterator[str]:
     """`day` and `models` are checked first, so that a mistake in them does not wait for a server."""
     from epitide.pipeline.origins import day_or_today
+    from epitide.storage.files import naming_a_full_disk
 
-    workspace = open_workspace(root)
+    workspace = open_unattended(root)
     day_or_today(workspace, day)
-    with progress_bars():
+    with naming_a_full_disk(workspace.root), progress_bars():
         from epitide.service.connection import prefect_server
 
         with prefect_server(workspace, meanwhile=lambda: load_models(workspace, models)):
@@ -167,7 +172,7 @@ def _connected(root: Path, day: dt.date | None = None, models: Sequence[str] | N
 
 
 @contextmanager
-def _telling_of_a_failed_start(workspace: Workspace) -> Iterator[None]:
+def _telling_of_a_failed_start(workspace: Workspace, flow: str) -> Iterator[None]:
     """A flow tells of its own failure. Without a Prefect server there is no flow, and under cron nobody is watching."""
     try:
         yield
@@ -176,18 +181,33 @@ def _telling_of_a_failed_start(workspace: Workspace) -> Iterator[None]:
     except (EpitideError, OSError) as error:
         from epitide.operations.notifications.notices import failure_notice
         from epitide.operations.notifications.sending import raise_notices, send_pending
+        from epitide.storage.files import run_in_progress
+        from epitide.storage.runs import recorded_run
 
         raise_notices(workspace, [failure_notice(workspace, "daily", error)])
         send_pending(workspace)
+        with suppress(Exception):  # On a full disk even this can fail.
+            if not run_in_progress(workspace):
+                with recorded_run(workspace, flow):
+                    raise
         raise
 
 
-def _poll(root: Path) -> list[IngestOutcome]:
+def _poll(workspace: Workspace) -> list[IngestOutcome]:
     """Before any server starts, because other commands would have to wait for it to stop."""
     from epitide.operations.health.waiting import poll_sources
 
-    workspace = open_workspace(root)
     return poll_sources(workspace, 60 * workspace.config.late_data.wait_minutes)
+
+
+def open_unattended(root: Path) -> Workspace:
+    """For the commands that a scheduler starts, where nobody would see that the config is broken."""
+    from epitide.operations.notifications.broken_config import check_config
+    from epitide.workspace import Workspace
+
+    workspace = Workspace(root)
+    check_config(workspace)
+    return workspace
 
 
 def load_models(workspace: Workspace, models: Sequence[str] | None = None) -> None:

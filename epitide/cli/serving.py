@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from epitide.cli.options import WorkspaceOption, open_workspace
-from epitide.cli.running import load_models
+from epitide.cli.running import load_models, open_unattended
 from epitide.cli.terminal import messages, results
 
 
@@ -23,7 +23,7 @@ def serve(
     """Run the schedules, with Prefect's UI and the published site, until stopped."""
     from epitide.service import serving
 
-    space = open_workspace(workspace)
+    space = open_unattended(workspace)
     load_models(space)  # A mistake in their settings must show now, not tomorrow morning.
 
     def announce(ui_url: str, site_url: str) -> None:

@@ -17,11 +17,12 @@ from prefect.runtime import flow_run
 from prefect.states import Crashed
 
 from epitide.errors import EpitideError
+from epitide.operations.notifications.broken_config import check_config
 from epitide.operations.notifications.notices import crash_notice, failure_notice
 from epitide.operations.notifications.sending import raise_notices, send_pending
 from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.jobs import Job, Request
-from epitide.storage.files import dead_runs, marked_live
+from epitide.storage.files import dead_runs, marked_live, naming_a_full_disk
 from epitide.storage.runs import recorded_run
 from epitide.tasks.artifacts import showing, showing_progress
 from epitide.tasks.steps import as_task
@@ -51,9 +52,9 @@ def run_name() -> str:
 def watching(path: str | None, flow: str) -> Iterator[Workspace]:
     """Open the workspace, show the run's progress, notice its failure or death, and send the notifications owed."""
     workspace = Workspace(path or default_root())
-    _ = workspace.config  # A folder that is no workspace must be refused before anything is written to it.
+    check_config(workspace)  # A folder that is no workspace must be refused before anything is written to it.
     try:
-        with marked_live(workspace, flow, str(flow_run.id)), showing_progress():
+        with naming_a_full_disk(workspace.root), marked_live(workspace, flow, str(flow_run.id)), showing_progress():
             with showing("crash of an earlier run"):
                 settle_crashes(workspace)
             yield workspace

@@ -16,6 +16,7 @@ from epitide import progress
 from epitide.config.operating import SITE_VARIABLE
 from epitide.errors import EpitideError
 from epitide.service.server import HISTORY_LOCK, Address, already_serving, answers, bypassing_proxy, running_server
+from epitide.sources.fetching.proxies import prepare_environment
 from epitide.storage.files import RUN_WAIT_SECONDS
 from epitide.workspace import Workspace
 
@@ -40,6 +41,7 @@ def prefect_server(workspace: Workspace, meanwhile: Callable[[], object] = lambd
     `meanwhile` is called while a server starts. Prefect's temporary server is no substitute for the workspace's own:
     it loses the history of tasks when it stops.
     """
+    prepare_environment()
     for name, value in _CLIENT_SETTINGS.items():
         os.environ.setdefault(name, value)
     if url := _configured_url():

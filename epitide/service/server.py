@@ -15,7 +15,7 @@ import httpx
 from epitide.errors import EpitideError
 from epitide.service.children import child_process
 from epitide.sources.fetching.proxies import prepare_environment
-from epitide.storage.files import is_held
+from epitide.storage.files import check_room, is_held
 
 START_SECONDS = 300
 STOP_SECONDS = 20
@@ -45,6 +45,7 @@ class Server:
         deadline = time.monotonic() + START_SECONDS
         while not answers(self.address.api_url):
             if self.process.poll() is not None or time.monotonic() > deadline:
+                check_room(self.log.parent)
                 raise EpitideError(f"Prefect's server did not start. Its log is {self.log}.")
             time.sleep(0.05)
 

@@ -21,7 +21,7 @@ from epitide.errors import EpitideError, InputError
 from epitide.service import server
 from epitide.service.children import child_process
 from epitide.service.guards import behind_password, is_loopback, only_from_this_machine
-from epitide.storage.files import RUN_WAIT_SECONDS, hold
+from epitide.storage.files import RUN_WAIT_SECONDS, check_workspace_room, hold
 from epitide.workspace import WORKSPACE_VARIABLE, Workspace
 
 RUNNER_STOP_SECONDS = 45
@@ -66,11 +66,13 @@ def serve(workspace: Workspace, host: str, port: int, site_port: int, on_ready: 
         with os.fdopen(ready, "rb") as pipe:
             prefect.wait_until_ready()
             if not pipe.read():
+                check_workspace_room(workspace)
                 raise EpitideError("The deployments could not be registered. The cause is printed above.")
         stack.enter_context(server.advertising(home, address))
         on_ready(ui_url, site_url)
         while prefect.process.poll() is None and runner.poll() is None:
             time.sleep(0.5)
+        check_workspace_room(workspace)
         if runner.returncode is None:
             raise EpitideError(f"Prefect's server has stopped. Its log is {prefect.log}.")
         raise EpitideError("The process that starts the runs has stopped. Start `epitide serve` again.")

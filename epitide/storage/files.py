@@ -14,7 +14,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from epitide.errors import EpitideError
+from epitide.errors import EpitideError, FullDiskError
 from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)
@@ -24,6 +24,10 @@ _RUNNING = "running"
 _PARTIAL = ".partial-"
 # Sharing smaller files would save next to nothing.
 _SHARED_FROM_BYTES = 256_000
+_FULL_DISK = errno.ENOSPC, errno.EDQUOT
+_FULL_DISK_WORDS = *map(os.strerror, _FULL_DISK), "database or disk is full"
+# Less than the smallest run writes, with Prefect's history.
+_LEAST_ROOM_BYTES = 5_000_000
 
 
 def _lock(path: Path) -> FileLock:
@@ -125,7 +129,7 @@ def naming_unwritable(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if error.errno in _FULL_DISK:
             raise
         place = f"{folder}, which leads to {folder.readlink()}," if folder.is_symlink() else folder
         reason = "it is not a folder, or is not mounted" if isinstance(error, FileExistsError) else error.strerror
@@ -156,17 +160,43 @@ def keeping_files(workspace: Workspace) -> AbstractContextManager[None]:
 
 @contextmanager
 def naming_a_full_disk(path: Path) -> Iterator[None]:
-    """Each library has its own exception for a full disk, but all of them quote the system's words."""
+    """Each library has its own exception for a full disk. Most quote the system's words, but Prefect's do not."""
     try:
         yield
     except EpitideError:
         raise
     except Exception as error:
-        if not any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT)):
+        if not any(words in str(error) for words in _FULL_DISK_WORDS) and _has_room(path):
             raise
-        raise EpitideError(
-            f"The disk that holds {path} is full. Nothing that was stored is lost: free some space, and try again."
-        ) from error
+        raise _full_disk(path) from error
+
+
+def check_room(*folders: Path) -> None:
+    """Each file system is tried once."""
+    by_device = {folder.stat().st_dev: folder for folder in reversed(folders) if folder.is_dir()}
+    for folder in by_device.values():
+        if not _has_room(folder):
+            raise _full_disk(folder)
+
+
+def check_workspace_room(workspace: Workspace) -> None:
+    check_room(workspace.root, workspace.private, workspace.prefect_home, workspace.published)
+
+
+def _full_disk(path: Path) -> FullDiskError:
+    return FullDiskError(
+        f"The disk that holds {path} is full. Nothing that was stored is lost: free some space, and try again."
+    )
+
+
+def _has_room(folder: Path) -> bool:
+    """By writing, since the free space that the system reports knows nothing of quotas."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(_LEAST_ROOM_BYTES))
+    except OSError as error:
+        return error.errno not in _FULL_DISK
+    return True
 
 
 def flush(path: Path) -> None:

@@ -1,14 +1,15 @@
 """A workspace's health, read without loading any heavy library."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from epitide.config.catalog import load_catalog
 from epitide.config.cron import last_firing
+from epitide.errors import EpitideError, FullDiskError
 from epitide.pipeline.origins import OLD_AFTER_DAYS
-from epitide.storage.database.connection import open_store, utc_now
-from epitide.storage.files import run_in_progress
+from epitide.storage.database.connection import StoreError, open_store, utc_now
+from epitide.storage.files import check_workspace_room, run_in_progress
 from epitide.storage.observations.reading import newest_dates
 from epitide.storage.problems import read_problems
 from epitide.storage.publications import read_manifest
@@ -29,6 +30,19 @@ class Status:
 
 
 def read_status(workspace: Workspace) -> Status:
+    """A full disk is looked for here, since a run that met it may not have been able to record that."""
+    try:
+        check_workspace_room(workspace)
+    except FullDiskError as full:
+        try:
+            status = _stored_status(workspace)
+        except (EpitideError, OSError, StoreError):
+            status = Status([], [], None, [], [])
+        return replace(status, faults=[str(full), *status.faults])
+    return _stored_status(workspace)
+
+
+def _stored_status(workspace: Workspace) -> Status:
     catalog, today = load_catalog(workspace.config), workspace.today()
     required = [name for name, source in catalog.sources.items() if not source.optional]
     with open_store(workspace) as db:

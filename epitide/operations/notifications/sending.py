@@ -25,8 +25,15 @@ WAIT_SECONDS = 120
 
 def addresses(workspace: Workspace) -> dict[str, str]:
     """The URLs, by the digest that stands for each in the ledger."""
-    configured = [url.get_secret_value() for url in workspace.config.notifications.urls]
-    return {digest(url): url for url in [*configured, *os.environ.get(NOTIFY_VARIABLE, "").split()]}
+    return {digest(url): url for url in [*configured_urls(workspace), *environment_urls()]}
+
+
+def configured_urls(workspace: Workspace) -> list[str]:
+    return [url.get_secret_value() for url in workspace.config.notifications.urls]
+
+
+def environment_urls() -> list[str]:
+    return os.environ.get(NOTIFY_VARIABLE, "").split()
 
 
 def raise_notices(workspace: Workspace, notices: Sequence[Notice]) -> None:
@@ -40,7 +47,7 @@ def raise_notices(workspace: Workspace, notices: Sequence[Notice]) -> None:
         logger.warning("The notifications could not be recorded, and may be sent again: %s", error)
         for number, url in enumerate(urls.values(), start=1):
             for message in _messages(notices):
-                _send(workspace, number, url, message)
+                send_message(title_of(workspace.config), number, url, message)
 
 
 def send_pending(workspace: Workspace) -> int:
@@ -54,7 +61,7 @@ def send_pending(workspace: Workspace) -> int:
                 with open_store(workspace) as db:
                     owed = unsent_notices(db, address, workspace.today())
                 for message in _messages(owed):
-                    if not _send(workspace, number, url, message):
+                    if not send_message(title_of(workspace.config), number, url, message):
                         break
                     sent += 1
                     with open_store(workspace) as db:
@@ -68,7 +75,7 @@ def _messages(notices: Sequence[Notice]) -> list[list[Notice]]:
     return [list(group) for _, group in groupby(notices, key=lambda notice: notice.subject)]
 
 
-def _send(workspace: Workspace, number: int, url: str, notices: Sequence[Notice]) -> bool:
+def send_message(workspace_title: str, number: int, url: str, notices: Sequence[Notice]) -> bool:
     import apprise
 
     logging.getLogger("apprise").disabled = True  # Its messages quote addresses.
@@ -77,7 +84,7 @@ def _send(workspace: Workspace, number: int, url: str, notices: Sequence[Notice]
         lines.append(f"And {len(notices) - LINES_SHOWN:,} more.")
     if notices[-1].footer:
         lines.append(notices[-1].footer)
-    title = f"{title_of(workspace.config)}: {notices[0].subject}"
+    title = f"{workspace_title}: {notices[0].subject}"
     # Without the masks, a message would load its icon from Apprise's site.
     sender = apprise.Apprise(asset=apprise.AppriseAsset(app_id="Epitide", image_url_mask="", image_url_logo=""))
     try:
