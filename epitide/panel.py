@@ -30,7 +30,16 @@ def week_end_of(dates: Dates, last_weekday: int) -> Dates:
 
 def last_observed(values: Floats) -> Ints:
     """The position of each row's last value that is not NaN, or -1."""
-    return np.asarray(np.where(np.isnan(values), -1, np.arange(values.shape[-1])).max(axis=-1, initial=-1))
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], -1)
+    known = ~np.isnan(values[..., ::-1])
+    return np.where(known.any(axis=-1), values.shape[-1] - 1 - known.argmax(axis=-1), -1)
+
+
+def row_products(rows: Floats, weights: Floats) -> Floats:
+    """`rows @ weights`, one row at a time. A product of matrices rounds a row by how many others there are."""
+    rows = np.ascontiguousarray(rows)[..., None, :]
+    return np.asarray((rows @ weights)[..., 0] if weights.ndim == 1 else (rows @ weights[..., None, :, :])[..., 0, :])
 
 
 def known_median(windows: Floats) -> Floats:
@@ -52,6 +61,7 @@ class Signal:
     is 0 where a value is complete, and None when all are. `disease` is None where the settings of the trend apply.
     `incomplete` is [region]: the series whose newest counts are left out as probably incomplete, or None if none is.
     `ceiling` is [region]: the most that a period holds in a series that is suppressed, and infinite in any other.
+    `scale` is [region]: where some rows were taken from a signal, what models divide them by, as found in all of it.
     """
 
     kind: Kind
@@ -64,6 +74,7 @@ class Signal:
     disease: Disease | None = None
     incomplete: Flags | None = None
     ceiling: Floats | None = None
+    scale: Floats | None = None
 
     def take(self, rows: Rows) -> Self:
         return replace(self, **{name: one[rows] for name, one in vars(self).items() if isinstance(one, np.ndarray)})

@@ -4,28 +4,28 @@ import datetime as dt
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from epitide import __version__, tables
 from epitide.config.schema import Config, ForecastSettings, TrainingSettings
 from epitide.fingerprint import fingerprint
-from epitide.models.contract import Context, Failure, FittedModel, Forecaster, Targets
+from epitide.models.contract import Context, FittedModel, Forecaster, Quantiles, Targets
+from epitide.models.ensemble.combination import Combination
 from epitide.models.ensemble.combiner import Ensemble
 from epitide.models.ensemble.correlations import Correlations, learn_correlations
-from epitide.models.ensemble.effects import covariate_effects
-from epitide.models.ensemble.reconciliation import reconcile
+from epitide.models.ensemble.effects import covariate_effects, explained_by
+from epitide.models.ensemble.families import families_of
 from epitide.models.execution import prediction
 from epitide.models.execution.fitting import Fit, Fitter, Schedule
-from epitide.models.execution.plausibility import made_plausible
+from epitide.models.execution.partitions import forecast_by_partition
 from epitide.models.execution.workers import Workers
 from epitide.models.registry import load_ensemble, load_members
 from epitide.panel import Panel
 from epitide.problems import Problem, ProblemKind
-from epitide.vocabulary import BASELINE, ENSEMBLE
+from epitide.vocabulary import ENSEMBLE
 
 logger = logging.getLogger(__name__)
 
@@ -59,6 +59,7 @@ class Forecasts:
     """`table`, `weights` and the covariates' `effects` are as in `tables`. `fits` also holds what the ensemble learned.
 
     `correlations` are by calendar and signal. With the table, they give the sample paths.
+    `predictions` has every member's only after a run that `keeps_predictions`.
     """
 
     table: pd.DataFrame
@@ -85,12 +86,12 @@ class ForecastStep:
         record = tables.empty({**tables.FORECASTS, "observed": "float64"}) if track_record is None else track_record
         # The ensemble is calibrated on its members' past forecasts, among which a former member has no place.
         record = record[record["model"].isin([ENSEMBLE, *(member.name for member in setup.members)])]
-        mapper, settings = Workers.of(setup.training), setup.forecast
+        self._workers, settings = Workers.of(setup.training), setup.forecast
         self._contexts = {
             panel.calendar: Context(
                 targets=Targets.of(panel, settings),
                 seed=settings.seed,
-                map=mapper,
+                map=self._workers,
                 track_record=record.reset_index(drop=True),
                 limit_seconds=setup.training.model_limit_seconds,
                 reconcile=settings.reconcile,
@@ -117,7 +118,13 @@ class ForecastStep:
         fitter = Fitter(panel, self._contexts[panel.calendar], self._waves, self.setup.training, self.setup.schedule)
         return fitter.bring_forward(member, earlier, self.key_of(member, panel))
 
-    def run(self, earlier: Fits, predicted: Predictions | None = None, explains: bool = False) -> Forecasts:
+    def run(
+        self,
+        earlier: Fits,
+        predicted: Predictions | None = None,
+        explains: bool = False,
+        keeps_predictions: bool = False,
+    ) -> Forecasts:
         """Bring the members to the origin, predict, and combine. A member that is in `predicted` has done its part.
 
         Every series gets the ensemble's forecast or a `no_forecast` problem, whichever models fail. The ensemble learns
@@ -126,24 +133,15 @@ class ForecastStep:
         made = Forecasts(tables.empty(tables.FORECASTS), tables.empty(tables.WEIGHTS), [], {}, dict(predicted or {}))
         rows, effects, weights = [made.table], [made.effects], list[tuple[object, ...]]()
         for panel in (panel for panel in self.panels if panel.forecast_signals):
-            outcomes, key = self._predict(panel, earlier, made), (ENSEMBLE, panel.calendar)
-            targets = self._with_ended(panel).targets
-            if ensemble := self.setup.ensemble:
-                made.fits[key] = self._learn(ensemble, panel, earlier.get(key))
-                learned = made.fits[key].model or FittedModel()
-                correlations = learn_correlations(self._contexts[panel.calendar].track_record, panel)
-                made.correlations[panel.calendar] = correlations
-                for signal, by_model in outcomes.items():
-                    weights += self._weights(ensemble, learned, by_model, signal, panel)
-                    combine = partial(
-                        self._combine, ensemble, learned, correlations[signal], signal=signal, panel=panel
-                    )
+            members, targets = self._plan(panel, earlier, made, keeps_predictions), self._with_ended(panel).targets
+            combinations = self._combinations(panel, targets, earlier, made, explains)
+            for signal, outcomes in forecast_by_partition(panel, targets, members, combinations, self._workers):
+                if combination := combinations.get(signal):
+                    weights += self._weights(combination, outcomes, panel)
                     if explains:
-                        effects += covariate_effects(combine, by_model, self.setup.members, signal, panel, targets)
-                    by_model[ENSEMBLE] = combine(by_model)
-            for signal, by_model in outcomes.items():
-                rows += prediction.forecast_rows(prediction.made_by(by_model), signal, panel, targets)
-                made.problems += prediction.problems_of(by_model, signal, panel, targets)
+                        effects += covariate_effects(outcomes, self.setup.members, signal, panel, targets)
+                rows += prediction.forecast_rows(prediction.made_by(outcomes), signal, panel, targets)
+                made.problems += prediction.problems_of(outcomes, signal, panel, targets)
         origin = self.panels[0].origin if self.panels else None
         made.problems[:0] = [_fitting_problem(name, fit, origin) for (name, _), fit in made.fits.items() if fit.fault]
         made.table = pd.concat(rows, ignore_index=True)
@@ -154,30 +152,64 @@ class ForecastStep:
     def _with_ended(self, panel: Panel) -> Context:
         return self._contexts[panel.calendar].with_ended(panel)
 
-    def _predict(
-        self, panel: Panel, earlier: Fits, made: Forecasts
-    ) -> dict[str, dict[str, prediction.Checked | Failure]]:
-        """By signal, then by member, and added to `made`. A member that cannot handle a signal is absent from it."""
-        outcomes: dict[str, dict[str, prediction.Checked | Failure]] = {signal: {} for signal in panel.forecast_signals}
+    def _plan(
+        self, panel: Panel, earlier: Fits, made: Forecasts, keeps_predictions: bool
+    ) -> dict[str, prediction.Planned]:
+        """By signal, then by member. A member that cannot handle a signal is absent from it.
+
+        All members predict the whole panel at once if their predictions are kept, or if one combines the others'.
+        """
+        at_once = keeps_predictions or any(member.capabilities.combines for member in self.setup.members)
+        planned: dict[str, prediction.Planned] = {}
         for member in sorted(self.setup.members, key=lambda member: member.capabilities.combines):
             key, context = (member.name, panel.calendar), self._contexts[panel.calendar]
             if member.capabilities.combines:
-                targets = self._with_ended(panel).targets
-                so_far = {
-                    signal: {
-                        name: prediction.ahead_of(one, targets) for name, one in prediction.made_by(others).items()
-                    }
-                    for signal, others in outcomes.items()
-                }
-                context = replace(context, members=so_far)
+                context = replace(context, members=self._so_far(planned, panel))
             if key not in made.predictions and member.signals(panel):
                 fit = made.fits[key] = self.train(member, panel, earlier.get(key))
-                made.predictions[key] = (
-                    {} if fit.model is None else prediction.predict(member, fit.model, panel, context)
-                )
-            for signal, outcome in made.predictions.get(key, {}).items():
-                outcomes[signal][member.name] = outcome
-        return outcomes
+                if at_once:
+                    made.predictions[key] = prediction.predict(member, fit.model, panel, context) if fit.model else {}
+                elif fit.model:
+                    planned[member.name] = prediction.plan(member, fit.model, panel, context)
+            planned.setdefault(member.name, made.predictions.get(key, {}))
+        return {
+            signal: {name: by_signal[signal] for name, by_signal in planned.items() if signal in by_signal}
+            for signal in panel.forecast_signals
+        }
+
+    def _so_far(self, planned: Mapping[str, prediction.Planned], panel: Panel) -> dict[str, dict[str, Quantiles]]:
+        """`Context.members`, from the outcomes by member and then by signal."""
+        targets = self._with_ended(panel).targets
+        return {
+            signal: {
+                name: prediction.ahead_of(outcome.quantiles, targets)
+                for name, by_signal in planned.items()
+                if isinstance(outcome := by_signal.get(signal), prediction.Checked)
+            }
+            for signal in panel.forecast_signals
+        }
+
+    def _combinations(
+        self, panel: Panel, targets: Targets, earlier: Fits, made: Forecasts, explains: bool
+    ) -> dict[str, Combination]:
+        """By signal. What the ensemble learned is added to `made`."""
+        if not (ensemble := self.setup.ensemble):
+            return {}
+        key, context = (ENSEMBLE, panel.calendar), self._contexts[panel.calendar]
+        fit = made.fits[key] = self._learn(ensemble, panel, earlier.get(key))
+        correlations = made.correlations[panel.calendar] = learn_correlations(context.track_record, panel)
+        return {
+            signal: Combination(
+                ensemble=ensemble,
+                learned=fit.model or FittedModel(),
+                correlations=correlations[signal],
+                signal=signal,
+                targets=targets,
+                covariates=explained_by(panel, signal) if explains else [],
+                reconciles=context.reconcile and bool(families_of(panel, panel.signals[signal])),
+            )
+            for signal in panel.forecast_signals
+        }
 
     def _learn(self, ensemble: Ensemble, panel: Panel, earlier: Fit | None) -> Fit:
         if earlier and earlier.origin == panel.origin:
@@ -189,34 +221,16 @@ class ForecastStep:
             learned, fault = None, f"It is neither weighted nor calibrated. {type(error).__name__}: {error}"
         return Fit(learned, panel.origin, panel.origin, "schedule", "it learns at every origin", fault=fault)
 
-    def _combine(
-        self,
-        ensemble: Ensemble,
-        learned: FittedModel,
-        correlations: Correlations,
-        members: prediction.Outcomes,
-        signal: str,
-        panel: Panel,
-    ) -> prediction.Checked:
-        context = self._with_ended(panel)
-        with np.errstate(invalid="ignore", over="ignore"):  # The check names what is not finite.
-            combined = ensemble.combine(learned, prediction.made_by(members), signal, panel, context.targets)
-            checked = prediction.check(combined, panel, panel.signals[signal], context.targets)
-            if context.reconcile:
-                agreeing = reconcile(checked.quantiles, signal, panel, context.targets, correlations)
-                checked = replace(checked, quantiles=agreeing)
-            baseline = prediction.made_by(members).get(BASELINE)
-            return made_plausible(checked, baseline, panel, panel.signals[signal], context.targets)
-
     def _weights(
-        self, ensemble: Ensemble, learned: FittedModel, members: prediction.Outcomes, signal: str, panel: Panel
+        self, combination: Combination, outcomes: prediction.Outcomes, panel: Panel
     ) -> Iterator[tuple[object, ...]]:
         """Rows of `tables.WEIGHTS`, for the members that forecast at least one series."""
-        present = [
-            name for name, quantiles in prediction.made_by(members).items() if prediction.covered(quantiles).any()
-        ]
-        targets = self._contexts[panel.calendar].targets
-        for member, shares in ensemble.member_weights(learned, signal, present, targets).items():
+        made = prediction.made_by(outcomes)
+        present = [name for name, quantiles in made.items() if name != ENSEMBLE and prediction.covered(quantiles).any()]
+        signal, targets = combination.signal, self._contexts[panel.calendar].targets
+        for member, shares in combination.ensemble.member_weights(
+            combination.learned, signal, present, targets
+        ).items():
             for week, share in enumerate(shares, start=1):
                 yield pd.Timestamp(panel.origin), panel.calendar, signal, member, week, share
 

@@ -1,9 +1,11 @@
 """What a series' own past says: the part of the targets already observed, and how much it tends to change."""
 
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Final
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from epitide.models.contract import Quantiles, Targets
 from epitide.panel import Dates, Floats, Ints, Panel, Signal, known_median, last_observed
@@ -23,6 +25,10 @@ _ASSUMED_CHANGE: Final = 0.01
 # Sums of more weekly changes than this are close enough to normal to grow with the square root of time.
 _SUMMED_WEEKS: Final = 4
 _DRAWS: Final = 1000
+_ORDERS: Final = list(map(np.random.default_rng(0).permutation, [_DRAWS] * _SUMMED_WEEKS))
+_RANKS: Final = np.round(np.abs(2 * LEVELS - 1) * (_DRAWS - 1)).astype(int)
+# So that their draws stay in the processor's cache.
+_WALKS_AT_ONCE: Final = 32
 
 _NOISE_PERIODS: Final = 208
 # The median absolute third difference of independent normal values with a variance of 1.
@@ -34,8 +40,9 @@ _USUAL_CASES_BEHIND_RATE: Final = 100
 
 def recent(values: Floats, length: int) -> Floats:
     """[region, length]: each row's run of values that ends with its own last observation, padded with NaN."""
-    padded = np.pad(values.astype(float), ((0, 0), (length, 0)), constant_values=np.nan)
-    return np.take_along_axis(padded, last_observed(values)[:, None] + 1 + np.arange(length), axis=1)
+    padded = np.full((len(values), length + values.shape[1]), np.nan)
+    padded[:, length:] = values
+    return sliding_window_view(padded, length, axis=1)[np.arange(len(values)), last_observed(values) + 1]
 
 
 def main_values(panel: Panel, signal: Signal) -> Floats:
@@ -54,6 +61,8 @@ def units_of(signal: Signal) -> Floats:
     variance of 1/4, and third differences leave little else of a smooth course. A level in fractions is no count
     of things, and is treated alike.
     """
+    if signal.scale is not None:
+        return signal.scale
     is_measured = signal.kind == "level" and (signal.reported % 1 > 0).sum() > (signal.reported > 0).sum() / 2
     if signal.kind != "rate" and not is_measured:
         return np.ones(len(signal.values))
@@ -68,6 +77,11 @@ def units_of(signal: Signal) -> Floats:
         1 - trust
     )
     return np.where(mean > 0, mean / cases, mean[mean > 0].min() / _USUAL_CASES_BEHIND_RATE if mean.any() else 1)
+
+
+def with_units(panel: Panel) -> Panel:
+    """A panel whose rows keep their units when some are taken from it."""
+    return replace(panel, signals={name: replace(one, scale=units_of(one)) for name, one in panel.signals.items()})
 
 
 def thinned(positions: Ints, most: int) -> Ints:
@@ -127,27 +141,38 @@ def _spread(medians: Floats, dates: Dates, period: Period, panel: Panel, signal:
     if period == "day" and signal.kind == "count":
         weeks_ahead = np.ceil(weeks_ahead)  # A day's count is compared with the same weekday.
     summed = np.ceil(weeks_ahead).clip(max=_SUMMED_WEEKS).astype(int)
-    spread = np.take_along_axis(offsets, summed[..., None] - 1, axis=1) * np.sqrt(weeks_ahead / summed)[..., None]
+    spread = offsets[np.arange(len(offsets))[:, None], summed - 1] * np.sqrt(weeks_ahead / summed)[..., None]
     return np.asarray(np.maximum(medians[..., None] + spread, 0))
 
 
 def _walk_offsets(sizes: Floats) -> Floats:
     """[region, weeks - 1, level]: quantiles of a sum of changes, drawn from [region, change] sizes with either sign."""
     ladder = np.sort(np.column_stack([np.zeros(len(sizes)), sizes]), axis=1)
-    top = np.isfinite(ladder).sum(axis=1, keepdims=True) - 1
+    tops = np.isfinite(ladder).sum(axis=1) - 1
+    offsets = np.empty((len(sizes), _SUMMED_WEEKS, len(LEVELS)))
+    for top in np.unique(tops):
+        rows = np.flatnonzero(tops == top)
+        for start in range(0, len(rows), _WALKS_AT_ONCE):
+            some = rows[start : start + _WALKS_AT_ONCE]
+            offsets[some] = _walk(ladder[some, : top + 1])
+    return offsets
+
+
+def _walk(ladder: Floats) -> Floats:
+    """`_walk_offsets` for rows that have as many sizes each, in ascending order."""
     # The draws are only a rule of integration: fixed, evenly spaced and shared, so a series depends on nothing else.
-    position = top * np.linspace(0, 1, _DRAWS // 2)
-    below, above = (np.take_along_axis(ladder, step(position).astype(int), axis=1) for step in (np.floor, np.ceil))
+    position = (ladder.shape[1] - 1) * np.linspace(0, 1, _DRAWS // 2)
+    below, above = (ladder.take(step(position).astype(int), axis=1) for step in (np.floor, np.ceil))
     drawn = below + (above - below) * (position % 1)
     changes = np.concatenate([drawn, -drawn], axis=1)
 
-    shuffler = np.random.default_rng(0)
-    ranks = np.round(np.abs(2 * LEVELS - 1) * (_DRAWS - 1)).astype(int)
-    walk, offsets = np.zeros_like(changes), []
-    for _ in range(_SUMMED_WEEKS):
-        walk += changes[:, shuffler.permutation(_DRAWS)]
-        offsets.append(np.sign(LEVELS - 0.5) * np.sort(np.abs(walk), axis=1)[:, ranks])
-    return np.stack(offsets, axis=1)
+    walk, sizes = np.zeros_like(changes), []
+    for order in _ORDERS:
+        walk += changes.take(order, axis=1)
+        ordered = np.abs(walk)
+        ordered.sort(axis=1)
+        sizes.append(ordered.take(_RANKS, axis=1))
+    return np.asarray(np.sign(LEVELS - 0.5) * np.stack(sizes, axis=1))
 
 
 def _recent_series(values: Floats, kind: Kind, panel: Panel, period: Period) -> tuple[Floats, int]:
@@ -157,7 +182,7 @@ def _recent_series(values: Floats, kind: Kind, panel: Panel, period: Period) -> 
     if kind != "count" or period == panel.period:
         return series, lag
     # Rolling weekly totals. Only a series that has no whole week uses its fullest ones, scaled up.
-    windows = np.lib.stride_tricks.sliding_window_view(series, 7, axis=1)
+    windows = sliding_window_view(series, 7, axis=1)
     known = np.isfinite(windows).sum(axis=2)
     fullest = known.max(axis=1, keepdims=True).clip(min=1)
     return 7 * np.nansum(windows, axis=2) / np.where(known == fullest, known, np.nan), lag

@@ -26,7 +26,7 @@ class Replay:
         past = [self._recorded[day] for day in track_record.recorded_origins(self._recorded, origin, has_months)]
         recorded = pd.concat([tables.empty(tables.FORECASTS), *past], ignore_index=True)
         record = track_record.with_truths(track_record.by_own_period(recorded, origin), truths)
-        made = ForecastStep(panels, self.setup, record).run(self.fits, predicted)
+        made = ForecastStep(panels, self.setup, record).run(self.fits, predicted, keeps_predictions=True)
         self.fits = {**self.fits, **made.fits}
         since = track_record.first_day(origin, has_months)
         self._recorded = {day: rows for day, rows in self._recorded.items() if day >= since}

@@ -51,7 +51,8 @@ def test_aggregates_stay_out_of_the_shared_growth_unless_there_is_nothing_else()
 def test_a_regions_peers_are_those_that_have_moved_with_it():
     wave = 0.5 * np.sin(np.arange(60) / 3)
     history = history_of(1000 * np.exp([wave, wave, -wave, -wave]), "week")
-    np.testing.assert_allclose(history.comovement.peers[:, 1:], history.growth[:, 1:], atol=0.02)
+    peers = history.peers(history.newest_windows(), np.arange(1 - history.logs.shape[1], 1))
+    np.testing.assert_allclose(peers[:, 1:], history.growth[:, 1:], atol=0.02)
 
 
 def test_the_filter_follows_a_large_count_and_smooths_a_small_one():

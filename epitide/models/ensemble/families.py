@@ -37,7 +37,11 @@ def families_of(panel: Panel, signal: Signal) -> list[Family]:
     total_row = np.where(strata == ALL, -1, [row_of.get(region_of(key), -1) for key in panel.regions])
 
     def declared(above: Ints, among: Flags) -> list[Family]:
-        return [Family(row, np.flatnonzero((above == row) & reporting)) for row in _deepest_first(above) if among[row]]
+        children = np.flatnonzero(reporting & (above >= 0) & among[above])
+        children = children[np.argsort(above[children], kind="stable")]
+        rows = [row for row in _deepest_first(above) if among[row]]
+        starts, ends = (np.searchsorted(above[children], rows, side) for side in ("left", "right"))
+        return [Family(row, children[start:end]) for row, start, end in zip(rows, starts, ends, strict=True)]
 
     def of_regions(among: Flags) -> list[Family]:
         return declared(parent_row, among) + _undeclared(panel, reports, parent_row, among & reporting)

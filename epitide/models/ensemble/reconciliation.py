@@ -1,5 +1,6 @@
 """Making the ensemble's forecast of a parent region agree with its children's, where its reports are their sum."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Final
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from epitide.models.contract import Quantiles, Targets
 from epitide.models.ensemble.correlations import Correlations
-from epitide.models.ensemble.families import families_of
+from epitide.models.ensemble.families import Family, families_of
 from epitide.models.execution.prediction import check
 from epitide.panel import Floats, Panel
 from epitide.strata import region_of
@@ -17,23 +18,32 @@ from epitide.vocabulary import MEDIAN
 SMALLEST_MEAN_CHILD: Final = 5.0
 
 
-def reconcile(quantiles: Quantiles, name: str, panel: Panel, targets: Targets, correlations: Correlations) -> Quantiles:
+def reconcile(
+    quantiles: Quantiles,
+    name: str,
+    panel: Panel,
+    targets: Targets,
+    correlations: Correlations,
+    families: Sequence[Family] | None = None,
+) -> Quantiles:
     """Give each covered parent the sum of its children's medians. No other region's forecast changes."""
     signal = panel.signals[name]
-    if not (families := families_of(panel, signal)):
+    if not (families := families or families_of(panel, signal)):
         return quantiles
-    own = np.concatenate([quantiles.days, quantiles.weeks], axis=1)
-    values = own.copy()
+    values = np.concatenate([quantiles.days, quantiles.weeks], axis=1)
+    rows = np.unique([family.parent for family in families])
+    own, parents = values[rows], panel.take(rows)
     for family in families:
-        of_strata = {region_of(panel.regions[row]) for row in family.children} == {panel.regions[family.parent]}
+        of_strata = all(region_of(panel.regions[row]) == panel.regions[family.parent] for row in family.children)
         correlation = correlations.strata if of_strata else correlations.regions
         values[family.parent] = _agreeing(values[family.parent], values[family.children], correlation)
 
-    days, weeks = np.split(values, [len(targets.days)], axis=1)
-    checked = check(Quantiles(days, weeks), panel, signal, targets).quantiles
+    days, weeks = np.split(values[rows], [len(targets.days)], axis=1)
+    checked = check(Quantiles(days, weeks), parents, parents.signals[name], targets).quantiles
     sound = np.concatenate([checked.days, checked.weeks], axis=1)
-    changed = (values != own).any(axis=-1, keepdims=True) & np.isfinite(sound)
-    days, weeks = np.split(np.where(changed, sound, own), [len(targets.days)], axis=1)
+    changed = (values[rows] != own).any(axis=-1, keepdims=True) & np.isfinite(sound)
+    values[rows] = np.where(changed, sound, own)
+    days, weeks = np.split(values, [len(targets.days)], axis=1)
     return replace(quantiles, days=days, weeks=weeks)
 
 

@@ -3,16 +3,16 @@
 A range that is too sure is widened. A median that makes no sense is replaced by the baseline's forecast.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Final, Self
 
 import numpy as np
 
 from epitide.models.contract import Quantiles, Targets
-from epitide.models.execution.prediction import Checked, check, observed_part
+from epitide.models.execution.prediction import Checked, check, observed_part, rows_of
 from epitide.models.history import NORMAL_QUANTILES, days_ahead, main_values, recent
-from epitide.panel import Flags, Floats, Panel, Signal, known_median
+from epitide.panel import Flags, Floats, Ints, Panel, Signal, known_median
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
 
 WILD_FACTOR: Final = 10
@@ -160,13 +160,17 @@ def made_plausible(
 ) -> Checked:
     """`notes` says which ranges were widened, and `replaced` which series the baseline took over."""
     course, quantiles = Course.of(panel, signal, targets), forecast.quantiles
-    replaced = _by_region(_senseless(quantiles, course), panel)
-    quantiles = _taking(quantiles, baseline, replaced, panel)
-    too_sure = _by_region(_too_sure(quantiles, course), panel)
-    if too_sure:
+    senseless = _senseless(quantiles, course)
+    replaced, rows = _by_region(senseless, panel), _failing(senseless)
+    quantiles = _with_rows(quantiles, rows, baseline and rows_of(baseline, rows))
+    unsure = _too_sure(quantiles, course)
+    if too_sure := _by_region(unsure, panel):
+        rows = _failing(unsure)
+        part, own = panel.take(rows), signal.take(rows)
+        course = Course.of(part, own, targets)
         # Widening one period can leave a later one the narrower, which the second pass mends.
-        wider = _widened(_widened(quantiles, course, targets), course, targets)
-        quantiles = _taking(quantiles, check(wider, panel, signal, targets).quantiles, too_sure, panel)
+        wider = _widened(_widened(rows_of(quantiles, rows), course, targets), course, targets)
+        quantiles = _with_rows(quantiles, rows, check(wider, part, own, targets).quantiles)
     notes = {region: f"the range was widened, because {reason}" for region, reason in too_sure.items()}
     return replace(forecast, quantiles=replace(quantiles, notes=notes), replaced=replaced)
 
@@ -176,11 +180,17 @@ def _by_region(failed: Mapping[str, Flags], panel: Panel) -> dict[str, str]:
     return {panel.regions[row]: reason for reason in reversed(list(failed)) for row in np.flatnonzero(failed[reason])}
 
 
-def _taking(own: Quantiles, other: Quantiles | None, regions: Collection[str], panel: Panel) -> Quantiles:
-    """With the other's forecasts of these regions, or none if there is no other."""
-    is_taken = np.array([region in regions for region in panel.regions])[:, None, None]
-    days, weeks = (other.days, other.weeks) if other else (np.nan, np.nan)
-    return replace(own, days=np.where(is_taken, days, own.days), weeks=np.where(is_taken, weeks, own.weeks))
+def _failing(failed: Mapping[str, Flags]) -> Ints:
+    return np.flatnonzero(np.any(list(failed.values()), axis=0))
+
+
+def _with_rows(own: Quantiles, rows: Ints, new: Quantiles | None) -> Quantiles:
+    """With new forecasts in these rows, or none."""
+    if not len(rows):
+        return own
+    days, weeks = own.days.copy(), own.weeks.copy()
+    days[rows], weeks[rows] = (new.days, new.weeks) if new else (np.nan, np.nan)
+    return replace(own, days=days, weeks=weeks)
 
 
 def _widened(quantiles: Quantiles, course: Course, targets: Targets) -> Quantiles:

@@ -6,6 +6,7 @@ They are checked to be finite, ordered, non-negative and, for a count, possible.
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Final
 
 import numpy as np
@@ -15,7 +16,9 @@ from epitide import tables
 from epitide.models.contract import Capabilities, Context, Failure, FittedModel, Forecaster, Quantiles, Targets
 from epitide.models.execution.conversion import quantiles_of, widen_by_nowcast
 from epitide.models.history import NORMAL_QUANTILES, days_ahead, naive_mse, observed_steps
-from epitide.panel import Flags, Floats, Panel, Signal
+from epitide.models.limits import within
+from epitide.models.partitioned import PartitionedForecaster, Predictor
+from epitide.panel import Flags, Floats, Panel, Rows, Signal
 from epitide.problems import Problem, ProblemKind
 from epitide.vocabulary import BASELINE, ENSEMBLE, MEDIAN, QUANTILE_COLUMNS, Period
 
@@ -48,25 +51,27 @@ def check(
     """
     values: Floats = np.concatenate([quantiles.days, quantiles.weeks], axis=1, dtype=float)
     due = _within(able, panel, targets)
-    reported = is_reported(panel, signal, targets)[..., None]
-    absent = np.asarray((np.isnan(values) | reported)[:, due].all(axis=(1, 2)))
-    not_finite = ~absent & ~((np.abs(values) <= _LARGEST_STORED) | reported)[:, due].all(axis=(1, 2))
+    reported = is_reported(panel, signal, targets)
+    is_exempt = reported | ~due
+    absent = np.asarray((np.isnan(values).all(axis=2) | is_exempt).all(axis=1))
+    not_finite = ~absent & ~((np.abs(values) <= _LARGEST_STORED).all(axis=2) | is_exempt).all(axis=1)
     values[not_finite] = np.nan
     values[:, ~due] = np.nan
-    values = np.sort(np.clip(values, 0, signal.upper_bound), axis=-1)
+    np.clip(values, 0, signal.upper_bound, out=values)
+    values.sort(axis=-1)
 
     too_large = np.zeros_like(absent)
     if signal.kind == "count":
         population = np.where(panel.population > 0, panel.population, np.inf)
-        values = _with_counting_noise(values, observed_part(panel, signal, targets))
+        _add_counting_noise(values, observed_part(panel, signal, targets))
         too_large = np.asarray((values[..., MEDIAN] > population[:, None]).any(axis=1))
-        values = np.minimum(values, population[:, None, None])
+        np.minimum(values, population[:, None, None], out=values)
     if signal.ceiling is not None:
         periods = np.repeat(
             [1, panel.main_steps if signal.kind == "count" else 1], [len(targets.days), len(targets.weeks)]
         )
-        values = np.minimum(values, np.outer(signal.ceiling, periods)[..., None])
-    values = np.where(reported & due[:, None], _reported_values(panel, signal, targets)[..., None], values)
+        np.minimum(values, np.outer(signal.ceiling, periods)[..., None], out=values)
+    values[reported & due] = _reported_values(panel, signal, targets)[reported & due, None]
     values[absent | not_finite | too_large | ~signal.forecast] = np.nan
 
     faults = {panel.regions[row]: "gave values that are not finite" for row in _rows(not_finite, signal)} | {
@@ -125,14 +130,23 @@ def observed_part(panel: Panel, signal: Signal, targets: Targets) -> Floats:
     return np.hstack([np.zeros_like(days), np.nansum(by_week, axis=2)])[..., None]
 
 
-def _with_counting_noise(values: Floats, observed: Floats) -> Floats:
+def _add_counting_noise(values: Floats, observed: Floats) -> None:
     """Widen quantiles to those of a Poisson count of what is still to come, by the Cornish-Fisher approximation."""
-    values = np.maximum(values, observed)
+    np.maximum(values, observed, out=values)
     median = values[..., [MEDIAN]]
     z = NORMAL_QUANTILES
-    poisson = median + np.round(z * np.sqrt(np.maximum(median - observed, _SMALLEST_MEAN)) + (z**2 - 1) / 6)
-    widened = np.where(z > 0, np.maximum(values, poisson), np.minimum(values, poisson))
-    return np.sort(np.maximum(widened, observed), axis=-1)
+    poisson = z * np.sqrt(np.maximum(median - observed, _SMALLEST_MEAN))
+    poisson += (z**2 - 1) / 6
+    np.rint(poisson, out=poisson)
+    poisson += median
+    # With the lower quantiles' signs turned, one maximum moves both sides outwards.
+    outwards = np.where(z > 0, 1.0, -1.0)
+    values *= outwards
+    poisson *= outwards
+    np.maximum(values, poisson, out=values)
+    values *= outwards
+    np.maximum(values, observed, out=values)
+    values.sort(axis=-1)
 
 
 logger = logging.getLogger(__name__)
@@ -149,36 +163,79 @@ def predict(forecaster: Forecaster, model: FittedModel, panel: Panel, context: C
     try:
         predictions = context.in_time(forecaster.predict, model, panel, context)
     except Exception as error:  # One bad model must not stop the rest.
-        return dict.fromkeys(signals, _failure(forecaster, error))
+        return dict.fromkeys(signals, _failure(forecaster.name, error))
 
-    def finished(quantiles: Quantiles, signal: Signal) -> Checked:
-        widened = quantiles if able.combines else widen_by_nowcast(quantiles, panel, signal)
-        return check(_padded(widened, targets), panel, signal, targets, able)
+    def quantiles(signal: str, panel: Panel) -> Quantiles:
+        made = quantiles_of(predictions[signal], forecaster.name, signal, panel, context)
+        return replace(made, notes=predictions[signal].notes)
 
-    outcomes: dict[str, Checked | Failure] = {}
-    for signal in signals:
+    return {
+        signal: Deferred(forecaster.name, able, signal, targets, partial(quantiles, signal))(panel)
+        for signal in signals
+    }
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """A member's outcome for one signal, as a function of the panel or of some of its rows."""
+
+    model: str
+    able: Capabilities
+    signal: str
+    targets: Targets
+    predictor: Predictor
+    limit_seconds: float | None = None
+
+    def __call__(self, panel: Panel) -> Checked | Failure:
         try:
-            with np.errstate(invalid="ignore", over="ignore"):  # The check names what is not finite.
-                own, data = (
-                    quantiles_of(predictions[signal], forecaster.name, signal, panel, context),
-                    panel.signals[signal],
-                )
-                checked = finished(own, data)
-                without = {name: finished(other, data).quantiles for name, other in own.without.items()}
-            quantiles = replace(checked.quantiles, notes=predictions[signal].notes, without=without)
-            outcomes[signal] = replace(checked, quantiles=quantiles)
-        except Exception as error:
-            outcomes[signal] = _failure(forecaster, error)
-    return outcomes
+            own = within(self.limit_seconds, partial(self.predictor, panel), "model_limit_seconds")
+            checked = self._checked(own, panel)
+            without = {name: self._checked(other, panel).quantiles for name, other in own.without.items()}
+        except Exception as error:  # One bad model must not stop the rest.
+            return _failure(self.model, error)
+        return replace(checked, quantiles=replace(checked.quantiles, notes=own.notes, without=without))
+
+    def _checked(self, quantiles: Quantiles, panel: Panel) -> Checked:
+        signal = panel.signals[self.signal]
+        with np.errstate(invalid="ignore", over="ignore"):  # The check names what is not finite.
+            widened = quantiles if self.able.combines else widen_by_nowcast(quantiles, panel, signal)
+            return check(_padded(widened, self.targets), panel, signal, self.targets, self.able)
+
+
+Planned = Mapping[str, Checked | Failure | Deferred]
+
+
+def plan(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Context) -> Planned:
+    """As `predict`, but a forecaster that can predict by partition only learns."""
+    if not (isinstance(forecaster, PartitionedForecaster) and forecaster.can_partition(panel)):
+        return predict(forecaster, model, panel, context)
+    able, targets = forecaster.capabilities, context.with_ended(panel).targets
+    context = replace(context, targets=targets) if able.estimates_ended else context
+    try:
+        predictors = context.in_time(forecaster.predictors, model, panel, context)
+    except Exception as error:  # One bad model must not stop the rest.
+        return dict.fromkeys(forecaster.signals(panel), _failure(forecaster.name, error))
+    return {
+        signal: Deferred(forecaster.name, able, signal, targets, predictor, context.limit_seconds)
+        for signal, predictor in predictors.items()
+    }
 
 
 def _padded(quantiles: Quantiles, targets: Targets) -> Quantiles:
     """With NaN for the ended periods, if they were not asked for."""
+    if (quantiles.days.shape[1], quantiles.weeks.shape[1]) == (len(targets.days), len(targets.weeks)):
+        return quantiles
     days, weeks = (
         np.pad(values.astype(float), ((0, 0), (len(dates) - values.shape[1], 0), (0, 0)), constant_values=np.nan)
         for values, dates in ((quantiles.days, targets.days), (quantiles.weeks, targets.weeks))
     )
     return replace(quantiles, days=days, weeks=weeks)
+
+
+def rows_of(quantiles: Quantiles, rows: Rows) -> Quantiles:
+    """Its values alone, without reasons or notes."""
+    without = {name: rows_of(one, rows) for name, one in quantiles.without.items()}
+    return Quantiles(quantiles.days[rows], quantiles.weeks[rows], without=without)
 
 
 def ahead_of(quantiles: Quantiles, targets: Targets) -> Quantiles:
@@ -188,8 +245,8 @@ def ahead_of(quantiles: Quantiles, targets: Targets) -> Quantiles:
     )
 
 
-def _failure(forecaster: Forecaster, error: Exception) -> Failure:
-    logger.debug("The model %s failed", forecaster.name, exc_info=error)
+def _failure(model: str, error: Exception) -> Failure:
+    logger.debug("The model %s failed", model, exc_info=error)
     return Failure(f"failed ({type(error).__name__}: {error})")
 
 
@@ -239,7 +296,10 @@ def problems_of(outcomes: Outcomes, signal: str, panel: Panel, targets: Targets)
     by_members = np.asarray(sum((flags for model, flags in flags_by.items() if model != BASELINE), nothing), dtype=bool)
     by_baseline_alone = (by_ensemble & ~by_members).sum(axis=1)
     answered = by_ensemble.sum(axis=1)
-    for row in np.flatnonzero(panel.signals[signal].forecast):
+    named = {region for one in made_by(outcomes).values() for region in (*one.declined, *one.notes)}
+    named |= {region for one in outcomes.values() if isinstance(one, Checked) for region in one.replaced}
+    has_problem = (answered == 0) | (by_baseline_alone > 0) | [region in named for region in panel.regions]
+    for row in np.flatnonzero(panel.signals[signal].forecast & has_problem):
         region = panel.regions[row]
         for kind, detail, member in _account(outcomes, region, answered[row], by_baseline_alone[row]):
             yield Problem(kind, detail, region, signal, panel.origin, member)

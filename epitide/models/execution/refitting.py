@@ -16,8 +16,9 @@ from epitide.config.operating import TriggerSettings
 from epitide.models.contract import Context, Failure, FittedModel, Forecaster
 from epitide.models.evaluation.scores import relative_wis, score_forecasts
 from epitide.models.execution.plausibility import Course, is_wild
-from epitide.models.execution.prediction import covered, predict
-from epitide.panel import Flags, Panel
+from epitide.models.execution.prediction import Deferred, covered, plan, rows_of
+from epitide.models.history import thinned, with_units
+from epitide.panel import Flags, Ints, Panel
 from epitide.vocabulary import BASELINE
 
 # A level is the mean of eight weeks. The week before the fit is left out, because late reports always change it.
@@ -28,6 +29,7 @@ _FEWEST_SCORES: Final = 4
 
 # The share of the series that a new fit may lose, so that one odd region in hundreds does not hold back the rest.
 LOST_SHARE: Final = 0.1
+_MOST_REGIONS_TRIED: Final = 1000
 
 
 def recent_levels(panel: Panel, trained_on: dt.date) -> pd.DataFrame:
@@ -95,13 +97,13 @@ def _series(panel: Panel) -> set[tuple[str, str]]:
 
 
 def _if_enough(found: int, panel: Panel, settings: TriggerSettings, what: str) -> str | None:
-    total = len(_series(panel))
+    total = sum(int(signal.forecast.sum()) for signal in panel.signals.values())
     needed = max(1, math.ceil(round(settings.series_share * total, 6)))
     return f"{found:,} of {total:,} series had {what}" if found >= needed else None
 
 
 class _Verdict(NamedTuple):
-    """`sound` is [signal, region]."""
+    """`sound` is [signal, region tried]."""
 
     sound: Flags
     failure: str | None
@@ -110,11 +112,13 @@ class _Verdict(NamedTuple):
 def fault_of(forecaster: Forecaster, new: FittedModel, current: FittedModel, panel: Panel, context: Context) -> str:
     """Why `new` is refused, or an empty text. The current fit is run only if the new one gives cause."""
     wanted = np.array([panel.signals[name].forecast for name in forecaster.signals(panel)])
+    rows = thinned(np.flatnonzero(wanted.any(axis=0)), _MOST_REGIONS_TRIED)
+    wanted = wanted[:, rows]
     allowed = int(LOST_SHARE * wanted.sum())
-    trial = _try(forecaster, new, panel, context)
+    trial = _try(forecaster, new, panel, context, rows)
     if (wanted & ~trial.sound).sum() <= allowed:
         return ""
-    lost = int(_try(forecaster, current, panel, context).sound.sum() - trial.sound.sum())
+    lost = int(_try(forecaster, current, panel, context, rows).sound.sum() - trial.sound.sum())
     if lost <= allowed:
         return ""
     if trial.failure:
@@ -122,14 +126,17 @@ def fault_of(forecaster: Forecaster, new: FittedModel, current: FittedModel, pan
     return f"It gives a sound forecast for {lost:,} fewer of the {wanted.sum():,} series than the current one"
 
 
-def _try(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Context) -> _Verdict:
+def _try(forecaster: Forecaster, model: FittedModel, panel: Panel, context: Context, rows: Ints) -> _Verdict:
     """A sound forecast passes the checks, and its first week is within a factor of the last four weeks' range."""
     sound, failure = [], None
-    for name, outcome in predict(forecaster, model, panel, context).items():
+    sample, targets = with_units(panel).take(rows), context.with_ended(panel).targets
+    for name, planned in plan(forecaster, model, panel, context).items():
+        outcome = planned(sample) if isinstance(planned, Deferred) else planned
         if isinstance(outcome, Failure):
-            sound.append(np.zeros(len(panel.regions), dtype=bool))
+            sound.append(np.zeros(len(rows), dtype=bool))
             failure = outcome.reason
             continue
-        course = Course.of(panel, panel.signals[name], context.with_ended(panel).targets)
-        sound.append(covered(outcome.quantiles).any(axis=1) & ~is_wild(outcome.quantiles, course))
+        quantiles = outcome.quantiles if isinstance(planned, Deferred) else rows_of(outcome.quantiles, rows)
+        course = Course.of(sample, sample.signals[name], targets)
+        sound.append(covered(quantiles).any(axis=1) & ~is_wild(quantiles, course))
     return _Verdict(np.array(sound), failure)

@@ -64,7 +64,12 @@ class Workers:
         return outcomes + _run_batch(function, jobs[len(outcomes) :], self.limit_seconds)
 
     def map_partitions(
-        self, function: Callable[[Job], Outcome], take: Callable[[slice], Job], rows: int, size: int | None = None
+        self,
+        function: Callable[[Job], Outcome],
+        take: Callable[[slice], Job],
+        rows: int,
+        size: int | None = None,
+        series_per_row: int = 1,
     ) -> Iterator[Outcome]:
         """`function(take(partition))` for each partition of `rows` rows, in order. No rows make one empty partition.
 
@@ -80,7 +85,7 @@ class Workers:
         def share(pool: Pool) -> Iterator[Outcome]:
             return _in_order(pool, works(), lambda _, work: work())
 
-        is_large = rows >= FEWEST_ROWS_TO_SHARE
+        is_large = len(left) > 1 and rows * series_per_row >= FEWEST_ROWS_TO_SHARE
         for outcome in self._shared(share, on_cluster=is_large, on_processes=is_large):
             left.popleft()
             yield outcome

@@ -1,17 +1,21 @@
 """One robust linear model of growth for all regions at once."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Annotated, ClassVar, Final
 
 import numpy as np
 from pydantic import Field
 
-from epitide.models.contract import Capabilities, Context, FittedModel, Prediction
-from epitide.models.forecasters.monthly.forecasting import forecast_months, ridge
+from epitide.models.contract import Capabilities, Context, FittedModel
+from epitide.models.forecasters.monthly.forecasting import monthly_predictors, ridge
 from epitide.models.forecasters.windows.features import LEVEL, SHARED, Features
 from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
+from epitide.models.forecasters.windows.newest import FromWindows
 from epitide.models.forecasters.windows.trend import damped_weeks
+from epitide.models.partitioned import Predictor
 from epitide.models.tunable import Between
-from epitide.panel import Floats, Panel
+from epitide.panel import Floats, Panel, row_products
 from epitide.vocabulary import Period
 
 # A feature that is alike for all regions has been tried once a week, however many regions there are.
@@ -40,21 +44,26 @@ class Autoregression(WindowForecaster):
     penalty: Annotated[float, Between(0.2, 20, log=True)] = Field(1.5, gt=0)
     """The ridge penalty, which pulls the forecast towards the damped trend."""
 
-    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+    def predictors(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Predictor]:
         if panel.period == "month":
-            return {name: forecast_months(panel, name, context.targets, ridge) for name in self.signals(panel)}
-        return super().predict(model, panel, context)
+            return monthly_predictors(self.signals(panel), context.targets, ridge)
+        return super().predictors(model, panel, context)
 
-    def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
-        past, newest = (_expected_turn(features) for features in (training.past, training.newest))
-        past_growth, newest_growth = _growth_features(training.past), _growth_features(training.newest)
-        penalties = np.diag(self.penalty * _penalties(training.past))
+    def corrections(self, training: TrainingSet) -> tuple[Floats, FromWindows]:
+        past, growth = _expected_turn(training.past), _growth_features(training.past)
+        penalties, by_lead = np.diag(self.penalty * _penalties(training.past)), []
         for lead in range(past.shape[1]):
-            seen = np.hstack([past_growth, _calendar_features(training.past, lead)])
-            coefficients = _huber_ridge(training, lead, seen, past[:, lead], penalties)
-            past[:, lead] += seen @ coefficients
-            newest[:, lead] += np.hstack([newest_growth, _calendar_features(training.newest, lead)]) @ coefficients
-        return past, newest
+            seen = np.hstack([growth, _calendar_features(training.past, lead)])
+            by_lead.append(_huber_ridge(training, lead, seen, past[:, lead], penalties))
+            past[:, lead] += seen @ by_lead[-1]
+        return past, partial(_correct, by_lead)
+
+
+def _correct(coefficients: Sequence[Floats], features: Features, *_: object) -> Floats:
+    corrections, growth = _expected_turn(features), _growth_features(features)
+    for lead, own in enumerate(coefficients):
+        corrections[:, lead] += row_products(np.hstack([growth, _calendar_features(features, lead)]), own)
+    return corrections
 
 
 def _expected_turn(features: Features) -> Floats:

@@ -1,28 +1,31 @@
 """The forecast hubs' flat forecast: the yardstick for every other model, and the fallback when they all fail."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles, Targets
+from epitide.models.contract import Capabilities, Context, FittedModel, Quantiles, Targets
 from epitide.models.execution.conversion import points_to_targets
 from epitide.models.history import days_ahead, recent, spread_by_past_changes
+from epitide.models.partitioned import PartitionedForecaster, Predictor
 from epitide.panel import Floats, Panel, Signal
 from epitide.vocabulary import BASELINE
 
 
-class Baseline(Forecaster):
+class Baseline(PartitionedForecaster):
     """The last week or month repeats, give or take the series' own past changes. One observation is enough."""
 
     name: ClassVar[str] = BASELINE
     capabilities: ClassVar[Capabilities] = Capabilities(periods=("day", "week", "month"), estimates_ended=True)
 
-    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
-        return {name: _forecast(panel, panel.signals[name], context.targets) for name in self.signals(panel)}
+    def predictors(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Predictor]:
+        return {name: partial(_forecast, name, context.targets) for name in self.signals(panel)}
 
 
-def _forecast(panel: Panel, signal: Signal, targets: Targets) -> Quantiles:
+def _forecast(name: str, targets: Targets, panel: Panel) -> Quantiles:
+    signal = panel.signals[name]
     days, weeks = points_to_targets(_flat_path(panel, signal, targets), panel, signal, targets)
     empty = np.flatnonzero(np.isnan(signal.values).all(axis=1))
     return replace(

@@ -1,16 +1,18 @@
-"""Gradient-boosted trees for all regions at once. LightGBM is slow to import, so it is loaded only to predict."""
+"""Gradient-boosted trees for all regions at once."""
 
+from functools import partial
 from typing import Annotated, ClassVar, Final
 
 import numpy as np
 from pydantic import Field
 
-from epitide.models.contract import Capabilities, Context, FittedModel, Prediction
-from epitide.models.forecasters.monthly.forecasting import forecast_months, ridge_and_trees
-from epitide.models.forecasters.tree_support import SHARED_PARAMETERS
+from epitide.models.contract import Capabilities, Context, FittedModel
+from epitide.models.forecasters.monthly.forecasting import monthly_predictors, ridge_and_trees
+from epitide.models.forecasters.tree_support import SHARED_PARAMETERS, Trees
 from epitide.models.forecasters.windows.features import Features
 from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
-from epitide.models.limits import check_deadline
+from epitide.models.forecasters.windows.newest import FromWindows
+from epitide.models.partitioned import Predictor
 from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel
 from epitide.vocabulary import Period
@@ -42,35 +44,32 @@ class Boosted(WindowForecaster):
     leaves: Annotated[int, Between(4, 64, log=True)] = Field(14, ge=2, le=1024)
     """The most leaves in a tree."""
 
-    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
+    def predictors(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Predictor]:
         if panel.period == "month":
-            return {
-                name: forecast_months(panel, name, context.targets, ridge_and_trees) for name in self.signals(panel)
-            }
-        return super().predict(model, panel, context)
+            return monthly_predictors(self.signals(panel), context.targets, ridge_and_trees)
+        return super().predictors(model, panel, context)
 
-    def corrections(self, training: TrainingSet) -> tuple[Floats, Floats]:
-        import lightgbm
-
-        past, newest = training.past, training.newest
+    def corrections(self, training: TrainingSet) -> tuple[Floats, FromWindows]:
+        past = training.past
         # A window's leads say much the same, so a few of them are enough.
         chance = _LEADS_PER_WINDOW / len(past.leads)
         used = (training.weights > 0) & (np.random.default_rng(training.seed).random(training.weights.shape) < chance)
         if used.sum() < _FEWEST_EXAMPLES:
-            return np.zeros_like(past.trend.centre), np.zeros_like(newest.trend.centre)
+            return super().corrections(training)
 
         inputs, unit = _inputs(past), np.median(past.trend.spread, axis=0)
         weights = (training.weights * np.sqrt(unit / past.trend.spread))[used]
-        examples = lightgbm.Dataset(inputs[used], (training.residuals / unit)[used], weight=weights / weights.mean())
+        outcomes = (training.residuals / unit)[used]
         parameters = _PARAMETERS | {"num_leaves": self.leaves, "seed": training.seed % 2**31}
-        booster = lightgbm.train(parameters, examples, self.trees, callbacks=[lambda _: check_deadline()])
+        trees = Trees.grow(inputs[used], outcomes, weights / weights.mean(), parameters, self.trees)
         evidence = training.weights[:, 0].sum()
+        correct = partial(_correct, trees, evidence / (evidence + _EVEN_TRUST) * unit)
+        return correct(past), correct
 
-        def predict(rows: Floats) -> Floats:
-            flat = np.asarray(booster.predict(rows.reshape(-1, rows.shape[2]), num_threads=1))
-            return np.asarray(evidence / (evidence + _EVEN_TRUST) * unit * flat.reshape(rows.shape[:2]))
 
-        return predict(inputs), predict(_inputs(newest))
+def _correct(trees: Trees, scale: Floats, features: Features, *_: object) -> Floats:
+    rows = _inputs(features)
+    return np.asarray(scale * trees.predict(rows.reshape(-1, rows.shape[2])).reshape(rows.shape[:2]))
 
 
 def _inputs(features: Features) -> Floats:

@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
-from epitide.panel import Floats
+from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster, unlearned
+from epitide.models.forecasters.windows.newest import FromWindows
 from epitide.vocabulary import Period
 
 
@@ -13,5 +13,5 @@ class Prior(WindowForecaster):
     name: ClassVar[str] = "prior"
     starts_from_prior: ClassVar[tuple[Period, ...]] = ("day", "week")
 
-    def changes(self, training: TrainingSet) -> Floats:
-        return training.newest.start
+    def learn(self, training: TrainingSet) -> list[FromWindows]:
+        return [unlearned] * training.signals

@@ -1,16 +1,18 @@
 """One model for all regions at each lead, learned afresh at every origin, with intervals from its held-out errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Final
 
 import numpy as np
 
 from epitide.models.contract import Quantiles, Targets
 from epitide.models.forecasters.monthly.features import YEAR, Seasons
-from epitide.models.forecasters.tree_support import SHARED_PARAMETERS
+from epitide.models.forecasters.tree_support import SHARED_PARAMETERS, Trees
 from epitide.models.history import LEVELS, NORMAL_QUANTILES, periods_ahead
 from epitide.models.limits import check_deadline
+from epitide.models.partitioned import Predictor
 from epitide.panel import Floats, Ints, Panel, last_observed
 from epitide.vocabulary import MEDIAN
 
@@ -47,14 +49,16 @@ def ridge(inputs: Floats, outcomes: Floats, weights: Floats) -> Callable[[Floats
 
 def ridge_and_trees(inputs: Floats, outcomes: Floats, weights: Floats) -> Callable[[Floats], Floats]:
     """The trees learn what the regression leaves."""
-    import lightgbm
-
     linear = ridge(inputs, outcomes, weights)
     if len(outcomes) < _FEWEST_FOR_TREES:
         return linear
-    examples = lightgbm.Dataset(inputs, outcomes - linear(inputs), weight=weights)
-    booster = lightgbm.train(_TREE_PARAMETERS, examples, _TREES)
-    return lambda rows: linear(rows) + np.asarray(booster.predict(rows, num_threads=1))
+    trees = Trees.grow(inputs, outcomes - linear(inputs), weights, _TREE_PARAMETERS, _TREES)
+    return lambda rows: linear(rows) + trees.predict(rows)
+
+
+def monthly_predictors(signals: Iterable[str], targets: Targets, learn: Learner) -> dict[str, Predictor]:
+    """They learn as they predict, so they need the whole panel."""
+    return {name: partial(forecast_months, name=name, targets=targets, learn=learn) for name in signals}
 
 
 def forecast_months(panel: Panel, name: str, targets: Targets, learn: Learner) -> Quantiles:

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from epitide.models.contract import Capabilities, Context, FittedModel, Forecaster, Prediction, Quantiles
+from epitide.models.contract import Capabilities, Context, FittedModel, Quantiles, Targets
 from epitide.models.forecasters.pooled.network import Inputs, Networks, run, train
 from epitide.models.forecasters.windows import examples, prior
-from epitide.models.forecasters.windows.features import Features, covariates_of, features_of, joined, without_each
-from epitide.models.forecasters.windows.history import History, Windows, histories_of
-from epitide.models.forecasters.windows.quantiles import forecast_windows, no_quantiles, to_quantiles
+from epitide.models.forecasters.windows.features import Features, covariates_of, features_of, joined, only_informing
+from epitide.models.forecasters.windows.history import History, Windows, common_of, histories_of
+from epitide.models.forecasters.windows.newest import WindowPredictor
+from epitide.models.forecasters.windows.quantiles import no_quantiles
+from epitide.models.partitioned import PartitionedForecaster, Predictor
 from epitide.models.tunable import Between
 from epitide.panel import Floats, Panel
 from epitide.vocabulary import MEDIAN
@@ -30,7 +32,7 @@ WIDENING = 1.1
 FROM_PRIOR = ("week",)
 
 
-class Pooled(Forecaster):
+class Pooled(PartitionedForecaster):
     """Learns from every region's past how a series departs from the prior, or if daily from its damped trend.
 
     The less there is to learn from, the closer the forecast stays to that start.
@@ -71,8 +73,8 @@ class Pooled(Forecaster):
             arrays |= {f"signal{slot}_{key}": array for key, array in weights.items()}
         return FittedModel(values, arrays)
 
-    def predict(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Prediction]:
-        return {name: _predict(model, panel, name, context) for name in self.signals(panel)}
+    def predictors(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Predictor]:
+        return {name: _predictor(model, panel, name, context.targets) for name in self.signals(panel)}
 
     def _train(
         self, panel: Panel, fitted: dict[str, Any], start: dict[str, Floats] | None, context: Context
@@ -99,9 +101,8 @@ class Pooled(Forecaster):
 
 
 def _features(history: History, covariates: Sequence[History], windows: Windows, layout: dict[str, Any]) -> Features:
-    """The first release's networks all correct the damped trend, and their layouts do not say so."""
     features = features_of(history, covariates, windows, np.array(layout["leads"]))
-    return prior.from_prior(history, features) if layout.get("from_prior") else features
+    return prior.from_prior(history, features) if layout["from_prior"] else features
 
 
 def _weights(model: FittedModel, name: str) -> dict[str, Floats]:
@@ -110,31 +111,34 @@ def _weights(model: FittedModel, name: str) -> dict[str, Floats]:
     return {key.removeprefix(prefix): array for key, array in model.arrays.items() if key.startswith(prefix)}
 
 
-def _predict(model: FittedModel, panel: Panel, name: str, context: Context) -> Quantiles:
-    histories = histories_of(panel)
-    history = histories[name]
-    declined = examples.reasons_to_decline(history)
+def _predictor(model: FittedModel, panel: Panel, name: str, targets: Targets) -> Predictor:
     if name not in model.values:
-        reason = f"needs {FEWEST_EVIDENCE_WEEKS} weeks of past changes to learn from, in series that are not all zero"
-        wanted = np.flatnonzero(panel.signals[name].forecast)
-        declined = {panel.regions[row]: reason for row in wanted} | declined
-    windows = forecast_windows(history, declined)
-    if not len(windows.rows):
-        return no_quantiles(history, context.targets, declined)
+        return partial(_decline, name, targets)
+    evidence, layout = model.values[name]["evidence_weeks"], model.values[name]["layout"]
+    return WindowPredictor(
+        signal=name,
+        covariates=layout["covariates"],
+        explained=only_informing(panel),
+        common=common_of(panel),
+        leads=np.array(layout["leads"]),
+        targets=targets,
+        fewest_weeks=examples.FEWEST_WEEKS,
+        # The first release's networks all correct the damped trend, and their layouts do not say so.
+        from_prior=layout.get("from_prior", False),
+        changes=partial(_changes, Networks(_weights(model, name)), _trust(evidence, layout)),
+    )
 
-    fitted = model.values[name]
-    leads = np.array(fitted["layout"]["leads"])
-    covariates = [histories.get(other) or history.blank() for other in fitted["layout"]["covariates"]]
-    now = _features(history, covariates, windows, fitted["layout"])
-    networks, trust = Networks(_weights(model, name)), _trust(fitted["evidence_weeks"], fitted["layout"])
 
-    def forecast(features: Features) -> Quantiles:
-        learned = _combine(run(networks, Inputs.of(features), features.trend))
-        changes = trust * learned + (1 - trust) * features.start
-        return to_quantiles(history, windows, changes, leads, context.targets, declined)
+def _decline(name: str, targets: Targets, panel: Panel) -> Quantiles:
+    history = History(panel, name)
+    reason = f"needs {FEWEST_EVIDENCE_WEEKS} weeks of past changes to learn from, in series that are not all zero"
+    declined = {panel.regions[row]: reason for row in np.flatnonzero(history.signal.forecast)}
+    return no_quantiles(history, targets, declined | examples.reasons_to_decline(history))
 
-    others = without_each(now, fitted["layout"]["covariates"], panel)
-    return replace(forecast(now), without={other: forecast(features) for other, features in others.items()})
+
+def _changes(networks: Networks, trust: float, features: Features, *_: object) -> Floats:
+    learned = _combine(run(networks, Inputs.of(features), features.trend))
+    return trust * learned + (1 - trust) * features.start
 
 
 def _trust(evidence_weeks: float, layout: dict[str, Any]) -> float:

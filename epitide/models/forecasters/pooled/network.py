@@ -3,7 +3,7 @@
 Their gradients are written out in NumPy, because importing torch would take longer than training them does.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Final, Self
@@ -13,7 +13,7 @@ import numpy as np
 from epitide.models.forecasters.windows.features import Features
 from epitide.models.forecasters.windows.trend import STANDARD_QUANTILES, Trend
 from epitide.models.limits import check_deadline
-from epitide.panel import Flags, Floats, Ints
+from epitide.panel import Flags, Floats, Ints, row_products
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
 
 # Brings an ordinary weekly change to the order of 1.
@@ -89,21 +89,23 @@ class Networks:
     def __len__(self) -> int:
         return len(self.weights["shortcut"])
 
-    def forward(self, features: Floats, centre: Floats, spread: Floats) -> Pass:
+    def forward(
+        self, features: Floats, centre: Floats, spread: Floats, times: Callable[[Floats, Floats], Floats] = np.matmul
+    ) -> Pass:
         """From [network, window, feature] and the trend's [network, window, lead]. All can share the same windows."""
         layers, gates = [features], []
         for layer in range(LAYERS):
-            summed = layers[-1] @ self.weights[f"weight{layer}"] + self.weights[f"bias{layer}"]
+            summed = times(layers[-1], self.weights[f"weight{layer}"]) + self.weights[f"bias{layer}"]
             if layer < LAYERS - 1:
                 gates.append(0.5 + 0.5 * np.tanh(0.5 * summed))
                 layers.append(summed * gates[-1])
-        shift, *sides = np.split(0.5 * (summed + features @ self.weights["shortcut"]), 3, axis=-1)
+        shift, *sides = np.split(0.5 * (summed + times(features, self.weights["shortcut"])), 3, axis=-1)
         limited = [side.clip(*STRETCH_LIMITS) for side in sides]
         spreads = [spread * np.exp(side) for side in limited]
         root = np.broadcast_to(np.sqrt(spread), shift.shape)
         slopes = [root, *(one * (side == held) for one, side, held in zip(spreads, sides, limited, strict=True))]
         terms = np.stack([centre + shift * root, *spreads], axis=-1)
-        quantiles = (terms.reshape(len(self), -1, 3) @ self._shapes()).reshape(*shift.shape, len(_LEVELS))
+        quantiles = times(terms.reshape(len(self), -1, 3), self._shapes()).reshape(*shift.shape, len(_LEVELS))
         return Pass(quantiles, layers, gates, terms, 0.5 * np.concatenate(slopes, axis=-1))
 
     def gradients(self, made: Pass, of_quantiles: Floats) -> dict[str, Floats]:
@@ -180,7 +182,9 @@ def train(
 
 def run(networks: Networks, inputs: Inputs, trend: Trend) -> Floats:
     """Each network's quantiles of the change, [network, window, lead, level]."""
-    return networks.forward(*map(_finite, (inputs.values, trend.centre, trend.spread))).quantiles
+    return networks.forward(
+        _finite(inputs.values), _finite(trend.centre), _finite(trend.spread), row_products
+    ).quantiles
 
 
 def _finite(values: Floats) -> Floats:

@@ -97,9 +97,10 @@ def reasons_to_decline(history: History, fewest_weeks: int = FEWEST_WEEKS) -> di
     anchors = history.newest_windows().anchors
     weeks_stale = (len(panel.dates) - 1 - anchors) / history.week
     reasons = {}
-    for row in np.flatnonzero(signal.forecast):
+    is_lacking = (weeks < fewest_weeks) | (anchors < 0) | (weeks_stale > STALEST_WEEKS)
+    for row in np.flatnonzero(signal.forecast & is_lacking):
         if weeks[row] < fewest_weeks:
             reasons[panel.regions[row]] = f"needs {fewest_weeks} weeks of history, has {weeks[row]}"
-        elif anchors[row] < 0 or weeks_stale[row] > STALEST_WEEKS:
+        else:
             reasons[panel.regions[row]] = f"needs a well-reported week among the last {STALEST_WEEKS}, has none"
     return reasons

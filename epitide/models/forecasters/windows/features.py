@@ -1,6 +1,6 @@
 """What a model sees of a window, and of the calendar around it. A feature is NaN where it is unknown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from epitide.models.forecasters.windows.history import History, Windows, known_mean, read, soften
 from epitide.models.forecasters.windows.trend import State, Trend, damped_trend, filter_state
-from epitide.panel import Floats, Ints, Panel
+from epitide.panel import Floats, Ints, Panel, row_products
 
 OWN = "own"
 LEVEL = "level"
@@ -81,15 +81,19 @@ def covariates_of(panel: Panel, name: str) -> list[str]:
     return sorted(other for other in others if (panel.signals[other].values > 0).any())
 
 
-def without_each(features: Features, covariates: Sequence[str], panel: Panel) -> dict[str, Features]:
-    """By covariate that is not itself forecast: the features as if it had stopped reporting."""
+def only_informing(panel: Panel) -> set[str]:
+    """The signals that are not themselves forecast."""
+    return panel.signals.keys() - set(panel.forecast_signals)
+
+
+def without_each(features: Features, covariates: Sequence[str], wanted: Collection[str]) -> dict[str, Features]:
+    """By `wanted` covariate: the features as if it had stopped reporting."""
 
     def without(index: int) -> Features:
         blocks = f"{COVARIATE} {index}", f"{SHARED} {index}"
         blanks = {block: np.full_like(features.changes[block], np.nan) for block in blocks}
         return replace(features, changes={**features.changes, **blanks})
 
-    wanted = panel.signals.keys() - set(panel.forecast_signals)
     return {name: without(index) for index, name in enumerate(covariates) if name in wanted}
 
 
@@ -99,7 +103,7 @@ def features_of(history: History, covariates: Sequence[History], windows: Window
     changes = {
         OWN: np.hstack([_own_course(logs, state), _newest_days(history, windows)]),
         SHARED: _recent(shared),
-        "peers": read(history.comovement.peers, windows, history.weeks_back(3)),
+        "peers": history.peers(windows, history.weeks_back(3)),
         "relative": _against_others(history, windows, logs, shared, state),
         LEVEL: np.column_stack(
             [soften(state.level - known_mean(logs), 3) / 6, soften(state.level - known_mean(logs[:, :16]), 2) / 4]
@@ -168,11 +172,8 @@ def _newest_days(history: History, windows: Windows) -> Floats:
 def _against_others(history: History, windows: Windows, logs: Floats, shared: Floats, state: State) -> Floats:
     """How far the series has outrun the shared course over 8 and 26 weeks, and its height per head among regions."""
     carried = logs[:, :26] + np.nancumsum(shared, axis=1) - np.nan_to_num(shared)
-    population = history.panel.population
-    if history.signal.kind == "rate":  # Places define their rates differently, so their heights do not compare.
-        population = np.full(len(population), np.nan)
-    per_head = history.bridged - np.log(np.where(population > 0, population, np.nan))[:, None]
-    height = per_head[windows.rows, windows.anchors] - known_mean(per_head.T)[windows.anchors]
+    per_head = history.bridged[windows.rows, windows.anchors] - history.log_population[windows.rows]
+    height = per_head - history.common.per_head[windows.anchors]
     return np.column_stack(
         [
             soften(state.level - known_mean(carried[:, :8]), 1) / 2,
@@ -243,7 +244,7 @@ def usual_growth(history: History, windows: Windows, leads: Ints) -> Floats:
 
     weekly = read(usual, Windows(windows.rows, windows.anchors - offsets[0]), offsets)
     share_of_week = (weeks - np.arange(len(offsets) - 2)[:, None]).clip(0, 1)
-    return np.column_stack([weekly[:, :2].mean(axis=1), weekly[:, 2:] @ share_of_week])
+    return np.column_stack([weekly[:, :2].mean(axis=1), row_products(weekly[:, 2:], share_of_week)])
 
 
 def time_of_year(history: History, windows: Windows) -> Floats:
@@ -260,7 +261,7 @@ def event_changes(history: History, windows: Windows, leads: Ints) -> Floats:
     changes = np.zeros((len(windows.rows), len(leads), len(events), 2))
     for index, values in enumerate(events.values()):
         days = np.nan_to_num(read(values, windows, (ends[:, None] - np.arange(week)).ravel()))
-        shares = days.reshape(-1, len(ends), week).mean(axis=2) / (np.abs(values).max() or 1)
+        shares = days.reshape(-1, len(ends), week).mean(axis=2) / history.common.largest_events[index]
         changes[:, :, index, 0] = shares[:, [1]] - shares[:, [0]]
         changes[:, :, index, 1] = shares[:, 2:] - shares[:, [1]]
     return changes.reshape(len(windows.rows), len(leads), -1)

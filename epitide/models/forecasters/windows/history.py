@@ -4,23 +4,17 @@ The models that run on a panel, one after another, share what they derive from i
 """
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from epitide.models.forecasters.windows.comovement import Comovement
 from epitide.models.history import units_of
-from epitide.panel import Flags, Floats, Ints, Panel, Signal, known_median, last_observed
-
-# A weekly count of this size weighs half as much in the shared growth as a very large one.
-HALF_WEIGHT_COUNT = 40
-LARGEST_DEPARTURE = 0.5
-PEERS = 6
-PEER_CANDIDATES = 200
-WEEKS_COMPARED = 156
+from epitide.panel import Floats, Ints, Panel, Signal, last_observed
 
 FEWEST_DAYS_IN_WEEK = 4
 # Late reports only add, so their mean lies above the median that the nowcast gives, by about this many deviations.
@@ -34,45 +28,15 @@ _cache: dict[int, dict[str, tuple[object, Any]]] = {}
 
 
 @dataclass(frozen=True)
-class Comovement:
-    """`growth` is the shared weekly growth and `scatter` the usual departure from it, both [date].
+class Common:
+    """All that a window takes from regions other than its own.
 
-    `peers` is [region, date]: how much faster than that a region's peers grew.
+    `per_head` is [date]: the mean of the logs per head. `largest_events` follows the panel's events.
     """
 
-    growth: Floats
-    scatter: Floats
-    peers: Floats
-
-    @classmethod
-    def of(cls, logs: Floats, growth: Floats, aggregate: Flags, week: int) -> Self:
-        """Aggregates count only when there is nothing else."""
-        size = np.expm1(np.minimum(logs, logs - growth))
-        weight = np.nan_to_num((size + 0.3) / (size + HALF_WEIGHT_COUNT))
-        if weight[~aggregate].any():
-            weight[aggregate] = 0
-        total = np.where(weight.any(axis=0), weight.sum(axis=0), np.nan)
-        median = known_median(np.where(weight > 0, growth, np.nan).T)
-        shared = median + (weight * _departures(growth, median)).sum(axis=0) / total
-        departures = _departures(growth, shared)
-        return cls(shared, (weight * np.abs(departures)).sum(axis=0) / total, _of_peers(departures, weight, week))
-
-
-def _departures(growth: Floats, centre: Floats) -> Floats:
-    return np.asarray(np.nan_to_num(np.clip(growth - centre, -LARGEST_DEPARTURE, LARGEST_DEPARTURE)))
-
-
-def _of_peers(departures: Floats, weight: Floats, week: int) -> Floats:
-    """Peers are the larger regions whose fortnightly departures have correlated best with a region's own."""
-    weekly = (departures * np.sqrt(weight))[:, ::-week][:, :WEEKS_COMPARED]
-    course = weekly[:, 1:] + weekly[:, :-1]
-    course /= np.linalg.norm(course, axis=1, keepdims=True).clip(min=1e-9)
-    candidates = np.argsort(-weight.sum(axis=1), kind="stable")[:PEER_CANDIDATES]
-    likeness = np.maximum(course @ course[candidates].T, 0)
-    likeness[candidates, np.arange(len(candidates))] = 0
-    least = np.sort(likeness, axis=1)[:, [-min(PEERS, len(candidates))]]
-    closeness = np.where(likeness >= least, likeness**2, 0)
-    return np.asarray(closeness @ (weight * departures)[candidates] / (closeness @ weight[candidates] + 0.05))
+    comovement: Comovement
+    per_head: Floats
+    largest_events: list[float]
 
 
 @dataclass(frozen=True)
@@ -85,10 +49,14 @@ class Windows:
 
 @dataclass(frozen=True)
 class History:
-    """One signal of a panel. Weekly data is treated as daily data that is seen only every seventh day."""
+    """One signal of a panel. Weekly data is treated as daily data that is seen only every seventh day.
+
+    If the panel is some rows of another, `of_whole` is what that one's regions have in common.
+    """
 
     panel: Panel
     name: str
+    of_whole: Common | None = None
 
     @property
     def week(self) -> int:
@@ -124,7 +92,13 @@ class History:
     @cached_property
     def latest(self) -> Ints:
         """The position of the newest known value at each date, or 0 before there is one."""
-        return np.maximum.accumulate(np.where(np.isnan(self.logs), 0, np.arange(self.logs.shape[1])), axis=1)
+        return np.maximum.accumulate(~np.isnan(self.logs) * np.arange(self.logs.shape[1], dtype=np.int32), axis=1)
+
+    @cached_property
+    def first_case(self) -> Ints:
+        """[region]: the position of its first value above zero, or one beyond the last date."""
+        is_positive = self.logs > 0
+        return np.where(is_positive.any(axis=1), is_positive.argmax(axis=1), is_positive.shape[1])
 
     @cached_property
     def growth(self) -> Floats:
@@ -134,8 +108,27 @@ class History:
         return growth
 
     @cached_property
+    def log_population(self) -> Floats:
+        """[region]. Places define their rates differently, so the heights of those do not compare, and it is NaN."""
+        population = self.panel.population
+        return np.log(np.where((population > 0) & (self.signal.kind != "rate"), population, np.nan))
+
+    @cached_property
+    def common(self) -> Common:
+        return self.of_whole or Common(
+            comovement=Comovement.of(self.logs, self.growth, self.panel),
+            per_head=known_mean((self.bridged - self.log_population[:, None]).T),
+            largest_events=[float(np.abs(values).max()) or 1 for values in self.panel.events.values()],
+        )
+
+    @property
     def comovement(self) -> Comovement:
-        return Comovement.of(self.logs, self.growth, self.panel.aggregate, self.week)
+        return self.common.comovement
+
+    def peers(self, windows: Windows, offsets: Ints) -> Floats:
+        """[window, offset]: how much faster than the shared growth a region's peers grew."""
+        dates = windows.anchors[:, None] + offsets
+        return self.comovement.of_peers(self.logs, self.growth, self.panel, windows.rows, dates)
 
     def weeks_back(self, count: int) -> Ints:
         """The offsets of an anchor's own week and those before it."""
@@ -170,7 +163,7 @@ def read(values: Floats, windows: Windows, offsets: Ints) -> Floats:
     """[window, offset]: `values` at offsets from each anchor, NaN off the calendar. A 1-D array serves every region."""
     positions = windows.anchors[:, None] + offsets
     inside = (positions >= 0) & (positions < values.shape[-1])
-    positions = np.where(inside, positions, 0)
+    positions *= inside
     return np.where(inside, values[positions] if values.ndim == 1 else values[windows.rows[:, None], positions], np.nan)
 
 
@@ -185,9 +178,17 @@ def soften(values: Floats, limit: float = 0.7) -> Floats:
     return np.asarray(limit * np.tanh(values / limit))
 
 
-def histories_of(panel: Panel) -> dict[str, History]:
+def histories_of(panel: Panel, of_whole: Mapping[str, Common] | None = None) -> dict[str, History]:
     """Each holds a shallow copy of the panel, so that the cache does not keep the panel alive."""
-    return cached(panel, "histories", lambda: {name: History(replace(panel), name) for name in panel.signals})
+
+    def build() -> dict[str, History]:
+        return {name: History(replace(panel), name, of_whole[name] if of_whole else None) for name in panel.signals}
+
+    return cached(panel, "histories", build)
+
+
+def common_of(panel: Panel) -> dict[str, Common]:
+    return {name: history.common for name, history in histories_of(panel).items()}
 
 
 def cached(panel: Panel, name: str, build: Callable[[], Value], settings: object = None) -> Value:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from epitide.models.forecasters.windows.history import History, Windows, known_mean, read, soften
-from epitide.panel import Floats, Ints
+from epitide.panel import Floats, Ints, row_products
 from epitide.vocabulary import QUANTILE_LEVELS
 
 DAMPING = 0.75
@@ -105,7 +105,7 @@ def _noise_variances(history: History, windows: Windows, logs: Floats) -> tuple[
     expected = np.sqrt(2 / np.pi * (counting[:, :-3] + 9 * counting[:, 1:-2] + 9 * counting[:, 2:-1] + counting[:, 3:]))
     ratios = np.minimum(np.abs(np.diff(logs, n=3, axis=1)) / expected, 10)
     fade, known = 0.88 ** np.arange(ratios.shape[1]), np.isfinite(ratios)
-    roughness = (np.nan_to_num(ratios) @ fade + 1.5) / (known @ fade + 1.5)
+    roughness = (row_products(np.nan_to_num(ratios), fade) + 1.5) / (row_products(known * 1.0, fade) + 1.5)
     noise = np.maximum(roughness, 0.5)[:, None] ** 2 * counting
     if history.signal.nowcast_sd is not None:
         noise += np.nan_to_num(read(history.signal.nowcast_sd, windows, offsets)) ** 2

@@ -31,6 +31,6 @@ def _expected_changes(history: History, features: Features) -> Floats:
     by_week = newest_before(history.panel.origin).changes(inputs, damped_trend(features.state, features.now, LEADS))
     by_lead = changes_at(by_week, LEADS, np.tile(features.leads, (len(inputs), 1)))
     weeks = np.isfinite(read(history.logs, features.windows, history.weeks_back(53))).sum(axis=1)
-    has_cases = np.logical_or.accumulate(history.logs > 0, axis=1)[features.windows.rows, features.windows.anchors]
+    has_cases = history.first_case[features.windows.rows] <= features.windows.anchors
     applies = ((weeks >= FEWEST_WEEKS) & has_cases)[:, None] & (features.leads >= LEADS[0])
     return np.where(applies[..., None], by_lead, features.trend.quantiles())

@@ -108,11 +108,11 @@ def _likeness(one: Floats, other: Floats) -> Floats:
 
 def _other_regions(history: History, windows: Windows) -> Floats:
     """The shared growth, how far it has come, and how many regions have turned. Unknown with few regions."""
-    regions = np.isfinite(history.growth).sum(axis=0)
+    regions = history.comovement.reporting
     shared = read(
         np.where(regions >= _FEWEST_REGIONS, history.comovement.growth, np.nan), windows, history.weeks_back(20)
     )
-    falling = read((history.growth < 0).sum(axis=0) / regions.clip(min=1), windows, history.weeks_back(2))
+    falling = read(history.comovement.falling / regions.clip(min=1), windows, history.weeks_back(2))
     behind = -np.nancumsum(shared, axis=1)
     columns = [
         4 * soften(shared[:, :5]),

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from epitide.models.forecasters.windows.trend import STANDARD_QUANTILES, Trend
-from epitide.panel import Floats
+from epitide.panel import Floats, row_products
 from epitide.vocabulary import MEDIAN
 
 FOLDER: Final = Path(__file__).parent / "weights"
@@ -42,7 +42,7 @@ class Network:
         """[window, week ahead, level]: the mean of the networks' quantiles of the log change."""
         hidden = inputs
         for layer in range(LAYERS):
-            summed = hidden @ self.arrays[f"weight{layer}"] + self.arrays[f"bias{layer}"]
+            summed = row_products(hidden, self.arrays[f"weight{layer}"]) + self.arrays[f"bias{layer}"]
             hidden = summed * expit(summed) + (hidden if 0 < layer < LAYERS - 1 else 0)
         shift, *sides = np.split(summed[..., None], OUTPUTS, axis=2)
         below, above = (
