@@ -13,6 +13,7 @@ from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Quantiles, Targets
 from epitide.models.execution.plausibility import Course, failures
 from epitide.models.forecasters.baseline import Baseline
+from epitide.models.forecasters.tree_support import load_library
 from epitide.models.forecasting import ForecastStep, Setup
 from epitide.models.history import NORMAL_QUANTILES
 from epitide.operations.health.status import read_status
@@ -129,6 +130,7 @@ def test_a_member_that_cannot_be_imported_is_a_warning_everywhere(tmp_path, monk
     space.now = 70
     space.deliver(flat(20, range(70)))
     monkeypatch.setitem(sys.modules, "lightgbm", None)
+    load_library.cache_clear()
     published = space.run()
     [failure] = published.failed_models
     assert "boosted" in failure

@@ -26,8 +26,11 @@ def test_it_exports_the_same_rows(released):
 
 def test_its_publications_are_reproduced_and_it_runs_on(released, monkeypatch):
     for origin in ("2024-05-24", "2024-06-02"):
+        differing = reproduce(released, origin).differing
+        # Its sums are now taken row by row, which can round one of its thousands of counts the other way.
+        assert differing.pop("autoregression", 0) <= 1
         # `boosted` is fitted afresh at each origin, and now starts from the prior.
-        assert reproduce(released, origin).differing.keys() == {"boosted", "ensemble"}
+        assert differing.keys() == {"boosted", "ensemble"}
     tables = api.open_workspace(released.root)
     scores, waves = tables.table("scores"), tables.table("waves")
     monkeypatch.setattr(Workspace, "today", lambda self: dt.date(2024, 6, 3))

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel
 from epitide.models.forecasters.monthly.forecasting import monthly_predictors, ridge_and_trees
-from epitide.models.forecasters.tree_support import SHARED_PARAMETERS, Trees
+from epitide.models.forecasters.tree_support import SHARED_PARAMETERS, Trees, load_library
 from epitide.models.forecasters.windows.features import Features
 from epitide.models.forecasters.windows.forecaster import TrainingSet, WindowForecaster
 from epitide.models.forecasters.windows.newest import FromWindows
@@ -45,6 +45,7 @@ class Boosted(WindowForecaster):
     """The most leaves in a tree."""
 
     def predictors(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Predictor]:
+        load_library()  # So that a broken installation shows before there is enough data to grow trees.
         if panel.period == "month":
             return monthly_predictors(self.signals(panel), context.targets, ridge_and_trees)
         return super().predictors(model, panel, context)

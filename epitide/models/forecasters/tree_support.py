@@ -92,12 +92,12 @@ def _new(kind: str, function: str, *arguments: object) -> Iterator[c_void_p]:
 
 
 def _call(function: str, *arguments: object) -> None:
-    if getattr(_library(), f"LGBM_{function}")(*arguments):
-        raise RuntimeError(f"LightGBM: {_library().LGBM_GetLastError().decode()}")
+    if getattr(load_library(), f"LGBM_{function}")(*arguments):
+        raise RuntimeError(f"LightGBM: {load_library().LGBM_GetLastError().decode()}")
 
 
 @cache
-def _library() -> Any:
+def load_library() -> Any:
     """Where a wheel keeps it, or else wherever the package finds it."""
     package = find_spec("lightgbm")
     files = [Path(package.origin).parent / name for name in _LIBRARY_FILES] if package and package.origin else []

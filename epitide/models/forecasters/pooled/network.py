@@ -93,7 +93,7 @@ class Networks:
         self, features: Floats, centre: Floats, spread: Floats, times: Callable[[Floats, Floats], Floats] = np.matmul
     ) -> Pass:
         """From [network, window, feature] and the trend's [network, window, lead]. All can share the same windows."""
-        layers, gates = [features], []
+        layers, gates = [features], list[Floats]()
         for layer in range(LAYERS):
             summed = times(layers[-1], self.weights[f"weight{layer}"]) + self.weights[f"bias{layer}"]
             if layer < LAYERS - 1:

@@ -46,7 +46,7 @@ class Comovement:
     def of(cls, logs: Floats, growth: Floats, panel: Panel) -> Self:
         """Aggregates count only when there is nothing else."""
         weight = _weights(logs, growth)
-        if weight.any(axis=1)[~panel.aggregate].any():
+        if (weight.any(axis=1) & ~panel.aggregate).any():
             weight[panel.aggregate] = 0
         total = np.where(weight.any(axis=0), weight.sum(axis=0), np.nan)
         median = known_median(np.ascontiguousarray(np.where(weight > 0, growth, np.nan).T))

@@ -92,7 +92,8 @@ class History:
     @cached_property
     def latest(self) -> Ints:
         """The position of the newest known value at each date, or 0 before there is one."""
-        return np.maximum.accumulate(~np.isnan(self.logs) * np.arange(self.logs.shape[1], dtype=np.int32), axis=1)
+        positions: Ints = ~np.isnan(self.logs) * np.arange(self.logs.shape[1], dtype=np.int32)
+        return np.maximum.accumulate(positions, axis=1)
 
     @cached_property
     def first_case(self) -> Ints:
