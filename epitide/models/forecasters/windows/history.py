@@ -93,7 +93,7 @@ class History:
     def latest(self) -> Ints:
         """The position of the newest known value at each date, or 0 before there is one."""
         positions: Ints = ~np.isnan(self.logs) * np.arange(self.logs.shape[1], dtype=np.int32)
-        return np.maximum.accumulate(positions, axis=1)
+        return np.asarray(np.maximum.accumulate(positions, axis=1))
 
     @cached_property
     def first_case(self) -> Ints:
