@@ -19,6 +19,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
+from epitide.config.operating import RetentionSettings
 from epitide.storage.database.connection import migration_scripts
 
 HELPERS = Path(__file__).parent / "speed"
@@ -26,6 +27,7 @@ LOOKUP = "UID_ISO_FIPS_LookUp_Table.csv"
 SAMPLE_SECONDS = 0.25
 COMMAND_REPEATS = 5
 ARIMA_SAMPLE = 12
+YEAR_DAYS = 365
 SCENARIOS = """
 [scenarios]
 distancing.transmission = [0.6, 0.8]
@@ -120,7 +122,26 @@ def run_daily(root: Path, work: str, target: str = "") -> Measured:
 
 
 def _megabytes(folder: Path) -> float:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+    """A file with several hard links counts once."""
+    files = [path.stat() for path in folder.rglob("*") if path.is_file()]
+    return sum({file.st_ino: file.st_size for file in files}.values()) / 1e6
+
+
+def megabytes_after_a_year(before: Path, after: Path) -> dict[str, float]:
+    """By folder. Only the store has a year in it, so the others get one run's new files for each run that is kept."""
+    policy = RetentionSettings()
+    month_ends = policy.publications_months - 1  # The last of this month is among the recent ones.
+    kept_runs = {
+        "published": policy.publications_days + month_ends,
+        "models": max(policy.models_days, policy.publications_days) + month_ends,
+        "deliveries": policy.deliveries_days + month_ends,
+        "prefect": YEAR_DAYS,
+    }
+    sizes = {"store": _megabytes(after / "store")}
+    for name, runs in kept_runs.items():
+        added = _megabytes(after / name) - _megabytes(before / name)
+        sizes[name] = _megabytes(before / name) + (runs - 1) * added
+    return sizes
 
 
 def _forecast_series(publication: Path) -> int:
@@ -191,9 +212,12 @@ class Benchmark:
     def year(self) -> Iterator[Measured]:
         short, long = (
             self._next_day(self._with_history(days), COUNTRIES, f"Countries, {days} days of forecasts stored")
-            for days in (10, 365)
+            for days in (10, YEAR_DAYS)
         )
-        long.target = f"1.5 x the ten days at most: is {long.total.wall / short.total.wall:.2f} x"
+        parts = megabytes_after_a_year(self._with_history(YEAR_DAYS), self.scratch / "next")
+        long.target = f"1.2 x the ten days at most: is {long.total.wall / short.total.wall:.2f} x. "
+        long.target += f"600 MB in all: is about {sum(parts.values()):,.0f} "
+        long.target += f"({', '.join(f'{name} {size:,.0f}' for name, size in parts.items())})"
         yield from (short, long)
 
     @cached_property
