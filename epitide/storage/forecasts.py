@@ -1,7 +1,7 @@
 """The batches' forecasts, one row a target, and the weights that the ensemble gave its members."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -13,6 +13,8 @@ from epitide.vocabulary import ENSEMBLE, Vantage
 # Most revisions have arrived by then, so a member's score is close to final.
 SETTLING_DAYS = 28
 
+_FIRST_OF_ITS_WEEK = "rank() OVER (PARTITION BY ($origin - origin_date) // 7 ORDER BY scored_as, origin_date DESC) = 1"
+
 
 def add_forecasts(db: Database, batch: Batch, forecasts: pd.DataFrame, weights: pd.DataFrame) -> None:
     """Nearly every forecast is scored as what it was made for. Scoring corrects the others."""
@@ -21,10 +23,15 @@ def add_forecasts(db: Database, batch: Batch, forecasts: pd.DataFrame, weights: 
     db.append("weights", weights.assign(batch=batch.batch))
 
 
-def from_last_batches(group: str = "region, signal", rows: str = "true") -> str:
+def among(batches: Iterable[int]) -> str:
+    """A condition with the numbers written out, which lets DuckDB skip the other batches' rows unread."""
+    return f"batch IN ({', '.join(f'{batch:d}' for batch in batches) or 'NULL'})"
+
+
+def _from_last_batches(batches: Sequence[int], group: str = "region, signal", rows: str = "true") -> str:
     """The query for each group's `rows` in the last of `$batches` that has any."""
     return f"""
-    WITH chosen AS NOT MATERIALIZED (FROM forecasts WHERE batch IN (SELECT unnest($batches::INTEGER[])) AND {rows})
+    WITH chosen AS NOT MATERIALIZED (FROM forecasts WHERE {among(batches)} AND {rows})
     FROM chosen SEMI JOIN (
         SELECT {group}, arg_max(batch, list_position($batches::INTEGER[], batch)) AS batch
         FROM (SELECT DISTINCT {group}, batch FROM chosen) GROUP BY {group}
@@ -40,11 +47,11 @@ def _read(db: Database, query: str, batches: Sequence[int]) -> pd.DataFrame:
 
 def read_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
     """Each series' forecasts from the last of `batches` that has any."""
-    return _read(db, from_last_batches(), batches)
+    return _read(db, _from_last_batches(batches), batches)
 
 
 def ensemble_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
-    return _read(db, from_last_batches(rows=f"model = '{ENSEMBLE}'"), batches)
+    return _read(db, _from_last_batches(batches, rows=f"model = '{ENSEMBLE}'"), batches)
 
 
 def track_record_batches(
@@ -62,25 +69,32 @@ def track_record_batches(
 
 
 def recorded_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
-    return _read(db, from_last_batches("origin_date, region, signal", "recorded"), batches)
+    return _read(db, _from_last_batches(batches, "origin_date, region, signal", "recorded"), batches)
 
 
 def earlier_weeks(db: Database, vantage: Vantage, weeks: int) -> pd.DataFrame:
     """The ensemble's first four weeks or months from one origin in each of the last `weeks`, a live one if any."""
-    return db.table(
-        """
-        SELECT region, signal, origin_date, target_date, period, horizon, scored_as AS mode,
-               q025, q250, q500, q750, q975
-        FROM forecasts
-        WHERE origin_date BETWEEN $origin - $days::INTEGER AND $origin - 7 AND scored_as IN ('live', 'replay')
-          AND model = $ensemble AND period != 'day' AND horizon BETWEEN 1 AND 4
-          AND batch IN (SELECT batch FROM batches WHERE known_on <= $known_on AND NOT voided)
-        QUALIFY rank() OVER (PARTITION BY ($origin - origin_date) // 7 ORDER BY scored_as, origin_date DESC) = 1
-        ORDER BY signal, region, origin_date, target_date
+    rows = f"model = '{ENSEMBLE}' AND period != 'day' AND horizon BETWEEN 1 AND 4 AND scored_as IN ('live', 'replay')"
+    # The batches are chosen first, so that the quantiles of the others are never unpacked.
+    chosen = db.rows(
+        f"""
+        SELECT DISTINCT batch FROM (
+            SELECT DISTINCT batch, origin_date, scored_as FROM forecasts
+            WHERE origin_date BETWEEN $origin - $days::INTEGER AND $origin - 7 AND {rows}
+        ) WHERE batch IN (SELECT batch FROM batches WHERE known_on <= $known_on AND NOT voided)
+        QUALIFY {_FIRST_OF_ITS_WEEK}
         """,
         vantage,
         days=7 * weeks,
-        ensemble=ENSEMBLE,
+    )
+    return db.table(
+        f"""
+        SELECT region, signal, origin_date, target_date, period, horizon, scored_as AS mode,
+               q025, q250, q500, q750, q975
+        FROM forecasts WHERE {among(batch for (batch,) in chosen)} AND {rows} QUALIFY {_FIRST_OF_ITS_WEEK}
+        ORDER BY signal, region, origin_date, target_date
+        """,
+        vantage,
     )
 
 
@@ -119,7 +133,6 @@ def reduce_members(db: Database, origin: dt.date) -> None:
         cutoff=origin - dt.timedelta(days=SETTLING_DAYS),
     )
     if batches := [batch for (batch,) in settled]:
-        is_settled = "batch IN (SELECT unnest($batches::INTEGER[]))"
-        members = f"{is_settled} AND model != $ensemble AND NOT recorded"
-        db.execute(f"DELETE FROM forecasts WHERE {members}", batches=batches, ensemble=ENSEMBLE)
-        db.execute(f"UPDATE batches SET reduced = true WHERE {is_settled}", batches=batches)
+        members = f"{among(batches)} AND model != $ensemble AND NOT recorded"
+        db.execute(f"DELETE FROM forecasts WHERE {members}", ensemble=ENSEMBLE)
+        db.execute(f"UPDATE batches SET reduced = true WHERE {among(batches)}")

@@ -8,9 +8,11 @@ import pandas as pd
 from epitide import tables
 from epitide.storage.batches import list_batches, newest, numbers, of_record, of_trial
 from epitide.storage.database.connection import Database
+from epitide.storage.forecasts import among
 from epitide.vocabulary import BASELINE
 
 _TARGET = "region, signal, period, target_date"
+_KEY = f"batch, model, {_TARGET}"
 # These follow from `error` and `observed`, and would take a quarter of the table.
 _DERIVED = {
     "absolute_error": "abs(error)",
@@ -27,15 +29,6 @@ _ORDER = "ORDER BY origin_date, mode, model, signal, region, period, target_date
 # A long backtest does not fit in memory, so whole batches are scored in groups of about this many forecasts.
 _ROWS_AT_ONCE = 250_000
 
-# The plain bounds let DuckDB skip most of the table.
-_DUE = f"""
-FROM forecasts WHERE scored_as IS NOT NULL
-AND batch >= $first_unscored AND batch IN (SELECT unnest($unscored::INTEGER[]))
-UNION ALL
-FROM forecasts SEMI JOIN changed USING ({_TARGET})
-WHERE scored_as IS NOT NULL AND target_date >= $since AND batch NOT IN (SELECT unnest($unscored::INTEGER[]))
-AND batch NOT IN (SELECT batch FROM batches WHERE voided)
-"""
 _RECORD = "mode != 'trial' AND target_date >= $since AND target_date < $before"
 
 
@@ -98,52 +91,58 @@ def update_scores(
     with db.view("known", truths):
         db.execute(
             f"""
-            CREATE TEMP TABLE changed AS SELECT {_TARGET} FROM truths
+            CREATE TEMP TABLE changed AS SELECT {_TARGET}, truths.observed IS NOT NULL AS was_known FROM truths
             FULL JOIN (SELECT * REPLACE (target_date::DATE AS target_date) FROM known) AS known USING ({_TARGET})
             WHERE (truths.observed, truths.truth_as_of) IS DISTINCT FROM (known.observed, known.truth_as_of::DATE)
             """
         )
-        db.execute(f"DELETE FROM truths WHERE ({_TARGET}) IN (FROM changed)")
-        db.execute(f"INSERT INTO truths BY NAME FROM known WHERE ({_TARGET}::DATE) IN (FROM changed)")
-    due = {
-        "since": db.value("SELECT min(target_date) FROM changed") or dt.date.max,
-        "unscored": batches,
-        "first_unscored": min(batches, default=db.next_number("batches", "batch")),
-    }
+        db.execute(f"DELETE FROM truths WHERE ({_TARGET}) IN (SELECT {_TARGET} FROM changed)")
+        db.execute(f"INSERT INTO truths BY NAME FROM known WHERE ({_TARGET}::DATE) IN (SELECT {_TARGET} FROM changed)")
+    since = db.value("SELECT min(target_date) FROM changed") or dt.date.max
+    # Keys first: they are cheap to read, and tell which batches' quantiles are needed.
     db.execute(
         f"""
-        DELETE FROM scores WHERE (target_date >= $since OR batch >= $first_unscored)
-        AND (batch, model, {_TARGET}) IN (SELECT batch, model, {_TARGET} FROM ({_DUE}))
+        CREATE TEMP TABLE due AS
+        SELECT rowid AS place, {_KEY}, true AS was_known FROM forecasts WHERE scored_as IS NOT NULL AND {among(batches)}
+        UNION ALL
+        SELECT forecasts.rowid, {_KEY}, was_known FROM forecasts JOIN changed USING ({_TARGET})
+        WHERE scored_as IS NOT NULL AND target_date >= $since
+        AND batch IN (SELECT batch FROM batches WHERE NOT voided AND (scored OR origin_date >= $today))
         """,
-        **due,
+        since=since,
+        today=today,
     )
+    # A new truth has no score to replace, so a morning without revisions reads none of the old ones.
+    if outdated := [batch for (batch,) in db.rows("SELECT DISTINCT batch FROM due WHERE was_known")]:
+        db.execute(
+            f"DELETE FROM scores WHERE {among(outdated)} AND ({_KEY}) IN (SELECT {_KEY} FROM due WHERE was_known)"
+        )
     groups = db.rows(
         f"""
-        SELECT min(batch), max(batch) FROM (
+        SELECT list(batch) FROM (
             SELECT batch, sum(count(*)) OVER (ORDER BY batch) // $rows AS turn
-            FROM ({_DUE}) SEMI JOIN truths USING ({_TARGET}) GROUP BY batch
+            FROM due SEMI JOIN truths USING ({_TARGET}) GROUP BY batch
         ) GROUP BY turn ORDER BY turn
         """,
         rows=_ROWS_AT_ONCE,
-        **due,
     )
     scored = 0
-    for first, last in groups:
+    for (group,) in groups:
         # Materialised, or the planner may join every forecast to its truth before it picks the few that are due.
         rows = db.table(
             f"""
-            WITH due AS MATERIALIZED (FROM ({_DUE}) WHERE batch BETWEEN $first AND $last)
-            SELECT due.*, scored_as AS mode, revised, observed, truth_as_of
-            FROM due JOIN batches USING (batch) JOIN truths USING ({_TARGET})
-            """,
-            first=first,
-            last=last,
-            **due,
+            WITH chosen AS MATERIALIZED (
+                FROM forecasts WHERE {among(group)} AND rowid IN (SELECT place FROM due WHERE {among(group)})
+            )
+            SELECT chosen.*, scored_as AS mode, revised, observed, truth_as_of
+            FROM chosen JOIN batches USING (batch) JOIN truths USING ({_TARGET})
+            """
         )
         _add_scores(db, score(rows)[_STORED])
         scored += len(rows)
     db.execute("UPDATE batches SET scored = true WHERE NOT scored AND origin_date < $today", today=today)
     db.execute("DROP TABLE changed")
+    db.execute("DROP TABLE due")
     return scored
 
 
@@ -166,14 +165,12 @@ def _add_scores(db: Database, scores: pd.DataFrame) -> None:
                 FROM made WHERE model != $baseline
             ) LEFT JOIN (
                 SELECT {_TARGET}, batch, observed, baseline_wis, baseline_wis_log FROM scores
-                WHERE model = $baseline AND target_date >= $since AND batch BETWEEN $first AND $last
+                WHERE model = $baseline AND target_date >= $since AND {among(scores["batch"].unique().tolist())}
             ) USING ({_TARGET}, batch, observed)
             {_STORED_ORDER}
             """,
             baseline=BASELINE,
             since=scores["target_date"].min().date(),
-            first=int(scores["batch"].min()),
-            last=int(scores["batch"].max()),
         )
 
 

@@ -63,9 +63,13 @@ def _long_piece(keys: pyarrow.Table, quantiles: pd.DataFrame) -> pyarrow.Table:
 def _write_row_groups(pieces: Iterable[pyarrow.Table], file: IO[bytes]) -> None:
     """Without Arrow's own schema, so that readers get plain text where a piece has codes."""
     first = next(rest := iter(pieces))
-    # Measured numbers rarely repeat, so a dictionary of them costs time and space.
-    repeating = [one.name for one in first.schema if one.name == "quantile" or not pyarrow.types.is_floating(one.type)]
-    options = {"compression": "zstd", "store_schema": False, "use_dictionary": repeating}
+    options = {
+        "compression": "zstd",
+        "store_schema": False,
+        "use_dictionary": [column.name for column in first.schema if not pyarrow.types.is_floating(column.type)],
+        # Rows are in the order of these, so only their ranges let a reader skip any.
+        "write_statistics": [name for name in first.column_names if name in ("model", "signal", "origin_date")],
+    }
     with pyarrow.parquet.ParquetWriter(file, first.schema, **options) as writer:
         for piece in chain([first], rest):
             writer.write_table(piece)

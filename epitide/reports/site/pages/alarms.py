@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from typing import Any, Final
 from urllib.parse import urlencode
 
+import numpy as np
 import pandas as pd
 
+from epitide.panel import Ints
 from epitide.reports.site.views import SignalView
 from epitide.reports.site.wording import label, period_name
 from epitide.strata import ALL, is_unknown, region_of, stratum_of
@@ -47,17 +49,22 @@ class MorningList:
 
 def recent_rows(outbreaks: pd.DataFrame, origin: dt.date) -> pd.DataFrame:
     """Counted back from each series' own newest count, since some report later than others."""
-    age = pd.Timestamp(origin) - outbreaks["date"]
-    fresh = outbreaks.loc[age <= pd.Timedelta(days=max(_STALE_DAYS.values()))]
-    newest = fresh.groupby(["region", "signal"])["date"].transform("max")
-    is_fresh = age[fresh.index].dt.days <= fresh["period"].map(_STALE_DAYS).astype(int)
-    is_recent = (newest - fresh["date"]).dt.days < fresh["period"].map(_RECENT_DAYS).astype(int)
-    recent: pd.DataFrame = fresh[is_fresh & is_recent]
+    ages = (np.datetime64(origin) - outbreaks["date"].to_numpy("datetime64[D]")).astype(int)
+    is_fresh = ages <= _by_period(outbreaks, _STALE_DAYS)
+    fresh, ages = outbreaks[is_fresh], ages[is_fresh]
+    youngest = pd.Series(ages, fresh.index).groupby([fresh["region"], fresh["signal"]]).transform("min")
+    recent: pd.DataFrame = fresh[ages - youngest.to_numpy() < _by_period(fresh, _RECENT_DAYS)]
     return recent
 
 
+def _by_period(outbreaks: pd.DataFrame, days: Mapping[str, int]) -> Ints:
+    codes, periods = outbreaks["period"].factorize()
+    return np.array([days[period] for period in periods], dtype=np.int64)[codes]
+
+
 def morning_list(outbreaks: pd.DataFrame, signals: Collection[str], origin: dt.date) -> MorningList:
-    recent = recent_rows(outbreaks[outbreaks["signal"].isin(list(signals))], origin).dropna(subset="chance")
+    recent = recent_rows(outbreaks, origin).dropna(subset="chance")
+    recent = recent[recent["signal"].isin(list(signals))]
     alarms = recent[recent["alarm"]].sort_values(["p_value", "observed"], ascending=[True, False], kind="stable")
     # A rise among cases of unknown age is mostly a change in how they are recorded.
     alarms = alarms.sort_values("region", key=lambda keys: keys.map(stratum_of).map(is_unknown), kind="stable")
