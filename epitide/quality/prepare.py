@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow
 
 from epitide.config.catalog import Catalog, load_catalog
 from epitide.config.dated import Override, new_codes
@@ -98,6 +99,13 @@ class Prepared:
         overrides = [_under_current_code(override, joined.aliases) for override in self.overrides]
         reported = reported_blocks(series, self.catalog.signals, vantage.origin)
         edits = with_summed_totals(overrides, self.catalog.sources.values(), series)
+        self.revised = bool((series["as_of"] > pd.Timestamp(vantage.origin)).any())
+        is_followed = series["signal"].isin(self.catalog.followed_signals)
+        self.newest_observation: dt.date = series["date"][is_followed].max().date()
+        # The observations take more memory than all that is made from them, so only the suppressed ones are kept.
+        series = series if "slack" in series else pd.DataFrame()
+        delivered, joined = replace(delivered, observations=pd.DataFrame()), joined._replace(series=series)
+        pyarrow.default_memory_pool().release_unused()
         cleaned = clean_all([edit_points(block, edits) for block in reported], regions)
         cleaned = [within_bounds(block, self.catalog.signals) for block in cleaned]
         self._line_lists = [name for name, source in self.catalog.sources.items() if source.is_line_list]
@@ -129,9 +137,6 @@ class Prepared:
             *reasons,
             *holds,
         ]
-        self.revised = bool((series["as_of"] > pd.Timestamp(vantage.origin)).any())
-        is_followed = series["signal"].isin(self.catalog.followed_signals)
-        self.newest_observation: dt.date = series["date"][is_followed].max().date()
 
     def region_names(self) -> dict[str, str]:
         """By code. A region without a name goes by its code."""

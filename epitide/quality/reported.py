@@ -32,7 +32,7 @@ def unadjusted_series(
     """
     declared = [(name, signal) for name, source in sources.items() for signal in source.signals]
     rows = _kept(observations, _is_any_of(observations, declared))
-    week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY)
+    week_end = np.where(rows["period"] == "week", weekday_of(rows["date"].to_numpy()), DAILY).astype(np.int8)
     week_end[(rows["period"] == "month").to_numpy()] = MONTHLY
     rows, calendar_changes = _onto_newest_weekday(rows.assign(week_end=week_end))
     rows, problems = _keep_one_variant(rows, list(sources), signals)
@@ -214,7 +214,10 @@ class Reported:
 
 
 def reported_blocks(series: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt.date) -> list[Reported]:
-    blocks = [_block(rows, signals, origin) for _, rows in series.groupby(["signal", "week_end"])]
+    """`series` is in series and date order."""
+    is_one = series["signal"].nunique() == series["week_end"].nunique() == 1
+    parts = [series] if is_one else (rows for _, rows in series.groupby(["signal", "week_end"]))
+    blocks = [_block(rows, signals, origin) for rows in parts]
     # Only the monthly models can use a covariate that is below zero.
     if any(block.period == "month" for block in blocks):
         return [replace(one, signed=one.kind == "rate" and signals[one.signal].forecast is False) for one in blocks]
@@ -225,9 +228,10 @@ def _block(rows: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt
     signal, week_end = rows["signal"].iloc[0], int(rows["week_end"].iloc[0])
     calendar = Calendar(rows["period"].iloc[0], week_end)
     last = calendar.position(np.datetime64(origin)) - 1
-    periods_back = last - calendar.position(rows["date"].to_numpy())
+    date_of, dates = pd.factorize(rows["date"])
+    periods_back = (last - calendar.position(dates.to_numpy())).astype(np.int32)[date_of]
     row_of, regions = pd.factorize(rows["region"], sort=True)
-    in_history = periods_back < LONGEST_HISTORY_PERIODS
+    row_of, in_history = row_of.astype(np.int32), periods_back < LONGEST_HISTORY_PERIODS
     length = int(periods_back[in_history].max(initial=0)) + 1
     cells = row_of[in_history], length - 1 - periods_back[in_history]
     shape = len(regions), length
@@ -235,7 +239,7 @@ def _block(rows: pd.DataFrame, signals: Mapping[str, SignalSettings], origin: dt
     as_of = np.full(shape, np.datetime64("NaT", "D"))
     for array, column in ((values, "value"), (span, "span"), (as_of, "as_of")):
         array[cells] = rows[column].to_numpy()[in_history]
-    first = rows.iloc[np.unique(row_of, return_index=True)[1]]
+    first = rows[["reported_value", "value", "source"]].iloc[np.flatnonzero(np.diff(row_of, prepend=-1))]
     return Reported(
         signal=signal,
         kind=signals[signal].kind or "count",

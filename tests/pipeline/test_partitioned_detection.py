@@ -6,6 +6,7 @@ import pytest
 
 from epitide.models.execution import workers
 from epitide.pipeline.ingest import ingest_source
+from epitide.storage.observations import reading
 from tests.helpers import SETTINGS, TinyWorkspace, day
 
 TABLES = ("waves", "outbreaks", "seasons", "peaks", "season_summaries")
@@ -16,8 +17,10 @@ def published(root, processes):
     dates, random = pd.date_range(end=day(20), periods=170, freq="7D"), np.random.default_rng(0)
     rows = pd.MultiIndex.from_product([list("ABCDE"), dates], names=["region", "date"]).to_frame()
     winter = np.cos(2 * np.pi * (rows["date"].dt.day_of_year - 40) / 365)
-    rows.assign(cases=random.poisson(np.exp(4 + 2 * winter))).to_csv(root / "main.csv", index=False)
-    space.declare_source("main")
+    signals = {name: random.poisson(np.exp(level + 2 * winter)) for name, level in (("cases", 5), ("deaths", 3))}
+    rows.assign(**signals).to_csv(root / "main.csv", index=False)
+    columns = {name: {"column": name} for name in signals}
+    space.declare("sources", "main", location="main.csv", date="date", region="region", signals=columns)
     ingest_source(space, "main", space.today())
     space.run()
     return {name: pd.read_parquet(space.latest / f"{name}.parquet") for name in TABLES}
@@ -28,6 +31,7 @@ def test_partitions_on_other_processes_give_the_same_tables(tmp_path, monkeypatc
     whole = published(tmp_path / "whole", processes=1)
     monkeypatch.setattr(workers, "ROWS_PER_PARTITION", 2)
     monkeypatch.setattr(workers, "FEWEST_ROWS_TO_SHARE", 1)
+    monkeypatch.setattr(reading, "ROWS_AT_ONCE", 400)
     shared = published(tmp_path / "shared", processes=2)
     for name in TABLES:
         assert whole[name]["region"].nunique() == 5

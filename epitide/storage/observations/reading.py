@@ -13,6 +13,9 @@ from epitide.vocabulary import Vantage
 if TYPE_CHECKING:
     import pandas as pd
 
+# Choosing and ordering the newest versions takes DuckDB about 250 bytes a row, which it then keeps.
+ROWS_AT_ONCE = 300_000
+
 # Before a source's first delivery there is no true version, so that delivery stands in.
 _SEEN = """
 SELECT observations.* FROM observations
@@ -22,7 +25,7 @@ WHERE list_contains($sources, source) AND as_of <= cutoff AND date < $origin
 
 _KNOWN = f"""
 SELECT source, {KEY}, arg_max_null(value, (as_of, delivery)) AS value, max(as_of) AS as_of
-FROM ({_SEEN}) GROUP BY source, {KEY}
+FROM ({_SEEN} AND region BETWEEN $first AND $last) GROUP BY source, {KEY}
 HAVING arg_max_null(value, (as_of, delivery)) IS NOT NULL
 """
 
@@ -36,7 +39,27 @@ AND (given.as_of, given.delivery) < (blank.as_of, blank.delivery)
 
 def known_observations(db: Database, sources: Collection[str], vantage: Vantage) -> pd.DataFrame:
     """The newest version of each value seen from `vantage`, in series and date order. Blanked ones are left out."""
-    return db.table(f"{_KNOWN} ORDER BY source, signal, region, period, date", vantage, sources=sources)
+    import pandas as pd
+
+    query = f"{_KNOWN} ORDER BY source, signal, region, period, date"
+    parts = [db.table(query, vantage, sources=sources, first=first, last=last) for first, last in _region_ranges(db)]
+    known = pd.concat(parts, ignore_index=True)
+    if len(parts) == 1 or known["source"].nunique() == known["signal"].nunique() == 1:
+        return known
+    return known.sort_values(["source", "signal"], kind="stable", ignore_index=True)
+
+
+def _region_ranges(db: Database) -> list[tuple[str, str]]:
+    """The first and last region of each partition, in order."""
+    ranges = db.rows(
+        """
+        SELECT min(region), max(region) FROM (
+            SELECT region, sum(count(*)) OVER (ORDER BY region) // $rows AS turn FROM observations GROUP BY region
+        ) GROUP BY turn ORDER BY turn
+        """,
+        rows=ROWS_AT_ONCE,
+    )
+    return ranges or [("", "")]
 
 
 def stored_values(db: Database, source: str, known_on: dt.date, first: dt.date) -> pd.DataFrame:
