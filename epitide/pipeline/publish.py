@@ -6,6 +6,7 @@ import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -199,4 +200,5 @@ def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boun
 
 def _write_database(tables: dict[str, pd.DataFrame], public: PublicTables, folder: Path) -> None:
     named = {"forecast_quantiles" if name == "forecasts" else name: table for name, table in tables.items()}
-    write_snapshot(folder / SNAPSHOT_NAME, named | {name: split_keys(one) for name, one in public.history().items()})
+    history = ((name, split_keys(piece)) for name, piece in public.history())
+    write_snapshot(folder / SNAPSHOT_NAME, chain(named.items(), history))

@@ -28,6 +28,8 @@ _LEAST_SHARE: Final = 0.5
 def leaderboards(scores: pd.DataFrame, panels: Sequence[Panel]) -> list[Leaderboard]:
     """From the weekly or monthly scores: one for each signal, mode and state of the data."""
     rows = scores.loc[scores["wis"].notna(), [*_TARGET, "model", "horizon", *_METRICS]]
+    if rows.empty:
+        return []
     rows = rows.astype(
         dict.fromkeys(["signal", "mode", "region", "model"], "category") | dict.fromkeys(_METRICS, float)
     )

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Final
 
@@ -157,9 +157,11 @@ class PublicTables:
         with open_store(data.workspace) as db:
             self.earlier = earlier_forecasts(db, data)
 
-    def history(self) -> dict[str, pd.DataFrame]:
-        tables = {"observations": observations(self.panels), "earlier_forecasts": self.earlier}
-        return self.small_counts.in_tables(tables, self.panels)
+    def history(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """A long table comes in several pieces."""
+        for piece in observations(self.panels):
+            yield from self.small_counts.in_tables({"observations": piece}, self.panels).items()
+        yield from self.small_counts.in_tables({"earlier_forecasts": self.earlier}, self.panels).items()
 
 
 def without_addresses(problems: pd.DataFrame) -> pd.DataFrame:

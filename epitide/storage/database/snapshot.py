@@ -1,6 +1,6 @@
 """The read-only DuckDB file in a publication, for analysts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 import duckdb
@@ -25,18 +25,20 @@ FROM forecast_quantiles
 """
 
 
-def write_snapshot(path: Path, named_tables: Mapping[str, pd.DataFrame]) -> None:
-    """`named_tables` must hold `forecast_quantiles`, whose long form becomes the view `forecasts`."""
+def write_snapshot(path: Path, pieces: Iterable[tuple[str, pd.DataFrame]]) -> None:
+    """Pieces of one name make one table. The long form of `forecast_quantiles` becomes the view `forecasts`."""
     with duckdb.connect(path, config=_SETTINGS) as connection:
         connection.begin()
-        db = Database(connection)
-        for name, table in named_tables.items():
+        db, created = Database(connection), set[str]()
+        for name, table in pieces:
             # As an ENUM, a text column could not be joined to another table's, and BI tools would not know it.
             casts = dict.fromkeys(table.select_dtypes("datetime"), "::DATE")
             casts |= dict.fromkeys(table.select_dtypes("category"), "::VARCHAR")
             columns = ", ".join(f'"{key}"{casts.get(key, "")} AS "{key}"' for key in table)
             with db.view("published", table):
-                db.execute(f"CREATE TABLE {name} AS SELECT {columns} FROM published")
+                into = f"INSERT INTO {name}" if name in created else f"CREATE TABLE {name} AS"
+                db.execute(f"{into} SELECT {columns} FROM published")
+            created.add(name)
         db.execute(_LONG_FORECASTS)
         connection.commit()
     path.chmod(0o444)
