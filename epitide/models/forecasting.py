@@ -20,8 +20,8 @@ from epitide.models.ensemble.effects import covariate_effects, explained_by
 from epitide.models.ensemble.families import families_of
 from epitide.models.execution import prediction
 from epitide.models.execution.fitting import Fit, Fitter, Schedule
-from epitide.models.execution.partitions import forecast_by_partition
 from epitide.models.execution.workers import Workers
+from epitide.models.partitions import forecast_by_partition
 from epitide.models.registry import load_ensemble, load_members
 from epitide.panel import Panel
 from epitide.problems import Problem, ProblemKind

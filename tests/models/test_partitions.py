@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 from epitide.config.schema import TrainingSettings
-from epitide.models.execution import partitions, workers
+from epitide.models import partitions
+from epitide.models.execution import workers
 from epitide.models.forecasters.analogue import Analogue
 from epitide.models.forecasters.autoregression import Autoregression
 from epitide.models.forecasters.baseline import Baseline
