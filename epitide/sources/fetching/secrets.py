@@ -22,7 +22,7 @@ _CUT: Final = re.compile(r"""['"….,)]|$""")
 def without_secrets(text: str, source: FetchSettings) -> str:
     spellings = {spelling for secret in _secrets(source) for spelling in _spellings(secret)}
     spans = sorted(span for spelling in spellings for span in _places(spelling, text))
-    parts, shown_from = [], 0
+    parts, shown_from = list[str](), 0
     for start, end in spans:
         if start > shown_from or not parts:
             parts += [text[shown_from:start], "[hidden]"]
