@@ -79,13 +79,13 @@ def test_publications_and_their_backups_share_only_what_is_unchanged(space, tmp_
     assert (second / "assets/plotly.min.js").read_bytes() == script
 
 
-@pytest.mark.pages(False)
 def test_a_long_csv_is_cut_as_the_manifest_says_and_parquet_is_whole(space, monkeypatch):
     run_on(space, 21)
     assert read_manifest(space.latest)["cut_files"] == {}
     monkeypatch.setattr(downloads, "SPREADSHEET_ROWS", 1)
     run_on(space, 36)
     assert {"forecasts.csv", "scores.csv"} <= read_manifest(space.latest)["cut_files"].keys()
+    assert "Cut short to fit a spreadsheet: forecasts.csv, " in (space.latest / "data.html").read_text()
     for name, kept in {
         "forecasts": "model == 'ensemble' and period == 'week' and quantile in (0.025, 0.25, 0.5, 0.75, 0.975)",
         "scores": "model == 'ensemble'",

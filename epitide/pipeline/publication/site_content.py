@@ -21,6 +21,7 @@ from epitide.models.evaluation.diagnostics import SIGNIFICANCE, diagnose
 from epitide.models.execution.fitting import from_bytes
 from epitide.panel import Panel
 from epitide.pipeline.known_data import KnownData
+from epitide.pipeline.publication.downloads import cut_files
 from epitide.pipeline.publication.history import DRAWN_WEEKS, DRAWN_WEEKS_OF_MONTHS
 from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.pipeline.publication.manifest import PublicTables
@@ -92,6 +93,7 @@ def site_content(
         accuracy_days=accuracy_days,
         problems=tables["problems"],
         downloads={name: [f"{name}.csv", f"{name}.parquet"] for name in tables} | {"all": [SNAPSHOT_NAME]},
+        cut_files=list(cut_files(tables)),
         publication=manifest["publication"],
         period=period,
         stale=manifest["stale"],

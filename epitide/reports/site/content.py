@@ -118,7 +118,7 @@ class Content:
     `revised` says that the data reached the workspace after the origin, so is not what was known then.
     `forecasts` can hold an earlier origin for the regions that a partial run carried forward.
     `accuracy` is `summarise_scores` by signal, period, mode and revised, over the last `accuracy_days` days.
-    `downloads` maps a table's name to its files, which sit beside the pages.
+    `downloads` maps a table's name to its files, which sit beside the pages. `cut_files` lack some of its rows.
     `publication` is the name of the pages' folder.
     `period` is the shortest in which forecast data arrives, which decides when it is old.
     `stale` holds a sentence for each source whose data had not come in time.
@@ -146,6 +146,7 @@ class Content:
     accuracy_days: int
     problems: pd.DataFrame
     downloads: Mapping[str, Sequence[str]]
+    cut_files: Sequence[str] = ()
     publication: str = ""
     period: Period = "day"
     stale: Sequence[str] = ()
