@@ -1,8 +1,9 @@
 """A panel: model-ready series for many regions on one calendar, as they were known at one origin."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -137,6 +138,14 @@ class Panel:
             events={name: values[rows] for name, values in self.events.items()},
             parent={region: self.parent[region] for region in regions if self.parent.get(region) in taken},
         )
+
+    def rows_of(self, regions: Iterable[str]) -> Ints:
+        """-1 for a region that it lacks."""
+        return np.fromiter((self._row_of.get(region, -1) for region in regions), dtype=int)
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return {region: row for row, region in enumerate(self.regions)}
 
     @property
     def calendar(self) -> str:

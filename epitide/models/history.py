@@ -104,7 +104,9 @@ def periods_ahead(panel: Panel, signal: Signal, targets: Targets) -> Ints:
 def observed_steps(panel: Panel, signal: Signal, targets: Targets) -> Floats:
     """[region, step]: the values of `targets.steps` that are already known, and NaN elsewhere."""
     observed = np.full((len(panel.regions), len(targets.steps)), np.nan)
-    observed[:, np.isin(targets.steps, panel.dates)] = signal.values[:, np.isin(panel.dates, targets.steps)]
+    positions = np.searchsorted(panel.dates, targets.steps).clip(max=len(panel.dates) - 1)
+    is_known = panel.dates[positions] == targets.steps
+    observed[:, is_known] = signal.values[:, positions[is_known]]
     return observed
 
 

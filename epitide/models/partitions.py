@@ -18,7 +18,7 @@ from epitide.panel import Panel
 from epitide.vocabulary import BASELINE, ENSEMBLE
 
 # A partition of more forecasts than this, of one signal by one model, falls out of the processor's cache.
-FORECASTS_PER_PARTITION = 8000
+FORECASTS_PER_PARTITION = 16_000
 _FEWEST_ROWS: Final = 100
 
 

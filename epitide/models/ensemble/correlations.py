@@ -49,7 +49,8 @@ def learn_correlations(track_record: pd.DataFrame, panel: Panel) -> dict[str, Co
     for name in panel.forecast_signals:
         signal, own = panel.signals[name], errors.iloc[rows_of.get(name, [])]
         # A sum errs with each of its parts, which says nothing of how the parts go together.
-        parts = own[~own["region"].isin([panel.regions[family.parent] for family in families_of(panel, signal)])]
+        parents = [family.parent for family in families_of(panel, signal)] if len(own) else []
+        parts = own[~np.isin(panel.rows_of(own["region"].tolist()), parents)]
         parts = parts if signal.kind == "count" else parts.assign(size=1.0)
         regions = _within(parts, ["stratum", *_TASK], assumed.regions)
         strata = _within(parts[parts["stratum"] != ALL], ["place", *_TASK], assumed.strata)
@@ -66,7 +67,9 @@ def _errors(record: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """`error` is the normal score of the outcome's level in its forecast, and `size` that forecast's width."""
     rows = record[(record["model"] == ENSEMBLE) & (record["period"] == panel.main_period)]
     # Where quantiles tie, as at zero, an outcome has no one level.
-    rows = rows[rows["region"].isin(panel.regions) & (rows["q100"] < rows["q250"]) & rows["observed"].notna()]
+    rows = rows[
+        (rows["q100"] < rows["q250"]) & rows["observed"].notna() & (panel.rows_of(rows["region"].tolist()) >= 0)
+    ]
     levels = 1 - probability_above(rows[QUANTILE_COLUMNS].to_numpy(float), rows["observed"].to_numpy(float))
     return rows[["signal", "region", *_TASK, "horizon"]].assign(
         place=rows["region"].map(region_of),

@@ -31,10 +31,14 @@ def families_of(panel: Panel, signal: Signal) -> list[Family]:
     week = panel.main_steps
     reports = signal.reported[:, -RECENT_WEEKS * week :]
     reporting = ~np.isnan(reports).all(axis=1)
-    row_of = {region: row for row, region in enumerate(panel.regions)}
-    parents, strata = regional_parents(panel.parent, panel.regions), np.array(list(map(stratum_of, panel.regions)))
-    parent_row = np.array([row_of.get(parents.get(region, ""), -1) for region in panel.regions])
-    total_row = np.where(strata == ALL, -1, [row_of.get(region_of(key), -1) for key in panel.regions])
+    strata = np.array(list(map(stratum_of, panel.regions)))
+    parents, total_row = panel.parent, np.full(len(strata), -1)
+    if (strata != ALL).any():
+        parents = regional_parents(panel.parent, panel.regions)
+        total_row = np.where(strata == ALL, -1, panel.rows_of(map(region_of, panel.regions)))
+    parent_row = np.full(len(strata), -1)
+    children = panel.rows_of(parents)
+    parent_row[children[children >= 0]] = panel.rows_of(parents.values())[children >= 0]
 
     def declared(above: Ints, among: Flags) -> list[Family]:
         children = np.flatnonzero(reporting & (above >= 0) & among[above])

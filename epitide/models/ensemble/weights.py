@@ -65,10 +65,10 @@ class Record:
             (track_record["signal"] == signal)
             & (track_record["period"] == period)
             & (track_record["observed"] >= 0)
-            & track_record["region"].isin(panel.regions)
             & ~track_record["model"].isin([BASELINE, ENSEMBLE])
         ]
-        units = units_of(panel.signals[signal])[pd.Index(panel.regions).get_indexer(pd.Index(rows["region"]))]
+        positions = panel.rows_of(rows["region"].tolist())
+        rows, units = rows[positions >= 0], units_of(panel.signals[signal])[positions[positions >= 0]]
         member, members = pd.factorize(rows["model"], sort=True)
         task = rows.groupby(["origin_date", "region", "target_date"]).ngroup().to_numpy()
         firsts = np.unique(task, return_index=True)[1]

@@ -75,8 +75,8 @@ def decayed_accuracy(
         (track_record["period"] == panel.main_period)
         & track_record["model"].isin([model, BASELINE])
         & track_record["signal"].isin(panel.forecast_signals)
-        & track_record["region"].isin(panel.regions)
     ]
+    rows = rows[panel.rows_of(rows["region"].tolist()) >= 0]
     if model == BASELINE or rows["model"].nunique() < 2 or rows["target_date"].max() < pd.Timestamp(trained_on):
         return None
     losses = score_forecasts(rows).groupby([*tables.TARGET_KEY, "model"])["wis_log"].first().unstack().dropna()

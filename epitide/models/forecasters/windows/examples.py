@@ -54,7 +54,7 @@ def evidence_weeks(history: History) -> float:
 def draw_windows(history: History, count: int, half_life_weeks: float, random: np.random.Generator) -> Windows:
     """Draw with replacement. Half of the weight fades with age, so that old waves are rarer but never forgotten."""
     rows, anchors = np.nonzero(learnable(history))
-    recency = 0.5 ** ((anchors.max() - anchors) / (history.week * half_life_weeks))
+    recency = _recency(history, anchors, half_life_weeks)[anchors]
     weights = (recency / recency.sum() + 1 / len(anchors)) * _prominence(history, rows, anchors)
     drawn = random.choice(len(rows), size=count, p=weights / weights.sum())
     return Windows(rows[drawn], anchors[drawn])
@@ -66,15 +66,20 @@ def weigh_windows(
     """About `count` different windows at most, and the evidence that each stands for: 1 is a recent region-week."""
     usable = learnable(history)
     rows, anchors = np.nonzero(usable)
-    recency = 0.5 ** ((anchors.max(initial=0) - anchors) / (history.week * half_life_weeks))
-    crowding = np.sqrt(usable.sum(axis=0)[anchors] / INDEPENDENT_REGIONS).clip(min=1)
-    weights = (recency + OLD_WEIGHT) / (history.week * crowding)
+    recency = _recency(history, anchors, half_life_weeks)
+    crowding = np.sqrt(usable.sum(axis=0)[: len(recency)] / INDEPENDENT_REGIONS).clip(min=1)
+    weights = ((recency + OLD_WEIGHT) / (history.week * crowding))[anchors]
     if len(rows):
         prominence = _prominence(history, rows, anchors)
         weights *= prominence / np.average(prominence, weights=weights)
     chance = np.minimum(count * weights / weights.sum(), 1) if len(rows) > count else np.ones(len(rows))
     kept = random.random(len(rows)) < chance
     return Windows(rows[kept], anchors[kept]), weights[kept] / chance[kept]
+
+
+def _recency(history: History, anchors: Ints, half_life_weeks: float) -> Floats:
+    """[date], up to the newest anchor."""
+    return np.asarray(0.5 ** (np.arange(anchors.max(initial=0), -1, -1) / (history.week * half_life_weeks)))
 
 
 def _prominence(history: History, rows: Ints, anchors: Ints) -> Floats:
