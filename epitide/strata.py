@@ -69,7 +69,7 @@ def split_keys(table: pd.DataFrame) -> pd.DataFrame:
     if "region" not in table or "stratum" in table:
         return table
     codes, keys = table["region"].factorize()
-    distinct = keys.tolist()
+    distinct = list(map(str, keys.tolist()))
     regions, strata = (_texts_at(list(map(part, distinct)), codes) for part in (region_of, stratum_of))
     return table.assign(region=regions, stratum=strata)
 

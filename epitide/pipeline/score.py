@@ -16,6 +16,9 @@ from epitide.workspace import Workspace
 # A little under what a spreadsheet can open.
 MOST_PUBLISHED_SCORES = 1_000_000
 
+_SCORING_MEGABYTES = 300
+_TRUTHS_A_MEGABYTE = 5_000
+
 
 def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
     """Return how many forecasts were scored, or scored again.
@@ -26,8 +29,11 @@ def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
     newest = choose_vantage(workspace)
     data = loaded if loaded and loaded.vantage == newest else KnownData(workspace, newest)
     with open_store(workspace) as db:
-        since = first_target_date(db)
-        scored = update_scores(db, data.truths(since), score_forecasts, workspace.today()) if since else 0
+        scored = 0
+        if since := first_target_date(db):
+            truths = data.truths(since)
+            with db.within_memory(_SCORING_MEGABYTES + len(truths) // _TRUTHS_A_MEGABYTE):
+                scored = update_scores(db, truths, score_forecasts, workspace.today())
         if data is loaded:
             reduce_members(db, newest.origin)
     return scored

@@ -87,3 +87,14 @@ def test_a_store_and_its_copy_are_in_the_format_of_the_oldest_duckdb_allowed(wor
     for one in (workspace, copy):
         [(tags,)] = run_sql(one, "SELECT tags FROM duckdb_databases() WHERE database_name = 'store'")
         assert tags["storage_version"] == f"v{oldest}.0+"
+
+
+def test_a_limit_on_memory_ends_with_its_block(workspace):
+    limit = "SELECT memory_limit FROM pragma_database_size() WHERE database_name = 'store'"
+    seen = []
+    for _ in range(3):
+        with open_store(workspace) as db:
+            with db.within_memory(1):
+                within = db.value(limit)
+            seen.append(db.value(limit))
+    assert set(seen) == {seen[0]} != {within}

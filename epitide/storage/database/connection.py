@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 WAIT_SECONDS = 60.0
+# Each of DuckDB's threads needs room of its own to join and sort.
+_MEGABYTES_A_THREAD = 125
 
 # Temporary views hide the tables of the same name from one connection, so every query sees an earlier moment.
 _AS_AT = """
@@ -96,6 +98,16 @@ class Database:
         self._connection.register(name, pyarrow.Table.from_pandas(table, preserve_index=False))
         yield
         self._connection.unregister(name)
+
+    @contextmanager
+    def within_memory(self, megabytes: int) -> Iterator[None]:
+        """DuckDB otherwise keeps every block that it reads, which for a long history is the whole store."""
+        threads = self.value("SELECT current_setting('threads')")
+        self.execute(f"SET memory_limit = '{megabytes + threads * _MEGABYTES_A_THREAD:d}MB'")
+        yield  # An error closes the engine, and its settings with it.
+        self.execute("RESET memory_limit")
+        # DuckDB 1.4 resets what the setting says, but not the limit itself.
+        self.execute("SET memory_limit = $usual", usual=self.value("SELECT current_setting('memory_limit')"))
 
     def append(self, name: str, table: pd.DataFrame) -> None:
         if len(table):

@@ -59,7 +59,7 @@ def recent_rows(outbreaks: pd.DataFrame, origin: dt.date) -> pd.DataFrame:
 
 def _by_period(outbreaks: pd.DataFrame, days: Mapping[str, int]) -> Ints:
     codes, periods = outbreaks["period"].factorize()
-    return np.array([days[period] for period in periods], dtype=np.int64)[codes]
+    return np.asarray(np.take([days[period] for period in periods], codes), dtype=np.int64)
 
 
 def morning_list(outbreaks: pd.DataFrame, signals: Collection[str], origin: dt.date) -> MorningList:
