@@ -99,7 +99,7 @@ class History:
     def first_case(self) -> Ints:
         """[region]: the position of its first value above zero, or one beyond the last date."""
         is_positive = self.logs > 0
-        return np.where(is_positive.any(axis=1), is_positive.argmax(axis=1), is_positive.shape[1])
+        return np.asarray(np.where(is_positive.any(axis=1), is_positive.argmax(axis=1), is_positive.shape[1]))
 
     @cached_property
     def growth(self) -> Floats:
