@@ -56,7 +56,9 @@ def assert_alike(one, other, tables, as_of=None):
 @pytest.fixture
 def told(monkeypatch):
     heard = []
-    monkeypatch.setattr(sending, "_send", lambda *given: heard.extend(notice.text for notice in given[-1]) or True)
+    monkeypatch.setattr(
+        sending, "send_message", lambda *given: heard.extend(notice.text for notice in given[-1]) or True
+    )
     return heard
 
 

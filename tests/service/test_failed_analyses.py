@@ -12,7 +12,7 @@ from epitide.pipeline.analyses import dispensable
 from tests.helpers import SETTINGS, TinyWorkspace, flat
 
 
-def fail(*_):
+def fail(*_, **named):
     raise ValueError("cannot take 3 cases")
 
 
