@@ -20,6 +20,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from distributed import Client, LocalCluster
 
+from epitide.models.execution.workers import FEWEST_ROWS_TO_SHARE
+
 STAGED_RUN = Path(__file__).parent / "speed" / "staged_run.py"
 WEEKS = 104
 LAST_WEEK = dt.date(2024, 3, 2)
@@ -140,6 +142,8 @@ def main() -> None:
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2], metavar="N")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the prepared workspaces here, to use them again")
     arguments, runs = parser.parse_args(), {}
+    if min(arguments.series) < FEWEST_ROWS_TO_SHARE:
+        parser.error(f"Fewer than {FEWEST_ROWS_TO_SHARE:,} series never go to the cluster.")
     with tempfile.TemporaryDirectory() as scratch:
         keep = (arguments.keep or Path(scratch)).resolve()
         keep.mkdir(parents=True, exist_ok=True)
