@@ -115,8 +115,8 @@ def keep_outlooks(data: KnownData, batch: Batch) -> None:
         firsts = np.flatnonzero(~peaks.duplicated(["region", "signal", "origin_date", "season"]))
         heights = found["seasons"]["value"][found["seasons"]["measure"] == "peak_value"].to_numpy()
         rows = peaks.iloc[firsts][["region", "signal", "season", "date"]].rename(columns={"date": "first_date"})
-        rows["chances"] = np.split(peaks["probability"].to_numpy(), firsts[1:])
-        rows["heights"] = list(heights.reshape(len(firsts), len(QUANTILE_LEVELS)))
+        rows["chances"] = pd.Series(np.split(peaks["probability"].to_numpy(), firsts[1:]), rows.index)
+        rows["heights"] = pd.Series(list(heights.reshape(len(firsts), len(QUANTILE_LEVELS))), rows.index)
         with open_store(data.workspace) as db:
             add_outlooks(db, batch.batch, rows)
 

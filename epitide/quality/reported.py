@@ -62,7 +62,7 @@ def _is_in_order(rows: pd.DataFrame) -> bool:
         if isinstance(rows[name].dtype, pd.CategoricalDtype):
             return False
         before, after = rows[name].array[:-1], rows[name].array[1:]
-        is_later |= is_tied & np.asarray(after > before)  # type: ignore[operator]
+        is_later |= is_tied & np.asarray(after > before)
         is_tied &= np.asarray(after == before)
     return bool(is_later.all())
 

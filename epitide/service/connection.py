@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 HISTORY_WAIT_SECONDS = 10
 # Most runs need these, so they fill the time until the server answers.
-_USED_LATER = ("prefect.flow_engine", "prefect.task_engine", "lightgbm", "holidays.countries")
+_USED_LATER = ("prefect.flow_engine", "prefect.task_engine", "holidays.countries")
 
 # The command line reports errors itself, in one message. The UI still gets every log line and traceback.
 _CLIENT_SETTINGS = {
