@@ -1,4 +1,4 @@
-"""Time a warm `epitide run` of simulated weekly series on a local Dask cluster. See docs/methods/speed.md."""
+"""Time `epitide run` of simulated weekly series on a local Dask cluster. See docs/methods/speed.md."""
 
 import argparse
 import datetime as dt
@@ -86,13 +86,14 @@ def run(root: Path) -> Run:
     return Run(ended - started, stages, usage.ru_maxrss / MEGABYTE)
 
 
-def prepared(series: int, keep: Path) -> Path:
-    """A workspace that has run once, with the next week's file in place."""
-    if not (root := keep / f"series-{series}").exists():
+def prepared(series: int, keep: Path, is_warm: bool) -> Path:
+    """A workspace with its newest week's file in place. A warm one has run on the week before."""
+    if not (root := keep / f"{'warm' if is_warm else 'new'}-{series}").exists():
         new = Path(tempfile.mkdtemp(dir=keep))
         (new / "epitide.toml").write_text(CONFIG)
-        deliver(new, series, WEEKS - 1)
-        print(f"The first run of {series:,} series took {run(new).wall:.0f} s.", file=sys.stderr)
+        if is_warm:
+            deliver(new, series, WEEKS - 1)
+            print(f"The first run of {series:,} series took {run(new).wall:.0f} s.", file=sys.stderr)
         deliver(new, series, WEEKS)
         new.rename(root)
     return root
@@ -141,6 +142,7 @@ def main() -> None:
     parser.add_argument("--series", type=int, nargs="+", default=[10_000, 100_000], metavar="N")
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2], metavar="N")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the prepared workspaces here, to use them again")
+    parser.add_argument("--first", action="store_true", help="time a first run, which needs no run before it")
     arguments, runs = parser.parse_args(), {}
     if min(arguments.series) < FEWEST_ROWS_TO_SHARE:
         parser.error(f"Fewer than {FEWEST_ROWS_TO_SHARE:,} series never go to the cluster.")
@@ -148,7 +150,7 @@ def main() -> None:
         keep = (arguments.keep or Path(scratch)).resolve()
         keep.mkdir(parents=True, exist_ok=True)
         for series in arguments.series:
-            workspace = prepared(series, keep)
+            workspace = prepared(series, keep, is_warm=not arguments.first)
             for workers in arguments.workers:
                 runs[series, workers] = measured = on_cluster(workspace, workers)
                 print(f"{series:,} series on {workers}: {measured.wall:.1f} s.", file=sys.stderr)
