@@ -9,7 +9,7 @@ import pandas as pd
 from epitide import tables, track_record
 from epitide.errors import InputError
 from epitide.models.contract import Quantiles, Targets
-from epitide.models.execution.prediction import Checked
+from epitide.models.execution.checks import Checked
 from epitide.models.forecasting import Setup
 from epitide.models.replay import Replay
 from epitide.panel import Panel

@@ -1,5 +1,6 @@
 """The base of every group of settings, the types that they share, and readable messages for their mistakes."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Final, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
@@ -19,6 +20,7 @@ from epitide.errors import InputError, suggest
 
 # Spellings that work wherever the documented key does.
 KEY_ALIASES: Final = {"time_zone": "timezone"}
+_SECRET: Final = re.compile(r"://|@|[a-z]: |bearer|\S{24}", re.IGNORECASE)
 
 
 def _as_texts(value: Any) -> Any:
@@ -73,7 +75,9 @@ def parse_settings(kind: type[SettingsType], data: Mapping[str, Any], where: str
         for fault in error.errors():
             key = ".".join(str(part) for part in fault["loc"])
             message = fault["msg"].removeprefix("Value error, ")
-            if isinstance(fault["input"], str | int | float) and fault["type"] != "value_error":
+            # This message is sent to the notification addresses, and a mistyped address or header holds a secret.
+            is_plain = isinstance(fault["input"], str | int | float) and not _SECRET.search(str(fault["input"]))
+            if is_plain and fault["type"] != "value_error":
                 message += f", not {fault['input']!r}"
             faults.append(f"{key}: {message}" if key else message)
         raise InputError(f"{where}: " + "\n  ".join(faults)) from None

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import importlib.util
+import re
 from collections.abc import Iterator
 from functools import cache
 from itertools import takewhile
@@ -20,6 +21,8 @@ def _parser() -> ModuleType:
     prefect = importlib.util.find_spec("prefect")
     assert prefect is not None
     path = Path(str(prefect.origin)).parent / "_vendor" / "croniter" / "croniter.py"
+    if not path.exists():  # The path is private to Prefect, which may move it.
+        return importlib.import_module(importlib.import_module("prefect.server.schemas.schedules").croniter.__module__)
     spec = importlib.util.spec_from_file_location("croniter", path)
     assert spec is not None
     assert spec.loader is not None
@@ -35,13 +38,14 @@ def checked_line(line: str) -> str:
         return line
     if len(fields) != 5:
         raise ValueError(f"'{line}' is not a cron schedule. {_ADVICE}")
+    # The last Friday of a month is `5L` to most crons, and `L5` to Prefect.
+    line = " ".join([*fields[:4], re.sub(r"(?i)\b(\d)L\b", r"L\1", fields[4])])
     if any(field.lower().startswith(("r", "h")) for field in fields):
         raise ValueError(f"'{line}' is not a cron schedule (it has a random or hashed field). {_ADVICE}")
     try:
         first = next(_firings(line, dt.datetime.now(dt.UTC)), None)
     except ValueError as error:
-        last_weekday = " The last Friday of a month is L5." if fields[4].upper().endswith("L") else ""
-        raise ValueError(f"'{line}' is not a cron schedule ({error}).{last_weekday} {_ADVICE}") from None
+        raise ValueError(f"'{line}' is not a cron schedule ({error}). {_ADVICE}") from None
     if first is None:
         raise ValueError(f"'{line}' is not a cron schedule (it never fires). {_ADVICE}")
     return line

@@ -50,7 +50,7 @@ class TrainingSettings(Settings):
     series_limit_seconds: float = Field(600, gt=0, le=604_800)
     """The longest that one series' job may take."""
     model_limit_seconds: float = Field(3600, gt=0, le=604_800)
-    """The longest that one model may take to fit, to update or to predict."""
+    """The longest that one model may take to fit, to update or to predict one partition."""
     from_scratch_budget_factor: float = Field(10, ge=1)
     """Multiplies a model's `budget_seconds` in the weekly retrain from scratch."""
     triggers: operating.TriggerSettings = operating.TriggerSettings()

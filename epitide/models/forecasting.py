@@ -12,6 +12,7 @@ import pandas as pd
 from epitide import __version__, tables
 from epitide.config.schema import Config, ForecastSettings, TrainingSettings
 from epitide.fingerprint import fingerprint
+from epitide.models.by_partition import forecast_by_partition
 from epitide.models.contract import Context, FittedModel, Forecaster, Quantiles, Targets
 from epitide.models.ensemble.combination import Combination
 from epitide.models.ensemble.combiner import Ensemble
@@ -19,9 +20,9 @@ from epitide.models.ensemble.correlations import Correlations, learn_correlation
 from epitide.models.ensemble.effects import covariate_effects, explained_by
 from epitide.models.ensemble.families import families_of
 from epitide.models.execution import prediction
+from epitide.models.execution.checks import Checked
 from epitide.models.execution.fitting import Fit, Fitter, Schedule
 from epitide.models.execution.workers import Workers
-from epitide.models.partitions import forecast_by_partition
 from epitide.models.registry import load_ensemble, load_members
 from epitide.panel import Panel
 from epitide.problems import Problem, ProblemKind
@@ -184,7 +185,7 @@ class ForecastStep:
             signal: {
                 name: prediction.ahead_of(outcome.quantiles, targets)
                 for name, by_signal in planned.items()
-                if isinstance(outcome := by_signal.get(signal), prediction.Checked)
+                if isinstance(outcome := by_signal.get(signal), Checked)
             }
             for signal in panel.forecast_signals
         }

@@ -51,11 +51,11 @@ _FOUND: Final[WeakKeyDictionary[Prepared, tuple[int, dict[str, pd.DataFrame]]]] 
 
 def season_tables(data: Prepared, forecasts: pd.DataFrame, recipe: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """`seasons`, `peaks` and `season_summaries`. `forecasts` and `recipe` are as in `stored_paths`."""
-    config, parts = data.config, list[dict[str, pd.DataFrame]]()
+    config, workers, parts = data.config, Workers.of(data.config.training), list[dict[str, pd.DataFrame]]()
     for panel, name, paths in seasonal_signals(data, forecasts, recipe):
         work = partial(_tables_of, name=name, rules=config.seasons, seed=config.forecast.seed)
         take = partial(_partition, replace(panel, signals={name: panel.signals[name]}, events={}), paths)
-        parts += Workers.of(config.training).map_partitions(work, take, len(panel.regions))
+        parts += workers.map_partitions(work, take, len(panel.regions))
     found = {
         name: pd.concat([empty(SEASON_TABLES[name]), *(part.pop(name) for part in parts)], ignore_index=True)
         for name in ("seasons", "peaks", "season_summaries")

@@ -1,4 +1,4 @@
-"""What each covariate did to a batch's forecasts. Only the pages show it, so only the newest batches keep theirs."""
+"""What each covariate did to a batch's forecasts. Only the pages show it, so only the newest origins keep theirs."""
 
 from collections.abc import Sequence
 from typing import Final
@@ -12,7 +12,14 @@ _BATCHES_KEPT: Final = 30
 
 
 def add_effects(db: Database, batch: int, effects: pd.DataFrame) -> None:
-    db.execute("DELETE FROM covariate_effects WHERE batch <= $oldest", oldest=batch - _BATCHES_KEPT)
+    """A backtest's many batches must not push out those of the newest origins, which can be published again."""
+    db.execute(
+        """
+        DELETE FROM covariate_effects
+        WHERE batch NOT IN (SELECT batch FROM batches ORDER BY origin_date DESC, batch DESC LIMIT $kept)
+        """,
+        kept=_BATCHES_KEPT,
+    )
     db.append("covariate_effects", effects.assign(batch=batch))
 
 

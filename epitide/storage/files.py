@@ -138,6 +138,7 @@ def naming_unwritable(folder: Path) -> Iterator[None]:
 
 def share_unchanged(folder: Path, earlier: Path) -> None:
     """Make each large file that `earlier` has too a hard link to that one, where the file system has such links."""
+    earlier = earlier.resolve()  # A rollback may move `latest` between the comparison and the link.
     for path in [path for path in folder.rglob("*") if path.is_file() and path.stat().st_size >= _SHARED_FROM_BYTES]:
         twin, link = earlier / path.relative_to(folder), path.with_name(f"{path.name}.link")
         with suppress(OSError):

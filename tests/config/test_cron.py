@@ -9,7 +9,7 @@ from epitide.telemetry import turn_off_telemetry
 
 @pytest.mark.parametrize(
     ("line", "cause"),
-    [("0 15 * * 5L", "is L5"), ("R 6 * * *", "random"), ("0 6 31 2 *", "never fires"), ("0 6 * * * *", "five fields")],
+    [("R 6 * * *", "random"), ("0 6 31 2 *", "never fires"), ("0 6 * * * *", "five fields")],
 )
 def test_a_line_that_prefect_could_not_schedule_is_refused(line, cause):
     with pytest.raises(ValueError, match=cause):
@@ -17,7 +17,7 @@ def test_a_line_that_prefect_could_not_schedule_is_refused(line, cause):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("line", ["0 6 1-7 * */7", "0 15 * * L5", "30 2 * * *", "0 6 * * 1#2", "30 5 29 2 *"])
+@pytest.mark.parametrize("line", ["0 6 1-7 * */7", "0 15 * * 5L", "30 2 * * *", "0 6 * * 1#2", "30 5 29 2 *"])
 def test_the_last_firing_is_the_one_that_prefect_scheduled(line):
     turn_off_telemetry()
     from prefect.server.schemas.schedules import CronSchedule

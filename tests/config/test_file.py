@@ -66,3 +66,10 @@ def test_two_spellings_with_different_zones_are_refused():
     for places in ((both, {}), ({}, both)):
         with pytest.raises(InputError, match="`timezone` and `time_zone` are one setting"):
             with_zones(*places)
+
+
+@pytest.mark.parametrize("text", ["slack://T0KEN", "Authorization: Bearer T0KEN", "user:T0KEN@host"])
+def test_a_mistyped_setting_does_not_repeat_a_secret(text):
+    with pytest.raises(InputError, match="notifications") as refusal:
+        parse_settings(Config, {"notifications": text}, "epitide.toml")
+    assert "T0KEN" not in str(refusal.value)

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from epitide.config.schema import TrainingSettings
-from epitide.models import partitions
+from epitide.models import by_partition
 from epitide.models.execution import workers
 from epitide.models.forecasters.analogue import Analogue
 from epitide.models.forecasters.autoregression import Autoregression
@@ -56,7 +56,7 @@ def simulated(period):
 def forecast(period, size, members=DEFAULTS, keeps_predictions=False, **training):
     setup = Setup(members, training=TrainingSettings(**{"workers": 1} | training))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(partitions, "ROWS_PER_PARTITION", size)
+        patch.setattr(by_partition, "ROWS_PER_PARTITION", size)
         patch.setattr(workers, "FEWEST_ROWS_TO_SHARE", 1)
         return ForecastStep([simulated(period)], setup).run({}, explains=True, keeps_predictions=keeps_predictions)
 

@@ -106,7 +106,7 @@ def test_a_nation_is_reconciled_with_its_regions_and_with_its_strata(deliver):
 
 def test_a_hidden_count_cannot_be_worked_out_from_either_of_its_totals(deliver):
     [panel] = prepared(*deliver(table(), total="Land")).panels
-    shown = SmallCounts(5, parents=panel.parent).in_panel(panel, 5).signals["cases"].reported[:, -1]
+    shown = SmallCounts(5, parents=panel.parent).in_panels([panel], 5)[0][0].signals["cases"].reported[:, -1]
     assert set(np.array(panel.regions)[np.isnan(shown)]) == {"B", key_of("Land", "young"), "Land"}
 
 

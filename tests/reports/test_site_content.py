@@ -129,13 +129,13 @@ def test_a_total_with_one_hidden_part_is_withheld_all_the_way_up():
     small = SmallCounts(
         5, aggregates=["R4", "R6"], parents={"R1": "R4", "R2": "R4", "R3": "R4", "R4": "R6", "R5": "R6"}
     )
-    shown = small.in_panel(panel, 5)
+    shown = small.in_panels([panel], 5)[0][0]
     for values in (shown.signals["x"].reported, shown.signals["x"].values):
         np.testing.assert_equal(values[3:], [[np.nan, 55, 120], [60, 60, 60], [np.nan, 115, 180]])
     assert small.has_small(shown, "x", 3).tolist() == [True, True, False, True, False, True]
     scores = pd.DataFrame({"region": ["R3", "R4"], "signal": "x", "observed": [50, 93], "error": 0})
     assert small.in_scores(scores)["region"].tolist() == ["R3"]
-    of_unknown_parts = SmallCounts(5, aggregates=["R6"]).in_panel(panel, 5).signals["x"].reported[5]
+    of_unknown_parts = SmallCounts(5, aggregates=["R6"]).in_panels([panel], 5)[0][0].signals["x"].reported[5]
     np.testing.assert_equal(of_unknown_parts, [np.nan, np.nan, 180])
 
 
@@ -230,7 +230,8 @@ def test_dates_lengths_and_shares_stay_in_a_text():
 @given(st.lists(st.integers(0, 12), min_size=1, max_size=8), st.integers(1, 4))
 def test_small_counts_cannot_be_told_apart_but_rates_stay(counts, other):
     def shown(values, rates=()):
-        signal = SmallCounts(5, rates).in_panel(Panel.from_counts({"x": values}, ORIGIN, "week"), 5).signals["x"]
+        [panel], _ = SmallCounts(5, rates).in_panels([Panel.from_counts({"x": values}, ORIGIN, "week")], 5)
+        signal = panel.signals["x"]
         return signal.values.tolist(), signal.reported.tolist()
 
     assert shown(counts) == shown([other if 0 < count < 5 else count for count in counts])

@@ -43,7 +43,7 @@ def simulated_counts(periods, seed=0):
 
 
 def shown(panel, name="x", **settings):
-    return SmallCounts(LIMIT, **settings).in_panel(panel, 5).signals[name].reported
+    return SmallCounts(LIMIT, **settings).in_panels([panel], 5)[0][0].signals[name].reported
 
 
 def weekly(**signals):

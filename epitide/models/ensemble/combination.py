@@ -10,8 +10,9 @@ from epitide.models.ensemble.combiner import Ensemble
 from epitide.models.ensemble.correlations import Correlations
 from epitide.models.ensemble.families import families_of
 from epitide.models.ensemble.reconciliation import reconcile
+from epitide.models.execution.checks import Checked, check
 from epitide.models.execution.plausibility import made_plausible
-from epitide.models.execution.prediction import Checked, Outcomes, check, made_by, rows_of
+from epitide.models.execution.prediction import Outcomes, made_by, rows_of
 from epitide.panel import Ints, Panel
 
 
@@ -73,10 +74,10 @@ class Combination:
         own = Checked(replace(agreeing(combined.quantiles), without=without), frozenset())
         if isinstance(baseline, Checked):
             baseline = Checked(rows_of(baseline.quantiles, rows), frozenset())
-        return _with_rows(forecast, self.plausible(own, baseline, parents), rows, parents.regions)
+        return _overwrite_rows(forecast, self.plausible(own, baseline, parents), rows, parents.regions)
 
 
-def _with_rows(forecast: Checked, new: Checked, rows: Ints, regions: Sequence[str]) -> Checked:
+def _overwrite_rows(forecast: Checked, new: Checked, rows: Ints, regions: Sequence[str]) -> Checked:
     quantiles, superseded = forecast.quantiles, set(regions)
     quantiles.days[rows], quantiles.weeks[rows] = new.quantiles.days, new.quantiles.weeks
     for name, one in quantiles.without.items():

@@ -9,7 +9,7 @@ import numpy as np
 from epitide.models.contract import Quantiles, Targets
 from epitide.models.ensemble.correlations import Correlations
 from epitide.models.ensemble.families import Family, families_of
-from epitide.models.execution.prediction import check
+from epitide.models.execution.checks import check
 from epitide.panel import Floats, Panel
 from epitide.strata import region_of
 from epitide.vocabulary import MEDIAN

@@ -10,7 +10,8 @@ from typing import Final, Self
 import numpy as np
 
 from epitide.models.contract import Quantiles, Targets
-from epitide.models.execution.prediction import Checked, check, observed_part, rows_of
+from epitide.models.execution.checks import Checked, check, observed_part
+from epitide.models.execution.prediction import rows_of
 from epitide.models.history import NORMAL_QUANTILES, days_ahead, main_values, recent
 from epitide.panel import Flags, Floats, Ints, Panel, Signal, known_median
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS

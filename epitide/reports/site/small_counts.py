@@ -56,9 +56,6 @@ class SmallCounts:
     def limit(self, signal: str) -> int:
         return 0 if signal in self.rates else self.below
 
-    def in_panel(self, panel: Panel, last_weekday: int) -> Panel:
-        return self.in_panels([panel], last_weekday)[0][0]
-
     def in_panels(self, panels: Sequence[Panel], last_weekday: int) -> tuple[list[Panel], Self]:
         """With stand-ins, and in whole weeks: a hidden day would be its week's total less the other days.
 

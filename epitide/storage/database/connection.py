@@ -62,7 +62,7 @@ StoreError = duckdb.Error
 
 
 class Database:
-    """One transaction. Values reach SQL only as `$name` parameters.
+    """One transaction. Text reaches SQL only as `$name` parameters.
 
     Each is a keyword, or else the field of that name in `row`. A set, or a mapping's keys, arrives as a list.
     """

@@ -11,7 +11,8 @@ import numpy as np
 
 from epitide.models.contract import Failure, Quantiles, Targets
 from epitide.models.ensemble.combination import Combination
-from epitide.models.execution.prediction import Checked, Deferred, Outcomes, Planned, rows_of
+from epitide.models.execution.checks import Checked
+from epitide.models.execution.prediction import Deferred, Outcomes, Planned, rows_of
 from epitide.models.execution.workers import ROWS_PER_PARTITION, Workers
 from epitide.models.history import with_units
 from epitide.panel import Panel
@@ -61,7 +62,12 @@ def forecast_by_partition(
         return _Partition(part, own, combinations)
 
     while True:
-        parts = list(workers.map_partitions(_forecast, take, len(panel.regions), size, series_per_row=len(members)))
+        parts = []
+        for part in workers.map_partitions(_forecast, take, len(panel.regions), size, series_per_row=len(members)):
+            parts.append(part)
+            # A member that hangs would use up its time limit again in every partition.
+            if any(_new_failures(planned, [part[signal]]) for signal, planned in members.items()):
+                break
         mended = {
             signal: {**planned, **_new_failures(planned, [part[signal] for part in parts])}
             for signal, planned in members.items()
