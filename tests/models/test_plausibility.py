@@ -129,7 +129,8 @@ def test_a_member_that_cannot_be_imported_is_a_warning_everywhere(tmp_path, monk
     space = TinyWorkspace(tmp_path, SETTINGS.replace("models = []", 'models = ["boosted"]'))
     space.now = 70
     space.deliver(flat(20, range(70)))
-    monkeypatch.setitem(sys.modules, "lightgbm", None)
+    for module in ("lightgbm", "lightgbm.basic"):
+        monkeypatch.setitem(sys.modules, module, None)
     load_library.cache_clear()
     published = space.run()
     [failure] = published.failed_models

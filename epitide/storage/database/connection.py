@@ -153,7 +153,10 @@ def _create(workspace: Workspace) -> None:
     with scratch_folder(workspace) as folder:
         fresh = Workspace(folder)
         fresh.private.mkdir()
-        duckdb.connect(fresh.database, config={**OFFLINE, "storage_compatibility_version": STORAGE_VERSION}).close()
+        try:
+            duckdb.connect(fresh.database, config={**OFFLINE, "storage_compatibility_version": STORAGE_VERSION}).close()
+        except duckdb.IOException as error:
+            raise EpitideError(f"The store cannot be opened. {error}") from None
         move_into_place(fresh.database, workspace.database)
 
 
