@@ -22,7 +22,8 @@ def test_the_last_firing_is_the_one_that_prefect_scheduled(line):
     turn_off_telemetry()
     from prefect.server.schemas.schedules import CronSchedule
 
-    schedule = CronSchedule(cron=checked_line(line), timezone="Europe/Berlin")
+    line = checked_line(line)
+    schedule = CronSchedule(cron=line, timezone="Europe/Berlin")
     for before_the_clocks_change in "2024-03-28T00:00Z", "2024-10-24T00:00Z":
         dates = asyncio.run(schedule.get_dates(n=8, start=dt.datetime.fromisoformat(before_the_clocks_change)))
         firings = [dt.datetime.fromtimestamp(date.timestamp(), dt.UTC) for date in dates]
