@@ -33,7 +33,6 @@ from epitide.reports.site.views import (
 from epitide.strata import region_of
 from epitide.translation import language
 from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS
-from epitide.wording import counted
 
 PAGES: Final = ("index", "region", "accuracy", "data", "briefing")
 # A long weekend does not make daily data old, nor does the usual week's delay in publishing weekly data.
@@ -106,7 +105,7 @@ def _templates() -> jinja2.Environment:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     for name, function in inspect.getmembers(wording, inspect.isfunction):
         templates.filters[name] = function
-    templates.filters.update(calendar_label=calendar_label, counted=counted)
+    templates.filters.update(calendar_label=calendar_label)
     templates.filters.update(describe_model=model_words.describe, problem_title=problem_words.title)
     templates.globals.update(
         explain=problem_words.explain,

@@ -64,7 +64,6 @@ function formatChange(pct) {
   return element("span", { class: pct > 0 ? "up" : "down" }, `${pct > 0 ? "+" : "−"}${size}`);
 }
 
-const counted = (count, noun) => `${WHOLE.format(count)} ${noun}${count === 1 ? "" : "s"}`;
 const small = (text) => element("small", {}, text);
 const tag = (text, tone = "") => element("span", { class: `tag ${tone}` }, text);
 
