@@ -66,7 +66,10 @@ def faults():
 
 @pytest.fixture
 def visit(tabs, browser_name, folder, faults):
-    """Opens `name#address` in the rich site, or in `site`, a folder or a URL. Firefox has only the light scheme."""
+    """Opens `name#address` in the rich site, or in `site`, a folder or a URL, and waits until it is drawn.
+
+    Firefox has only the light scheme.
+    """
     tab, own = tabs(browser_name), ["data:", "blob:", "about:"]
     listeners = {
         "console": lambda message: message.type in ("error", "warning") and faults.append(message.text),
@@ -80,10 +83,11 @@ def visit(tabs, browser_name, folder, faults):
         own.append(base.removesuffix("latest"))
         if browser_name == "chromium":
             tab.emulate_media(color_scheme=scheme, media="screen")
+        tab.goto("about:blank")
         tab.set_viewport_size({"width": width, "height": 800})
         page, mark, address = name.partition("#")
-        tab.goto("about:blank")
         tab.goto(f"{base}/{page}.html{mark}{address}")
+        expect(tab.locator("[aria-busy=true]")).to_have_count(0)
         return tab
 
     for event, listener in listeners.items():
@@ -91,4 +95,5 @@ def visit(tabs, browser_name, folder, faults):
     yield visit
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)
+    tab.goto("about:blank")  # The tab is shared, and what a page still loads must not be blamed on the next test.
     assert faults == []

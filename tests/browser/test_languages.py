@@ -39,12 +39,7 @@ VIEWS = {
 def test_every_word_of_a_page_comes_from_the_catalogue(visit, department, name):
     allowed, left = {word.casefold() for word in NAMES}, set()
     for view in VIEWS[name]:
-        page = visit(view, site=department(name) / "wordless")
-        if view.startswith(("region", "accuracy")):
-            expect(page.locator(".drawing:visible:not([data-drawn])")).to_have_count(0)
-        if view.startswith("index"):
-            expect(page.locator("#region-table tbody tr").first).to_be_visible()
-        texts = page.evaluate(EVERY_WORD)
+        texts = visit(view, site=department(name) / "wordless").evaluate(EVERY_WORD)
         assert any("ξξξ" in text for text in texts)
         left |= {(view, word) for text in texts for word in set(re.findall("[a-z_]+", text.casefold())) - allowed}
     assert sorted(left) == []

@@ -62,7 +62,6 @@ def point_of(page, x, y):
 
 def assert_opens(page, region):
     page.wait_for_url(f"**/region.html#signal=cases&region={region}")
-    page.goto("about:blank")  # Or that page's requests would be counted against the next test.
 
 
 def test_the_layers_and_weeks_follow_the_address(visit, site):

@@ -5,7 +5,6 @@ from urllib.parse import parse_qsl
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect
 
 from tests.browser.exported import Series, Tables, agrees
 
@@ -243,10 +242,7 @@ def test_every_number_in_a_sentence_is_that_of_the_tables(visit, department, nam
     folder = department(name) / "english"
     tables, faults = Tables(folder), []
     for view in VIEWS[name]:
-        page = visit(view, site=folder)
-        if ready := {"index": "#region-table tbody tr", "region": "#record > *"}.get(view.partition("#")[0]):
-            expect(page.locator(ready).first).to_be_visible()
-        blocks = page.evaluate(BLOCKS)
+        blocks = visit(view, site=folder).evaluate(BLOCKS)
         assert sum(bool(re.search(r"\d", text)) for text, _ in blocks) >= 3
         for text, about in blocks:
             series = Series(tables, **dict(parse_qsl(view.partition("#")[2]) + parse_qsl(about)))

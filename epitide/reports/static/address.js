@@ -27,11 +27,19 @@ function showFailure(error) {
 
 const followers = [];
 let newestAddress = 0;
+let underWay = 0;
+
+/** Screen readers then wait for the whole view, and do not read out each part as it arrives. */
+function whileBusy(showing) {
+  const count = (step) => $("main").setAttribute("aria-busy", (underWay += step) > 0);
+  count(1);
+  return showing.finally(() => count(-1));
+}
 
 /** Call `show` with the signal in the address, now and whenever the address changes. */
 function followAddress(show) {
   followers.push(show);
-  show(chosenSignal()).catch(showFailure);
+  whileBusy(show(chosenSignal()).catch(showFailure));
 }
 
 const signalControls = () => $$("#signal input, #signal option");
@@ -54,7 +62,7 @@ addEventListener("hashchange", async () => {
   const showing = Promise.all(followers.map((show) => show(chosenSignal())));
   $("#failure").hidden = true;
   document.body.classList.remove("failed");
-  await showing.catch((error) => turn === newestAddress && showFailure(error));
+  await whileBusy(showing.catch((error) => turn === newestAddress && showFailure(error)));
 });
 
 $("#signal")?.addEventListener("change", ({ target }) => changeAddress({ signal: target.value }));
