@@ -45,6 +45,7 @@ class Setup:
     training: TrainingSettings = field(default_factory=lambda: TrainingSettings(workers=1))
     schedule: Schedule = field(default_factory=lambda: Schedule(TrainingSettings().retrain_every_days))
     estimates_ended: bool = True
+    rounds: bool = True
 
     @classmethod
     def of(cls, config: Config, only: Sequence[str] = ()) -> Self:
@@ -141,7 +142,9 @@ class ForecastStep:
                     weights += self._weights(combination, outcomes, panel)
                     if explains:
                         effects += covariate_effects(outcomes, self.setup.members, signal, panel, targets)
-                rows += prediction.forecast_rows(prediction.made_by(outcomes), signal, panel, targets)
+                rows += prediction.forecast_rows(
+                    prediction.made_by(outcomes), signal, panel, targets, self.setup.rounds
+                )
                 made.problems += prediction.problems_of(outcomes, signal, panel, targets)
         origin = self.panels[0].origin if self.panels else None
         made.problems[:0] = [_fitting_problem(name, fit, origin) for (name, _), fit in made.fits.items() if fit.fault]

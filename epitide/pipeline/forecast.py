@@ -204,7 +204,7 @@ class Forecasting(ForecastStep):
                 model_versions={f"{fit['model']}/{fit['calendar']}": fit["version"] for fit in used},
             )
             recipe: dict[str, Any] = {"today": workspace.today(), "track_record": self._record, "fits": used}
-            recipe["estimates_ended"] = self.setup.estimates_ended
+            recipe |= {"estimates_ended": self.setup.estimates_ended, "rounds": self.setup.rounds}
             recipe["correlations"] = {
                 calendar: {signal: asdict(one) for signal, one in by_signal.items()}
                 for calendar, by_signal in made.correlations.items()

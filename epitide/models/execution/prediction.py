@@ -12,6 +12,7 @@ from epitide import tables
 from epitide.models.contract import Capabilities, Context, Failure, FittedModel, Forecaster, Quantiles, Targets
 from epitide.models.execution.checks import Checked, check, is_reported
 from epitide.models.execution.conversion import quantiles_of, widen_by_nowcast
+from epitide.models.execution.rounding import rounded
 from epitide.models.history import naive_mse
 from epitide.models.limits import within
 from epitide.models.partitioned import PartitionedForecaster, Predictor
@@ -125,7 +126,7 @@ def made_by(outcomes: Outcomes) -> dict[str, Quantiles]:
 
 
 def forecast_rows(
-    forecasts: Mapping[str, Quantiles], signal: str, panel: Panel, targets: Targets
+    forecasts: Mapping[str, Quantiles], signal: str, panel: Panel, targets: Targets, rounds: bool
 ) -> Iterator[pd.DataFrame]:
     regions = pd.Index(panel.regions, dtype="str")
     periods: tuple[Period, ...] = ("day", "week") if panel.period == "day" else (panel.period,)
@@ -148,9 +149,8 @@ def forecast_rows(
                 "horizon": horizons[target].astype(np.int16),
                 "naive_mse": scale[row].astype(np.float32),
             }
-            yield pd.DataFrame(
-                keys | dict(zip(QUANTILE_COLUMNS, values[row, target].astype(np.float32).T, strict=True))
-            )
+            kept = rounded(values[row, target]) if rounds else values[row, target].astype(np.float32)
+            yield pd.DataFrame(keys | dict(zip(QUANTILE_COLUMNS, kept.T, strict=True)))
 
 
 def problems_of(outcomes: Outcomes, signal: str, panel: Panel, targets: Targets) -> Iterator[Problem]:

@@ -93,6 +93,7 @@ def _remake(workspace: Workspace, batch: dict[str, Any], regions: pd.DataFrame) 
         past.config.forecast,
         past.config.training,
         estimates_ended=batch.get("estimates_ended", False),
+        rounds=batch.get("rounds", False),
     )
     step = Forecasting(data, setup, list(settings), is_trial=False, record=batch.get("track_record"))
     fits = {(fit["model"], fit["calendar"]): _load(workspace, fit, vantage.origin) for fit in batch["fits"]}
