@@ -68,16 +68,22 @@ def split_keys(table: pd.DataFrame) -> pd.DataFrame:
     """With `stratum` last, for scripts that count columns. A table with one, or without regions, is left as it is."""
     if "region" not in table or "stratum" in table:
         return table
-    codes, keys = table["region"].factorize()
-    distinct = list(map(str, keys.tolist()))
+    keys = table["region"].astype("category").cat
+    codes, distinct = keys.codes.to_numpy(), list(map(str, keys.categories.tolist()))
     regions, strata = (_texts_at(list(map(part, distinct)), codes) for part in (region_of, stratum_of))
-    return table.assign(region=regions, stratum=strata)
+    if table["region"].dtype == "category":
+        return table.assign(region=regions, stratum=strata)
+    return table.assign(region=_plain(regions), stratum=_plain(strata))
 
 
-def _texts_at(texts: list[str], codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
+def _plain(texts: pd.Categorical) -> pd.api.extensions.ExtensionArray:
+    return texts.categories.array.take(texts.codes, allow_fill=True)
+
+
+def _texts_at(texts: list[str], codes: np.ndarray) -> pd.Categorical:
     import pandas as pd
 
-    return pd.array(texts, dtype="str").take(codes, allow_fill=True)
+    return pd.Categorical(pd.array(texts, dtype="str")).take(codes, allow_fill=True)
 
 
 def join_keys(table: pd.DataFrame) -> pd.DataFrame:

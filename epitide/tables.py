@@ -1,11 +1,15 @@
-"""The columns of the tables that pass between layers. Dates are `datetime64`, codes and names are text."""
+"""The columns of the tables that pass between layers. Dates are `datetime64`, codes and names are text.
+
+The longest tables of a publication are `coded`.
+"""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Final
 
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from epitide.problems import Problem
 from epitide.vocabulary import QUANTILE_COLUMNS
@@ -214,6 +218,29 @@ def conform(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     # Casting takes a millisecond a column, even where there is nothing to cast.
     differing = {column: kind for column, now in table.dtypes.items() if str(now) != (kind := schema[str(column)])}
     return table.astype(differing) if differing else table
+
+
+def coded(table: pd.DataFrame) -> pd.DataFrame:
+    """With its text as categories, which take a tenth of the memory where rows repeat it, and sort as it does."""
+    return table.astype({name: "category" for name, kind in table.dtypes.items() if isinstance(kind, pd.StringDtype)})
+
+
+def decoded(table: pd.DataFrame) -> pd.DataFrame:
+    categorical = [str(name) for name, kind in table.dtypes.items() if isinstance(kind, pd.CategoricalDtype)]
+    texts = {name: table[name].cat.categories.astype("str").array for name in categorical}
+    return table.assign(**{name: texts[name].take(table[name].cat.codes.to_numpy(), allow_fill=True) for name in texts})
+
+
+def stacked(parts: Sequence[pd.DataFrame], schema: Schema) -> pd.DataFrame:
+    """`coded` parts as one table. `pd.concat` would decode those whose categories differ."""
+    parts = [part for part in parts if len(part)] or [coded(empty(schema))]
+    columns = {
+        name: union_categoricals([part[name] for part in parts], sort_categories=True)
+        if kind == "str"
+        else pd.concat([part[name] for part in parts], ignore_index=True)
+        for name, kind in schema.items()
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def problem_table(problems: Iterable[Problem]) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from epitide.config.catalog import load_catalog
 from epitide.config.file import ConfigDraft
 from epitide.errors import InputError
 from epitide.operations.setup import stored_location
-from epitide.pipeline.boundaries import matched_boundaries, read_boundaries
+from epitide.pipeline.publication.boundaries import matched_boundaries, read_boundaries
 from epitide.reports.site.boundaries import Boundaries
 from epitide.sources.fetching.addresses import is_url
 from epitide.storage.database.connection import open_store

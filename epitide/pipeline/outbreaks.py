@@ -26,15 +26,16 @@ def current_outbreaks(data: Prepared) -> pd.DataFrame:
     """From the counts as reported: cleaning would take a true spike for a backlog, and move it to earlier dates."""
     if data not in _FOUND:
         settings, workers = data.config.outbreaks, Workers.of(data.config.training)
-        found = [
+        found = (
             detect_outbreaks(
                 block.values, block.regions, block.dates, block.period, settings, block.span, workers=workers
             ).assign(signal=block.signal)
             for block in (cleaned.reported for cleaned in data.blocks)
             if block.kind == "count"
-        ]
-        parts = [tables.conform(one[one["region"].isin(data.regions["region"])], tables.OUTBREAKS) for one in found]
-        _FOUND[data] = pd.concat([tables.empty(tables.OUTBREAKS), *parts], ignore_index=True)
+        )
+        shown = (one[one["region"].isin(data.regions["region"])] for one in found)
+        parts = [tables.coded(tables.conform(one, tables.OUTBREAKS)) for one in shown]
+        _FOUND[data] = tables.stacked(parts, tables.OUTBREAKS)
     return _FOUND[data]
 
 

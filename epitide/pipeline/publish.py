@@ -3,9 +3,10 @@
 import datetime as dt
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,11 @@ from epitide.errors import InputError
 from epitide.fingerprint import digest, fingerprint
 from epitide.models.registry import caveats_of
 from epitide.pipeline.analyses import dispensable
-from epitide.pipeline.boundaries import published_boundaries
 from epitide.pipeline.detect import current_trends
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import late_sources
 from epitide.pipeline.outbreaks import current_outbreaks
+from epitide.pipeline.publication.boundaries import published_boundaries
 from epitide.pipeline.publication.downloads import cut_files, write_downloads
 from epitide.pipeline.publication.manifest import PublicTables, build_manifest, current_problems
 from epitide.pipeline.publication.site_content import site_content
@@ -39,13 +40,15 @@ from epitide.storage.files import move_into_place, share_unchanged, staging_fold
 from epitide.storage.forecasts import read_forecasts, read_weights
 from epitide.storage.waves import read_wave_events, read_waves
 from epitide.strata import region_of, split_keys
-from epitide.tables import OUTBREAKS, PROJECTIONS, empty, problem_table
+from epitide.tables import OUTBREAKS, PROJECTIONS, Schema, coded, empty, problem_table
 from epitide.translation import speaking
 from epitide.vocabulary import ENSEMBLE
 
 logger = logging.getLogger(__name__)
 
 ACCURACY_DAYS = 84
+
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -78,10 +81,13 @@ def publish(data: KnownData, batch: Batch) -> Published:
     """Equal content is published once, and `latest` goes back only from a publication that a correction voided."""
     workspace, origin = data.workspace, data.vantage.origin
     failures: list[Problem] = []
-    outbreaks, trends = _outbreaks(data, failures), current_trends(data)
+    outbreaks = _analysed(
+        "Outbreak detection", {"outbreaks": OUTBREAKS}, lambda: {"outbreaks": current_outbreaks(data)}, failures
+    )
+    detected = {"trends": current_trends(data), **outbreaks}
     with open_store(workspace) as db:
         batches = completing(db, batch)
-        stored = _read_tables(db, data, batches, {"trends": trends, "outbreaks": outbreaks}, failures)
+        stored = _read_tables(db, data, batches, detected, failures)
         manifest = build_manifest(db, data, batches)
         manifest["projection"] = _projection(stored["forecasts"])
         voided = [one.publication for one in publications.all_publications(db) if one.voided]
@@ -95,7 +101,8 @@ def publish(data: KnownData, batch: Batch) -> Published:
         reasons = stored["problems"]["detail"][kinds.isin([ProblemKind.NO_FORECAST, ProblemKind.MODEL_FAILED])]
         why = " ".join(reasons.unique()[:3])
         raise InputError(f"No region can be forecast from {origin}, so nothing was published. {why}")
-    stored = _with_projections(stored, data, manifest["models"][-1], failures)
+    project = partial(with_projections, stored, data, manifest["models"][-1])
+    stored |= _analysed("The projection of scenarios and beds", PROJECTIONS, project, failures)
     if boundaries := published_boundaries(workspace, data.regions, failures):
         manifest["map"] = fingerprint(repr(boundaries))
     stored["problems"] = pd.concat([stored["problems"], problem_table(failures)], ignore_index=True)
@@ -125,7 +132,7 @@ def publish(data: KnownData, batch: Batch) -> Published:
         origin=origin,
         is_new=is_new,
         is_latest=is_latest,
-        regions_forecast=forecasts["region"][forecasts["model"] == ENSEMBLE].drop_duplicates().map(region_of).nunique(),
+        regions_forecast=len(set(map(region_of, forecasts["region"][forecasts["model"] == ENSEMBLE].unique()))),
         series_without_forecast=int((kinds == ProblemKind.NO_FORECAST).sum()),
         series_on_fallback=int((kinds == ProblemKind.FALLBACK).sum()),
         is_rolled_back=is_rolled_back,
@@ -135,40 +142,33 @@ def publish(data: KnownData, batch: Batch) -> Published:
     )
 
 
-def _outbreaks(data: KnownData, failures: list[Problem]) -> pd.DataFrame:
-    with dispensable("Outbreak detection", failures):
-        return current_outbreaks(data)
-    return empty(OUTBREAKS)
+def _analysed(
+    analysis: str, schemas: Mapping[str, Schema], work: Callable[[], Tables], failures: list[Problem]
+) -> Tables:
+    """The tables that `work` makes, or empty ones if it fails."""
+    with dispensable(analysis, failures):
+        return work()
+    return {name: empty(schema) for name, schema in schemas.items()}
 
 
 def _read_tables(
-    db: Database, data: KnownData, batches: list[Batch], detected: dict[str, pd.DataFrame], failures: list[Problem]
-) -> dict[str, pd.DataFrame]:
+    db: Database, data: KnownData, batches: list[Batch], detected: Tables, failures: list[Problem]
+) -> Tables:
     origin = data.vantage.origin
     events, since = read_wave_events(db), origin - dt.timedelta(days=ACCURACY_DAYS)
-    forecasts = read_forecasts(db, numbers(batches))
-    seasons = {name: empty(schema) for name, schema in SEASON_TABLES.items()}
-    with dispensable("The analysis of seasons", failures):
-        seasons = published_seasons(db, data, forecasts, batches[-1].batch)
+    forecasts = coded(read_forecasts(db, numbers(batches)))
+    find_seasons = partial(published_seasons, db, data, forecasts, batches[-1].batch)
     return {
         "forecasts": forecasts,
         "waves": read_waves(db, origin),
         "wave_events": events[events["origin_date"] <= pd.Timestamp(origin)],
         **detected,
-        **seasons,
+        **_analysed("The analysis of seasons", SEASON_TABLES, find_seasons, failures),
         "weights": read_weights(db, since, origin, numbers(batches)),
         **published_scores(db, since, origin),
         "problems": current_problems(db, data, batches),
         "regions": data.regions,
     }
-
-
-def _with_projections(
-    stored: dict[str, pd.DataFrame], data: KnownData, recipe: dict[str, Any], failures: list[Problem]
-) -> dict[str, pd.DataFrame]:
-    with dispensable("The projection of scenarios and beds", failures):
-        return with_projections(stored, data, recipe)
-    return stored | {name: empty(schema) for name, schema in PROJECTIONS.items()}
 
 
 def _projection(forecasts: pd.DataFrame) -> dict[str, dt.date] | None:
@@ -185,7 +185,7 @@ def _lasting(manifest: dict[str, Any]) -> dict[str, Any]:
 def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boundaries | None) -> None:
     """Arrow and DuckDB free the interpreter, so they write their files while the pages are made."""
     folder.mkdir()
-    tables = {name: split_keys(table) for name, table in public.tables.items()}
+    tables = {name: split_keys(coded(table)) for name, table in public.tables.items()}
     now = dt.datetime.now(dt.UTC).replace(microsecond=0)
     manifest = {**public.manifest, "cut_files": cut_files(tables), "published_at": now.isoformat()}
     text = json.dumps(manifest, indent=2, default=str)
@@ -198,7 +198,7 @@ def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boun
             written.result()
 
 
-def _write_database(tables: dict[str, pd.DataFrame], public: PublicTables, folder: Path) -> None:
+def _write_database(tables: Tables, public: PublicTables, folder: Path) -> None:
     named = {"forecast_quantiles" if name == "forecasts" else name: table for name, table in tables.items()}
     history = ((name, split_keys(piece)) for name, piece in public.history())
     write_snapshot(folder / SNAPSHOT_NAME, chain(named.items(), history))

@@ -14,7 +14,7 @@ from epitide.panel import Panel
 from epitide.pipeline.paths import stored_paths
 from epitide.problems import Problem, ProblemKind
 from epitide.quality.prepare import Prepared
-from epitide.tables import problem_table
+from epitide.tables import decoded, problem_table
 from epitide.vocabulary import ENSEMBLE, Period
 
 
@@ -23,7 +23,7 @@ def stored_projections(
 ) -> Projections:
     """`recipe` is as in `stored_paths`."""
     check_projections(config)
-    ensemble = forecasts[forecasts["model"] == ENSEMBLE]
+    ensemble = decoded(forecasts[forecasts["model"] == ENSEMBLE])
 
     def paths_of(panel: Panel, signal: str) -> dict[Period, PeriodPaths]:
         return next(stored_paths(ensemble, [panel], recipe, [signal]))[2]

@@ -32,7 +32,7 @@ from epitide.storage.database.connection import Database, open_store
 from epitide.storage.forecasts import ensemble_forecasts
 from epitide.storage.seasons import add_outlooks, has_outlooks, outlooks_near_peaks
 from epitide.strata import region_of
-from epitide.tables import empty
+from epitide.tables import coded, decoded, stacked
 from epitide.vocabulary import QUANTILE_LEVELS, WEEKDAYS
 
 logger = logging.getLogger(__name__)
@@ -43,23 +43,24 @@ SEASON_TABLES: Final = {
     "season_summaries": SEASON_SUMMARIES,
     "season_scores": scores.SEASON_SCORES,
 }
-
+_OUTLOOK_KEY: Final = ["region", "signal", "season"]
 
 # The forecast and the publication both ask, with the number of the batch.
 _FOUND: Final[WeakKeyDictionary[Prepared, tuple[int, dict[str, pd.DataFrame]]]] = WeakKeyDictionary()
 
 
 def season_tables(data: Prepared, forecasts: pd.DataFrame, recipe: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    """`seasons`, `peaks` and `season_summaries`. `forecasts` and `recipe` are as in `stored_paths`."""
+    """`seasons` and `peaks`, which are `coded`, and `season_summaries`. The arguments are as in `stored_paths`."""
     config, workers, parts = data.config, Workers.of(data.config.training), list[dict[str, pd.DataFrame]]()
     for panel, name, paths in seasonal_signals(data, forecasts, recipe):
         work = partial(_tables_of, name=name, rules=config.seasons, seed=config.forecast.seed)
         take = partial(_partition, replace(panel, signals={name: panel.signals[name]}, events={}), paths)
         parts += workers.map_partitions(work, take, len(panel.regions))
     found = {
-        name: pd.concat([empty(SEASON_TABLES[name]), *(part.pop(name) for part in parts)], ignore_index=True)
+        name: stacked([part.pop(name) for part in parts], SEASON_TABLES[name])
         for name in ("seasons", "peaks", "season_summaries")
     }
+    found["season_summaries"] = decoded(found["season_summaries"])
     for rule in config.seasons:
         _warn_if_idle(rule, found["season_summaries"])
     return found
@@ -90,7 +91,8 @@ def _tables_of(
     partition: tuple[Panel, PeriodPaths | None], name: str, rules: Sequence[SeasonRule], seed: int
 ) -> dict[str, pd.DataFrame]:
     found = list(seasonal_series(partition[0], name, partition[1], rules, seed))
-    return {**outlook_tables(found), "season_summaries": summary_table(found)}
+    made = {**outlook_tables(found), "season_summaries": summary_table(found)}
+    return {name: coded(table) for name, table in made.items()}
 
 
 def _warn_if_idle(rule: SeasonRule, summaries: pd.DataFrame) -> None:
@@ -107,14 +109,15 @@ def keep_outlooks(data: KnownData, batch: Batch) -> None:
     with open_store(data.workspace) as db:
         if batch.purpose == "trial" or batch.regions or has_outlooks(db, batch.origin_date):
             return
-        forecasts, recipe = ensemble_forecasts(db, [batch.batch]), read_recipe(db, batch.batch)
+        forecasts, recipe = coded(ensemble_forecasts(db, [batch.batch])), read_recipe(db, batch.batch)
     found = season_tables(data, forecasts, recipe)
     _FOUND[data] = batch.batch, found
     if len(peaks := found["peaks"]):
         # Both tables list the series in one order, each with its rows together.
-        firsts = np.flatnonzero(~peaks.duplicated(["region", "signal", "origin_date", "season"]))
+        changes = [np.diff(peaks[key].cat.codes, prepend=-1) for key in _OUTLOOK_KEY]
+        firsts = np.flatnonzero(np.any(changes, axis=0))
         heights = found["seasons"]["value"][found["seasons"]["measure"] == "peak_value"].to_numpy()
-        rows = peaks.iloc[firsts][["region", "signal", "season", "date"]].rename(columns={"date": "first_date"})
+        rows = peaks.iloc[firsts][[*_OUTLOOK_KEY, "date"]].rename(columns={"date": "first_date"})
         rows["chances"] = pd.Series(np.split(peaks["probability"].to_numpy(), firsts[1:]), rows.index)
         rows["heights"] = pd.Series(list(heights.reshape(len(firsts), len(QUANTILE_LEVELS))), rows.index)
         with open_store(data.workspace) as db:

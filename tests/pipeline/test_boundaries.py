@@ -5,7 +5,7 @@ import pytest
 
 from epitide import tables
 from epitide.operations.setup import set_up_demo
-from epitide.pipeline.boundaries import matched_boundaries
+from epitide.pipeline.publication.boundaries import matched_boundaries
 from epitide.sources.boundaries import outlines
 from epitide.workspace import Workspace
 from tests.helpers import SETTINGS, TinyWorkspace, flat

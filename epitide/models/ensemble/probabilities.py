@@ -57,7 +57,8 @@ def threshold_crossings(
     ensemble, populations = forecasts[forecasts["model"] == ENSEMBLE], regions.set_index("region")["population"]
     parts = [tables.empty(CROSSINGS)]
     for threshold in (_with_period(one, ensemble) for one in thresholds):
-        rows = ensemble[(ensemble["signal"] == threshold.signal) & (ensemble["period"] == threshold.period)]
+        is_covered = (ensemble["signal"] == threshold.signal) & (ensemble["period"] == threshold.period)
+        rows = tables.decoded(ensemble[is_covered])
         rows = rows[rows["region"].map(stratum_of) == ALL]
         if threshold.regions:
             rows = rows[rows["region"].isin(threshold.regions)]

@@ -12,12 +12,11 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from epitide.strata import split_keys
-from epitide.tables import FORECAST_KEY
+from epitide.tables import FORECAST_KEY, coded
 from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS, QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
 _ROWS_AT_ONCE = 250_000
-_CODES = ["model", "region", "stratum", "signal", "period"]
 
 
 def long_forecasts(forecasts: pd.DataFrame, levels: Sequence[float] = QUANTILE_LEVELS) -> pd.DataFrame:
@@ -31,8 +30,8 @@ def long_forecasts(forecasts: pd.DataFrame, levels: Sequence[float] = QUANTILE_L
 
 def _target_keys(forecasts: pd.DataFrame) -> pd.DataFrame:
     """The columns of the long form that a target's quantiles share."""
-    split = split_keys(forecasts).assign(projection=is_projection(forecasts))
-    return split[[*FORECAST_KEY, "projection", "stratum"]].astype(dict.fromkeys(_CODES, "category"))
+    split = split_keys(coded(forecasts)).assign(projection=is_projection(forecasts))
+    return split[[*FORECAST_KEY, "projection", "stratum"]]
 
 
 def is_projection(forecasts: pd.DataFrame) -> "pd.Series[bool]":

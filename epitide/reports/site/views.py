@@ -109,6 +109,11 @@ class SignalView:
             recent=~(problems["date"] < pd.Timestamp(self.content.origin) - days) | kinds.isin(FORECAST_GAPS),
         ).sort_values("date", ascending=False, na_position="first", kind="stable")
 
+    def of_rows(self, rows: slice) -> "SignalView":
+        """Some of its regions, numbered from 0."""
+        panel_rows = self.panel_rows[rows]
+        return self if len(panel_rows) == len(self.panel_rows) else replace(self, panel_rows=panel_rows)
+
     def beside(self, name: str) -> Signal:
         """Any signal of the panel, for this view's regions."""
         signal, rows = self.panel.signals[name], self.panel_rows
@@ -119,16 +124,16 @@ class SignalView:
     def rows_of(self, table: pd.DataFrame, columns: list[str] | None = None) -> pd.DataFrame:
         """With `row`, the region's position. A row that names no signal concerns all of its region's."""
         positions, rows = index_of(table).find(self.name, self._region_index)
-        found = (table if columns is None else table[columns]).take(positions)
-        found["row"] = rows
-        return found
+        found = table if columns is None else table[columns]
+        return (found if len(positions) == len(table) else found.take(positions)).assign(row=rows)
 
     def on_calendar(self, forecasts: pd.DataFrame) -> pd.DataFrame:
-        if self.period != "week":
-            return forecasts[(forecasts["period"] == "month") == (self.period == "month")]
-        same_weekday = weekday_of(forecasts["target_date"].to_numpy()) == weekday_of(self.dates[-1:])
-        is_shown: Flags = (forecasts["period"] == "week").to_numpy() & same_weekday
-        return forecasts[is_shown]
+        if self.period == "week":
+            same_weekday = weekday_of(forecasts["target_date"].to_numpy()) == weekday_of(self.dates[-1:])
+            is_shown: Flags = (forecasts["period"] == "week").to_numpy() & same_weekday
+        else:
+            is_shown = (forecasts["period"] == "month").to_numpy() == (self.period == "month")
+        return forecasts if is_shown.all() else forecasts[is_shown]
 
     def grid(self, rows: pd.DataFrame, dates: Dates, columns: list[str], by: str = "target_date") -> Floats:
         """[region, date, column] from a table that has `row`, with NaN where it has nothing."""

@@ -13,6 +13,7 @@ from epitide.panel import Ints
 from epitide.reports.site.views import SignalView
 from epitide.reports.site.wording import label, period_name
 from epitide.strata import ALL, is_unknown, region_of, stratum_of
+from epitide.tables import decoded
 from epitide.translation import _, decimal, ngettext, whole
 
 _MOST_NOTED: Final = 6
@@ -64,7 +65,7 @@ def _by_period(outbreaks: pd.DataFrame, days: Mapping[str, int]) -> Ints:
 
 def morning_list(outbreaks: pd.DataFrame, signals: Collection[str], origin: dt.date) -> MorningList:
     recent = recent_rows(outbreaks, origin).dropna(subset="chance")
-    recent = recent[recent["signal"].isin(list(signals))]
+    recent = decoded(recent[recent["signal"].isin(list(signals))])
     alarms = recent[recent["alarm"]].sort_values(["p_value", "observed"], ascending=[True, False], kind="stable")
     # A rise among cases of unknown age is mostly a change in how they are recorded.
     alarms = alarms.sort_values("region", key=lambda keys: keys.map(stratum_of).map(is_unknown), kind="stable")
@@ -89,6 +90,8 @@ def link_to(alarm: Mapping[Hashable, Any], views: Iterable[SignalView]) -> str:
 
 def outbreak_notes(view: SignalView) -> pd.DataFrame:
     """For a region's page, newest first: its newest judged count, and the last few that raised an alarm."""
-    rows = view.rows_of(view.content.outbreaks).dropna(subset="chance").iloc[::-1]
-    rows = rows[~rows.duplicated("row") | rows["alarm"]]
-    return rows.groupby("row").head(_MOST_NOTED)
+    columns = ["date", "period", "observed", "expected", "limit", "alarm", "chance"]
+    rows = view.rows_of(view.content.outbreaks, columns)
+    judged = np.flatnonzero(rows["chance"].notna())[::-1]
+    is_newest = ~pd.Index(rows["row"].to_numpy()[judged]).duplicated()
+    return rows.take(judged[is_newest | rows["alarm"].to_numpy()[judged]]).groupby("row").head(_MOST_NOTED)

@@ -1,7 +1,7 @@
 """Where each region of a view stands: the overview's table, whose figures the headlines and the briefing share."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Final
@@ -51,6 +51,10 @@ class RegionSummary:
     @property
     def parts(self) -> pd.DataFrame:
         return self.table[self.table["part"]] if self.table["part"].any() else self.table
+
+    def of_rows(self, rows: slice) -> "RegionSummary":
+        arrays: dict[str, Any] = {name: getattr(self, name)[rows] for name in ("weeks", "forecast", "estimate")}
+        return replace(self, view=self.view.of_rows(rows), table=self.table[rows].reset_index(drop=True), **arrays)
 
 
 def summarise_regions(view: SignalView) -> RegionSummary:

@@ -5,9 +5,10 @@ The files are numbered, because a region's name is no safe path.
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
@@ -33,6 +34,8 @@ from epitide.vocabulary import ENSEMBLE, Kind, Period
 logger = logging.getLogger(__name__)
 
 REGIONS_PER_FILE: Final = 40
+# A region's notes take ten times the memory of its figures, so they are made for this many files at a time.
+_FILES_AT_ONCE: Final = 50
 _DAYS_OF_DAILY_HISTORY: Final = 112
 _WEEKS_OF_CONTEXT: Final = 52
 _NOWCAST_PERIODS: Final = 21
@@ -51,6 +54,12 @@ class _Rows:
     values: Floats
     decimals: int
 
+    def take(self, rows: slice) -> "_Rows":
+        return _Rows(self.values[rows], self.decimals)
+
+    def listed(self, rows: slice) -> Any:
+        return plain(self.values[rows], self.decimals)
+
 
 def write_chart_data(summary: RegionSummary, forecast_changes: pd.DataFrame | None, folder: Path) -> None:
     """Write `NUMBER-PART.js` files, each with `REGIONS_PER_FILE` of the view's regions, in their order."""
@@ -62,9 +71,7 @@ def write_chart_data(summary: RegionSummary, forecast_changes: pd.DataFrame | No
     charts = {view.main_period: _chart(view, view.main_period, weeks, _weekly(view, view.name, days), members)}
     if view.period == "day":
         charts["day"] = _chart(view, "day", view.dates[-_DAYS_OF_DAILY_HISTORY:], view.signal, members)
-    context, failed = _context(view, days), list[str]()
-    with _optional("alarms", failed):
-        charts[view.period]["limits"] = _limits(view, charts[view.period]["dates"])
+    context = _context(view, days)
     figures = {
         "charts": charts,
         "population": _Rows(view.population, 0),
@@ -73,18 +80,37 @@ def write_chart_data(summary: RegionSummary, forecast_changes: pd.DataFrame | No
         "contextDates": _days(weeks[-_WEEKS_OF_CONTEXT:]),
         "context": [_Rows(values[:, -_WEEKS_OF_CONTEXT:], DECIMALS[kind]) for *words, kind, values in context],
     }
-    notes = _region_notes(summary, forecast_changes, failed)
     texts = {
         "members": members,
         "contextNames": [entry[:3] for entry in context],
         "models": {name: model_words.describe(name) for name in [*members, *view.problems["model"].dropna().unique()]},
         "kinds": {kind: problem_words.title(kind) for kind in view.problems["kind"].unique()},
-        "failed": failed,
     }
-    for part, start in enumerate(range(0, len(view.regions), REGIONS_PER_FILE)):
+    for first in range(0, len(view.regions), at_once := _FILES_AT_ONCE * REGIONS_PER_FILE):
+        rows = slice(first, first + at_once)
+        changes = None if forecast_changes is None else forecast_changes[rows].assign(row=lambda own: range(len(own)))
+        own = _mapped(figures, partial(_Rows.take, rows=rows))
+        _write_files(summary.of_rows(rows), changes, own, texts, first, folder)
+
+
+def _write_files(
+    summary: RegionSummary,
+    changes: pd.DataFrame | None,
+    figures: dict[str, Any],
+    texts: dict[str, Any],
+    first: int,
+    folder: Path,
+) -> None:
+    """For the regions of a view from its row `first` on."""
+    view, failed = summary.view, list[str]()
+    with _optional("alarms", failed):
+        chart = figures["charts"][view.period]
+        chart["limits"] = _limits(view, chart["dates"])
+    notes = _region_notes(summary, changes, failed)
+    for start in range(0, len(view.regions), REGIONS_PER_FILE):
         rows = slice(start, start + REGIONS_PER_FILE)
-        own = _share_of(figures, rows), texts | {"notes": notes[rows]}
-        write_script(folder, f"{view.number}-{part}", *own, packed=True)
+        own = _mapped(figures, partial(_Rows.listed, rows=rows)), texts | {"failed": failed, "notes": notes[rows]}
+        write_script(folder, f"{view.number}-{(first + start) // REGIONS_PER_FILE}", *own, packed=True)
 
 
 @contextmanager
@@ -98,12 +124,12 @@ def _optional(part: str, failed: list[str]) -> Iterator[None]:
         failed.append(part)
 
 
-def _share_of(part: Any, rows: slice) -> Any:
-    if isinstance(part, _Rows):
-        return plain(part.values[rows], part.decimals)
-    if isinstance(part, dict):
-        return {name: _share_of(item, rows) for name, item in part.items()}
-    return [_share_of(item, rows) for item in part] if isinstance(part, list) else part
+def _mapped(figures: Any, function: Callable[[_Rows], Any]) -> Any:
+    if isinstance(figures, _Rows):
+        return function(figures)
+    if isinstance(figures, dict):
+        return {name: _mapped(item, function) for name, item in figures.items()}
+    return [_mapped(item, function) for item in figures] if isinstance(figures, list) else figures
 
 
 def _days(dates: Dates) -> tuple[str, ...]:
@@ -117,11 +143,12 @@ def _weekly(view: SignalView, name: str, days: slice) -> Signal:
 
 def _chart(view: SignalView, period: Period, dates: Dates, signal: Signal, members: list[str]) -> dict[str, Any]:
     """`ensemble` is [region, shown quantile, target]. `nowcastSd` lines up with the last of the dates."""
-    forecasts, decimals = view.forecasts[view.forecasts["period"] == period], DECIMALS[view.kind]
-    targets, shown = dates_of(forecasts["target_date"]), np.s_[:, signal.values.shape[1] - len(dates) :]
+    forecasts, is_own, decimals = view.forecasts, view.forecasts["period"] == period, DECIMALS[view.kind]
+    targets, shown = dates_of(forecasts["target_date"][is_own]), np.s_[:, signal.values.shape[1] - len(dates) :]
 
     def of(model: str, columns: list[str]) -> Floats:
-        return view.grid(forecasts[forecasts["model"] == model], targets, columns).transpose(0, 2, 1)
+        rows = forecasts[["row", "target_date", *columns]][is_own & (forecasts["model"] == model)]
+        return view.grid(rows, targets, columns).transpose(0, 2, 1)
 
     # The weeks are quoted elsewhere too, and would disagree if they were rounded twice.
     return {
