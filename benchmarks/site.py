@@ -23,10 +23,10 @@ from epitide.models.detection.trend import estimate_trends, rt_history
 from epitide.models.evaluation.scores import score_forecasts, summarise_scores
 from epitide.models.simulation.land import invent_boundaries
 from epitide.panel import Panel, week_end_of
+from epitide.pipeline.publication.history import recent_values
 from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.reports.site.boundaries import Boundaries
 from epitide.reports.site.content import Content, Previous, RtBand
-from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.writing import write_site
 from epitide.sources.boundaries.outlines import outlines_of
 from epitide.sources.boundaries.reading import read_shapes

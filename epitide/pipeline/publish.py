@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import late_sources
 from epitide.pipeline.outbreaks import current_outbreaks
 from epitide.pipeline.publication.boundaries import published_boundaries
+from epitide.pipeline.publication.database import database_pieces
 from epitide.pipeline.publication.downloads import cut_files, write_downloads
 from epitide.pipeline.publication.manifest import PublicTables, build_manifest, current_problems
 from epitide.pipeline.publication.site_content import site_content
@@ -47,6 +47,8 @@ from epitide.vocabulary import ENSEMBLE
 logger = logging.getLogger(__name__)
 
 ACCURACY_DAYS = 84
+# A longer table is written faster for being coded first.
+_LONG_ROWS = 20_000
 
 Tables = dict[str, pd.DataFrame]
 
@@ -185,20 +187,19 @@ def _lasting(manifest: dict[str, Any]) -> dict[str, Any]:
 def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boundaries | None) -> None:
     """Arrow and DuckDB free the interpreter, so they write their files while the pages are made."""
     folder.mkdir()
-    tables = {name: split_keys(coded(table)) for name, table in public.tables.items()}
+    tables = {
+        name: split_keys(coded(table) if len(table) > _LONG_ROWS else table) for name, table in public.tables.items()
+    }
     now = dt.datetime.now(dt.UTC).replace(microsecond=0)
     manifest = {**public.manifest, "cut_files": cut_files(tables), "published_at": now.isoformat()}
     text = json.dumps(manifest, indent=2, default=str)
     (folder / publications.MANIFEST_NAME).write_text(text + "\n", encoding="utf-8")
     with ThreadPoolExecutor(thread_name_prefix="publish") as pool:
-        files = [pool.submit(write_downloads, tables, folder), pool.submit(_write_database, tables, public, folder)]
+        files = [
+            pool.submit(write_downloads, tables, folder),
+            pool.submit(write_snapshot, folder / SNAPSHOT_NAME, database_pieces(tables, public.history())),
+        ]
         with speaking(data.workspace.config.language):
             write_site(site_content(data, public, folder, now, ACCURACY_DAYS, boundaries), folder)
         for written in files:
             written.result()
-
-
-def _write_database(tables: Tables, public: PublicTables, folder: Path) -> None:
-    named = {"forecast_quantiles" if name == "forecasts" else name: table for name, table in tables.items()}
-    history = ((name, split_keys(piece)) for name, piece in public.history())
-    write_snapshot(folder / SNAPSHOT_NAME, chain(named.items(), history))

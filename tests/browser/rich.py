@@ -9,10 +9,10 @@ import pandas as pd
 from epitide import tables
 from epitide.models.ensemble.probabilities import rise_probabilities
 from epitide.panel import Panel
+from epitide.pipeline.publication.history import recent_values
 from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.problems import Problem
 from epitide.reports.site.content import Fit, Previous, RtBand, Source
-from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.weeks import latest_weeks
 from tests.reports.sites import AWKWARD_NAMES, ORIGIN, content_of, forecasts_of, scores, trends_of, weekly_scores
 

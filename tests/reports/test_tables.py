@@ -40,6 +40,11 @@ def test_a_table_joined_to_an_empty_one_gives_only_its_rows():
     assert csv_rows(rows.assign(region=pd.array(chunks, dtype="str"))) == [["region"], ["A"], ["B"]]
 
 
+def test_only_the_cells_that_need_quotes_have_them():
+    table = pd.DataFrame({"region": ["Korea, South", "Chad"], "signal": "cases"})
+    assert written(write_csv, table).getvalue() == b'region,signal\n"Korea, South",cases\nChad,cases\n'
+
+
 def test_dates_have_no_time():
     table = pd.DataFrame({"date": pd.to_datetime(["2024-01-07"])})
     assert csv_rows(table)[1] == ["2024-01-07"]
@@ -72,5 +77,7 @@ def test_files_written_in_pieces_equal_those_written_at_once(targets, monkeypatc
     long = long_forecasts(forecasts)
     parquet, text = pyarrow.parquet.read_table(written(write_parquet, long)), written(write_csv, long).getvalue()
     monkeypatch.setattr(exports, "_ROWS_AT_ONCE", 50)
+    monkeypatch.setattr(exports, "_LINES_AT_ONCE", 50)
+    assert pyarrow.parquet.read_table(written(write_parquet, long)).equals(parquet)
     assert pyarrow.parquet.read_table(written(exports.write_long_forecasts, forecasts)).equals(parquet)
     assert written(write_csv, long).getvalue() == text

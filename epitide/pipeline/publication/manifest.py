@@ -15,10 +15,9 @@ from epitide.models.ensemble.probabilities import rise_probabilities, threshold_
 from epitide.models.evaluation.scores import summarise_scores
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.paths import with_chance_by_then
-from epitide.pipeline.publication.history import earlier_forecasts, observations
+from epitide.pipeline.publication.history import earlier_forecasts, observations, recent_values
 from epitide.pipeline.publication.unused_events import unused_events
 from epitide.problems import Problem
-from epitide.reports.site.pages.news import recent_values
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.reports.site.weeks import latest_weeks
 from epitide.storage.batches import Batch, read_recipe

@@ -44,6 +44,7 @@ from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_DAYS, Period
 from epitide.workspace import Workspace
 
 _RT_WEEKS: Final = 16
+_RT_REGIONS_AT_ONCE: Final = 500
 
 _NOTABLE_WEIGHT: Final = 0.05
 
@@ -149,13 +150,17 @@ def _rt_bands(data: KnownData, public: PublicTables) -> dict[tuple[int, str], Rt
         if panel.period == "month":
             continue
         for name in (name for name in panel.forecast_signals if panel.signals[name].kind == "count"):
-            found = rt_history(panel, name, data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days)
-            if not len(found.dates):
+            settings, periods = data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days
+            parts = [
+                rt_history(panel.take(slice(start, start + _RT_REGIONS_AT_ONCE)), name, settings, periods)
+                for start in range(0, len(panel.regions), _RT_REGIONS_AT_ONCE)
+            ]
+            if not len(dates := parts[0].dates):
                 continue
-            values = np.stack([found.mid, found.low, found.high], axis=1)
+            values = np.concatenate([np.stack([part.mid, part.low, part.high], axis=1) for part in parts])
             values[public.small_counts.has_small(shown, name, _RT_WEEKS + TREND_WEEKS)] = np.nan
-            kept = np.isin(found.dates, shown.dates)
-            bands[at, name] = RtBand(found.dates[kept], values[:, :, kept])
+            kept = np.isin(dates, shown.dates)
+            bands[at, name] = RtBand(dates[kept], values[:, :, kept])
     return bands
 
 

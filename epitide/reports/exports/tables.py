@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow
 import pyarrow.compute
-import pyarrow.csv
 import pyarrow.parquet
 
 from epitide.strata import split_keys
@@ -17,6 +16,9 @@ from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS, QUANTIL
 
 _FORMULA = r"^(?:\s*[=+\-@]|[\t\r])"
 _ROWS_AT_ONCE = 250_000
+_LINES_AT_ONCE = 50_000
+# Fractions with so few distinct values that Parquet's dictionary shortens them.
+_ROUNDED = ("value", "observed", "expected", "limit")
 
 
 def long_forecasts(forecasts: pd.DataFrame, levels: Sequence[float] = QUANTILE_LEVELS) -> pd.DataFrame:
@@ -40,16 +42,19 @@ def is_projection(forecasts: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:
-    _write_row_groups([_to_arrow(table)], file)
+    _write_row_groups((_to_arrow(table[rows]) for rows in _slices(len(table), _ROWS_AT_ONCE)), file)
 
 
 def write_long_forecasts(forecasts: pd.DataFrame, file: IO[bytes]) -> None:
     """As Parquet, with the rows of `long_forecasts`, which would take ten times the memory of `forecasts`."""
-    targets = _ROWS_AT_ONCE // len(QUANTILE_LEVELS)
-    starts = range(0, max(len(forecasts), 1), targets)  # An empty table keeps its columns.
-    keys = _to_arrow(_target_keys(forecasts))
-    quantiles = forecasts[QUANTILE_COLUMNS]
-    _write_row_groups((_long_piece(keys[at : at + targets], quantiles[at : at + targets]) for at in starts), file)
+    keys, quantiles = _target_keys(forecasts), forecasts[QUANTILE_COLUMNS]
+    pieces = _slices(len(forecasts), _ROWS_AT_ONCE // len(QUANTILE_LEVELS))
+    _write_row_groups((_long_piece(_to_arrow(keys[rows]), quantiles[rows]) for rows in pieces), file)
+
+
+def _slices(rows: int, at_once: int) -> list[slice]:
+    """An empty table has one, and so keeps its columns."""
+    return [slice(start, start + at_once) for start in range(0, max(rows, 1), at_once)]
 
 
 def _long_piece(keys: pyarrow.Table, quantiles: pd.DataFrame) -> pyarrow.Table:
@@ -65,7 +70,7 @@ def _write_row_groups(pieces: Iterable[pyarrow.Table], file: IO[bytes]) -> None:
     options = {
         "compression": "zstd",
         "store_schema": False,
-        "use_dictionary": [column.name for column in first.schema if not pyarrow.types.is_floating(column.type)],
+        "use_dictionary": [column.name for column in first.schema if _repeats(column)],
         # Rows are in the order of these, so only their ranges let a reader skip any.
         "write_statistics": [name for name in first.column_names if name in ("model", "signal", "origin_date")],
     }
@@ -74,39 +79,57 @@ def _write_row_groups(pieces: Iterable[pyarrow.Table], file: IO[bytes]) -> None:
             writer.write_table(piece)
 
 
+def _repeats(column: pyarrow.Field) -> bool:
+    return column.name in _ROUNDED or not pyarrow.types.is_floating(column.type)
+
+
 def write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
-    """UTF-8, with text that a spreadsheet would run as a formula put behind an apostrophe."""
-    arrow = _to_arrow(table)
-    needs_quotes, formulas = False, []
-    for position, column in enumerate(arrow.columns):
-        if _is_text(column.type):
-            distinct = column.unique().cast(pyarrow.large_string())
-            needs_quotes |= _any_match(distinct, '[",\r\n]')
-            formulas += [position] if _any_match(distinct, _FORMULA) else []
-    file.write((",".join(arrow.column_names) + "\n").encode())
-    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none")
-    plain = pyarrow.schema([(one.name, pyarrow.large_string()) if _is_text(one.type) else one for one in arrow.schema])
-    for start in range(0, len(arrow), _ROWS_AT_ONCE):
-        # Arrow's CSV writer puts out stray memory for an empty first chunk, which joining to an empty table leaves.
-        piece = arrow.slice(start, _ROWS_AT_ONCE).cast(plain).combine_chunks()
-        for position in formulas:
-            defused = pyarrow.compute.replace_substring_regex(piece.column(position), _FORMULA, r"'\0")
-            piece = piece.set_column(position, piece.column_names[position], defused)
-        pyarrow.csv.write_csv(piece, file, options)
+    """UTF-8, with text that a spreadsheet would run as a formula put behind an apostrophe.
+
+    Arrow's own writer would quote all the text if one cell needs it, and format a date again in every row.
+    """
+    file.write((",".join(map(str, table.columns)) + "\n").encode())
+    for start in range(0, len(table), _LINES_AT_ONCE):
+        *cells, last = (_cells(column.combine_chunks()) for column in _to_arrow(table[start : start + _LINES_AT_ONCE]))
+        lines = _joined([*cells, _joined([last, _text("\n")], "")], ",")
+        file.write(lines.buffers()[2][: pyarrow.compute.sum(pyarrow.compute.binary_length(lines)).as_py()])
 
 
-def _any_match(texts: pyarrow.Array, pattern: str) -> bool:
-    return bool(pyarrow.compute.any(pyarrow.compute.match_substring_regex(texts, pattern)).as_py())
+def _cells(column: pyarrow.Array) -> pyarrow.Array:
+    is_text = pyarrow.types.is_large_string(column.type) or pyarrow.types.is_dictionary(column.type)
+    if not (is_text or pyarrow.types.is_date(column.type)):
+        return column.cast(pyarrow.large_string())
+    column = column.dictionary_encode()
+    distinct = column.dictionary.cast(pyarrow.large_string())
+    return (_escaped(distinct) if is_text else distinct).take(column.indices)
 
 
-def _is_text(kind: pyarrow.DataType) -> bool:
-    return bool(pyarrow.types.is_large_string(kind) or pyarrow.types.is_dictionary(kind))
+def _escaped(texts: pyarrow.Array) -> pyarrow.Array:
+    texts = pyarrow.compute.replace_substring_regex(texts, _FORMULA, r"'\0")
+    quoted = _joined([_text('"'), pyarrow.compute.replace_substring(texts, '"', '""'), _text('"')], "")
+    return pyarrow.compute.if_else(pyarrow.compute.match_substring_regex(texts, '[",\r\n]'), quoted, texts)
+
+
+def _joined(parts: Sequence[pyarrow.Array | pyarrow.Scalar], separator: str) -> pyarrow.Array:
+    return pyarrow.compute.binary_join_element_wise(*parts, _text(separator), null_handling="replace")
+
+
+def _text(text: str) -> pyarrow.Scalar:
+    return pyarrow.scalar(text, pyarrow.large_string())
 
 
 def _to_arrow(table: pd.DataFrame) -> pyarrow.Table:
     """With plain dates, and one type of text and of codes, whatever pandas held them as."""
-    columns = [pyarrow.array(column, from_pandas=True) for _, column in table.items()]
+    columns = [_with_own_texts(pyarrow.array(column, from_pandas=True)) for _, column in table.items()]
     return pyarrow.table([one.cast(_plain_type(one.type)) for one in columns], names=list(map(str, table.columns)))
+
+
+def _with_own_texts(column: pyarrow.Array) -> pyarrow.Array:
+    """A coded piece would otherwise be written with the texts of its whole table."""
+    if not pyarrow.types.is_dictionary(column.type) or len(column.dictionary) <= 1:
+        return column
+    used = column.indices.dictionary_encode()
+    return pyarrow.DictionaryArray.from_arrays(used.indices, column.dictionary.take(used.dictionary))
 
 
 def _plain_type(kind: pyarrow.DataType) -> pyarrow.DataType:

@@ -1,14 +1,13 @@
 """How one view's trends, waves, forecasts and data have changed since the last publication."""
 
 import datetime as dt
-from collections.abc import Sequence
 from typing import Final
 
 import numpy as np
 import pandas as pd
 
 from epitide import tables
-from epitide.panel import Flags, Floats, Panel, last_observed
+from epitide.panel import Flags, Floats, last_observed
 from epitide.reports.site.content import Previous
 from epitide.reports.site.pages.overview import RegionSummary
 from epitide.reports.site.states import UPWARD
@@ -39,28 +38,8 @@ _WAVE_CHANGES: Final = {
 }
 
 
-def _recent_span(period: str) -> dt.timedelta:
+def recent_span(period: str) -> dt.timedelta:
     return dt.timedelta(days=_RECENT_DAYS_OF_MONTHS if period == "month" else RECENT_DAYS)
-
-
-def recent_values(panels: Sequence[Panel], origin: dt.date) -> pd.DataFrame:
-    """The newest values of the forecast series. They are published, and the next publication is compared with them."""
-    parts = [tables.empty(RECENT)]
-    for panel in panels:
-        start = int(panel.dates.searchsorted(np.datetime64(origin - _recent_span(panel.period))))
-        for name, signal in panel.signals.items():
-            reported, adjusted = signal.reported[:, start:], signal.values[:, start:]
-            rows, steps = np.nonzero(signal.forecast[:, None] & ~(np.isnan(reported) & np.isnan(adjusted)))
-            columns = {
-                "region": pd.array(panel.regions, dtype="str").take(rows),
-                "signal": name,
-                "period": panel.period,
-                "date": panel.dates[start + steps],
-                "reported": reported[rows, steps],
-                "adjusted": adjusted[rows, steps].astype(float).round(6),
-            }
-            parts.append(tables.conform(pd.DataFrame(columns), RECENT))
-    return pd.concat(parts, ignore_index=True)
 
 
 def forecast_changes_since(summary: RegionSummary, previous: Previous) -> pd.DataFrame:
@@ -75,7 +54,7 @@ def forecast_changes_since(summary: RegionSummary, previous: Previous) -> pd.Dat
     weeks = view.grid(forecasts[forecasts["period"] == view.main_period], summary.targets, ["q500"])[:, :, 0]
     shared = np.flatnonzero(~np.isnan(weeks).all(axis=0))[-1:]
 
-    start = int(view.dates.searchsorted(np.datetime64(previous.origin - _recent_span(view.period))))
+    start = int(view.dates.searchsorted(np.datetime64(previous.origin - recent_span(view.period))))
     dates, now = view.dates[start:], view.signal.reported[:, start:]
     recent = view.rows_of(previous.recent[previous.recent["period"] == view.period])
     then = view.grid(recent, dates, ["reported"], by="date")[:, :, 0]
