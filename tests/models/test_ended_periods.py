@@ -91,5 +91,5 @@ def rates_forecast(factors):
 
 @pytest.mark.slow
 def test_rescaling_a_rate_rescales_its_forecast_and_nothing_else():
-    """Every region by 1,000, and one of them by 1,000 more."""
-    pd.testing.assert_frame_equal(rates_forecast([1e3, 1e6, 1e3]), rates_forecast([1, 1, 1]), rtol=1e-3)
+    """Every region by 1,000, and one of them by 1,000 more. Rounding may differ by a step."""
+    pd.testing.assert_frame_equal(rates_forecast([1e3, 1e6, 1e3]), rates_forecast([1, 1, 1]), atol=0.011)

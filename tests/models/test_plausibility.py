@@ -42,7 +42,7 @@ def combined(history, weeks, kind="count"):
         def predict(self, model, panel, context):
             return {"cases": Quantiles(np.empty((2, 0, 23)), np.broadcast_to(weeks, (2, 4, 23)))}
 
-    made = ForecastStep([panel], Setup([Baseline(), Weekly()])).run({})
+    made = ForecastStep([panel], Setup([Baseline(), Weekly()], rounds=False)).run({})
     rows = made.table[made.table["model"] == "ensemble"][QUANTILE_COLUMNS].to_numpy(float).reshape(2, 4, 23)
     return panel, rows, {problem.kind: problem.detail for problem in made.problems}
 
