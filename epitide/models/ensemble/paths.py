@@ -3,6 +3,7 @@
 They follow from the forecast table, a few correlations and a seed, so they are made when needed and never stored.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Final
 
@@ -12,7 +13,7 @@ import pandas as pd
 from epitide import tables
 from epitide.models.contract import seed_of
 from epitide.models.ensemble.correlations import Correlations, over_time
-from epitide.models.ensemble.families import families_of
+from epitide.models.ensemble.families import Family, families_of
 from epitide.models.history import LEVELS
 from epitide.panel import Dates, Floats, Ints, Panel, weekday_of
 from epitide.strata import region_of, stratum_of
@@ -20,6 +21,8 @@ from epitide.vocabulary import ENSEMBLE, QUANTILE_COLUMNS, Period
 
 # With this many, a whole number of paths lies below each of the quantiles.
 PATHS: Final = 200
+# Drawing takes eight times the memory of the paths themselves.
+_REGIONS_AT_ONCE: Final = 250
 
 PATH_ROWS: Final[tables.Schema] = {
     **{key: tables.FORECASTS[key] for key in tables.TARGET_KEY},
@@ -53,20 +56,25 @@ def sample_paths(
         return {}
     days, of_days = _quantiles(rows if panel.period == "day" else rows[:0], panel, signal, "day")
     week_of_day = ((days - weeks[0]).astype(int) + 6).clip(min=0) // 7
-    draws = _Draws(panel, signal, correlations, seed)
-    of_each_week = draws.normal("week", len(weeks))
-    # Days can run on beyond the last week. Those weeks are drawn apart, so that the days change no week's paths.
-    if (beyond := int(week_of_day.max(initial=0)) + 1 - len(weeks)) > 0:
-        of_each_week = np.concatenate([of_each_week, draws.normal("beyond", beyond)], axis=-1)
-    scores = _over_weeks(of_each_week, np.isfinite(of_weeks[..., 0]).argmax(axis=1), correlations)
-    paths = {panel.main_period: PeriodPaths(weeks, _values(of_weeks, scores[..., : len(weeks)], panel, signal))}
-    if len(days):
-        of_own_week = scores[..., week_of_day]
-        if panel.signals[signal].kind == "count":
-            shared = _shared_by_days(of_days, of_weeks, week_of_day)
-            of_own_week = _with_daily_noise(of_own_week, draws.normal("day", len(days)), shared, week_of_day)
-        paths["day"] = PeriodPaths(days, _values(of_days, of_own_week, panel, signal))
-    return paths
+    shared = _shared_by_days(of_days, of_weeks, week_of_day) if panel.signals[signal].kind == "count" else None
+    families = families_of(panel, panel.signals[signal])
+    in_weeks, in_days = _Ordering(of_weeks, families), _Ordering(of_days, families)
+    for start in range(0, len(panel.regions), _REGIONS_AT_ONCE):
+        own = slice(start, start + _REGIONS_AT_ONCE)
+        draws = _Draws(panel.regions[own], signal, correlations, seed)
+        of_each_week = draws.normal("week", len(weeks))
+        # Days can run on beyond the last week. Those weeks are drawn apart, so that the days change no week's paths.
+        if (beyond := int(week_of_day.max(initial=0)) + 1 - len(weeks)) > 0:
+            of_each_week = np.concatenate([of_each_week, draws.normal("beyond", beyond)], axis=-1)
+        scores = _over_weeks(of_each_week, np.isfinite(of_weeks[own, :, 0]).argmax(axis=1), correlations)
+        in_weeks.add(own, scores[..., : len(weeks)])
+        if len(days):
+            of_own_week = scores[..., week_of_day]
+            if shared is not None:
+                of_own_week = _with_daily_noise(of_own_week, draws.normal("day", len(days)), shared[own], week_of_day)
+            in_days.add(own, of_own_week)
+    paths = {panel.main_period: PeriodPaths(weeks, in_weeks.values())}
+    return paths | {"day": PeriodPaths(days, in_days.values())} if len(days) else paths
 
 
 def path_rows(
@@ -101,7 +109,7 @@ def _quantiles(rows: pd.DataFrame, panel: Panel, signal: str, period: Period) ->
 
 @dataclass(frozen=True)
 class _Draws:
-    panel: Panel
+    keys: Sequence[str]
     signal: str
     correlations: Correlations
     seed: int
@@ -118,9 +126,9 @@ class _Draws:
             # Drawn from the last step back, so that another series' late report moves no draw to another date.
             return np.asarray(of.signals**0.5 * common + (1 - of.signals) ** 0.5 * own)[::-1].T
 
-        draws = np.empty((len(self.panel.regions), PATHS, steps), dtype=np.float32)
+        draws = np.empty((len(self.keys), PATHS, steps), dtype=np.float32)
         everywhere = of.regions**0.5 * part()
-        for row, key in enumerate(self.panel.regions):
+        for row, key in enumerate(self.keys):
             in_region = (of.strata - of.regions) ** 0.5 * part(region_of(key))
             draws[row] = everywhere + in_region + (1 - of.strata) ** 0.5 * part(region_of(key), stratum_of(key))
         return draws
@@ -153,16 +161,33 @@ def _with_daily_noise(scores: Floats, noise: Floats, shared: Floats, week_of_day
     return np.asarray(shared[:, None] * scores + np.sqrt(1 - shared[:, None] ** 2) * centred)
 
 
-def _values(quantiles: Floats, scores: Floats, panel: Panel, signal: str) -> Floats:
-    """[region, path, date]: the path with the nth lowest score gets the nth lowest value."""
-    levels = (np.arange(PATHS) + 0.5) / PATHS
-    places = np.interp(levels, LEVELS, np.arange(len(LEVELS)))
-    below = places.astype(int).clip(max=len(LEVELS) - 2)
-    low, high = quantiles[..., below], quantiles[..., below + 1]
-    ascending = np.minimum(low + (places - below).astype(np.float32) * (high - low), high).transpose(0, 2, 1)
-    values = np.empty_like(ascending)
-    np.put_along_axis(values, scores.argsort(axis=1), ascending, axis=1)
-    for family in families_of(panel, panel.signals[signal]):
-        order = np.lexsort((scores[family.parent], np.nansum(values[family.children], axis=0)), axis=0)
-        np.put_along_axis(values[family.parent], order, ascending[family.parent], axis=0)
-    return np.asarray(values)
+class _Ordering:
+    """Each region's values, dealt to the paths so that the one with the nth lowest score gets the nth lowest value."""
+
+    def __init__(self, quantiles: Floats, families: Sequence[Family]) -> None:
+        self._quantiles, self._families = quantiles, families
+        self._values = np.empty((len(quantiles), PATHS, quantiles.shape[1]), dtype=np.float32)
+        self._parents = {family.parent for family in families}
+        self._parents_scores: dict[int, Floats] = {}
+
+    def add(self, rows: slice, scores: Floats) -> None:
+        np.put_along_axis(self._values[rows], scores.argsort(axis=1), self._ascending(rows), axis=1)
+        for row, own in enumerate(scores, start=rows.start):
+            if row in self._parents:
+                self._parents_scores[row] = own.copy()
+
+    def values(self) -> Floats:
+        """[region, path, date], once all are added. A parent follows its children's sum, and then its own scores."""
+        for family in self._families:
+            row, total = family.parent, np.nansum(self._values[family.children], axis=0)
+            order = np.lexsort((self._parents_scores[row], total), axis=0)
+            np.put_along_axis(self._values[row], order, self._ascending(slice(row, row + 1))[0], axis=0)
+        return self._values
+
+    def _ascending(self, rows: slice) -> Floats:
+        levels = (np.arange(PATHS) + 0.5) / PATHS
+        places = np.interp(levels, LEVELS, np.arange(len(LEVELS)))
+        below = places.astype(int).clip(max=len(LEVELS) - 2)
+        low, high = self._quantiles[rows][..., below], self._quantiles[rows][..., below + 1]
+        between = np.minimum(low + (places - below).astype(np.float32) * (high - low), high)
+        return np.asarray(between.transpose(0, 2, 1))
