@@ -183,6 +183,7 @@ class Forecasting(ForecastStep):
             restore_batch(db, vantage.origin, self.purpose, inputs)
             if done := self._done(db, inputs):
                 return done
+        self._data.release_memory()
         # Models always see the whole panel, so a region's forecast does not depend on which others were asked for.
         made = self.run({(one.model, one.calendar): one.fit for one in trained}, explains=self.purpose != "trial")
         if regions:

@@ -3,11 +3,14 @@
 from epitide.config.catalog import load_catalog
 from epitide.quality.prepare import VERSION_DAYS, Delivered, Prepared
 from epitide.storage.database.connection import open_store
+from epitide.storage.database.memory import release_memory
 from epitide.storage.observations.reading import known_observations, recent_versions
 from epitide.storage.regions import known_events, read_regions
 from epitide.storage.suppressed import with_slack
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
+
+_LARGE_CELLS = 500_000
 
 
 def read_delivered(workspace: Workspace, vantage: Vantage) -> Delivered:
@@ -33,3 +36,9 @@ class KnownData(Prepared):
         super().__init__(
             delivered or read_delivered(workspace, vantage), workspace.config, vantage, self.is_live, trust_tails
         )
+        self.release_memory()
+
+    def release_memory(self) -> None:
+        """After a step that freed much. Small data is not worth the time."""
+        if sum(signal.values.size for panel in self.panels for signal in panel.signals.values()) >= _LARGE_CELLS:
+            release_memory()

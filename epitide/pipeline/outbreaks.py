@@ -33,8 +33,8 @@ def current_outbreaks(data: Prepared) -> pd.DataFrame:
             for block in (cleaned.reported for cleaned in data.blocks)
             if block.kind == "count"
         )
-        shown = (one[one["region"].isin(data.regions["region"])] for one in found)
-        parts = [tables.coded(tables.conform(one, tables.OUTBREAKS)) for one in shown]
+        every = (tables.coded(tables.conform(one, tables.OUTBREAKS)) for one in found)
+        parts = [one[one["region"].isin(data.regions["region"])] for one in every]
         _FOUND[data] = tables.stacked(parts, tables.OUTBREAKS)
     return _FOUND[data]
 

@@ -83,10 +83,12 @@ def publish(data: KnownData, batch: Batch) -> Published:
     """Equal content is published once, and `latest` goes back only from a publication that a correction voided."""
     workspace, origin = data.workspace, data.vantage.origin
     failures: list[Problem] = []
+    data.release_memory()
     outbreaks = _analysed(
         "Outbreak detection", {"outbreaks": OUTBREAKS}, lambda: {"outbreaks": current_outbreaks(data)}, failures
     )
     detected = {"trends": current_trends(data), **outbreaks}
+    data.release_memory()
     with open_store(workspace) as db:
         batches = completing(db, batch)
         stored = _read_tables(db, data, batches, detected, failures)
@@ -194,6 +196,7 @@ def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boun
     manifest = {**public.manifest, "cut_files": cut_files(tables), "published_at": now.isoformat()}
     text = json.dumps(manifest, indent=2, default=str)
     (folder / publications.MANIFEST_NAME).write_text(text + "\n", encoding="utf-8")
+    data.release_memory()
     with ThreadPoolExecutor(thread_name_prefix="publish") as pool:
         files = [
             pool.submit(write_downloads, tables, folder),

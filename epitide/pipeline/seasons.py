@@ -110,6 +110,7 @@ def keep_outlooks(data: KnownData, batch: Batch) -> None:
         if batch.purpose == "trial" or batch.regions or has_outlooks(db, batch.origin_date):
             return
         forecasts, recipe = coded(ensemble_forecasts(db, [batch.batch])), read_recipe(db, batch.batch)
+    data.release_memory()
     found = season_tables(data, forecasts, recipe)
     _FOUND[data] = batch.batch, found
     if len(peaks := found["peaks"]):

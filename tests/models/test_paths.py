@@ -7,7 +7,9 @@ import pytest
 
 from epitide import tables
 from epitide.config.operating import Threshold
+from epitide.models.ensemble import paths as drawing
 from epitide.models.ensemble.correlations import Correlations, learn_correlations
+from epitide.models.ensemble.families import families_of
 from epitide.models.ensemble.paths import sample_paths
 from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.models.history import LEVELS, NORMAL_QUANTILES
@@ -61,6 +63,17 @@ def test_a_series_paths_depend_on_the_seed_but_not_on_the_other_series():
     assert np.isnan(beside[:, :2]).all()
     np.testing.assert_array_equal(beside[:, 2:], alone)
     assert abs(correlation(weeks_of(panel_of("B"), seed=1), alone)) < 0.2
+
+
+def test_paths_do_not_depend_on_how_many_regions_are_drawn_at_once(monkeypatch):
+    panel = replace(panel_of("ABCD", "day"), parent=dict.fromkeys("ABD", "C"))
+    panel.signals["cases"].reported[2] *= 3
+    assert families_of(panel, panel.signals["cases"])
+    forecasts = pd.concat([normal_forecasts(panel, (1, 2)), normal_forecasts(panel, range(1, 18), "day")])
+    whole = sample_paths(forecasts, panel, "cases", ASSUMED)
+    monkeypatch.setattr(drawing, "_REGIONS_AT_ONCE", 1)
+    for period, paths in sample_paths(forecasts, panel, "cases", ASSUMED).items():
+        np.testing.assert_array_equal(paths.values, whole[period].values)
 
 
 def test_the_correlations_that_paths_are_drawn_with_are_learned_back_from_them():

@@ -14,7 +14,7 @@ from epitide.vocabulary import MONTHLY_PROJECTION_DAYS, PROJECTION_DAYS, QUANTIL
 SNAPSHOT_NAME = "epitide.duckdb"
 
 # The 1.0 file format opens in every DuckDB that an analyst is likely to have.
-_SETTINGS = {**OFFLINE, "storage_compatibility_version": "v1.0.0", "memory_limit": "256MB", "threads": 1}
+_SETTINGS = {**OFFLINE, "storage_compatibility_version": "v1.0.0", "memory_limit": "128MB", "threads": 1}
 
 # DuckDB 1.0 cannot read a view in which a later version wrote `if`.
 _LONG_FORECASTS = f"""

@@ -67,7 +67,8 @@ def detect_outbreaks(
             "date": dates[first + positions],
             "period": period,
             **{name: values[rows, first - start + positions] for name, values in columns.items()},
-        }
+        },
+        copy=False,
     )
 
 
