@@ -3,7 +3,9 @@
 import gc
 import os
 import socket
+import sqlite3
 import sys
+from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
@@ -24,8 +26,11 @@ def main() -> None:
         server.should_exit = True
 
     when_parent_ends(stop)
+    is_brief = sys.argv[2] == "brief"
     if _prepare_history(home, stamp) == release:
         os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+        if is_brief and not _may_have_automations(home):  # Their services take a fifth of the start.
+            os.environ.setdefault("PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED", "false")
 
     import uvicorn
     from prefect.server.api.server import create_app
@@ -40,7 +45,7 @@ def main() -> None:
             gc.freeze()
             gc.enable()
 
-    app = create_app(ephemeral=sys.argv[2] == "brief")
+    app = create_app(ephemeral=is_brief)
     guarded = app if os.environ.get("PREFECT_SERVER_API_AUTH_STRING") else only_from_this_machine(app)
     server = Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=5))
     server.run(sockets=[socket.socket(fileno=int(sys.argv[1]))])
@@ -59,6 +64,14 @@ def _prepare_history(home: Path, stamp: Path) -> str:
             file.unlink()
         (home / "memo_store.toml").unlink(missing_ok=True)
     return migrated_by
+
+
+def _may_have_automations(home: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(home / "prefect.db")) as history:
+            return history.execute("SELECT 1 FROM automation").fetchone() is not None
+    except sqlite3.Error:
+        return True
 
 
 if __name__ == "__main__":

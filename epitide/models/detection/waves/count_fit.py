@@ -6,8 +6,7 @@ space is (ln N, ln r, ln a, t_i, ln background).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import leastsq
@@ -48,13 +47,13 @@ class CountFit:
 
     def trend(self, periods: Floats) -> tuple[Floats, Floats]:
         """The mean of each period without weekday effects, and its derivatives, [period, parameter]."""
-        return _trend(self.point, periods, self.period_days)
+        return _trend(self.point, _edges(periods, self.period_days), self.period_days)
 
 
 def curve_at(point: Floats) -> tuple[Richards, float]:
     """The curve, and the background in counts a day."""
-    size, rate, asymmetry, _, background = np.exp(np.clip(point, -40, 40))
-    return Richards(size, rate, asymmetry, float(point[_PEAK])), float(background)
+    size, rate, asymmetry, _, background = (math.exp(min(max(value, -40), 40)) for value in point.tolist())
+    return Richards(size, rate, asymmetry, float(point[_PEAK])), background
 
 
 def weekly_means(counts: Floats, period_days: int) -> Floats:
@@ -73,77 +72,99 @@ def fit_counts(counts: Floats, period_days: int, logistic: bool = False) -> Coun
     weights = factors[known % len(factors)]
     centre = _starting_point(smooth[known] / period_days, (periods + 0.5) * period_days, days)
     asymmetry_sd = _LOGISTIC_ASYMMETRY_SD if logistic else _ASYMMETRY_SD
-    prior = np.diag(1 / np.array([_VAGUE_SD, _VAGUE_SD, asymmetry_sd, days, _BACKGROUND_SD]))
+    precisions = 1 / np.array([_VAGUE_SD, _VAGUE_SD, asymmetry_sd, days, _BACKGROUND_SD])
     freedom = max(len(known) - _CURVE_PARAMETERS - (len(factors) - 1), 2)
-
-    def residuals(point: Floats, variance: tuple[float, float]) -> Floats:
-        excess, inflation = variance
-        mean = weights * _mean(point, periods, period_days)
-        return np.concatenate([_deviances(observed, mean, excess) / math.sqrt(inflation), prior @ (point - centre)])
-
-    def jacobian(point: Floats, variance: tuple[float, float]) -> Floats:
-        excess, inflation = variance
-        trend, gradient = _trend(point, periods, period_days)
-        mean = weights * trend
-        deviances, spread = _deviances(observed, mean, excess), mean + excess * mean**2
-        # The slope of a deviance residual is 0 / 0 where the fit is exact; its limit there is 1 / sd.
-        slope = np.divide(mean - observed, spread * deviances, out=spread**-0.5, where=np.abs(deviances) > 1e-3)
-        return np.vstack([gradient * (weights * slope / math.sqrt(inflation))[:, None], prior])
-
-    point, variance = centre, (_FIRST_EXCESS, 1.0)
+    objective = _Objective(observed, _edges(periods, period_days), period_days, weights, centre, precisions)
+    point = centre
     for _ in range(2):
-        point, *_, status = leastsq(
-            residuals, point, (variance,), jacobian, full_output=True, ftol=1e-4, maxfev=_MAX_EVALUATIONS, factor=1
-        )
-        mean = weights * _mean(point, periods, period_days)
+        point, status = _minimise(objective.residuals, objective.jacobian, point, ftol=1e-4, factor=1)
+        mean = weights * _trend(point, objective.edges, period_days)[0]
         excess = _excess(observed, mean, freedom)
-        variance = excess, _inflation(_deviances(observed, mean, excess))
-    slopes = jacobian(point, variance)
+        objective = replace(objective, excess=excess, inflation=_inflation(_deviances(observed, mean, excess)))
+    slopes = objective.jacobian(point)
     on_bound = parameters_on_bound(point[:_CURVE_PARAMETERS], float(np.nansum(smooth)), days)
     covariance = np.linalg.pinv(slopes.T @ slopes, hermitian=True)
-    evidence = _bend_evidence(partial(residuals, variance=variance), partial(jacobian, variance=variance), point, days)
-    converged = status in (1, 2, 3, 4)
+    evidence, converged = _bend_evidence(objective, point, days), status in (1, 2, 3, 4)
     return CountFit(point, covariance, period_days, factors, excess, freedom, converged, on_bound, evidence)
 
 
-def _bend_evidence(
-    residuals: Callable[[Floats], Floats], jacobian: Callable[[Floats], Floats], best: Floats, days: int
-) -> float:
+@dataclass
+class _Objective:
+    """The residuals of the counts, and then of the priors, whose squares add up to the deviance."""
+
+    observed: Floats
+    edges: Floats
+    period_days: int
+    weights: Floats
+    centre: Floats
+    precisions: Floats
+    excess: float = _FIRST_EXCESS
+    inflation: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._evaluated: dict[bytes, tuple[Floats, Floats, Floats]] = {}
+        self._prior = np.diag(self.precisions)
+
+    def residuals(self, point: Floats) -> Floats:
+        *_, deviances = self._at(point)
+        return np.concatenate([deviances / math.sqrt(self.inflation), self.precisions * (point - self.centre)])
+
+    def jacobian(self, point: Floats) -> Floats:
+        mean, gradient, deviances = self._at(point)
+        spread = mean + self.excess * mean**2
+        # The slope of a deviance residual is 0 / 0 where the fit is exact; its limit there is 1 / sd.
+        slope = np.divide(mean - self.observed, spread * deviances, out=spread**-0.5, where=np.abs(deviances) > 1e-3)
+        return np.concatenate([gradient * (self.weights * slope / math.sqrt(self.inflation))[:, None], self._prior])
+
+    def _at(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """The means, their derivatives and the deviance residuals. A search asks about most points more than once."""
+        if (key := point.tobytes()) not in self._evaluated:
+            trend, gradient = _trend(point, self.edges, self.period_days)
+            mean = self.weights * trend
+            self._evaluated[key] = mean, gradient, _deviances(self.observed, mean, self.excess)
+        return self._evaluated[key]
+
+
+def _minimise(
+    residuals: Callable[[Floats], Floats], jacobian: Callable[[Floats], Floats], start: Floats, **options: float
+) -> tuple[Floats, int]:
+    """The best point, and MINPACK's status."""
+    point, *_, status = leastsq(residuals, start, Dfun=jacobian, full_output=True, maxfev=_MAX_EVALUATIONS, **options)
+    return point, status
+
+
+def _bend_evidence(objective: _Objective, best: Floats, days: int) -> float:
     """By profile likelihood: on a rise it is flat towards later peaks, which its curvature does not show."""
     later_peak = days + _STILL_RISING_DAYS
     if best[_PEAK] >= later_peak:
         return 0.0
+    is_free = np.arange(len(best)) != _PEAK
 
-    def held_residuals(others: Floats) -> Floats:
-        return residuals(np.insert(others, _PEAK, later_peak))
+    def held(others: Floats) -> Floats:
+        point = np.full(len(best), float(later_peak))
+        point[is_free] = others
+        return point
 
-    def held_jacobian(others: Floats) -> Floats:
-        return np.delete(jacobian(np.insert(others, _PEAK, later_peak)), _PEAK, axis=1)
-
-    *_, details, _, _ = leastsq(
-        held_residuals,
-        np.delete(best, _PEAK),
-        Dfun=held_jacobian,
-        full_output=True,
+    others, _ = _minimise(
+        lambda others: objective.residuals(held(others)),
+        lambda others: objective.jacobian(held(others))[:, is_free],
+        best[is_free],
         ftol=1e-2,
-        maxfev=_MAX_EVALUATIONS,
         factor=0.1,
     )
-    return float(np.sum(details["fvec"] ** 2) - np.sum(residuals(best) ** 2))
+    return float(np.sum(objective.residuals(held(others)) ** 2) - np.sum(objective.residuals(best) ** 2))
 
 
-def _mean(point: Floats, periods: Floats, period_days: int) -> Floats:
+def _edges(periods: Floats, period_days: int) -> Floats:
+    """The days on which the periods start, and then those on which they end."""
+    return np.concatenate([periods, periods + 1]) * period_days
+
+
+def _trend(point: Floats, edges: Floats, period_days: int) -> tuple[Floats, Floats]:
     curve, background = curve_at(point)
-    before, after = curve.cumulative(np.array([periods, periods + 1]) * period_days)
-    mean: Floats = after - before + background * period_days
-    return mean
-
-
-def _trend(point: Floats, periods: Floats, period_days: int) -> tuple[Floats, Floats]:
-    curve, background = curve_at(point)
-    edges = curve.gradient(np.concatenate([periods, periods + 1]) * period_days)
-    gradient = np.full((len(periods), len(point)), background * period_days)
-    gradient[:, :_CURVE_PARAMETERS] = edges[len(periods) :] - edges[: len(periods)]
+    at_edges, count = curve.gradient(edges), len(edges) // 2
+    gradient = np.full((count, len(point)), background * period_days)
+    gradient[:, :_CURVE_PARAMETERS] = at_edges[count:] - at_edges[:count]
     # The derivatives by ln N and by ln background are the two parts of the mean themselves.
     return gradient[:, 0] + gradient[:, -1], gradient
 

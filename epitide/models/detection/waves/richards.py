@@ -56,19 +56,23 @@ class Richards:
 
     def day_fallen_to(self, share: float) -> float:
         """The day after the peak on which incidence is `share` of its height, for a share between 0 and 1."""
-        level = share * self.incidence(self.peak_day)
-        long_after = self.peak_day + 1000 / self.rate
-        return float(brentq(lambda day: float(self.incidence(day) - level), self.peak_day, long_after))
+        exponent_at_peak = math.log(self.asymmetry)
+
+        def log_incidence(exponent: float) -> float:
+            return exponent - (1 + 1 / self.asymmetry) * math.log1p(math.exp(exponent))
+
+        level = log_incidence(exponent_at_peak) + math.log(share)
+        exponent = brentq(lambda value: log_incidence(value) - level, exponent_at_peak - 1000, exponent_at_peak)
+        return float(self.midpoint - exponent / self.rate)
 
     def gradient(self, days: Floats) -> Floats:
         """[day, parameter]: the derivatives of C by ln N, ln r, ln a and t_i."""
         exponent = self._exponent(days)
-        share = expit(exponent)
-        growth = share * self.rate / self.asymmetry
-        by_asymmetry = (np.logaddexp(0, exponent) - share) / self.asymmetry
-        relative = np.array([np.ones(len(days)), growth * (days - self.peak_day), by_asymmetry, -growth])
-        derivatives: Floats = (relative * self.cumulative(days)).T
-        return derivatives
+        share, softplus = expit(exponent), np.logaddexp(0, exponent)
+        total = self.size * np.exp(softplus / -self.asymmetry)
+        slope = total * share * (self.rate / self.asymmetry)
+        by_asymmetry = total * (softplus - share) / self.asymmetry
+        return np.array([total, slope * (days - self.peak_day), by_asymmetry, -slope]).T
 
     def _exponent(self, days: npt.ArrayLike) -> Floats:
         exponent: Floats = self.rate * (self.midpoint - np.asarray(days, dtype=float))
