@@ -63,7 +63,7 @@ def forecast_by_partition(
 
     while True:
         parts = []
-        for part in workers.map_partitions(_forecast, take, len(panel.regions), size, series_per_row=len(members)):
+        for part in workers.map_partitions(_forecast, take, len(panel.regions), size, len(members), is_vectorised=True):
             parts.append(part)
             # A member that hangs would use up its time limit again in every partition.
             if any(_new_failures(planned, [part[signal]]) for signal, planned in members.items()):

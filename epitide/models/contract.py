@@ -186,6 +186,7 @@ class Context:
     `limit_seconds` is how long a call of the forecaster may take. Its caller enforces that.
     `reconcile` says whether the ensemble's forecast of a parent region is then made to agree with its children's.
     `estimates_ended` is off only to reproduce the forecasts of a release that made no such estimates.
+    `threads` is how many a forecaster may use, if its results do not depend on that.
     """
 
     targets: Targets
@@ -198,6 +199,7 @@ class Context:
     limit_seconds: float | None = field(default=None, compare=False)
     reconcile: bool = True
     estimates_ended: bool = True
+    threads: int = field(default=1, compare=False)
 
     def with_ended(self, panel: Panel) -> Self:
         return replace(self, targets=self.targets.with_ended(panel)) if self.estimates_ended else self

@@ -94,6 +94,7 @@ class ForecastStep:
                 targets=Targets.of(panel, settings),
                 seed=settings.seed,
                 map=self._workers,
+                threads=self._workers.threads,
                 track_record=record.reset_index(drop=True),
                 limit_seconds=setup.training.model_limit_seconds,
                 reconcile=settings.reconcile,

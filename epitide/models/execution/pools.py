@@ -1,8 +1,10 @@
-"""Where work can run besides this process: in local worker processes, or on a Dask cluster."""
+"""Where work can run besides the calling thread: on threads, in local worker processes, or on a Dask cluster."""
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from typing import Any, ClassVar, Protocol
 
 from epitide import __version__
@@ -32,6 +34,29 @@ class Pool(Protocol):
 
     def result(self, pending: Any) -> Any:
         """Wait for the outcome. Raises `WorkerLostError`, or what the work raised."""
+
+
+class Threads:
+    """For work on large arrays, during which NumPy and LightGBM free the interpreter. The caller's deadline holds."""
+
+    def __init__(self, executor: ThreadPoolExecutor, size: int) -> None:
+        self._executor, self.size = executor, size
+
+    @classmethod
+    @contextmanager
+    def started(cls, size: int) -> Iterator["Threads"]:
+        executor = ThreadPoolExecutor(size, thread_name_prefix="partition")
+        try:
+            yield cls(executor, size)
+        finally:
+            executor.shutdown(cancel_futures=True)
+
+    def submit(self, work: Callable[[], Any]) -> Future[Any]:
+        return self._executor.submit(copy_context().run, work)
+
+    def result(self, pending: Any) -> Any:
+        check_deadline()
+        return pending.result()
 
 
 class Processes:

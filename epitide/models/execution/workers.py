@@ -1,10 +1,11 @@
 """Runs independent jobs, or the partitions of many series, in this process, on several cores or on a Dask cluster."""
 
 import logging
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 from typing import Self
 
@@ -13,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from epitide.config.schema import TrainingSettings
 from epitide.errors import InputError
 from epitide.models.contract import Failure, Job, Outcome, map_in_turn
-from epitide.models.execution.pools import Cluster, Pending, Pool, Processes, WorkerLostError
+from epitide.models.execution.pools import Cluster, Pending, Pool, Processes, Threads, WorkerLostError
 from epitide.models.limits import check_deadline, within
 
 logger = logging.getLogger(__name__)
@@ -22,6 +23,9 @@ logger = logging.getLogger(__name__)
 FEWEST_JOBS_TO_SHARE = 200
 FEWEST_ROWS_TO_SHARE = 8000
 ROWS_PER_PARTITION = 1000
+# On smaller arrays, threads mostly wait for each other.
+FEWEST_ROWS_A_THREAD = 50
+MOST_THREADS = 4
 # Several batches a worker even out jobs of unequal cost.
 BATCHES_PER_WORKER = 8
 # One under way, and one that is ready for when it ends.
@@ -70,13 +74,19 @@ class Workers:
         rows: int,
         size: int | None = None,
         series_per_row: int = 1,
+        is_vectorised: bool = False,
     ) -> Iterator[Outcome]:
         """`function(take(partition))` for each partition of `rows` rows, in order. No rows make one empty partition.
 
         `take` runs here, shortly before its partition is due, and `function` must be picklable. What it raises is
-        raised here. A partition that keeps losing its worker runs here.
+        raised here. A partition that keeps losing its worker runs here. Work that `is_vectorised`, and too small for
+        other processes, is shared among threads.
         """
         size = size or ROWS_PER_PARTITION
+        is_large = rows > size and rows * series_per_row >= FEWEST_ROWS_TO_SHARE
+        threads = min(self.threads, rows // FEWEST_ROWS_A_THREAD) if is_vectorised and not is_large else 1
+        if threads > 1:
+            size = math.ceil(rows / (threads * math.ceil(rows / (threads * size))))
         left = deque(slice(start, min(start + size, rows)) for start in range(0, max(rows, 1), size))
 
         def works() -> Iterator[Work[Outcome]]:
@@ -85,13 +95,14 @@ class Workers:
         def share(pool: Pool) -> Iterator[Outcome]:
             return _in_order(pool, works(), lambda _, work: work())
 
-        is_large = len(left) > 1 and rows * series_per_row >= FEWEST_ROWS_TO_SHARE
         for outcome in self._shared(share, on_cluster=is_large, on_processes=is_large):
             left.popleft()
             yield outcome
-        for work in works():
-            check_deadline()
-            yield work()
+        yield from on_threads(works(), threads)
+
+    @property
+    def threads(self) -> int:
+        return min(self.processes or _cores(), MOST_THREADS)
 
     def _shared(
         self, share: Callable[[Pool], Iterator[Outcome]], *, on_cluster: bool, on_processes: bool
@@ -109,6 +120,19 @@ class Workers:
             yield from share(Processes(size))
 
 
+def on_threads(works: Iterator[Work[Outcome]], threads: int) -> Iterator[Outcome]:
+    """Their outcomes in order. The libraries' own threads are limited for the whole process, so that is done once."""
+    with ThreadpoolController().limit(limits=1):
+        if threads > 1:
+            with Threads.started(threads) as pool:
+                yield from _in_order(pool, works, lambda _, work: work())
+        else:
+            for work in works:
+                check_deadline()
+                yield work()
+
+
+@cache
 def _cores() -> int:
     from joblib import cpu_count  # Slow to import. Unlike Python's own count, it knows a container's limit.
 

@@ -48,6 +48,7 @@ def detect_outbreaks(
         partial(_limits_of, period=period, false_alarm_rate=settings.false_alarm_rate),
         lambda rows: (counts[rows], Baseline(*(part[rows] for part in baseline))),
         len(counts),
+        is_vectorised=True,
     )
     limits = Limits(*map(np.concatenate, zip(*parts, strict=True)))
     alarm = counts > limits.limit

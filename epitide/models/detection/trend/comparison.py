@@ -62,8 +62,10 @@ def compare(values: Floats, span: int) -> Comparison:
 
 def shifted(values: Floats, periods: int) -> Floats:
     """Each column holds the value from `periods` earlier, or later if that is negative; NaN beyond the ends."""
-    padded = np.pad(values, ((0, 0), (max(periods, 0), max(-periods, 0))), constant_values=np.nan)
-    return padded[:, max(-periods, 0) :][:, : values.shape[1]]
+    moved, kept = np.full_like(values, np.nan), max(values.shape[1] - abs(periods), 0)
+    source, target = max(-periods, 0), max(periods, 0)
+    moved[:, target : target + kept] = values[:, source : source + kept]
+    return moved
 
 
 def trailing_sum(values: Floats, periods: int) -> Floats:

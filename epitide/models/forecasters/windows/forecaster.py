@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from epitide.models.contract import Capabilities, Context, FittedModel
+from epitide.models.execution.workers import on_threads
 from epitide.models.forecasters.windows import examples, prior
 from epitide.models.forecasters.windows.features import Features, covariates_of, features_of, joined, only_informing
 from epitide.models.forecasters.windows.history import History, Windows, cached, common_of, histories_of
@@ -149,12 +150,11 @@ class WindowForecaster(PartitionedForecaster):
         return panel.period != "month" and super().can_partition(panel)
 
     def predictors(self, model: FittedModel, panel: Panel, context: Context) -> dict[str, Predictor]:
-        names, changes = self.signals(panel), dict[str, FromWindows]()
-        for group in examples.learning_groups(panel, names) if self.shares_learning else [[name] for name in names]:
-            drawn = {name: self._draw(panel, name, math.ceil(self.windows / len(group)), context) for name in group}
-            if trainings := {name: training for name, training in drawn.items() if training}:
-                changes |= zip(trainings, self.learn(TrainingSet.joined(list(trainings.values()))), strict=True)
-        common = common_of(panel)
+        names, common = self.signals(panel), common_of(panel)
+        groups = examples.learning_groups(panel, names) if self.shares_learning else [[name] for name in names]
+        works = (partial(self._learn_together, group, panel, context) for group in groups)
+        learned = on_threads(works, min(context.threads, len(groups)))
+        changes = {name: change for of_group in learned for name, change in of_group.items()}
         return {
             name: WindowPredictor(
                 signal=name,
@@ -169,6 +169,12 @@ class WindowForecaster(PartitionedForecaster):
             )
             for name in names
         }
+
+    def _learn_together(self, group: Sequence[str], panel: Panel, context: Context) -> dict[str, FromWindows]:
+        drawn = {name: self._draw(panel, name, math.ceil(self.windows / len(group)), context) for name in group}
+        if not (trainings := {name: training for name, training in drawn.items() if training}):
+            return {}
+        return dict(zip(trainings, self.learn(TrainingSet.joined(list(trainings.values()))), strict=True))
 
     def _covariates(self, panel: Panel, name: str) -> list[str]:
         return covariates_of(panel, name) if self.capabilities.uses_covariates else []

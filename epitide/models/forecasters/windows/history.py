@@ -3,6 +3,7 @@
 The models that run on a panel, one after another, share what they derive from it.
 """
 
+import datetime as dt
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -23,8 +24,8 @@ NOWCAST_SKEW = 0.35
 
 Value = TypeVar("Value")
 
-# By the panel's identity, then by name. Only the latest panel is held, as tuning keeps many alive.
-_cache: dict[int, dict[str, tuple[object, Any]]] = {}
+# By the panel's origin and identity, then by name.
+_cache: dict[tuple[dt.date, int], dict[str, tuple[object, Any]]] = {}
 
 
 @dataclass(frozen=True)
@@ -197,10 +198,13 @@ def cached(panel: Panel, name: str, build: Callable[[], Value], settings: object
 
     It is dropped with the panel, so it must not refer to the panel itself. Callers must not change it.
     """
-    if (entries := _cache.get(id(panel))) is None:
-        _cache.clear()
-        entries = _cache[id(panel)] = {}
-        weakref.finalize(panel, _cache.pop, id(panel), None)
+    key = panel.origin, id(panel)
+    if (entries := _cache.get(key)) is None:
+        # Tuning holds the panels of many origins. The partitions of one may be at work side by side.
+        for other in [other for other in list(_cache) if other[0] != panel.origin]:
+            _cache.pop(other, None)
+        entries = _cache.setdefault(key, {})
+        weakref.finalize(panel, _cache.pop, key, None)
     if (entry := entries.get(name)) is None or entry[0] != settings:
         entry = entries[name] = settings, build()
     value: Value = entry[1]
