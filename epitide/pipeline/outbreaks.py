@@ -1,16 +1,19 @@
 """One origin's outbreak alarms. They follow from its data alone, so they are not stored, and a replay needs none."""
 
 import datetime as dt
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Final
 from weakref import WeakKeyDictionary
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from epitide import tables
 from epitide.fingerprint import digest
 from epitide.models.detection.outbreaks import detect_outbreaks
-from epitide.models.execution.workers import Workers
+from epitide.models.execution.pools import Threads
+from epitide.models.execution.workers import FEWEST_ROWS_TO_SHARE, Workers
 from epitide.pipeline.analyses import dispensable
 from epitide.quality.prepare import Prepared
 from epitide.reports.site.pages.alarms import morning_list
@@ -37,6 +40,19 @@ def current_outbreaks(data: Prepared) -> pd.DataFrame:
         parts = [one[one["region"].isin(data.regions["region"])] for one in every]
         _FOUND[data] = tables.stacked(parts, tables.OUTBREAKS)
     return _FOUND[data]
+
+
+@contextmanager
+def finding_outbreaks_meanwhile(data: Prepared) -> Iterator[None]:
+    """On a spare core, unless the work is large enough to fill them all. Whoever asks for them reports a failure."""
+    rows = sum(len(cleaned.reported.regions) for cleaned in data.blocks)
+    if Workers.of(data.config.training).threads == 1 or rows >= FEWEST_ROWS_TO_SHARE:
+        yield
+        return
+    # Each partition sets this limit of the whole process and then puts it back, which must not undo another's.
+    with threadpool_limits(1, "blas"), Threads.started(1) as spare:
+        spare.submit(lambda: current_outbreaks(data))
+        yield
 
 
 def outbreak_notices(data: Prepared) -> list[Notice]:

@@ -13,9 +13,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from epitide import progress
+from epitide.config.catalog import load_catalog
 from epitide.config.operating import SITE_VARIABLE
 from epitide.errors import EpitideError
-from epitide.service.server import HISTORY_LOCK, Address, already_serving, answers, bypassing_proxy, running_server
+from epitide.service.server import HISTORY_LOCK, Address, already_serving, bypassing_proxy, running_server
 from epitide.sources.fetching.proxies import prepare_environment
 from epitide.storage.files import RUN_WAIT_SECONDS
 from epitide.workspace import Workspace
@@ -23,8 +24,8 @@ from epitide.workspace import Workspace
 logger = logging.getLogger(__name__)
 
 HISTORY_WAIT_SECONDS = 10
-# Most runs need these, so they fill the time until the server answers.
-_USED_LATER = ("prefect.flow_engine", "prefect.task_engine", "holidays.countries")
+# Prefect imports these once a flow runs.
+_USED_LATER = ("prefect.flow_engine", "prefect.task_engine", "prefect.utilities.visualization", "fastapi")
 
 # The command line reports errors itself, in one message. The UI still gets every log line and traceback.
 _CLIENT_SETTINGS = {
@@ -54,7 +55,7 @@ def prefect_server(workspace: Workspace, meanwhile: Callable[[], object] = lambd
             meanwhile()
             stack.enter_context(_using(address))
         else:
-            _start_server(workspace.prefect_home, meanwhile, stack)
+            _start_server(workspace, meanwhile, stack)
         yield
 
 
@@ -73,18 +74,19 @@ def _serving_or_locked(home: Path, stack: ExitStack) -> Address | None:
     raise EpitideError("Gave up waiting for another run in this workspace. Try again when it has finished.")
 
 
-def _start_server(home: Path, meanwhile: Callable[[], object], stack: ExitStack) -> None:
+def _start_server(workspace: Workspace, meanwhile: Callable[[], object], stack: ExitStack) -> None:
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        server = stack.enter_context(running_server(home, listener))
-    with progress.step("Starting Prefect"):
-        with _importing():
-            meanwhile()
-            import epitide.flows.daily  # noqa: F401
-            from epitide.flows.watching import mark_abandoned_runs
+        server = stack.enter_context(running_server(workspace.prefect_home, listener))
+    with progress.step("Starting Prefect"), _importing():
+        meanwhile()
+        import epitide.flows.daily  # noqa: F401
+        from epitide.flows.watching import mark_abandoned_runs
+        from epitide.quality.covariates.calendar import holiday_modules
 
-            for name in _USED_LATER:
-                if not answers(server.address.api_url, patience=0.01):
-                    import_module(name)
+        # The server takes longer than this process, which spends the wait on imports that the run would make later.
+        calendars = [workspace.config.calendar, *(preset.calendar for preset in load_catalog(workspace.config).presets)]
+        for name in [*_USED_LATER, *holiday_modules(calendars)]:
+            import_module(name)
         server.wait_until_ready()
     stack.enter_context(_using(server.address))
     stack.callback(_wait_for_history)

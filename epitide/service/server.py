@@ -50,10 +50,10 @@ class Server:
             time.sleep(0.05)
 
 
-def answers(api_url: str, patience: float = 2) -> bool:
+def answers(api_url: str) -> bool:
     """Whether a server on this machine is up. Proxies must not divert the question, and plain HTTP needs no CA."""
     try:
-        return httpx.get(f"{api_url}/health", timeout=patience, trust_env=False, verify=False).is_success
+        return httpx.get(f"{api_url}/health", timeout=2, trust_env=False, verify=False).is_success
     except httpx.TransportError:
         return False
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Final
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -20,7 +19,7 @@ from epitide.sources.cells.weeks import doubt_week_system
 from epitide.sources.faults import Faults, Inferred
 from epitide.sources.formats.limits import check_series
 from epitide.sources.formats.opening import open_table
-from epitide.sources.formats.table import Table, is_note
+from epitide.sources.formats.table import Table, filled_cells, is_note
 from epitide.sources.layouts.line_lists import count_rows, describe_delays, listed_dates
 from epitide.sources.layouts.long_tables import with_signals_present
 from epitide.sources.layouts.readings import (
@@ -186,8 +185,7 @@ def _without_absent_signals(source: SourceSettings, table: Table, faults: Faults
 
 def _data_rows(cells: pd.DataFrame) -> pd.DataFrame:
     """Leave out blank rows, and footnotes: lone remarks below the last row of data."""
-    filled = sum(np.asarray(column.array != "", dtype="int32") for _, column in cells.items())
-    counts = pd.Series(filled, cells.index)
+    counts = filled_cells(cells)
     has_data = counts > 0
     if (counts > 1).any() and (counts == 1).any():
         below = cells[(counts == 1) & (cells.index > counts.index[counts > 1][-1])]

@@ -54,6 +54,15 @@ def choose_places(regions: pd.DataFrame, calendar: CalendarSettings) -> dict[str
     return places
 
 
+def holiday_modules(calendars: Iterable[CalendarSettings]) -> list[str]:
+    """Each country has one of its own, and regions that are countries need nearly all of them."""
+    if not any(calendar.iso_codes for calendar in calendars):
+        return []
+    from holidays.registry import COUNTRIES
+
+    return [f"holidays.countries.{name}" for name in COUNTRIES]
+
+
 @cache
 def _holiday_dates(place: Place, first_year: int, last_year: int) -> Dates:
     import holidays

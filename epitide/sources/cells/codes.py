@@ -81,7 +81,7 @@ def decode(source: SourceSettings, texts: pd.Series, numbers: Floats, unreadable
 def _missing_codes(distinct: Floats, numbers: Floats) -> list[float]:
     """Numbers such as -999 or 99999 that stand far from all the others."""
     large = distinct[(np.abs(distinct) >= 88) & (distinct == np.round(distinct))]
-    nines = [float(number) for number in large[(large % 10 >= 8) | (large < 0)] if _NINES.fullmatch(f"{number:.0f}")]
+    nines = [float(number) for number in large[(large % 100 >= 88) | (large < 0)] if _NINES.fullmatch(f"{number:.0f}")]
     others = distinct[~np.isin(distinct, nines)]
     codes = [code for code in nines if code < _APART * others.min(initial=0)]
     if len(others):

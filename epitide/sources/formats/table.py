@@ -22,6 +22,7 @@ _NOTE: Final = re.compile(r"[*†‡#¹²³`]|[\[(]\w[\])] |[^\W\d_][^,;\t|]*:\s
 _TOTAL: Final = re.compile(r"(grand |sub-?)?total[ei]?s?\b.*|(ins)?gesamt|summe|jumlah|all regions", re.IGNORECASE)
 
 _COLUMNS_LISTED: Final = 20
+_TEXT: Final = pd.api.types.pandas_dtype("str")
 
 
 def tidy(text: str) -> str:
@@ -156,7 +157,7 @@ class Table(ABC):
             if column in labels:
                 cells[column] = _categorical(texts)
             else:
-                cells[column] = pd.array(pc.utf8_trim_whitespace(texts), dtype="str")  # type: ignore[assignment]
+                cells[column] = pd.array(pc.utf8_trim_whitespace(texts), dtype=_TEXT)  # type: ignore[assignment]
         return pd.DataFrame(cells, index=rows, copy=False)
 
 
@@ -180,6 +181,21 @@ class GridTable(Table):
 
 def text_array(texts: Sequence[str]) -> pa.ChunkedArray:
     return pa.chunked_array([texts], pa.string())
+
+
+def stacked(cells: pd.DataFrame) -> pd.Series:
+    """Columns of values, one below another. Pandas is slow to join hundreds of them."""
+    columns = pa.Table.from_pydict({str(name): column.array for name, column in cells.items()}).columns
+    texts = pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.large_string())
+    return pd.Series(texts.combine_chunks(), np.tile(cells.index, cells.shape[1]), dtype=_TEXT)
+
+
+def filled_cells(cells: pd.DataFrame) -> pd.Series:
+    """How many of each row's cells are not blank."""
+    is_label = cells.dtypes == "category"
+    filled = sum(np.asarray(column.array != "", dtype="int32") for _, column in cells.loc[:, is_label].items())
+    values = np.asarray(stacked(cells.loc[:, ~is_label]).array != "")
+    return pd.Series(filled + values.reshape((~is_label).sum(), len(cells)).sum(axis=0), cells.index)
 
 
 def text_of(rows: Sequence[Sequence[str]]) -> str:
