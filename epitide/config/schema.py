@@ -44,7 +44,7 @@ class TrainingSettings(Settings):
     first_run_replays: int = Field(6, ge=0)
     """Weekly or monthly origins that a first run replays, to have scores at once. Left out, fewer above 400 series."""
     workers: int | None = Field(None, ge=1)
-    """Processes that share per-series fits, and the partitions of 8,000 series or more. Left out, one a core."""
+    """Processes that share per-series fits and 8,000 series or more, or threads for fewer. Left out, one a core."""
     dask: str | None = None
     """The address of a Dask scheduler, whose workers then take the place of those processes."""
     series_limit_seconds: float = Field(600, gt=0, le=604_800)

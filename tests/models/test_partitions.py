@@ -111,6 +111,15 @@ def test_nor_does_it_for_the_other_window_models():
     assert_same(forecast("week", 4, members), undivided("week", members))
 
 
+@pytest.mark.slow
+def test_threads_give_the_same(monkeypatch):
+    expected, started, sizes = undivided("day"), workers.Threads.started, []
+    monkeypatch.setattr(workers, "FEWEST_ROWS_A_THREAD", 3)
+    monkeypatch.setattr(workers.Threads, "started", lambda size: sizes.append(size) or started(size))
+    assert_same(forecast("day", REGIONS, workers=3), expected)
+    assert set(sizes) == {2, 3}  # For the two signals, and for the partitions.
+
+
 def test_a_parent_is_reconciled_with_children_in_other_partitions():
     table = forecast("week", 3, DEFAULTS[:2]).table.query("model == 'ensemble' and signal == 'cases' and horizon == 2")
     medians = table.set_index("region")["q500"]

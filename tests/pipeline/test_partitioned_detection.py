@@ -27,12 +27,15 @@ def published(root, processes):
 
 
 @pytest.mark.pages(False)
-def test_partitions_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):
+def test_partitions_on_threads_and_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):
     whole = published(tmp_path / "whole", processes=1)
     monkeypatch.setattr(workers, "ROWS_PER_PARTITION", 2)
+    monkeypatch.setattr(workers, "FEWEST_ROWS_A_THREAD", 2)
+    on_threads = published(tmp_path / "threads", processes=2)
     monkeypatch.setattr(workers, "FEWEST_ROWS_TO_SHARE", 1)
     monkeypatch.setattr(reading, "ROWS_AT_ONCE", 400)
-    shared = published(tmp_path / "shared", processes=2)
+    on_processes = published(tmp_path / "processes", processes=2)
     for name in TABLES:
         assert whole[name]["region"].nunique() == 5
-        pd.testing.assert_frame_equal(shared[name], whole[name], check_exact=True)
+        pd.testing.assert_frame_equal(on_threads[name], whole[name], check_exact=True)
+        pd.testing.assert_frame_equal(on_processes[name], whole[name], check_exact=True)

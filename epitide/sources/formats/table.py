@@ -157,7 +157,7 @@ class Table(ABC):
             if column in labels:
                 cells[column] = _categorical(texts)
             else:
-                cells[column] = pd.array(pc.utf8_trim_whitespace(texts), dtype=_TEXT)  # type: ignore[assignment]
+                cells[column] = pd.array(pc.utf8_trim_whitespace(texts), dtype=_TEXT)
         return pd.DataFrame(cells, index=rows, copy=False)
 
 

@@ -34,7 +34,7 @@ _STILL_RISING_DAYS = 10
 @dataclass(frozen=True, slots=True)
 class CountFit:
     point: Floats
-    covariance: Floats
+    information: Floats
     period_days: int
     factors: Floats
     """The weekday factors, which repeat from the wave's first period. Weekly data has one, of 1."""
@@ -44,6 +44,10 @@ class CountFit:
     on_bound: tuple[str, ...]
     bend_evidence: float
     """The deviance by which this fit beats the best curve that rises for ten more days. It is 0 if this one does."""
+
+    @property
+    def covariance(self) -> Floats:
+        return np.linalg.pinv(self.information, hermitian=True)
 
     def trend(self, periods: Floats) -> tuple[Floats, Floats]:
         """The mean of each period without weekday effects, and its derivatives, [period, parameter]."""
@@ -83,9 +87,8 @@ def fit_counts(counts: Floats, period_days: int, logistic: bool = False) -> Coun
         objective = replace(objective, excess=excess, inflation=_inflation(_deviances(observed, mean, excess)))
     slopes = objective.jacobian(point)
     on_bound = parameters_on_bound(point[:_CURVE_PARAMETERS], float(np.nansum(smooth)), days)
-    covariance = np.linalg.pinv(slopes.T @ slopes, hermitian=True)
     evidence, converged = _bend_evidence(objective, point, days), status in (1, 2, 3, 4)
-    return CountFit(point, covariance, period_days, factors, excess, freedom, converged, on_bound, evidence)
+    return CountFit(point, slopes.T @ slopes, period_days, factors, excess, freedom, converged, on_bound, evidence)
 
 
 @dataclass
@@ -126,10 +129,16 @@ class _Objective:
 
 
 def _minimise(
-    residuals: Callable[[Floats], Floats], jacobian: Callable[[Floats], Floats], start: Floats, **options: float
+    residuals: Callable[[Floats], Floats],
+    jacobian: Callable[[Floats], Floats],
+    start: Floats,
+    ftol: float,
+    factor: float,
 ) -> tuple[Floats, int]:
     """The best point, and MINPACK's status."""
-    point, *_, status = leastsq(residuals, start, Dfun=jacobian, full_output=True, maxfev=_MAX_EVALUATIONS, **options)
+    point, *_, status = leastsq(
+        residuals, start, Dfun=jacobian, full_output=True, ftol=ftol, maxfev=_MAX_EVALUATIONS, factor=factor
+    )
     return point, status
 
 

@@ -6,18 +6,13 @@ Changes in the mean or variance are found by PELT (Killick, Fearnhead and Eckley
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Final, Self
+from typing import Final
 
 import numpy as np
-from ruptures import Binseg, KernelCPD, Pelt
-from ruptures.base import BaseCost
 
 from epitide.config.estimates import Change, Search, WaveSettings
 from epitide.models.detection.waves.opening import OFFSET
 from epitide.panel import Floats
-
-# As a share of the whole series' variance. Without it, a run of equal values would have an infinite likelihood.
-_VARIANCE_FLOOR = 1e-4
 
 _WEEKS_BEFORE: Final = 12
 _WEEKS_AFTER: Final = 4
@@ -48,35 +43,32 @@ def find_segments(
     stops, centred = [len(values)], values - values.mean()
     if len(values) >= 2 * min_length and np.ptp(values) > 0:
         if (change, search) == ("mean", "pelt"):
-            # With a linear kernel this is ruptures' `Pelt(model="l2", jump=1)`, but compiled.
-            searcher = KernelCPD(kernel="linear", min_size=min_length)
+            stops = _stops_of_least_squares(centred, penalty, min_length)
         else:
-            searcher = (Pelt if search == "pelt" else Binseg)(custom_cost=_Cost(change), min_size=min_length, jump=1)
-        stops = searcher.fit(centred).predict(pen=penalty)
+            from epitide.models.detection.waves.searches import search_for_stops
+
+            stops = search_for_stops(centred, penalty, min_length, change, search)
     return [Segment(int(start), int(stop), float(values[start:stop].mean())) for start, stop in pairwise([0, *stops])]
 
 
-class _Cost(BaseCost):  # type: ignore[misc]
-    """Costs of a centred series from running sums. Ruptures has none for a change in variance alone."""
+def _stops_of_least_squares(values: Floats, penalty: float, min_length: int) -> list[int]:
+    """The minimum that PELT finds, without its pruning, which a few weeks do not need.
 
-    model = "normal_moments"
-    min_size = 1
-
-    def __init__(self, change: Change) -> None:
-        self._change = change
-
-    def fit(self, signal: Floats) -> Self:
-        self.signal = signal
-        self._sums: list[float] = [0.0, *np.cumsum(signal).tolist()]
-        self._squares: list[float] = [0.0, *np.cumsum(signal**2).tolist()]
-        self._floor = _VARIANCE_FLOOR * float(signal.var())
-        return self
-
-    def error(self, start: int, end: int) -> float:
-        length, squares = end - start, self._squares[end] - self._squares[start]
-        if self._change != "variance":
-            squares -= (self._sums[end] - self._sums[start]) ** 2 / length
-        return squares if self._change == "mean" else length * math.log(squares / length + self._floor)
+    Every run needs this search, and importing ruptures would take longer than all its uses.
+    """
+    sums = np.concatenate([[0], np.cumsum(values)])
+    least, last_start = np.full(len(sums), np.inf), np.zeros(len(sums), dtype=int)
+    least[0] = 0
+    for stop in range(min_length, len(sums)):
+        starts = np.arange(stop - min_length + 1)
+        # The sum of the values' squares is the same for every split, so it is left out.
+        costs = least[starts] - (sums[stop] - sums[starts]) ** 2 / (stop - starts)
+        last_start[stop] = costs.argmin()
+        least[stop] = costs[last_start[stop]] + penalty
+    stops = [len(values)]
+    while start := int(last_start[stops[0]]):
+        stops.insert(0, start)
+    return stops
 
 
 def date_start(totals: Floats, rise: int, earliest: int, period_days: int, settings: WaveSettings) -> int:

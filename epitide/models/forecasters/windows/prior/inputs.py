@@ -56,12 +56,14 @@ def _own_course(logs: Floats, state: State) -> Floats:
 def _earlier_years(history: History, windows: Windows, logs: Floats, state: State) -> Floats:
     """The same weeks of earlier years, their peaks and their burden. Medians, since a year can be like no other."""
     count, level = len(logs), state.level[:, None]
-    years = -np.round(np.arange(1, _YEARS + 1) * YEAR_DAYS / history.panel.period_days).astype(int)
+    # Years before the calendar hold nothing, and would take most of the time.
+    reached = min(max(int(len(history.panel.dates) * history.panel.period_days / YEAR_DAYS) + 1, 2), _YEARS)
+    years = -np.round(np.arange(1, reached + 1) * YEAR_DAYS / history.panel.period_days).astype(int)
     weeks = np.arange(-26, 26)
-    past = read(history.logs, windows, (years[:, None] + history.week * weeks).ravel()).reshape(count, _YEARS, -1)
+    past = read(history.logs, windows, (years[:, None] + history.week * weeks).ravel()).reshape(count, reached, -1)
 
     def usual(by_year: Floats) -> Floats:
-        flat = np.moveaxis(by_year, 1, -1).reshape(-1, _YEARS)
+        flat = np.moveaxis(by_year, 1, -1).reshape(-1, reached)
         return known_median(flat).reshape(count, *by_year.shape[2:])
 
     around, then = past[:, :, 26 + _WEEKS_AROUND], known_mean(past[:, :, 25:28])
