@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import threading
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -131,6 +132,23 @@ def test_a_member_that_fails_in_one_partition_is_left_out_of_all():
     assert set(made.table["model"]) == {"baseline", "ensemble"}
     assert_same(made, forecast("week", REGIONS, (Baseline(), Disturbed(windows=300))))
     assert sum(problem.kind == ProblemKind.MODEL_FAILED for problem in made.problems) == 2
+
+
+@pytest.mark.slow
+def test_a_member_that_hangs_uses_up_its_time_limit_only_once():
+    calls, released = [], threading.Event()
+
+    class Hung(Autoregression):
+        def signals(self, panel):
+            return ["cases"]
+
+        def predictors(self, model, panel, context):
+            return {"cases": lambda part: calls.append(part.regions) or released.wait()}
+
+    made = forecast("week", 5, (Baseline(), Hung()), model_limit_seconds=2)
+    released.set()
+    assert len(calls) == 1
+    assert "autoregression" not in set(made.table["model"])
 
 
 def test_a_subclass_with_its_own_predict_sees_the_whole_panel():

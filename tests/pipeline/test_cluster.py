@@ -46,8 +46,8 @@ def test_a_cluster_that_is_down_is_named_once_and_the_work_is_done_here(monkeypa
     monkeypatch.setattr(pools, "WAIT_SECONDS", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        mapper = Workers.of(TrainingSettings(dask=f"tcp://127.0.0.1:{unused.getsockname()[1]}"))
-        assert [mapper(abs, [-1, 2]), mapper(abs, [-3])] == [[1, 2], [3]]
+        settings = TrainingSettings(dask=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+        assert [Workers.of(settings)(abs, jobs) for jobs in ([-1, 2], [-3])] == [[1, 2], [3]]
     assert caplog.text.count("cannot be used, so the work runs here") == 1
 
 

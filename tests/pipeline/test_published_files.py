@@ -1,4 +1,5 @@
 import errno
+import filecmp
 import os
 import shutil
 import tempfile
@@ -12,7 +13,7 @@ from epitide.operations.maintenance.backup import back_up
 from epitide.operations.maintenance.retention import prune, roll_back
 from epitide.pipeline import publish
 from epitide.pipeline.publication import downloads
-from epitide.storage.files import clear_scratch
+from epitide.storage.files import clear_scratch, share_unchanged
 from epitide.storage.publications import latest_origin, read_manifest
 from tests.helpers import day, flat
 
@@ -77,6 +78,24 @@ def test_publications_and_their_backups_share_only_what_is_unchanged(space, tmp_
     script = (first / "assets/plotly.min.js").read_bytes()
     shutil.rmtree(first)
     assert (second / "assets/plotly.min.js").read_bytes() == script
+
+
+def test_a_rollback_while_files_are_compared_does_not_change_the_new_publication(tmp_path, monkeypatch):
+    for name, byte in (("shown", b"a"), ("older", b"b"), ("new", b"a")):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "table").write_bytes(byte * 300_000)
+    (latest := tmp_path / "latest").symlink_to("shown")
+    compare = filecmp.cmp
+
+    def compare_and_roll_back(*paths, shallow):
+        is_same = compare(*paths, shallow=shallow)
+        latest.unlink()
+        latest.symlink_to("older")
+        return is_same
+
+    monkeypatch.setattr(filecmp, "cmp", compare_and_roll_back)
+    share_unchanged(tmp_path / "new", latest)
+    assert (tmp_path / "new/table").samefile(tmp_path / "shown/table")
 
 
 def test_a_long_csv_is_cut_as_the_manifest_says_and_parquet_is_whole(space, monkeypatch):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,16 +31,20 @@ MOST_THREADS = 4
 BATCHES_PER_WORKER = 8
 # One under way, and one that is ready for when it ends.
 IN_FLIGHT_PER_WORKER = 2
+CLUSTER_RETRY_SECONDS = 600
 WORKER_DIED = Failure("its worker process died, perhaps for lack of memory")
 
 Work = Callable[[], Outcome]
 
+# By address. Each step of a run has its own `Workers`, and would otherwise wait for a dead cluster again.
+_unusable_until: dict[str, float] = {}
 
-@dataclass
+
+@dataclass(frozen=True)
 class Workers:
     """A `Mapper` over `processes` processes, or one for each core, or over the Dask cluster at `address`.
 
-    Once the cluster proves unusable, the work stays on this machine, where it gives the same outcomes.
+    Once the cluster proves unusable, the work stays on this machine for a while, where it gives the same outcomes.
     `limit_seconds` is for each job.
     """
 
@@ -108,14 +113,14 @@ class Workers:
         self, share: Callable[[Pool], Iterator[Outcome]], *, on_cluster: bool, on_processes: bool
     ) -> Iterator[Outcome]:
         """The outcomes that other processes give. `share` sends them whatever is not yet done."""
-        if self.address and on_cluster:
+        if self.address and on_cluster and time.monotonic() >= _unusable_until.get(self.address, 0):
             try:
                 with Cluster.at(self.address) as cluster:
                     yield from share(cluster)
                 return
             except (OSError, ImportError) as error:
                 logger.warning("The Dask cluster at %s cannot be used, so the work runs here: %s", self.address, error)
-                self.address = None
+                _unusable_until[self.address] = time.monotonic() + CLUSTER_RETRY_SECONDS
         if on_processes and (size := self.processes or _cores()) > 1:
             yield from share(Processes(size))
 
