@@ -23,6 +23,7 @@ _UNKNOWN: Final = re.compile(
     r"(age )?(unknown|unk|missing|n/?a|not (known|stated)|unbekannt|inconnue?|desconocid[oa]|ignorad[oa]|non noto)",
     re.IGNORECASE,
 )
+_UNPLACED: Final = re.compile(r"(unassigned|unknown|unbekannt|inconnue?|desconocid[oa]|ignorad[oa])\b", re.IGNORECASE)
 
 
 def key_of(region: str, stratum: str) -> str:
@@ -40,6 +41,11 @@ def stratum_of(key: str) -> str:
 def is_unknown(stratum: str) -> bool:
     """Such a stratum has no population, and tables often leave it out where it has no case."""
     return _UNKNOWN.fullmatch(stratum) is not None
+
+
+def is_remainder(key: str, name: str) -> bool:
+    """Whether a series holds the cases whose stratum or place is not known. `name` is its region's."""
+    return is_unknown(stratum_of(key)) or _UNPLACED.match(name) is not None
 
 
 def in_words(text: str) -> str:

@@ -70,12 +70,12 @@ def _alarm_notices(data: Prepared) -> list[Notice]:
 
     An alarm that only continues an earlier one has that one's key, so it is sent only if that one never was.
     """
-    outbreaks = current_outbreaks(data)
-    listed = morning_list(outbreaks, data.catalog.forecast_signals, data.vantage.origin)
+    outbreaks, names = current_outbreaks(data), data.region_names()
+    listed = morning_list(outbreaks, data.catalog.forecast_signals, data.vantage.origin, names)
     raised = outbreaks[outbreaks["alarm"]]
     since = raised["date"].where(raised["is_new"]).groupby([raised["region"], raised["signal"]]).ffill()
     alarms = listed.alarms.assign(since=since.fillna(raised["date"]).loc[listed.alarms.index])
-    names, with_counts = data.region_names(), not data.config.publishing.hide_counts_below
+    with_counts = not data.config.publishing.hide_counts_below
     return [
         Notice(
             f"outbreak {digest(alarm['region'], alarm['signal'])} {alarm['since']:%Y-%m-%d}",

@@ -12,7 +12,7 @@ import pandas as pd
 from epitide.panel import Ints
 from epitide.reports.site.views import SignalView
 from epitide.reports.site.wording import label, period_name
-from epitide.strata import ALL, is_unknown, region_of, stratum_of
+from epitide.strata import ALL, is_remainder, region_of, stratum_of
 from epitide.tables import decoded
 from epitide.translation import _, decimal, ngettext, whole
 
@@ -63,12 +63,15 @@ def _by_period(outbreaks: pd.DataFrame, days: Mapping[str, int]) -> Ints:
     return np.asarray(np.take([days[period] for period in periods], codes), dtype=np.int64)
 
 
-def morning_list(outbreaks: pd.DataFrame, signals: Collection[str], origin: dt.date) -> MorningList:
+def morning_list(
+    outbreaks: pd.DataFrame, signals: Collection[str], origin: dt.date, names: Mapping[str, str]
+) -> MorningList:
     recent = recent_rows(outbreaks, origin).dropna(subset="chance")
     recent = decoded(recent[recent["signal"].isin(list(signals))])
     alarms = recent[recent["alarm"]].sort_values(["p_value", "observed"], ascending=[True, False], kind="stable")
-    # A rise among cases of unknown age is mostly a change in how they are recorded.
-    alarms = alarms.sort_values("region", key=lambda keys: keys.map(stratum_of).map(is_unknown), kind="stable")
+    # A rise among cases of unknown age or place is mostly a change in how they are recorded.
+    is_last = {key: is_remainder(key, names.get(key, key)) for key in alarms["region"].unique()}
+    alarms = alarms.sort_values("region", key=lambda keys: keys.map(is_last), kind="stable")
     return MorningList(alarms, len(recent), float(recent["chance"].sum()))
 
 

@@ -70,7 +70,7 @@ class Attention:
 def attention_of(content: Content, summaries: Sequence[RegionSummary]) -> Attention:
     views, names = [summary.view for summary in summaries], region_names(content)
     signals = list(dict.fromkeys(view.name for view in views))
-    morning = morning_list(content.outbreaks, signals, content.origin)
+    morning = morning_list(content.outbreaks, signals, content.origin, names)
     beds, crossings, waves = _beds(content), _crossings(content), _new_waves(content, summaries)
     # Each of a kind's `queues` takes its turn, so that a thousand crossings leave room for the one alarm.
     found = [
