@@ -38,6 +38,7 @@ class Workspace:
         self.config_file = self.root / CONFIG_NAME
         self.private = self.root / "store"
         self.database = self.private / "store.duckdb"
+        self.packs = self.private / "packs"
         self.deliveries = self.root / "deliveries"
         self.models = self.root / "models"
         self.prefect_home = self.root / "prefect"

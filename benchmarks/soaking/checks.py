@@ -97,6 +97,7 @@ def check_same_end(workspace: SimulatedWorkspace, twin: SimulatedWorkspace) -> N
         ours, theirs = (export_table(one, name, None) for one in (workspace, twin))
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True, obj=f"The export {name}")
     assert _files(workspace.deliveries) == _files(twin.deliveries)
+    assert _files(workspace.packs) == _files(twin.packs)
     assert _files(workspace.models) == _files(twin.models)
     for path in twin.latest.glob("*.parquet"):
         ours = pd.read_parquet(workspace.latest / path.name)

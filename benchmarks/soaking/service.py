@@ -22,6 +22,7 @@ from epitide.pipeline.ingest import ingest_source, reporting_failures
 from epitide.pipeline.jobs import Request
 from epitide.pipeline.publication import downloads
 from epitide.storage.database.connection import utc_now
+from epitide.storage.packs import compaction
 from epitide.storage.runs import recorded_run
 from epitide.workspace import Workspace
 
@@ -99,7 +100,11 @@ class Command:
 
     def run(self, root: Path, begin: Callable[[str], None]) -> None:
         workspace = SimulatedWorkspace(root, self.day)
-        with clock_at(self.day), ExitStack() if self.has_pages else _without_pages():
+        with (
+            clock_at(self.day),
+            patch.object(compaction, "FEWEST_ROWS", 1),  # So that even this small store is packed.
+            ExitStack() if self.has_pages else _without_pages(),
+        ):
             if self.withdrawn:
                 begin("withdraw")
                 withdraw(workspace, self.withdrawn, "A day was counted twice.")

@@ -10,6 +10,7 @@ from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
 from epitide.storage.database.connection import Database, open_store
 from epitide.storage.forecasts import reduce_members
+from epitide.storage.packs.compaction import compact
 from epitide.storage.scores import first_target_date, read_score_totals, read_scores, read_week_scores, update_scores
 from epitide.workspace import Workspace
 
@@ -21,7 +22,7 @@ _TRUTHS_A_MEGABYTE = 5_000
 
 
 def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
-    """Return how many forecasts were scored, or scored again.
+    """Return how many forecasts were scored, or scored again. The store is then compacted.
 
     `loaded` is used if it is the newest data. That marks a daily run, which also reduces the members' settled forecasts
     to their scores; a backtest leaves them whole, to be studied.
@@ -36,13 +37,14 @@ def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
                 scored = update_scores(db, truths, score_forecasts, workspace.today())
         if data is loaded:
             reduce_members(db, newest.origin)
+    compact(workspace)
     return scored
 
 
 def published_scores(db: Database, since: dt.date, before: dt.date) -> dict[str, pd.DataFrame]:
     """A publication's summary of all the scores between two target dates, and its scores of single weeks."""
     return {
-        "accuracy": summarise_totals(read_score_totals(db, ["signal", "period", "mode", "revised"], since, before)),
+        "accuracy": summarise_totals(read_score_totals(db, since, before)),
         "scores": read_week_scores(db, since, before, MOST_PUBLISHED_SCORES),
     }
 

@@ -2,12 +2,17 @@
 
 import datetime as dt
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from epitide.storage.database.connection import Database
 from epitide.vocabulary import Mode, Purpose
+
+# A condition on `batches`. The newest whole batch and those after it can still be published.
+SUPERSEDED = """
+origin_date < (SELECT max(origin_date) FROM batches WHERE regions = [] AND purpose != 'trial' AND NOT voided)
+"""
 
 
 @dataclass(frozen=True)
@@ -115,3 +120,8 @@ def by_origin(batches: Sequence[Batch]) -> dict[dt.date, list[Batch]]:
 
 def numbers(batches: Sequence[Batch]) -> list[int]:
     return [batch.batch for batch in batches]
+
+
+def among(batches: Iterable[int]) -> str:
+    """A condition with the numbers written out, which lets DuckDB skip the other batches' rows unread."""
+    return f"batch IN ({', '.join(f'{batch:d}' for batch in batches) or 'NULL'})"

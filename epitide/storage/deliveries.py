@@ -10,6 +10,7 @@ from typing import Literal
 
 from epitide.storage.database.connection import Database
 from epitide.storage.files import move_into_place, safe_name
+from epitide.storage.packs.scores import void_scores
 from epitide.workspace import Workspace
 
 
@@ -135,19 +136,10 @@ def record_correction(db: Database, correction: Correction) -> None:
 
 def void_since(db: Database, delivery: int) -> None:
     """Batches and publications stay, marked. What only served the next run is removed, to be made again."""
+    void_scores(db, delivery)
     made_since = "last_delivery >= $delivery"
     for statement in (
         f"UPDATE batches SET voided = true, scored = false WHERE NOT voided AND {made_since}",
-        f"DELETE FROM scores WHERE batch IN (SELECT batch FROM batches WHERE {made_since})",
-        # A member's score outlives its forecast, and so cannot be made again against the right value.
-        """
-        DELETE FROM scores WHERE truth_as_of >= (SELECT as_of FROM deliveries WHERE delivery = $delivery)
-        AND batch IN (SELECT batch FROM batches WHERE reduced)
-        AND (batch, model, region, signal, period, horizon) NOT IN (
-            SELECT batch, model, region, signal, period, horizon FROM forecasts
-            WHERE batch IN (SELECT batch FROM batches WHERE reduced)
-        )
-        """,
         f"DELETE FROM publications WHERE remade AND {made_since}",
         f"UPDATE publications SET voided = true WHERE {made_since}",
         f"UPDATE tunings SET accepted = false WHERE {made_since}",

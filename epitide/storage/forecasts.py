@@ -1,13 +1,15 @@
 """The batches' forecasts, one row a target, and the weights that the ensemble gave its members."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
 from epitide import tables, track_record
-from epitide.storage.batches import Batch, by_origin, list_batches, numbers, of_record, of_trial
+from epitide.storage.batches import SUPERSEDED, Batch, among, by_origin, list_batches, numbers, of_record, of_trial
 from epitide.storage.database.connection import Database
+from epitide.storage.packs.forecasts import stored_facts, stored_forecasts
+from epitide.storage.packs.writing import pack_forecasts
 from epitide.vocabulary import ENSEMBLE, Vantage
 
 # Most revisions have arrived by then, so a member's score is close to final.
@@ -23,18 +25,12 @@ def add_forecasts(db: Database, batch: Batch, forecasts: pd.DataFrame, weights: 
     db.append("weights", weights.assign(batch=batch.batch))
 
 
-def among(batches: Iterable[int]) -> str:
-    """A condition with the numbers written out, which lets DuckDB skip the other batches' rows unread."""
-    return f"batch IN ({', '.join(f'{batch:d}' for batch in batches) or 'NULL'})"
-
-
-def _from_last_batches(batches: Sequence[int], group: str = "region, signal", rows: str = "true") -> str:
+def _from_last_batches(db: Database, batches: Sequence[int], group: str = "region, signal", rows: str = "true") -> str:
     """The query for each group's `rows` in the last of `$batches` that has any."""
     return f"""
-    WITH chosen AS NOT MATERIALIZED (FROM forecasts WHERE {among(batches)} AND {rows})
-    FROM chosen SEMI JOIN (
+    FROM {stored_forecasts(db, batches, rows)} SEMI JOIN (
         SELECT {group}, arg_max(batch, list_position($batches::INTEGER[], batch)) AS batch
-        FROM (SELECT DISTINCT {group}, batch FROM chosen) GROUP BY {group}
+        FROM (SELECT DISTINCT {group}, batch FROM {stored_facts(db, batches)} WHERE {rows}) GROUP BY {group}
     ) USING ({group}, batch)
     """
 
@@ -47,11 +43,11 @@ def _read(db: Database, query: str, batches: Sequence[int]) -> pd.DataFrame:
 
 def read_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
     """Each series' forecasts from the last of `batches` that has any."""
-    return _read(db, _from_last_batches(batches), batches)
+    return _read(db, _from_last_batches(db, batches), batches)
 
 
 def ensemble_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
-    return _read(db, _from_last_batches(batches, rows=f"model = '{ENSEMBLE}'"), batches)
+    return _read(db, _from_last_batches(db, batches, rows=f"model = '{ENSEMBLE}'"), batches)
 
 
 def track_record_batches(
@@ -69,29 +65,27 @@ def track_record_batches(
 
 
 def recorded_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
-    return _read(db, _from_last_batches(batches, "origin_date, region, signal", "recorded"), batches)
+    return _read(db, _from_last_batches(db, batches, "origin_date, region, signal", "recorded"), batches)
 
 
 def earlier_weeks(db: Database, vantage: Vantage, weeks: int) -> pd.DataFrame:
     """The ensemble's first four weeks or months from one origin in each of the last `weeks`, a live one if any."""
     rows = f"model = '{ENSEMBLE}' AND period != 'day' AND horizon BETWEEN 1 AND 4 AND scored_as IN ('live', 'replay')"
+    known = list_batches(db, vantage.origin - dt.timedelta(weeks=weeks), vantage.origin - dt.timedelta(weeks=1))
+    facts = stored_facts(db, [batch.batch for batch in known if batch.known_on <= vantage.known_on])
     # The batches are chosen first, so that the quantiles of the others are never unpacked.
     chosen = db.rows(
         f"""
-        SELECT DISTINCT batch FROM (
-            SELECT DISTINCT batch, origin_date, scored_as FROM forecasts
-            WHERE origin_date BETWEEN $origin - $days::INTEGER AND $origin - 7 AND {rows}
-        ) WHERE batch IN (SELECT batch FROM batches WHERE known_on <= $known_on AND NOT voided)
+        SELECT DISTINCT batch FROM (SELECT DISTINCT batch, origin_date, scored_as FROM {facts} WHERE {rows})
         QUALIFY {_FIRST_OF_ITS_WEEK}
         """,
         vantage,
-        days=7 * weeks,
     )
     return db.table(
         f"""
         SELECT region, signal, origin_date, target_date, period, horizon, scored_as AS mode,
                q025, q250, q500, q750, q975
-        FROM forecasts WHERE {among(batch for (batch,) in chosen)} AND {rows} QUALIFY {_FIRST_OF_ITS_WEEK}
+        FROM {stored_forecasts(db, [batch for (batch,) in chosen], rows)} QUALIFY {_FIRST_OF_ITS_WEEK}
         ORDER BY signal, region, origin_date, target_date
         """,
         vantage,
@@ -122,17 +116,16 @@ def reduce_members(db: Database, origin: dt.date) -> None:
     The newest whole batch and those after it stay as they are, since they can still be published.
     """
     settled = db.rows(
-        """
-        SELECT batch FROM forecasts WHERE batch IN (
-            SELECT batch FROM batches WHERE scored AND NOT reduced AND origin_date < $cutoff AND origin_date < (
-                SELECT max(origin_date) FROM batches WHERE regions = [] AND purpose != 'trial' AND NOT voided
-            )
-        )
-        GROUP BY batch HAVING max(target_date) < $cutoff
+        f"""
+        WITH old AS (SELECT batch FROM batches WHERE scored AND NOT reduced AND origin_date < $cutoff AND {SUPERSEDED})
+        SELECT batch, false FROM forecasts SEMI JOIN old USING (batch) GROUP BY batch HAVING max(target_date) < $cutoff
+        UNION ALL SELECT batch, true FROM forecast_packs SEMI JOIN old USING (batch) WHERE last_target < $cutoff
         """,
         cutoff=origin - dt.timedelta(days=SETTLING_DAYS),
     )
-    if batches := [batch for (batch,) in settled]:
-        members = f"{among(batches)} AND model != $ensemble AND NOT recorded"
-        db.execute(f"DELETE FROM forecasts WHERE {members}", ensemble=ENSEMBLE)
+    if batches := [batch for batch, _ in settled]:
+        is_kept = f"(model = '{ENSEMBLE}' OR recorded)"
+        for batch in [batch for batch, is_packed in settled if is_packed]:
+            pack_forecasts(db, batch, is_kept)
+        db.execute(f"DELETE FROM forecasts WHERE {among(batches)} AND NOT {is_kept}")
         db.execute(f"UPDATE batches SET reduced = true WHERE {among(batches)}")

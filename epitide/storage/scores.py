@@ -1,39 +1,49 @@
 """Scores, kept in step with the newest truth without computing the unchanged ones again."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import pandas as pd
 
 from epitide import tables
-from epitide.storage.batches import list_batches, newest, numbers, of_record, of_trial
+from epitide.storage.batches import among, list_batches, newest, numbers, of_record, of_trial
 from epitide.storage.database.connection import Database
-from epitide.storage.forecasts import among
+from epitide.storage.packs.forecasts import stored_facts, stored_forecasts, unpack_forecasts
+from epitide.storage.packs.scores import KEY, drop_scores, drop_scores_of, stored_scores
 from epitide.vocabulary import BASELINE
 
 _TARGET = "region, signal, period, target_date"
-_KEY = f"batch, model, {_TARGET}"
-# These follow from `error` and `observed`, and would take a quarter of the table.
+# These follow from `error`, `observed` and `naive_mse`, and would take half of the room.
 _DERIVED = {
     "absolute_error": "abs(error)",
     "squared_error": "TRY_CAST(error::DOUBLE * error AS FLOAT)",
     "absolute_error_pct": "TRY_CAST(100 * abs(error / nullif(observed, 0)) AS FLOAT)",
+    # Earlier formats stored it, and not `naive_mse`.
+    "scaled_squared_error": """
+        coalesce(scaled_squared_error, TRY_CAST(error::DOUBLE * error / if(naive_mse > 0, naive_mse, NULL) AS FLOAT))
+    """,
 }
 _FACTS = [*tables.FORECAST_KEY, "horizon", "mode", "revised", "observed", "truth_as_of"]
-_STORED = ["batch", *_FACTS, *(metric for metric in tables.METRICS if metric not in _DERIVED)]
+_STORED = ["batch", *_FACTS, "naive_mse", *(metric for metric in tables.METRICS if metric not in _DERIVED)]
 _METRICS = ", ".join(f"{_DERIVED.get(metric, metric)} AS {metric}" for metric in tables.METRICS)
 _PUBLIC = f"{', '.join(_FACTS)}, {_METRICS}"
-# Neighbours then share their truth and their baseline, which are stored once for each run of equal values.
+# Neighbours then share their truth, which is stored once for each run of equal values.
 _STORED_ORDER = "ORDER BY signal, region, period, target_date, batch, model"
 _ORDER = "ORDER BY origin_date, mode, model, signal, region, period, target_date"
 # A long backtest does not fit in memory, so whole batches are scored in groups of about this many forecasts.
 _ROWS_AT_ONCE = 250_000
 
-_RECORD = "mode != 'trial' AND target_date >= $since AND target_date < $before"
+_BETWEEN = "target_date >= $since AND target_date < $before"
+_GROUP = "signal, period, mode, revised, model"
+# In the order of `score_totals`. A shared score is the model's own, where the baseline has one of the same truth.
+_TOTALLED = [*tables.METRICS, "baseline_wis", "baseline_wis_log", "shared_wis", "shared_wis_log"]
+_DATES_AT_ONCE = 7
 
 
 def first_target_date(db: Database) -> dt.date | None:
-    first: dt.date | None = db.value("SELECT min(target_date) FROM forecasts")
+    first: dt.date | None = db.value(
+        "SELECT least((SELECT min(target_date) FROM forecasts), (SELECT min(first_target) FROM forecast_packs))"
+    )
     return first
 
 
@@ -50,10 +60,12 @@ def choose_scored(db: Database, origin: dt.date) -> None:
     tried = {tuple(one.members) for one in batches if one.purpose == "trial"}
     groups = [("live", live), ("replay", numbers(replays))]
     groups += [("trial", numbers(of_trial(batches, members))) for members in tried]
+    voided_too = db.rows("SELECT batch FROM batches WHERE origin_date = $origin", origin=origin)
+    facts = stored_facts(db, [batch for (batch,) in voided_too])
     db.execute(
-        """
+        f"""
         CREATE OR REPLACE TEMP TABLE moved AS
-        WITH series AS (SELECT DISTINCT batch, region, signal, scored_as FROM forecasts WHERE origin_date = $origin),
+        WITH series AS (SELECT DISTINCT batch, region, signal, scored_as FROM {facts}),
         chosen AS (
             SELECT batch, region, signal, kind FROM series JOIN (
                 SELECT unnest($kinds) AS kind, unnest($groups::INTEGER[][]) AS batches
@@ -63,16 +75,17 @@ def choose_scored(db: Database, origin: dt.date) -> None:
         SELECT DISTINCT batch, region, signal, kind FROM series LEFT JOIN chosen USING (batch, region, signal)
         WHERE kind IS DISTINCT FROM scored_as
         """,
-        origin=origin,
         kinds=[kind for kind, _ in groups],
         groups=[group for _, group in groups],
     )
-    if db.value("SELECT count(*) FROM moved"):
-        is_moved = (
-            "origin_date = $origin AND (old.batch, old.region, old.signal) = (moved.batch, moved.region, moved.signal)"
+    if moved := [batch for (batch,) in db.rows("SELECT DISTINCT batch FROM moved")]:
+        unpack_forecasts(db, moved)
+        is_moved = "(old.batch, old.region, old.signal) = (moved.batch, moved.region, moved.signal)"
+        db.execute(
+            f"UPDATE forecasts AS old SET scored_as = kind FROM moved WHERE origin_date = $origin AND {is_moved}",
+            origin=origin,
         )
-        db.execute(f"UPDATE forecasts AS old SET scored_as = kind FROM moved WHERE {is_moved}", origin=origin)
-        db.execute(f"DELETE FROM scores AS old USING moved WHERE {is_moved}", origin=origin)
+        drop_scores_of(db, moved, "(batch, region, signal) IN (SELECT batch, region, signal FROM moved)")
         db.execute("UPDATE batches SET scored = false WHERE batch IN (SELECT batch FROM moved)")
 
 
@@ -99,24 +112,28 @@ def update_scores(
         db.execute(f"DELETE FROM truths WHERE ({_TARGET}) IN (SELECT {_TARGET} FROM changed)")
         db.execute(f"INSERT INTO truths BY NAME FROM known WHERE ({_TARGET}::DATE) IN (SELECT {_TARGET} FROM changed)")
     since = db.value("SELECT min(target_date) FROM changed") or dt.date.max
+    older = db.rows(
+        """
+        SELECT batch FROM batches LEFT JOIN forecast_packs USING (batch)
+        WHERE NOT voided AND (scored OR origin_date >= $today) AND (file IS NULL OR EXISTS (
+            FROM (SELECT DISTINCT target_date FROM changed) WHERE target_date BETWEEN first_target AND last_target
+        ))
+        """,
+        today=today,
+    )
     # Keys first: they are cheap to read, and tell which batches' quantiles are needed.
     db.execute(
         f"""
         CREATE TEMP TABLE due AS
-        SELECT rowid AS place, {_KEY}, true AS was_known FROM forecasts WHERE scored_as IS NOT NULL AND {among(batches)}
+        SELECT {KEY}, true AS was_known FROM {stored_facts(db, batches)} WHERE scored_as IS NOT NULL
         UNION ALL
-        SELECT forecasts.rowid, {_KEY}, was_known FROM forecasts JOIN changed USING ({_TARGET})
+        SELECT {KEY}, was_known FROM {stored_facts(db, [batch for (batch,) in older])} JOIN changed USING ({_TARGET})
         WHERE scored_as IS NOT NULL AND target_date >= $since
-        AND batch IN (SELECT batch FROM batches WHERE NOT voided AND (scored OR origin_date >= $today))
         """,
         since=since,
-        today=today,
     )
     # A new truth has no score to replace, so a morning without revisions reads none of the old ones.
-    if outdated := [batch for (batch,) in db.rows("SELECT DISTINCT batch FROM due WHERE was_known")]:
-        db.execute(
-            f"DELETE FROM scores WHERE {among(outdated)} AND ({_KEY}) IN (SELECT {_KEY} FROM due WHERE was_known)"
-        )
+    drop_scores(db, "(FROM due WHERE was_known)")
     groups = db.rows(
         f"""
         SELECT list(batch) FROM (
@@ -128,17 +145,10 @@ def update_scores(
     )
     scored = 0
     for (group,) in groups:
-        # Materialised, or the planner may join every forecast to its truth before it picks the few that are due.
-        rows = db.table(
-            f"""
-            WITH chosen AS MATERIALIZED (
-                FROM forecasts WHERE {among(group)} AND rowid IN (SELECT place FROM due WHERE {among(group)})
-            )
-            SELECT chosen.*, scored_as AS mode, revised, observed, truth_as_of
-            FROM chosen JOIN batches USING (batch) JOIN truths USING ({_TARGET})
-            """
-        )
-        _add_scores(db, score(rows)[_STORED])
+        rows = _due_forecasts(db, group)
+        with db.view("made", score(rows)[_STORED]):
+            db.execute(f"INSERT INTO scores BY NAME FROM made {_STORED_ORDER}")
+            db.execute("DELETE FROM score_totals WHERE target_date IN (SELECT target_date::DATE FROM made)")
         scored += len(rows)
     db.execute("UPDATE batches SET scored = true WHERE NOT scored AND origin_date < $today", today=today)
     db.execute("DROP TABLE changed")
@@ -146,85 +156,91 @@ def update_scores(
     return scored
 
 
-def _add_scores(db: Database, scores: pd.DataFrame) -> None:
-    """The baseline's go first, so that the others find theirs whether it was scored now or before."""
-    with db.view("made", scores):
-        db.execute(
-            f"""
-            INSERT INTO scores BY NAME
-            SELECT *, wis AS baseline_wis, wis_log AS baseline_wis_log FROM made WHERE model = $baseline
-            {_STORED_ORDER}
-            """,
-            baseline=BASELINE,
-        )
-        db.execute(
-            f"""
-            INSERT INTO scores BY NAME
-            FROM (
-                SELECT * REPLACE (origin_date::DATE AS origin_date, target_date::DATE AS target_date)
-                FROM made WHERE model != $baseline
-            ) LEFT JOIN (
-                SELECT {_TARGET}, batch, observed, baseline_wis, baseline_wis_log FROM scores
-                WHERE model = $baseline AND target_date >= $since AND {among(scores["batch"].unique().tolist())}
-            ) USING ({_TARGET}, batch, observed)
-            {_STORED_ORDER}
-            """,
-            baseline=BASELINE,
-            since=scores["target_date"].min().date(),
-        )
+def _due_forecasts(db: Database, batches: list[int]) -> pd.DataFrame:
+    """With their truths."""
+    is_due = f"({KEY}) IN (SELECT {KEY} FROM due WHERE {among(batches)})"
+    # Materialised, or the planner may join every forecast to its truth before it picks the few that are due.
+    return db.table(
+        f"""
+        WITH chosen AS MATERIALIZED {stored_forecasts(db, batches, is_due)}
+        SELECT chosen.*, scored_as AS mode, revised, observed, truth_as_of
+        FROM chosen JOIN batches USING (batch) JOIN truths USING ({_TARGET})
+        """
+    )
 
 
 def read_scores(
     db: Database, since: dt.date = dt.date.min, before: dt.date = dt.date.max, period: str | None = None
 ) -> pd.DataFrame:
     """Of the target dates from `since` up to, but not including, `before`. `members` tells trials apart."""
-    return db.table(
-        f"""
-        SELECT {_PUBLIC}, members FROM scores
-        JOIN (SELECT batch, array_to_string(members, ' ') AS members FROM batches) USING (batch)
-        WHERE target_date >= $since AND target_date < $before AND period = coalesce($period, period) {_ORDER}, members
-        """,
-        period=period,
-        since=since,
-        before=before,
-    )
+    named = {"period": period, "since": since, "before": before}
+    scores = stored_scores(db, f"{_BETWEEN} AND period = coalesce($period, period)", **named)
+    members = "(SELECT batch, array_to_string(members, ' ') AS members FROM batches)"
+    return db.table(f"SELECT {_PUBLIC}, members FROM {scores} JOIN {members} USING (batch) {_ORDER}, members", **named)
 
 
 def read_week_scores(db: Database, since: dt.date, before: dt.date, most_rows: int | None = None) -> pd.DataFrame:
     """The weeks and months, without trials. To stay within `most_rows`, older ones are left out, never the newest."""
-    weeks = f"period != 'day' AND {_RECORD}"
+
+    def weeks(first: dt.date) -> str:
+        scores = stored_scores(db, f"period != 'day' AND {_BETWEEN}", since=first, before=before)
+        return f"{scores} WHERE mode != 'trial'"
+
     if most_rows is not None:
         fitting = f"""
-            SELECT target_date FROM scores WHERE {weeks} GROUP BY target_date
+            SELECT target_date FROM {weeks(since)} GROUP BY target_date
             QUALIFY sum(count(*)) OVER (ORDER BY target_date DESC) <= $rows OR target_date = max(target_date) OVER ()
         """
         since = (
             db.value(f"SELECT min(target_date) FROM ({fitting})", since=since, before=before, rows=most_rows) or since
         )
-    return db.table(f"SELECT {_PUBLIC} FROM scores WHERE {weeks} {_ORDER}", since=since, before=before)
+    return db.table(f"SELECT {_PUBLIC} FROM {weeks(since)} {_ORDER}", since=since, before=before)
 
 
-def read_score_totals(db: Database, by: Sequence[str], since: dt.date, before: dt.date) -> pd.DataFrame:
-    """The sum and count of each metric, by group and model, as `summarise_totals` takes them.
+def read_score_totals(db: Database, since: dt.date, before: dt.date) -> pd.DataFrame:
+    """Each metric's sum and count by signal, period, mode, `revised` and model, as `summarise_totals` takes them.
 
-    Estimates of periods that had ended are left out: they are easier than forecasts.
+    Trials are left out. So are estimates of periods that had ended: they are easier than forecasts.
     """
-    paired = [f"{side}_{metric}" for side in ("baseline", "shared") for metric in ("wis", "wis_log")]
-    # Threads add in any order. Rounding hides that, so that equal scores give an equal publication.
-    totals = [
-        f"printf('%.8g', coalesce(sum({column}), 0))::DOUBLE AS {column}_sum, count({column}) AS {column}_count"
-        for column in [*tables.METRICS, *paired]
-    ]
-    key = ", ".join([*by, "model"])
-    return db.table(
+    untotalled = db.rows(
         f"""
-        SELECT {key}, {", ".join(totals)} FROM (
-            SELECT {key}, {_METRICS}, baseline_wis, baseline_wis_log,
-                   if(baseline_wis IS NULL, NULL, wis) AS shared_wis,
-                   if(baseline_wis_log IS NULL, NULL, wis_log) AS shared_wis_log
-            FROM scores WHERE {_RECORD} AND horizon > 0
-        ) GROUP BY {key} ORDER BY {key}
+        SELECT target_date FROM (SELECT target_date FROM scores UNION SELECT target_date FROM score_packs)
+        ANTI JOIN score_totals USING (target_date) WHERE {_BETWEEN} ORDER BY target_date
         """,
         since=since,
         before=before,
+    )
+    for start in range(0, len(untotalled), _DATES_AT_ONCE):
+        _add_totals(db, [date for (date,) in untotalled[start : start + _DATES_AT_ONCE]])
+    # Threads add in any order. Rounding hides that, so that equal scores give an equal publication.
+    totals = ", ".join(
+        f"printf('%.8g', coalesce(sum(sums[{at}]), 0))::DOUBLE AS {name}_sum, sum(counts[{at}])::BIGINT AS {name}_count"
+        for at, name in enumerate(_TOTALLED, start=1)
+    )
+    return db.table(
+        f"SELECT {_GROUP}, {totals} FROM score_totals WHERE {_BETWEEN} GROUP BY {_GROUP} ORDER BY {_GROUP}",
+        since=since,
+        before=before,
+    )
+
+
+def _add_totals(db: Database, dates: list[dt.date]) -> None:
+    named = {"first": dates[0], "last": dates[-1], "dates": dates}
+    scores = stored_scores(db, "target_date BETWEEN $first AND $last AND list_contains($dates, target_date)", **named)
+    sums, counts = (", ".join(f"{total}({name})" for name in _TOTALLED) for total in ("sum", "count"))
+    db.execute(
+        f"""
+        INSERT INTO score_totals BY NAME
+        SELECT target_date, {_GROUP}, [{sums}] AS sums, [{counts}] AS counts FROM (
+            SELECT target_date, {_GROUP}, {_METRICS}, baseline_wis, baseline_wis_log,
+                   if(baseline_wis IS NULL, NULL, wis) AS shared_wis,
+                   if(baseline_wis_log IS NULL, NULL, wis_log) AS shared_wis_log
+            FROM {scores} LEFT JOIN (
+                SELECT {_TARGET}, batch, observed, wis AS baseline_wis, wis_log AS baseline_wis_log
+                FROM {scores} WHERE model = '{BASELINE}'
+            ) USING ({_TARGET}, batch, observed)
+            WHERE mode != 'trial' AND horizon > 0
+        ) GROUP BY target_date, {_GROUP}
+        """,
+        **named,
     )

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import datetime as dt
+import glob
+import hashlib
 import os
 import re
+import shutil
 import time
-from collections.abc import Iterator, Mapping, Set
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence, Set
+from contextlib import AbstractContextManager, contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,10 +23,12 @@ from epitide.workspace import PastWorkspace, Workspace
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow
 
 WAIT_SECONDS = 60.0
 # Each of DuckDB's threads needs room of its own to join and sort.
 _MEGABYTES_A_THREAD = 125
+_LEAST_BYTES_TO_FREE = 30_000_000
 
 # Temporary views hide the tables of the same name from one connection, so every query sees an earlier moment.
 _AS_AT = """
@@ -58,6 +63,11 @@ def _parameters(sql: str, row: Any, named: dict[str, Any]) -> dict[str, Any] | N
     return {name: list(one) if isinstance(one, Set | Mapping) else one for name, one in values.items()} or None
 
 
+def _quoted(path: str | Path) -> str:
+    """For the statements that take no parameter."""
+    return "'" + str(path).replace("'", "''") + "'"
+
+
 StoreError = duckdb.Error
 
 
@@ -67,8 +77,8 @@ class Database:
     Each is a keyword, or else the field of that name in `row`. A set, or a mapping's keys, arrives as a list.
     """
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self._connection = connection
+    def __init__(self, connection: duckdb.DuckDBPyConnection, packs: Path = Path()) -> None:
+        self._connection, self.packs = connection, packs
 
     def rows(self, sql: str, row: object = None, /, **named: Any) -> list[tuple[Any, ...]]:
         return self._connection.execute(sql, _parameters(sql, row, named)).fetchall()
@@ -89,6 +99,25 @@ class Database:
         result = self._connection.sql(sql, params=_parameters(sql, row, named)).to_arrow_table()
         table: pd.DataFrame = result.to_pandas(date_as_object=False)
         return table.astype(dict.fromkeys(table.select_dtypes("datetime").columns, "datetime64[s]"))
+
+    def pieces(self, sql: str, /, **named: Any) -> Iterator[pyarrow.RecordBatch]:
+        """No other query may run until the last has been taken."""
+        import pyarrow
+
+        yield from pyarrow.RecordBatchReader.from_stream(self._connection.sql(sql, params=named or None))
+
+    def packed(self, files: Sequence[str]) -> str:
+        """The name of a view of these packs, which lasts for the transaction."""
+        for file in files:
+            if not (self.packs / file).is_file():
+                raise EpitideError(f"The store lacks its file {self.packs / file}. Copy it back from a backup.")
+        # A view takes no parameter, and DuckDB reads a path as a pattern.
+        paths = ", ".join(_quoted(glob.escape(str(self.packs / file))) for file in files)
+        name = f"packed_{hashlib.sha256(paths.encode()).hexdigest()[:16]}"
+        self.execute(
+            f"CREATE TEMP VIEW IF NOT EXISTS {name} AS FROM read_parquet([{paths}], hive_partitioning = false)"
+        )
+        return name
 
     @contextmanager
     def view(self, name: str, table: pd.DataFrame) -> Iterator[None]:
@@ -133,10 +162,14 @@ def ledger_marks(db: Database) -> list[int]:
     return [db.next_number(name, column) for name, column in ledgers.items()]
 
 
+def _locked(workspace: Workspace) -> AbstractContextManager[None]:
+    return hold(workspace.private / "store.lock", WAIT_SECONDS, "another Epitide process is using the store")
+
+
 @contextmanager
 def open_store(workspace: Workspace) -> Iterator[Database]:
     """Open the store, creating or migrating it if needed. The block commits as a whole, or not at all."""
-    with hold(workspace.private / "store.lock", WAIT_SECONDS, "another Epitide process is using the store"):
+    with _locked(workspace):
         if not any(workspace.private.glob(f"{workspace.database.name}*")):
             _create(workspace)
         with connect(workspace, WAIT_SECONDS) as connection:
@@ -144,7 +177,7 @@ def open_store(workspace: Workspace) -> Iterator[Database]:
             connection.begin()
             if isinstance(workspace, PastWorkspace):
                 connection.execute(_AS_AT.format(**workspace.moment._asdict())).fetchall()
-            yield Database(connection)
+            yield Database(connection, workspace.packs)
             connection.commit()
 
 
@@ -162,17 +195,39 @@ def _create(workspace: Workspace) -> None:
 
 def copy_store(workspace: Workspace, copy: Workspace) -> None:
     """DuckDB makes the copy, between two of a run's transactions. Copying its file could catch one half written."""
-    copy.private.mkdir(parents=True, exist_ok=True)
-    path = str(copy.database).replace("'", "''")  # ATTACH takes no parameter.
     with open_store(workspace) as db:
-        db.execute("COMMIT")  # A database cannot be detached inside the transaction that wrote to it.
-        db.execute(f"ATTACH '{path}' AS duplicate (STORAGE_VERSION '{STORAGE_VERSION}')")
-        try:
-            db.execute(f"COPY FROM DATABASE {workspace.database.stem} TO duplicate")
-            db.execute("CHECKPOINT duplicate")
-        finally:
-            db.execute("DETACH duplicate")
-        db.execute("BEGIN")
+        _copy_database(db, copy)
+        if workspace.packs.is_dir():
+            shutil.copytree(workspace.packs, copy.packs)
+
+
+def _copy_database(db: Database, copy: Workspace) -> None:
+    copy.private.mkdir(parents=True, exist_ok=True)
+    db.execute("COMMIT")  # A database cannot be detached inside the transaction that wrote to it.
+    db.execute(f"ATTACH {_quoted(copy.database)} AS duplicate (STORAGE_VERSION '{STORAGE_VERSION}')")
+    try:
+        db.execute("COPY FROM DATABASE store TO duplicate")
+        db.execute("CHECKPOINT duplicate")
+    finally:
+        db.execute("DETACH duplicate")
+    db.execute("BEGIN")
+
+
+def shrink_store(workspace: Workspace) -> None:
+    """DuckDB reuses a file's free blocks, but seldom gives them back. A mostly free file is replaced by a copy."""
+    with _locked(workspace), scratch_folder(workspace) as folder:
+        with open_store(workspace) as db:
+            [(used, free)] = db.rows(
+                "SELECT used_blocks * block_size, free_blocks * block_size FROM pragma_database_size()"
+                " WHERE database_name = 'store'"
+            )
+            if free < max(used, _LEAST_BYTES_TO_FREE):
+                return
+            _copy_database(db, copy := Workspace(folder))
+        # A log that is left belongs to the old file.
+        if not Path(f"{workspace.database}.wal").exists():
+            shutil.copymode(workspace.database, copy.database)
+            move_into_place(copy.database, workspace.database)
 
 
 @contextmanager
@@ -213,10 +268,9 @@ def _engine(workspace: Workspace, wait_seconds: float) -> Iterator[duckdb.DuckDB
 
 def _attach(engine: duckdb.DuckDBPyConnection, workspace: Workspace, wait_seconds: float) -> None:
     deadline = time.monotonic() + wait_seconds
-    path = str(workspace.database).replace("'", "''")  # ATTACH takes no parameter.
     while True:
         try:
-            engine.execute(f"ATTACH '{path}' AS store (TYPE duckdb)").fetchall()
+            engine.execute(f"ATTACH {_quoted(workspace.database)} AS store (TYPE duckdb)").fetchall()
         except duckdb.IOException as error:
             if "lock" not in str(error).lower():
                 raise EpitideError(f"The store cannot be opened. {error}") from None

@@ -1,0 +1,69 @@
+"""Choosing what to pack, and giving the room back. It is safe to interrupt, and to repeat."""
+
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, groupby
+from typing import Any, Final
+
+from epitide.storage.batches import SUPERSEDED, among
+from epitide.storage.database.connection import open_store, shrink_store
+from epitide.storage.packs.writing import pack_forecasts, pack_scores
+from epitide.workspace import Workspace
+
+# Fewer are not worth a file, or writing one again.
+FEWEST_ROWS = 2_000
+# Of forecasts, and of scores. The backlog of an upgraded store is spread over several runs.
+MOST_ROWS_A_RUN = 25_000_000
+_ROWS_A_TRANSACTION: Final = 3_000_000
+_MEGABYTES: Final = 300
+
+
+def compact(workspace: Workspace) -> None:
+    with open_store(workspace) as db:
+        batches = db.rows(
+            f"""
+            SELECT batch, count(*) FROM forecasts
+            WHERE batch IN (SELECT batch FROM batches WHERE (scored OR voided) AND {SUPERSEDED})
+            GROUP BY batch HAVING count(*) >= $fewest ORDER BY batch
+            """,
+            fewest=FEWEST_ROWS,
+        )
+        targets = db.rows(
+            """
+            SELECT period, target_date, count(*) FROM (
+                SELECT period, target_date FROM scores UNION ALL SELECT period, target_date FROM dropped_scores
+            ) GROUP BY ALL HAVING count(*) >= $fewest ORDER BY target_date, period
+            """,
+            fewest=FEWEST_ROWS,
+        )
+    for turn in _turns(batches):
+        with open_store(workspace) as db, db.within_memory(_MEGABYTES):
+            for batch, _ in turn:
+                pack_forecasts(db, batch)
+            db.execute(f"DELETE FROM forecasts WHERE {among(batch for batch, _ in turn)}")
+    for turn in _turns(targets):
+        with open_store(workspace) as db, db.within_memory(_MEGABYTES):
+            periods, dates, _ = map(list, zip(*turn, strict=True))
+            for period, date in zip(periods, dates, strict=True):
+                pack_scores(db, period, date)
+            is_packed = "(period, target_date) IN (SELECT unnest($periods), unnest($dates))"
+            for table in ("scores", "dropped_scores"):
+                db.execute(f"DELETE FROM {table} WHERE {is_packed}", periods=periods, dates=dates)
+    _remove_unused_packs(workspace)
+    if batches or targets:
+        shrink_store(workspace)
+
+
+def _turns(counted: Sequence[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:
+    """This run's share, a transaction at a time. Each entry ends with its number of rows."""
+    starts = accumulate((entry[-1] for entry in counted), initial=0)
+    share = [(start, entry) for start, entry in zip(starts, counted, strict=False) if start < MOST_ROWS_A_RUN]
+    for _, turn in groupby(share, key=lambda pair: pair[0] // _ROWS_A_TRANSACTION):
+        yield [entry for _, entry in turn]
+
+
+def _remove_unused_packs(workspace: Workspace) -> None:
+    """Those that were replaced, or that a killed run left. Whoever reads or writes one holds the store's lock."""
+    with open_store(workspace) as db:
+        used = {file for (file,) in db.rows("SELECT file FROM forecast_packs UNION ALL SELECT file FROM score_packs")}
+        for path in [path for path in workspace.packs.glob("*") if path.name not in used]:
+            path.unlink()
