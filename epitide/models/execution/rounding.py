@@ -25,7 +25,7 @@ def rounded(quantiles: npt.NDArray[np.floating]) -> npt.NDArray[np.float32]:
     # The ends are rounded inwards, as either may be at a bound.
     first += (first / scale).astype(np.float32) < lowest
     last -= (last / scale).astype(np.float32) > highest
-    values = (steps.clip(first, last) / scale).astype(np.float32)
+    values: npt.NDArray[np.float32] = (steps.clip(first, last) / scale).astype(np.float32)
     values[:, :MEDIAN] = values[:, :MEDIAN].clip(lowest, median)
     values[:, MEDIAN:] = values[:, MEDIAN:].clip(median, highest)
     values[:, [MEDIAN]] = median
