@@ -7,13 +7,15 @@ import base64
 import json
 import zlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow
+import pyarrow.compute
 from pydantic_core import to_json
 
 from epitide.panel import Floats
@@ -56,14 +58,41 @@ def write_script(
 ) -> None:
     """Write one object with the keys of both. `figures` holds no text of a user's, so it can be cut short safely.
 
-    Pydantic's encoder is several times faster than the standard one, and writes NaN as null. A `packed` object is
-    compressed, since no server does that for a folder that is copied or mailed.
+    Bytes in it are JSON already. Pydantic's encoder is faster than the standard one, and writes NaN as null. A `packed`
+    object is compressed, since no server does that for a folder that is copied or mailed.
     """
-    short = to_json(figures, inf_nan_mode="null").replace(b".0,", b",").replace(b".0]", b"]")
-    joined = short[:-1] + b"," + to_json(texts, inf_nan_mode="null")[1:]
+    joined = _figures_json(figures)[:-1] + b"," + to_json(texts, inf_nan_mode="null")[1:]
     if packed:
         joined = b'{"packed":"%b"}' % base64.b64encode(zlib.compress(joined, _COMPRESSION))
     (folder / f"{name}.js").write_bytes(b'siteData["%b"]=%b;\n' % (name.encode(), joined))
+
+
+def _figures_json(figures: Any) -> bytes:
+    if isinstance(figures, bytes):
+        return figures
+    if isinstance(figures, Mapping):
+        return b"{%b}" % b",".join(b"%b:%b" % (to_json(name), _figures_json(item)) for name, item in figures.items())
+    if isinstance(figures, list) and figures and isinstance(figures[0], bytes | Mapping):
+        return json_array(map(_figures_json, figures))
+    return to_json(figures, inf_nan_mode="null").replace(b".0,", b",").replace(b".0]", b"]")
+
+
+def json_rows(values: Floats, decimals: int) -> list[bytes]:
+    """The JSON of each `values[row]`. Rounded figures repeat, so each distinct one is formatted once."""
+    if not values.size:
+        return [to_json(row) for row in values.tolist()]
+    rounded = np.asarray(values, dtype=float).round(decimals).ravel()
+    coded = pyarrow.array(np.where(np.isfinite(rounded), rounded, np.nan)).dictionary_encode()
+    texts = pyarrow.compute.replace_substring(coded.dictionary.cast(pyarrow.string()), "nan", "null")
+    texts = texts.take(coded.indices)
+    for length in values.shape[:0:-1]:
+        lists = pyarrow.ListArray.from_arrays(np.arange(0, len(texts) + 1, length, dtype=np.int32), texts)
+        texts = pyarrow.compute.binary_join_element_wise("[", pyarrow.compute.binary_join(lists, ","), "]", "")
+    return list(texts.cast(pyarrow.binary()).to_pylist())
+
+
+def json_array(items: Iterable[bytes]) -> bytes:
+    return b"[%b]" % b",".join(items)
 
 
 def read_script(folder: Path, name: str) -> Any:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from epitide.panel import Dates, Floats, last_observed
 from epitide.problems import ProblemKind
-from epitide.reports.site.drawing import DECIMALS, plain, write_script
+from epitide.reports.site.drawing import DECIMALS, json_array, json_rows, plain, write_script
 from epitide.reports.site.states import CLEAR_CHANGE_PCT, UNKNOWN, State, state_of
 from epitide.reports.site.views import SignalView, dates_of
 from epitide.reports.site.weeks import last_weeks
@@ -165,10 +165,10 @@ def describe_view(summary: RegionSummary) -> dict[str, Any]:
 def write_region_table(summary: RegionSummary, folder: Path) -> None:
     table, decimals = summary.table, DECIMALS[summary.view.kind]
     figures = {
-        "weeks": plain(summary.weeks, decimals),
+        "weeks": json_array(json_rows(summary.weeks, decimals)),
         "latest": plain(table["latest"], DECIMALS["rate"]),
-        "forecast": plain(summary.forecast, decimals + 2),
-        "estimate": plain(summary.estimate, decimals + 2),
+        "forecast": json_array(json_rows(summary.forecast, decimals + 2)),
+        "estimate": json_array(json_rows(summary.estimate, decimals + 2)),
         "changePct": plain(table["change_pct"], 3),
         "per100k": plain(table["per_100k"], 4),
         "doublingDays": plain(table["doubling_days"], 0),

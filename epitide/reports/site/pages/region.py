@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Final
 
@@ -18,7 +18,7 @@ import pandas as pd
 from epitide import tables
 from epitide.panel import Dates, Floats, Signal, weekday_of
 from epitide.reports.site import model_words, problem_words
-from epitide.reports.site.drawing import DECIMALS, by_row, plain, write_script
+from epitide.reports.site.drawing import DECIMALS, by_row, json_array, json_rows, write_script
 from epitide.reports.site.pages.alarms import outbreak_notes
 from epitide.reports.site.pages.covariates import covariate_notes
 from epitide.reports.site.pages.overview import RegionSummary, share
@@ -57,8 +57,12 @@ class _Rows:
     def take(self, rows: slice) -> "_Rows":
         return _Rows(self.values[rows], self.decimals)
 
-    def listed(self, rows: slice) -> Any:
-        return plain(self.values[rows], self.decimals)
+    def json(self, rows: slice) -> bytes:
+        return json_array(self._texts[rows])
+
+    @cached_property
+    def _texts(self) -> list[bytes]:
+        return json_rows(self.values, self.decimals)
 
 
 def write_chart_data(summary: RegionSummary, forecast_changes: pd.DataFrame | None, folder: Path) -> None:
@@ -109,7 +113,7 @@ def _write_files(
     notes = _region_notes(summary, changes, failed)
     for start in range(0, len(view.regions), REGIONS_PER_FILE):
         rows = slice(start, start + REGIONS_PER_FILE)
-        own = _mapped(figures, partial(_Rows.listed, rows=rows)), texts | {"failed": failed, "notes": notes[rows]}
+        own = _mapped(figures, partial(_Rows.json, rows=rows)), texts | {"failed": failed, "notes": notes[rows]}
         write_script(folder, f"{view.number}-{(first + start) // REGIONS_PER_FILE}", *own, packed=True)
 
 
