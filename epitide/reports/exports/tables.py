@@ -47,9 +47,9 @@ def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:
 
 def write_long_forecasts(forecasts: pd.DataFrame, file: IO[bytes]) -> None:
     """As Parquet, with the rows of `long_forecasts`, which would take ten times the memory of `forecasts`."""
-    keys, quantiles = _target_keys(forecasts), forecasts[QUANTILE_COLUMNS]
+    keys, quantiles = _to_arrow(_target_keys(forecasts)), [forecasts[name].to_numpy() for name in QUANTILE_COLUMNS]
     pieces = _slices(len(forecasts), _ROWS_AT_ONCE // len(QUANTILE_LEVELS))
-    _write_row_groups((_long_piece(_to_arrow(keys[rows]), quantiles[rows]) for rows in pieces), file)
+    _write_row_groups((_long_piece(keys[rows], [level[rows] for level in quantiles]) for rows in pieces), file)
 
 
 def _slices(rows: int, at_once: int) -> list[slice]:
@@ -57,11 +57,21 @@ def _slices(rows: int, at_once: int) -> list[slice]:
     return [slice(start, start + at_once) for start in range(0, max(rows, 1), at_once)]
 
 
-def _long_piece(keys: pyarrow.Table, quantiles: pd.DataFrame) -> pyarrow.Table:
+def _long_piece(keys: pyarrow.Table, quantiles: Sequence[np.ndarray]) -> pyarrow.Table:
     levels = pyarrow.array(np.tile(QUANTILE_LEVELS, len(keys)))
-    values = pyarrow.array(quantiles.to_numpy().ravel(), from_pandas=True)
-    piece = keys.take(np.repeat(np.arange(len(keys), dtype=np.int32), len(QUANTILE_LEVELS)))
+    values = pyarrow.array(np.stack(quantiles, axis=1).ravel(), from_pandas=True)
+    columns = [_for_each_level(_with_own_texts(column.combine_chunks())) for column in keys]
+    piece = pyarrow.table(columns, names=keys.column_names)
     return piece.add_column(len(FORECAST_KEY), "quantile", levels).add_column(len(FORECAST_KEY) + 1, "value", values)
+
+
+def _for_each_level(keys: pyarrow.Array) -> pyarrow.Array:
+    """Arrow's own `take` is four times as slow. No key is null."""
+    if pyarrow.types.is_dictionary(keys.type):
+        return pyarrow.DictionaryArray.from_arrays(_for_each_level(keys.indices), keys.dictionary, safe=False)
+    if pyarrow.types.is_date(keys.type):
+        return _for_each_level(keys.view(pyarrow.int32())).view(keys.type)
+    return pyarrow.array(keys.to_numpy(zero_copy_only=False).repeat(len(QUANTILE_LEVELS)))
 
 
 def _write_row_groups(pieces: Iterable[pyarrow.Table], file: IO[bytes]) -> None:
