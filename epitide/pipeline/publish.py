@@ -37,7 +37,7 @@ from epitide.storage.batches import Batch, completing, list_batches, numbers
 from epitide.storage.database.connection import Database, open_store
 from epitide.storage.database.snapshot import SNAPSHOT_NAME, write_snapshot
 from epitide.storage.files import move_into_place, share_unchanged, staging_folder
-from epitide.storage.forecasts import read_forecasts, read_weights
+from epitide.storage.forecasts import coded_forecasts, read_weights
 from epitide.storage.waves import read_wave_events, read_waves
 from epitide.strata import region_of, split_keys
 from epitide.tables import OUTBREAKS, PROJECTIONS, Schema, coded, empty, problem_table
@@ -160,7 +160,7 @@ def _read_tables(
 ) -> Tables:
     origin = data.vantage.origin
     events, since = read_wave_events(db), origin - dt.timedelta(days=ACCURACY_DAYS)
-    forecasts = coded(read_forecasts(db, numbers(batches)))
+    forecasts = coded_forecasts(db, numbers(batches))
     find_seasons = partial(published_seasons, db, data, forecasts, batches[-1].batch)
     return {
         "forecasts": forecasts,

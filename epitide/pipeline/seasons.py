@@ -109,7 +109,7 @@ def keep_outlooks(data: KnownData, batch: Batch) -> None:
     with open_store(data.workspace) as db:
         if batch.purpose == "trial" or batch.regions or has_outlooks(db, batch.origin_date):
             return
-        forecasts, recipe = coded(ensemble_forecasts(db, [batch.batch])), read_recipe(db, batch.batch)
+        forecasts, recipe = ensemble_forecasts(db, [batch.batch]), read_recipe(db, batch.batch)
     data.release_memory()
     found = season_tables(data, forecasts, recipe)
     _FOUND[data] = batch.batch, found

@@ -1,12 +1,13 @@
 """The batches' forecasts, one row a target, and the weights that the ensemble gave its members."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from epitide import tables, track_record
 from epitide.storage.batches import SUPERSEDED, Batch, among, by_origin, list_batches, numbers, of_record, of_trial
+from epitide.storage.database.coded import coded_table
 from epitide.storage.database.connection import Database
 from epitide.storage.packs.forecasts import stored_facts, stored_forecasts
 from epitide.storage.packs.writing import pack_forecasts
@@ -35,19 +36,24 @@ def _from_last_batches(db: Database, batches: Sequence[int], group: str = "regio
     """
 
 
-def _read(db: Database, query: str, batches: Sequence[int]) -> pd.DataFrame:
-    order = "origin_date, model, signal, region, period, target_date"
-    rows = db.table(f"SELECT {', '.join(tables.FORECASTS)} FROM ({query}) ORDER BY {order}", batches=list(batches))
-    return tables.conform(rows, tables.FORECASTS)
+def _read(db: Database, query: str, batches: Sequence[int], schema: tables.Schema = tables.FORECASTS) -> pd.DataFrame:
+    order = [key for key in ("origin_date", "model", "signal", "region", "period", "target_date") if key in schema]
+    return coded_table(db.pieces(f"SELECT {', '.join(schema)} FROM ({query})", batches=list(batches)), schema, order)
 
 
-def read_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
+def coded_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
     """Each series' forecasts from the last of `batches` that has any."""
     return _read(db, _from_last_batches(db, batches), batches)
 
 
-def ensemble_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
-    return _read(db, _from_last_batches(db, batches, rows=f"model = '{ENSEMBLE}'"), batches)
+def read_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
+    return tables.decoded(coded_forecasts(db, batches))
+
+
+def ensemble_forecasts(db: Database, batches: Sequence[int], columns: Iterable[str] = tables.FORECASTS) -> pd.DataFrame:
+    """With its text coded."""
+    query = _from_last_batches(db, batches, rows=f"model = '{ENSEMBLE}'")
+    return _read(db, query, batches, {name: tables.FORECASTS[name] for name in columns})
 
 
 def track_record_batches(
@@ -65,7 +71,8 @@ def track_record_batches(
 
 
 def recorded_forecasts(db: Database, batches: Sequence[int]) -> pd.DataFrame:
-    return _read(db, _from_last_batches(db, batches, "origin_date, region, signal", "recorded"), batches)
+    query = _from_last_batches(db, batches, "origin_date, region, signal", "recorded")
+    return tables.decoded(_read(db, query, batches))
 
 
 def earlier_weeks(db: Database, vantage: Vantage, weeks: int) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 import csv
 import datetime as dt
 import io
+import json
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet
 import pytest
@@ -9,6 +11,8 @@ import pytest
 from epitide import tables
 from epitide.reports.exports import tables as exports
 from epitide.reports.exports.tables import long_forecasts, write_csv, write_parquet
+from epitide.reports.site.drawing import json_rows
+from epitide.storage.database.coded import coded_table
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 
 
@@ -81,3 +85,23 @@ def test_files_written_in_pieces_equal_those_written_at_once(targets, monkeypatc
     assert pyarrow.parquet.read_table(written(write_parquet, long)).equals(parquet)
     assert pyarrow.parquet.read_table(written(exports.write_long_forecasts, forecasts)).equals(parquet)
     assert written(write_csv, long).getvalue() == text
+
+
+def test_pieces_are_read_into_one_coded_table_in_order():
+    schema = {"region": "str", "date": tables.DATE, "value": "float32"}
+    rows = {
+        "region": ["Ö", "b", "B", "b"],
+        "date": [dt.date(2024, 1, day) for day in (1, 3, 4, 2)],
+        "value": [1, None, 3, 4],
+    }
+    pieces = pyarrow.table(rows).to_batches(max_chunksize=2)
+    expected = tables.conform(pd.DataFrame(rows), schema).iloc[[2, 3, 1, 0]].reset_index(drop=True)
+    pd.testing.assert_frame_equal(tables.decoded(coded_table(pieces, schema, ["region", "date"])), expected)
+    pd.testing.assert_frame_equal(tables.decoded(coded_table([], schema, ["region"])), tables.empty(schema))
+
+
+@pytest.mark.parametrize("shape", [(7,), (7, 0), (7, 5), (7, 3, 5), (0, 2)])
+def test_rows_of_json_are_the_rounded_figures(shape):
+    values = np.random.default_rng(0).choice([0, -1.26, 3, 1e22, 1e-5, np.nan, -np.nan, np.inf], shape)
+    expected = np.where(np.isfinite(values), values.round(6), None).tolist()
+    assert list(map(json.loads, json_rows(values, 6))) == expected

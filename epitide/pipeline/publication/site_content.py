@@ -185,9 +185,8 @@ def _read_previous(db: Database, folder: Path, data: KnownData, public: PublicTa
     if manifest is None:
         return None
     origin = dt.date.fromisoformat(manifest["origin_date"])
-    made = ensemble_forecasts(db, [batch["batch"] for batch in manifest["models"]])
-    is_compared = (made["period"] != "day") | (made["target_date"] < pd.Timestamp(data.vantage.origin))
-    medians = made.loc[is_compared, ["region", "signal", "origin_date", "target_date", "period", "q500"]]
+    made = ensemble_forecasts(db, [batch["batch"] for batch in manifest["models"]], [*tables.TARGET_KEY, "q500"])
+    medians = made[(made["period"] != "day") | (made["target_date"] < pd.Timestamp(data.vantage.origin))]
     changes = _model_changes(manifest, public.manifest) + _weight_changes(public.tables["weights"], origin)
     return Previous(origin, public.small_counts.drawn_forecasts(medians), **read, model_changes=changes)
 
