@@ -13,6 +13,7 @@ from epitide.errors import BadDeliveryError, EpitideError, InputError, suggest
 from epitide.pipeline.corrections.rebuilding import read_again_if_redeclared
 from epitide.pipeline.fetching import fetch_again
 from epitide.pipeline.gate import judge
+from epitide.pipeline.lost_parts import remember_parts, with_lost_parts
 from epitide.pipeline.reading import extent_in, read_file, reading_digest, store_reading
 from epitide.problems import Problem, ProblemKind
 from epitide.sources.fetch import NotInMirrorError
@@ -128,6 +129,7 @@ def _ingest(
         if inspect and not repeated:
             inspect(parsed)
         if not repeated:
+            parsed = with_lost_parts(workspace, source, parsed, last)
             with open_store(workspace) as db:
                 verdict = judge(db, workspace.config, delivery, parsed, last, source)
             objection = without_secrets(verdict.objection or "", source)
@@ -140,6 +142,7 @@ def _ingest(
         with open_store(workspace) as db:
             deliveries.record_quarantine(db, delivery, without_secrets(str(error), source))
         raise
+    remember_parts(workspace, source, parsed, delivery)
     # Only now is a changed declaration known to work, and so fit to be applied to the earlier files.
     corrected = read_again_if_redeclared(workspace, name, source)
     with open_store(workspace) as db:

@@ -13,7 +13,6 @@ from epitide.fingerprint import digest
 from epitide.pipeline.line_lists import without_unlisted_ends
 from epitide.sources.fetching.secrets import without_secrets
 from epitide.sources.parse import Extent, Parsed, columns_of, extent_of, parse
-from epitide.sources.series.parts import lost_parts
 from epitide.storage.database.connection import Database
 from epitide.storage.deliveries import Delivery, last_delivery, update_delivery
 from epitide.storage.observations.writing import add_observations, with_absent_counts
@@ -45,10 +44,6 @@ def read_file(source: SourceSettings, path: Path, last_path: Path | None = None)
     except Exception as error:  # A file that trips the reader must not stop the other sources.
         raise BadDeliveryError(f"The file could not be read ({type(error).__name__}: {error}). See {path}.") from error
     problems = [replace(one, detail=without_secrets(one.detail, source)) for one in parsed.problems]
-    if last_path and parsed.parts is not None:
-        with suppress(EpitideError, OSError):  # The last file may be gone, or of an earlier layout.
-            if (before := parse(source, last_path).parts) is not None:
-                parsed = replace(parsed, lost_parts=lost_parts(before, parsed.parts))
     return replace(parsed, problems=problems)
 
 

@@ -124,11 +124,15 @@ def test_numbers_join_the_codes_that_another_source_spells_with_zeros(space):
     assert len(series(space, "0101")) == 7
 
 
+@pytest.mark.parametrize("damaged", ["store/parts", "deliveries"])
 @pytest.mark.parametrize(("size", "status"), [(30, "quarantined"), (6, "accepted")])
-def test_a_new_file_that_lacks_a_part_is_held_or_flagged(space, size, status):
+def test_a_new_file_that_lacks_a_part_is_held_or_flagged(space, size, status, damaged):
+    """The last file's parts are remembered, and failing that it is read again."""
     rows = [(day(number), "A", *part) for number in range(14) for part in (("big", 200), ("small", size))]
     write(space, "date,region,ward,cases", rows)
     add(space, sum_over=["ward"])
+    [file] = (path for path in (space.root / damaged).rglob("*") if path.is_file())
+    file.write_bytes(b"")
     write(space, "date,region,ward,cases", [(day(14), "A", "big", 200)])
     outcome = ingest_source(space, "main", space.today())
     assert outcome.status == status
