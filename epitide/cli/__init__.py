@@ -14,6 +14,7 @@ from epitide.cli import maintaining, projecting, reading, researching, running, 
 from epitide.cli.dialogue import NoRepeats
 from epitide.cli.terminal import messages, show_warnings
 from epitide.errors import EpitideError
+from epitide.heap import use_one_heap
 
 app = typer.Typer(
     name="epitide",
@@ -58,6 +59,7 @@ def _root(
 
 def main() -> None:
     atexit.register(gc.freeze)  # Otherwise Python searches the libraries' objects for garbage before it exits.
+    use_one_heap()
     show_warnings()
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # A scheduler's locale may lack a region's letters.
