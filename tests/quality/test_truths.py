@@ -45,3 +45,11 @@ def test_days_reported_as_one_batch_count_only_in_their_week():
     values, span = [1, np.nan, np.nan, 9, 1, 1, 1], [1, 1, 1, 3, 1, 1, 1]
     assert truths(values, "day", span=span) == {0: 1, 4: 1, 5: 1, 6: 1}
     assert truths(values, "week", span=span) == {6: 13}
+
+
+def test_one_more_day_changes_no_truth_of_months_ago():
+    """Each weekday is empty for about four weeks, so which of them look habitual depends on where weeks are cut."""
+    values = np.random.default_rng(0).poisson(8, 400) * (np.random.default_rng(1).random(400) < 0.4)
+    old = [{n: one for n, one in truths(values[:end], "day").items() if n < 300} for end in range(393, 400)]
+    assert len(old[0]) < 300
+    assert all(one == old[0] for one in old)

@@ -6,9 +6,10 @@ from typing import Final
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epitide.panel import Flags, Floats, Ints, known_median, last_observed
+from epitide.panel import Flags, Floats, Ints, known_median, last_observed, weekday_of
 from epitide.problems import ProblemKind
 from epitide.quality.cleaning.draft import Draft, cells_of, running_sum
+from epitide.vocabulary import WEEKDAYS
 
 # Zeros are doubted where at least this many were expected. A true count can fall further in a week than in a day.
 EXPECTED_COUNT: Final = {"day": 10, "week": 20}
@@ -132,11 +133,24 @@ def _find_runs(draft: Draft) -> _Runs:
 
 
 def _habitually_silent(draft: Draft) -> Flags:
-    """The days whose weekday stayed empty for `HABIT_WEEKS` in a row, while each of those weeks had counts."""
-    regions, days = draft.values.shape
-    if draft.reported.period != "day" or days <= 7 * (HABIT_WEEKS - 1):
+    """The days whose weekday stayed empty for `HABIT_WEEKS` in a row, while each of those weeks had counts.
+
+    Only the newest weeks are counted back from the last day. Were all, each new day would change which old zeros count.
+    """
+    habit = np.zeros(draft.values.shape, dtype=bool)
+    if draft.reported.period == "day":
+        saturdays = np.flatnonzero(weekday_of(draft.reported.dates) == WEEKDAYS.index("saturday"))
+        for days in (slice(saturdays.max(initial=0) + 1), slice(-7 * HABIT_WEEKS, None)):
+            habit[:, days] |= _empty_weekdays(draft.values[:, days])
+    return habit
+
+
+def _empty_weekdays(values: Floats) -> Flags:
+    """In weeks that end on the weekday of the last value."""
+    regions, days = values.shape
+    if days <= 7 * (HABIT_WEEKS - 1):
         return np.zeros((regions, days), dtype=bool)
-    weeks = np.pad(np.abs(np.nan_to_num(draft.values)), ((0, 0), (-days % 7, 0))).reshape(regions, -1, 7)
+    weeks = np.pad(np.abs(np.nan_to_num(values)), ((0, 0), (-days % 7, 0))).reshape(regions, -1, 7)
     windows = weeks.shape[1] - HABIT_WEEKS + 1
     empty = np.logical_and.reduce([weeks[:, week : week + windows] == 0 for week in range(HABIT_WEEKS)])
     totals = sliding_window_view(weeks.sum(axis=2), HABIT_WEEKS, axis=1)
