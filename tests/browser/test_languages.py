@@ -1,5 +1,7 @@
 """No English is left in a translated page."""
 
+import ast
+import datetime as dt
 import re
 
 import pytest
@@ -7,6 +9,7 @@ from playwright.sync_api import expect
 
 from epitide import translation
 from epitide.models.registry import BUILT_IN
+from epitide.reports.site.wording import short_date
 from epitide.reports.site.writing import write_site
 from tests.browser.rich import rich_content
 from tests.browser.tabs import PHONE
@@ -61,6 +64,24 @@ def test_a_catalogue_has_every_message_with_its_values(language):
     assert len(catalogue) == len(messages())
     copied = [one.id for one in catalogue if one.id == one.string and not one.context]
     assert [text for text in copied if len(re.findall(r"(?<!\{)\b[a-z]{3,}", text)) > 1] == []
+
+
+def test_no_message_is_inside_an_f_string_where_babel_cannot_find_it():
+    hidden = [
+        (path.name, call.lineno)
+        for path in translation.CATALOGUES.parent.rglob("*.py")
+        for text in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(text, ast.JoinedStr)
+        for call in ast.walk(text)
+        if isinstance(call, ast.Call) and getattr(call.func, "id", "") in ("_", "ngettext", "pgettext")
+    ]
+    assert hidden == []
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_a_short_date_can_end_a_sentence(language):
+    with translation.speaking(language):
+        assert re.fullmatch(r"26 \w+", short_date(dt.date(2024, 12, 26)))
 
 
 @pytest.mark.parametrize(

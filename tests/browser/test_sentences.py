@@ -128,9 +128,15 @@ RULES = {
     "# notes on this run.": lambda s, _: [_count(s, "problems", "region.isna()")],
     "Counts above zero and under # are hidden": lambda s, _: [s.config["publishing"]["hide_counts_below"]],
     # Accuracy
-    "# forecasts were scored. The error was # of the baseline’s on the natural scale, and # on the log scale, where "
-    "small regions count as much as large ones. The 50% range held # of the outcomes, and the 95% range #.": (
-        lambda s, *_: s.record
+    "# forecasts were scored. They cover # *, and look at most # * ahead. The error was # of the baseline’s on the "
+    "natural scale, and # on the log scale, where small regions count as much as large ones. The 50% range held # of "
+    "the outcomes, and the 95% range #.": lambda s, *x: (
+        s.record[0],
+        s.every("scores", "horizon > 0")["target_date"].nunique(),
+        x[2],
+        s.every("scores")["horizon"].max(),
+        x[4],
+        *s.record[1:],
     ),
     "# * scored. That is too few to judge.": lambda s, _, words: (s.record[0], words),
     "For the periods that ended from @ to @.": lambda s, *_: s.every("scores", "horizon > 0")["target_date"].agg(

@@ -46,6 +46,16 @@ def test_the_verdict_judges_both_scales_and_both_ranges(change, said):
     assert verdict(scores(**change), is_monthly=False).startswith(said)
 
 
+@pytest.mark.parametrize(("weeks", "said"), [(2, "too early for a verdict"), (3, "The forecast beats")])
+def test_a_verdict_needs_several_weeks_however_many_regions_there_are(tmp_path, weeks, said):
+    panel = Panel.from_counts({"cases": [[5] * 40] * 20}, ORIGIN)
+    boards = leaderboards(weekly_scores(panel, {"ensemble": 5, "baseline": 10}, weeks), [panel])
+    write_site(content_of(panel, accuracy=pd.DataFrame([scores(forecasts=20 * weeks)]), leaderboards=boards), tmp_path)
+    text = Site(tmp_path).text("briefing")
+    assert said in text
+    assert f"They cover {weeks} weeks, and look at most 1 week ahead." in text
+
+
 def test_the_verdict_carries_the_caveats(tmp_path):
     site = published(tmp_path, accuracy=pd.DataFrame([scores()]), caveats={"big": "It may have seen this data."})
     for page in ("accuracy", "briefing"):
@@ -93,7 +103,7 @@ def test_the_data_page_shows_overrides_the_generation_interval_and_what_networks
     for part in (
         "Replace with 7 R1 · Cases 6 March 2024 A typo.",
         "2.6 days from one infection to the next (standard deviation 1.5). That is the figure for influenza",
-        "move alike. abc123 6 March 2024 It was due",
+        "move alike. abc123 6 March 2024 Why then: it was due",
         "Cluster 1 R1 On their own R2",
         "Beta 0.500 Tests 0.200",
         "Epoch Validation 1 0.900 2 0.700",

@@ -14,6 +14,7 @@ from epitide.config.operating import SITE_VARIABLE, Threshold
 from epitide.models.ensemble.probabilities import threshold_crossings
 from epitide.panel import Panel
 from epitide.problems import Problem
+from epitide.reports.site.content import Source
 from epitide.reports.site.pages.attention import attention_of
 from epitide.reports.site.pages.headlines import summarise
 from epitide.reports.site.pages.overview import summarise_regions
@@ -22,6 +23,7 @@ from epitide.reports.site.series_index import index_of
 from epitide.reports.site.small_counts import SmallCounts
 from epitide.reports.site.views import signal_views
 from epitide.reports.site.writing import write_site
+from epitide.translation import speaking
 from tests.reports.bulletins import alarms_of, beds_of, waves_of, weekly
 from tests.reports.sites import ORIGIN, Site, content_of, forecasts_of, text_of, trends_of, with_signal
 
@@ -88,6 +90,58 @@ def test_a_quiet_day_says_what_was_checked_and_a_failed_check_is_not_called_quie
         "Not likely anywhere, and closest in R1 (Cases). 30% chance of exceeding 1,000, week to 2 Apr.",
     ]
     assert attention(panel, problems=tables.problem_table([Problem("detection_failed", "It broke.")])).notes == []
+
+
+def test_there_is_no_all_clear_where_a_check_is_withheld_or_has_failed():
+    panel, withheld = weekly([70, 105]), tables.problem_table([Problem("no_projection", "Not published.")])
+    hidden = attention(panel, small_counts=SmallCounts(5), problems=withheld)
+    assert [note.split()[0] for note in hidden.notes if "withheld" in note] == ["Beds", "Outbreak"]
+    failed = attention(panel, problems=tables.problem_table([Problem("analysis_failed", "It broke.")]))
+    assert hidden.calm == failed.calm == "Nothing was found, but this page cannot show every check."
+    assert attention(panel).calm == "Nothing needs attention today."
+
+
+def test_an_alarm_says_if_its_count_was_adjusted_away():
+    found = attention(weekly([4, 5], [4, 40]), outbreaks=alarms_of(["R1", "R2"]))
+    assert {item.name: "reporting fault" in item.text for item in found.first} == {"R1": True, "R2": False}
+
+
+def test_a_rise_that_is_forecast_to_turn_later_is_not_called_a_fall_and_is_among_the_largest():
+    panel = weekly([10, 20], [100, 400], [100, 300])
+    rises = pd.DataFrame({"region": ["R2", "R2", "R3", "R3"], "probability": [0.7, 0.2, 0.3, 0.2]})
+    rises = rises.assign(signal="cases", target_date=pd.to_datetime(["2024-03-12", "2024-03-19"] * 2))
+    summary = summary_of(panel, trends=trends_of(R1="rising", R2="rising", R3="rising"), rises=rises)
+    assert [(region["name"], region["trend_words"]) for region in summary.rising] == [
+        ("R2", "up lately, and forecast to rise further before it falls"),
+        ("R3", "up lately, but forecast to fall"),
+        ("R1", "rising"),
+    ]
+
+
+def test_a_total_is_of_one_week_whichever_regions_are_behind_or_ahead():
+    nothing = np.nan
+    panel = weekly([1, 10, 20, nothing], [1, 30, 40, nothing], [1, 10, 40, 900], [1, 500, nothing, nothing])
+    national = summary_of(panel).national
+    assert national.name == "Total across 3 of 4 regions"
+    assert national.figures == [("Latest week", "100", "week to 27 Feb"), ("Change", "+100%", "in a week")]
+
+
+def test_a_missed_source_is_on_both_pages(tmp_path):
+    sources = [
+        Source("main", None, ["cases"], None, None),
+        Source("morgue", None, ["deaths"], None, None, is_missed=True),
+    ]
+    write_site(content_of(weekly([70, 105]), sources=sources), tmp_path)
+    for page in ("index", "briefing"):
+        assert "missing or out of date. Deaths." in Site(tmp_path).text(page)
+
+
+def test_a_translated_region_page_keeps_a_thresholds_name_and_scale(tmp_path):
+    panel = weekly([70, 105], population=[1e7])
+    crossings = crossings_of(panel, {"above": 2.5, "per_100k": True, "name": "Plan B"})
+    with speaking("es"):
+        write_site(content_of(panel, crossings=crossings), tmp_path)
+    assert Site(tmp_path).data()["notes"][0]["crossings"][0]["threshold"] == "Plan B, 2,5 por 100.000"
 
 
 def test_regions_are_ranked_by_incidence_without_the_village_with_one_case():

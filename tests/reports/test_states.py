@@ -78,7 +78,7 @@ def test_no_combination_contradicts_itself_and_the_checker_would_see_it(tmp_path
     publish(tmp_path, cases)
     assert contradictions(tmp_path) == []
 
-    def naive(verdict, _rise, _change, wave, _days):
+    def naive(verdict, _rise, _change, wave, _days, first_rise):
         return states.State(verdict, verdict, state_of("flat", wave=wave).wave_words, None, True)
 
     monkeypatch.setattr(overview, "state_of", naive)

@@ -25,6 +25,7 @@ from epitide.pipeline.publication.downloads import cut_files
 from epitide.pipeline.publication.history import DRAWN_WEEKS, DRAWN_WEEKS_OF_MONTHS
 from epitide.pipeline.publication.leaderboards import leaderboards
 from epitide.pipeline.publication.manifest import PublicTables
+from epitide.problems import ProblemKind
 from epitide.reports.site.boundaries import Boundaries
 from epitide.reports.site.content import Content, Fit, Previous, RtBand, SeriesDiagnosis, Source
 from epitide.reports.site.pages.news import RECENT, RECENT_DAYS
@@ -37,6 +38,7 @@ from epitide.storage.effects import read_effects
 from epitide.storage.fits import model_file
 from epitide.storage.forecasts import ensemble_forecasts
 from epitide.storage.observations.reading import newest_dates, revision_counts
+from epitide.storage.problems import read_problems
 from epitide.strata import ALL, join_keys, stratum_of
 from epitide.tables import PROJECTIONS
 from epitide.translation import N_, _, is_english, translations
@@ -138,9 +140,16 @@ def _sources(db: Database, data: KnownData, public: PublicTables) -> list[Source
             max((date for of, *_keys, date in newest if of == name), default=None),
             delivered.get(name),
             *revisions.get(name, (0, 0)),
+            is_missed=_is_missed(db, data, name),
         )
         for name, source in data.catalog.sources.items()
     ]
+
+
+def _is_missed(db: Database, data: KnownData, name: str) -> bool:
+    source = data.catalog.sources[name]
+    is_needed = not source.optional or any(signal in data.catalog.forecast_signals for signal in source.signals)
+    return is_needed and any(one.kind == ProblemKind.SOURCE_UNAVAILABLE for one in read_problems(db, "fetch", [name]))
 
 
 def _rt_bands(data: KnownData, public: PublicTables) -> dict[tuple[int, str], RtBand]:

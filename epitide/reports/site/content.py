@@ -14,6 +14,7 @@ from epitide.panel import Dates, Floats, Panel
 from epitide.reports.site.boundaries import Boundaries
 from epitide.reports.site.problem_words import explain
 from epitide.reports.site.small_counts import SmallCounts
+from epitide.reports.site.wording import listed, signal_label
 from epitide.translation import _
 from epitide.vocabulary import Disease, Mode, Period
 
@@ -71,7 +72,10 @@ class Leaderboard:
 
 @dataclass(frozen=True)
 class Source:
-    """`revised` counts those of its `recent_values` that have changed since they were first delivered."""
+    """`revised` counts those of its `recent_values` that have changed since they were first delivered.
+
+    It `is_missed` if its last fetch failed, and it is required or gives a signal to forecast.
+    """
 
     name: str
     credit: str | None
@@ -80,6 +84,7 @@ class Source:
     delivered: dt.date | None
     recent_values: int = 0
     revised: int = 0
+    is_missed: bool = False
 
 
 @dataclass(frozen=True)
@@ -181,16 +186,21 @@ class Content:
 
     @property
     def delivery_warnings(self) -> list[tuple[str, str]]:
-        """A title and the evidence for each source whose newest file is held or unusual, and each failed analysis."""
+        """A title and the evidence for sources that are missed, held or unusual, and for each failed analysis."""
         titles = {
             "source_quarantined": _("A delivery is quarantined, so the forecast does not use it"),
             "unusual_delivery": _("The newest delivery is unusual, so check it before relying on the forecast"),
             "analysis_failed": _("An analysis failed, so its results are missing"),
         }
         rows = self.problems[self.problems["kind"].isin(list(titles)) & self.problems["region"].isna()]
-        return [
+        warnings = [
             (titles[kind], explain(kind, detail)) for kind, detail in zip(rows["kind"], rows["detail"], strict=True)
         ]
+        missed = [name for source in self.sources if source.is_missed for name in source.signals or [source.name]]
+        if missed:
+            title = _("A source could not be fetched, so this is missing or out of date")
+            warnings.append((title, listed([signal_label(name) for name in dict.fromkeys(missed)]) + "."))
+        return warnings
 
     @property
     def diseases(self) -> dict[str, Disease | None]:

@@ -58,14 +58,20 @@ def state_of(
     change_pct: float = math.nan,
     wave: str | None = None,
     days_to_peak: float = math.nan,
+    first_rise: float = math.nan,
 ) -> State:
     """From the trend's verdict, the forecast's chance of a rise, the latest change and the newest wave's status.
 
-    `days_to_peak` counts from the latest observation to the estimated peak. Any number can be NaN.
+    `days_to_peak` counts from the latest observation to the estimated peak. `first_rise` is the chance of a rise in
+    the forecast's first period, which may come before a turn. Any number can be NaN.
     """
     will_rise, will_fall = rise >= _LEANING, rise <= 1 - _LEANING
     direction, words = MIXED, DIRECTION_WORDS[verdict]
-    if verdict in UPWARD and will_fall:
+    if verdict in UPWARD and will_fall and first_rise >= _LEANING:
+        words = N_("up lately, and forecast to rise further before it falls")
+    elif verdict in DOWNWARD and will_rise and first_rise <= 1 - _LEANING:
+        words = N_("down lately, and forecast to fall further before it rises")
+    elif verdict in UPWARD and will_fall:
         words = N_("up lately, but forecast to fall")
     elif verdict in DOWNWARD and will_rise:
         words = N_("down lately, but forecast to rise")

@@ -25,9 +25,10 @@ def by_week(days: Floats, kind: Kind) -> Floats:
     return weeks.sum(axis=2) if kind == "count" else weeks[:, :, -1]
 
 
-def last_weeks(signal: Signal, period: Period, weeks: int) -> Floats:
-    """[region, week], counted back from each series' own last observation. Months stay months."""
-    positions = last_observed(signal.values)[:, None] + np.arange(1 - weeks * (7 if period == "day" else 1), 1)
+def last_weeks(signal: Signal, period: Period, weeks: int, last: int | None = None) -> Floats:
+    """[region, week], counted back from the position `last` or from each series' last observation. Months stay so."""
+    ends = last_observed(signal.values) if last is None else np.full(len(signal.values), last)
+    positions = ends[:, None] + np.arange(1 - weeks * (7 if period == "day" else 1), 1)
     window = np.where(positions >= 0, np.take_along_axis(signal.values, positions.clip(0), axis=1), np.nan)
     return by_week(window.astype(float), signal.kind) if period == "day" else window
 

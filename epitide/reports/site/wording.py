@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Final
@@ -38,12 +39,20 @@ def signal_label(name: str) -> str:
     return usual.get(name) or label(name)
 
 
+def threshold_parts(threshold: str) -> tuple[str | None, str | None, bool]:
+    """From the English `Threshold.label` that is stored: the user's name for it, its limit, and if that is a rate."""
+    if not (match := re.fullmatch(r"(?:(.*) \()?[^(]* above (\S+)( per 100,000)? in a \w+\)?", threshold, re.DOTALL)):
+        return None, None, False
+    return match[1], exact(float(match[2].replace(",", ""))), bool(match[3])
+
+
 def long_date(day: dt.date) -> str:
     return _date(day, pgettext("date pattern", "d MMMM y"), language())
 
 
 def short_date(day: dt.date) -> str:
-    return _date(day, pgettext("date pattern", "d MMM"), language())
+    """Without the stop that some languages put after a short month, since a sentence's own may follow."""
+    return _date(day, pgettext("date pattern", "d MMM"), language()).removesuffix(".")
 
 
 def month_name(day: dt.date) -> str:

@@ -72,7 +72,9 @@ const dateFormat = (options) => {
   const format = new Intl.DateTimeFormat(LOCALE === "en" ? "en-GB" : LOCALE, { ...options, timeZone: "UTC" });
   return (date) => format.format(new Date(date)).replace(/\bSept\b/, "Sep");
 };
-const shortDate = dateFormat({ day: "numeric", month: "short" });
+const dayAndMonth = dateFormat({ day: "numeric", month: "short" });
+// Some languages put a stop after a short month, and a sentence's own may follow.
+const shortDate = (date) => dayAndMonth(date).replace(/\.$/, "");
 const fullDate = dateFormat({ day: "numeric", month: "short", year: "numeric" });
 const monthName = dateFormat({ month: "long", year: "numeric" });
 const addDays = (date, days) => new Date(Date.parse(date) + days * DAY_MS).toISOString().slice(0, 10);

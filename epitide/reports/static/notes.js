@@ -45,8 +45,7 @@ function summaryOf(view, region, notes) {
     return numbers[0] == null ? null : say(name, date, { value, low, high });
   };
   const crossing = ({ threshold, above, probability, period, target_date, in_any }) => [
-    // A threshold that was given no name has an English one.
-    LOCALE === "en" ? `Threshold “${threshold}”.` : null,
+    _("Threshold “{name}”.", { name: threshold }),
     say("crossing", target_date, { value: formatNumber(above, { ...view, hiddenBelow: 0 }), chance: formatChance(probability) }, wordingOf(view, period)),
     in_any == null ? null : _("The chance of that at least once in the forecast is {chance}.", { chance: formatChance(in_any) }),
   ];

@@ -11,7 +11,7 @@ from epitide.reports.critical_difference import critical_difference_diagram
 from epitide.reports.site.content import Content, Leaderboard
 from epitide.reports.site.drawing import Plot
 from epitide.reports.site.pages.record import FEWEST_IN_A_REGION
-from epitide.reports.site.pages.verdicts import evidence, verdict
+from epitide.reports.site.pages.verdicts import Reach, evidence, verdict
 from epitide.reports.site.views import calendar_label, region_names
 from epitide.reports.site.wording import basis
 from epitide.strata import ALL, stratum_of
@@ -68,17 +68,32 @@ class Report:
     def verdict(self) -> str:
         if self.models[0]["model"] != ENSEMBLE:
             return _("The ensemble has not been scored yet.")
-        return verdict(self.models[0], self.period == "month")
+        return verdict(self.models[0], self.period == "month", self._reach)
 
     @property
     def evidence(self) -> str:
-        return evidence(self.models[0]) if self.models[0]["model"] == ENSEMBLE else ""
+        if self.models[0]["model"] != ENSEMBLE:
+            return ""
+        return evidence(self.models[0], self.period == "month", self._reach)
 
     @cached_property
     def breakdown(self) -> Breakdown | None:
+        return _breakdown(self._board, [row["model"] for row in self.models], self.content) if self._board else None
+
+    @cached_property
+    def _board(self) -> Leaderboard | None:
         own = self.signal, self.mode, self.revised
-        board = next((one for one in self.content.leaderboards if (one.signal, one.mode, one.revised) == own), None)
-        return _breakdown(board, [row["model"] for row in self.models], self.content) if board else None
+        return next((one for one in self.content.leaderboards if (one.signal, one.mode, one.revised) == own), None)
+
+    @cached_property
+    def _reach(self) -> Reach | None:
+        """Unknown where some of the single scores are not published."""
+        if self._board is None:
+            return None
+        dates, horizons = (self._board.by[by].query(f"model == '{ENSEMBLE}'") for by in ("target_date", "horizon"))
+        if dates["forecasts"].sum() != self.models[0]["forecasts"]:
+            return None
+        return Reach(len(dates), int(horizons["horizon"].max()))
 
 
 def accuracy_reports(content: Content) -> list[Report]:

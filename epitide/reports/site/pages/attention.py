@@ -1,9 +1,9 @@
 """What needs attention today, across all signals: capacity, then outbreak alarms, then new waves."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Final, NamedTuple
 from urllib.parse import urlencode
 
@@ -15,8 +15,17 @@ from epitide.reports.site.pages.alarms import MorningList, describe_alarm, link_
 from epitide.reports.site.pages.news import first_likely
 from epitide.reports.site.pages.overview import RegionSummary
 from epitide.reports.site.views import region_names
-from epitide.reports.site.wording import amount, label, percent, period_name, short_date, signal_label
-from epitide.translation import N_, _, decimal, whole
+from epitide.reports.site.wording import (
+    amount,
+    exact,
+    label,
+    percent,
+    period_name,
+    short_date,
+    signal_label,
+    threshold_parts,
+)
+from epitide.translation import N_, _, whole
 
 NEW_WAVE_DAYS: Final = 14
 CAPACITY: Final = "capacity"
@@ -28,8 +37,6 @@ _SHORT: Final = 8
 # The short list grows up to this, so that every threshold has a place in it.
 _LONGEST_SHORT: Final = 16
 _LONG: Final = 50
-# A threshold is stored as `Threshold.label`.
-_THRESHOLD: Final = re.compile(r"(?:(.*) \()?[^(]* above (\S+)( per 100,000)? in a \w+\)?", re.DOTALL)
 
 Row = dict[Any, Any]
 
@@ -51,13 +58,17 @@ class Item(NamedTuple):
 
 @dataclass(frozen=True)
 class Attention:
-    """`counts` is of all that was found, by signal and kind. `notes` says what was checked, and found nothing."""
+    """`counts` is of all that was found, by signal and kind. `notes` says what was checked, and what is withheld.
+
+    `calm` stands in for an empty list.
+    """
 
     first: list[Item]
     further: list[Item]
     counts: Counter[tuple[str, str]]
     morning: MorningList
     notes: list[str]
+    calm: str
 
     @property
     def total(self) -> int:
@@ -76,7 +87,7 @@ def attention_of(content: Content, summaries: Sequence[RegionSummary]) -> Attent
     found = [
         (CAPACITY, beds[beds["likely"]], ["ward"], _describe_beds),
         (CAPACITY, crossings[crossings["likely"]], ["threshold"], _describe_crossing),
-        (OUTBREAK, morning.alarms.drop_duplicates(["region", "signal"]), [], describe_alarm),
+        (OUTBREAK, morning.alarms.drop_duplicates(["region", "signal"]), [], partial(_describe_alarm, content)),
         (WAVE, waves, [], _describe_wave),
     ]
     items, counts = [], Counter[tuple[str, str]]()
@@ -92,11 +103,37 @@ def attention_of(content: Content, summaries: Sequence[RegionSummary]) -> Attent
     notes = [morning.summary] if morning.judged else []
     if morning.alarms.duplicated(["region", "signal"]).any():
         notes.append(_("Only each series’ strongest alarm is listed."))
-    if morning.judged and content.small_counts.below:
-        notes.append(_("Single days and hidden counts are left out."))
     if waves.empty and _follows_waves(content, summaries):
         notes.append(_("No new wave in the last {days} days.", days=whole(NEW_WAVE_DAYS)))
-    return Attention(*_short_and_long(items), counts, morning, [*notes, *_unlikely(beds, crossings, names)])
+    withheld = list(_withheld(content, summaries))
+    notes = [*withheld, *notes, *_unlikely(beds, crossings, names)]
+    if withheld or content.problems["kind"].isin([ProblemKind.ANALYSIS_FAILED, ProblemKind.DETECTION_FAILED]).any():
+        calm = _("Nothing was found, but this page cannot show every check.")
+    elif notes:
+        calm = _("Nothing needs attention today.")
+    else:
+        calm = _("No check for outbreaks, waves or capacity applies to this data.")
+    return Attention(*_short_and_long(items), counts, morning, notes, calm)
+
+
+def _withheld(content: Content, summaries: Sequence[RegionSummary]) -> Iterator[str]:
+    if content.small_counts.below:
+        if (content.problems["kind"] == ProblemKind.NO_PROJECTION).any():
+            yield _("Beds and scenarios are withheld, as they could give away hidden counts.")
+        if any(summary.view.kind == "count" for summary in summaries):
+            yield _("Outbreak alarms on single days and on hidden counts are withheld.")
+
+
+def _describe_alarm(content: Content, alarm: Row) -> str:
+    """Alarms judge the counts as reported. Cleaning can take a true spike for a fault, so this one keeps its rank."""
+    adjusted = (
+        panel.signals[alarm["signal"]].values[panel.regions.index(alarm["region"]), panel.dates == alarm["date"]]
+        for panel in content.panels
+        if panel.period == alarm["period"] and alarm["signal"] in panel.signals and alarm["region"] in panel.regions
+    )
+    if any((values <= alarm["limit"]).any() for values in adjusted):
+        return " ".join([describe_alarm(alarm), _("The forecast takes it for a reporting fault.")])
+    return describe_alarm(alarm)
 
 
 def _short_and_long(items: list[Item]) -> tuple[list[Item], list[Item]]:
@@ -142,7 +179,7 @@ def _unlikely(beds: pd.DataFrame, crossings: pd.DataFrame, names: dict[str, str]
         calm = rows[~rows[key].isin(rows[key][rows["likely"]])].sort_values("probability", ascending=False)
         for row in calm.drop_duplicates(key).head(_SHORT // 2).to_dict("records"):
             values = {"region": names.get(row["region"], row["region"]), "signal": signal_label(row["signal"])}
-            yield f"{_('Not likely anywhere, and closest in {region} ({signal}).', **values)} {describe(row)}"
+            yield " ".join([_("Not likely anywhere, and closest in {region} ({signal}).", **values), describe(row)])
 
 
 def _chance(probability: float) -> str:
@@ -167,10 +204,8 @@ def _describe_beds(row: Row) -> str:
 
 def _describe_crossing(row: Row) -> str:
     period = period_name(row["target_date"], row["period"])
-    name, limit, per_100k = match.groups() if (match := _THRESHOLD.fullmatch(row["threshold"])) else (None,) * 3
-    value = float(limit.replace(",", "")) if limit else row["above"]
-    decimals = len(f"{value:f}".rstrip("0").partition(".")[2])
-    values = {"chance": _chance(row["probability"]), "limit": decimal(value, decimals), "period": period}
+    name, limit, per_100k = threshold_parts(row["threshold"])
+    values = {"chance": _chance(row["probability"]), "limit": limit or exact(row["above"]), "period": period}
     if per_100k:
         text = _("{chance} chance of exceeding {limit} per 100,000, {period}.", **values)
     else:

@@ -12,9 +12,18 @@ from epitide.reports.site.problem_words import explain
 from epitide.reports.site.views import FORECAST_GAPS
 from epitide.reports.site.wording import listed, signal_label
 from epitide.strata import region_of
-from epitide.translation import _
+from epitide.translation import N_, _
 
 _MOST_CURVES: Final = 4
+_BLOCKS: Final = {
+    "private_stack": N_("Private stack"),
+    "adapter": N_("Adapter"),
+    "shared_stack": N_("Shared stack"),
+    "private_encoder": N_("Private encoder"),
+    "shared_encoder": N_("Shared encoder"),
+    "private_decoder": N_("Private decoder"),
+    "shared_decoder": N_("Shared decoder"),
+}
 
 
 def grouped_problems(problems: pd.DataFrame, names: Mapping[str, str]) -> list[dict[str, Any]]:
@@ -57,7 +66,7 @@ def learning_plots(fit: Fit, names: Mapping[str, str]) -> list[Plot]:
     plots = []
     for kind, saliency in fit.learned.get("attributions", {}).items():
         part = _("Inputs") if kind == "inputs" else _("Blocks")
-        table = pd.Series(saliency).rename(signal_label).sort_values(ascending=False).rename_axis(part)
+        table = pd.Series(saliency).rename(_part_label).sort_values(ascending=False).rename_axis(part)
         note = _("Saliency: how strongly the forecast responds. It does not show a cause.")
         plots.append(Plot(_("What it attends to") + f" · {part}", note, table.to_frame(_("Saliency")), "bars"))
     for number, team in enumerate(fit.learned.get("teams", [])[:_MOST_CURVES], 1):
@@ -70,6 +79,10 @@ def learning_plots(fit: Fit, names: Mapping[str, str]) -> list[Plot]:
         curves = {_("Training"): network["training_loss"], _("Validation"): network["validation_loss"]}
         plots.append(_curves(" · ".join(filter(None, parts)), _("Loss by epoch."), curves))
     return [plot for plot in plots if len(plot.table)]
+
+
+def _part_label(name: str) -> str:
+    return _(_BLOCKS[name]) if name in _BLOCKS else signal_label(name)
 
 
 def _curves(title: str, note: str, curves: Mapping[str, list[float]]) -> Plot:

@@ -1,5 +1,6 @@
 """What matters in one view: a headline, a few sentences, and the regions that are highest and rising most."""
 
+import datetime as dt
 from dataclasses import dataclass
 from typing import Any, Final, Literal
 
@@ -12,7 +13,7 @@ from epitide.reports.site.pages.overview import FEWEST_FOR_INCIDENCE, RegionSumm
 from epitide.reports.site.pages.small_charts import in_blocks, sparkline
 from epitide.reports.site.states import DIRECTIONS, DOWNWARD, MIXED, UNKNOWN, UPWARD
 from epitide.reports.site.views import SignalView
-from epitide.reports.site.wording import label, listed
+from epitide.reports.site.wording import label, listed, short_date
 from epitide.translation import _, decimal, ngettext, whole
 
 _MOST_RANKED: Final = 6
@@ -22,7 +23,7 @@ _LONGEST_DOUBLING_DAYS: Final = 60
 _LEAST_RISE_PCT: Final = 0.5
 _LISTED: Final = [
     *["region", "name", "direction", "trend_words", "span_days"],
-    *["latest", "previous", "change_pct", "per_100k"],
+    *["latest", "latest_date", "previous", "change_pct", "per_100k"],
 ]
 
 Ranking = Literal["incidence", "count", "value"]
@@ -113,10 +114,10 @@ def _highest(summary: RegionSummary, current: pd.DataFrame) -> tuple[Ranking, pd
 
 
 def _rising_most(view: SignalView, current: pd.DataFrame) -> pd.DataFrame:
-    """A trend over several weeks can be upward although the latest week fell, so both must agree."""
+    """A long trend can be upward although the latest week fell, so both must agree. The forecast has no say."""
     added = current["latest"] - current["previous"]
     is_shown = ~view.is_hidden(current["latest"].to_numpy()) & ~view.is_hidden(current["previous"].to_numpy())
-    is_rising = current["direction"].isin(UPWARD) & (added > 0) & ~(current["change_pct"] <= _LEAST_RISE_PCT)
+    is_rising = current["verdict"].isin(UPWARD) & (added > 0) & ~(current["change_pct"] <= _LEAST_RISE_PCT)
     return current.loc[added[is_rising & is_shown].nlargest(_MOST_RANKED).index]
 
 
@@ -133,7 +134,7 @@ def _still_estimated(summary: RegionSummary) -> str:
 
 
 def _fastest(current: pd.DataFrame) -> str:
-    is_sure = (current["direction"] == UPWARD[0]) & (current["change_pct"] > 0)
+    is_sure = (current["verdict"] == UPWARD[0]) & (current["change_pct"] > 0)
     days = current["doubling_days"][is_sure & (current["doubling_days"] <= _LONGEST_DOUBLING_DAYS)]
     if days.empty:
         return ""
@@ -167,11 +168,13 @@ def _outlook(summary: RegionSummary, current: pd.DataFrame) -> list[str]:
 
 def _listed(summary: RegionSummary, regions: pd.DataFrame) -> list[dict[Any, Any]]:
     view, found = summary.view, []
+    newest = view.dates[-1].astype("datetime64[D]").item()
     for row, region in zip(regions.index.tolist(), regions[_LISTED].to_dict("records"), strict=True):
         weeks, forecast = summary.weeks[row], summary.forecast[row, -1:].ravel().tolist()
         words = {
             "latest": view.words(region["latest"]),
             "previous": view.words(region["previous"]),
+            "earlier": short_date(day) if (day := dt.date.fromisoformat(region["latest_date"])) < newest else "",
             "incidence": "–" if np.isnan(region["per_100k"]) else decimal(region["per_100k"], 1),
             "forecast": [view.words(value, rough=True) for value in forecast if not np.isnan(forecast[0])],
             "sparkline": sparkline(weeks),

@@ -12,7 +12,7 @@ from epitide.reports.site.pages.small_charts import Fan, fan
 from epitide.reports.site.views import SHOWN_QUANTILES, SignalView, dates_of
 from epitide.reports.site.weeks import last_weeks
 from epitide.reports.site.wording import change, period_name
-from epitide.translation import _, decimal, ngettext
+from epitide.translation import _, decimal, ngettext, whole
 from epitide.vocabulary import ENSEMBLE
 
 _CHART_PERIODS: Final = 18
@@ -86,32 +86,31 @@ def _whole(summary: RegionSummary, row: int) -> National:
 
 
 def _sum_of_parts(summary: RegionSummary) -> National | None:
+    """Over one period, which is the newest that half of the regions have reached."""
     view, parts = summary.view, summary.parts
-    both = parts[parts["current"]].dropna(subset=["latest", "previous"])
-    if view.kind == "rate" or both.empty:
+    latest_dates = np.sort(parts["latest_date"][parts["current"]].to_numpy("datetime64[D]"))
+    if view.kind == "rate" or not len(latest_dates):
         return None
-    values = last_weeks(view.signal, view.period, _CHART_PERIODS)[both.index]
+    last_day = latest_dates[len(latest_dates) // 2]
+    values = last_weeks(view.signal, view.period, _CHART_PERIODS, int(view.dates.searchsorted(last_day)))[parts.index]
+    if not len(values := values[~np.isnan(values[:, -2:]).any(axis=1)]):
+        return None
     is_hidden = view.is_hidden(values)
     latest = values[~is_hidden[:, -1], -1].sum()
     lacking = values[:, -1] @ np.isnan(values)
     is_complete = (lacking <= _MOST_LACKING * latest) & ~np.isnan(values).all(axis=0) & ~is_hidden.any(axis=0)
     totals = np.where(is_complete, np.nansum(values, axis=0), np.nan)
-    if len(both) == len(parts):
-        name = ngettext("Total across {count} region", "Total across {count} regions", len(both))
+    if len(values) == len(parts):
+        name = ngettext("Total across {count} region", "Total across {count} regions", len(parts))
     else:
-        name = ngettext(
-            "Total across the {count} region with recent figures",
-            "Total across the {count} regions with recent figures",
-            len(both),
-        )
+        name = _("Total across {number} of {total} regions", number=whole(len(values)), total=whole(len(parts)))
     lacks_hidden = is_hidden[:, -1].any()
     if lacks_hidden and not latest:
         return None
-    last_day = np.datetime64(both["latest_date"].max(), "D")
     note = _("without the hidden counts") if lacks_hidden else when(view, last_day)
     change_pct = 100 * (totals[-1] / totals[-2] - 1) if totals[-2] > 0 else np.nan
     figures = [Figure(_latest_title(view), view.words(latest), note), *_change(view, change_pct)]
-    figures += _sum_of_estimates(summary)
+    figures += _sum_of_estimates(summary) if len(values) == len(parts) else []
     chart = fan(_dates_up_to(view, last_day), totals, summary.targets[:0], np.empty((0, len(SHOWN_QUANTILES))))
     shown = f"≥{figures[0].value}" if lacks_hidden else figures[0].value
     return National(None, name, shown, change_pct, totals[-SPARKLINE_WEEKS:], figures, chart)

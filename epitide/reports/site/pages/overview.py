@@ -34,7 +34,7 @@ class RegionSummary:
 
     `table` has a row for each region. A `part` is one that holds no others, and a `current` one has lately reported.
     An `outermost` one lies in no other. Its `rise` is the probability that the last of the `targets` exceeds the latest
-    week. It has the fields of `State`.
+    week, and `first_rise` that the first does. It has the fields of `State`.
 
     `ended` is the last week before the origin, if any region has an estimate of it for want of a report. `estimate` is
     [region, (median, low, high)], and NaN for the others.
@@ -91,9 +91,11 @@ def summarise_regions(view: SignalView) -> RegionSummary:
             "warnings": np.bincount(problem_rows[is_warning], minlength=len(last)),
             "fallback": np.isin(rows, problem_rows[(view.problems["kind"] == ProblemKind.FALLBACK).to_numpy()]),
             **{name: trends[name] for name in _TREND_COLUMNS},
-            "rise": _rises(view, targets),
+            "rise": _rises(view, targets[-1:]),
+            "first_rise": _rises(view, targets[:1]),
         }
     )
+    table["verdict"] = _verdicts(view, table)
     days_to_peak = (newest_wave["peak_date"].to_numpy() - view.dates[last]) / np.timedelta64(1, "D")
     table = pd.concat([table, _states(view, table, np.where(last >= 0, days_to_peak, np.nan))], axis=1)
     forecast = view.grid(ensemble, targets, ["q500", "q025", "q975"])
@@ -113,18 +115,19 @@ def share(part: Floats, whole: Floats) -> Floats:
     return part / np.where(whole > 0, whole, np.nan)
 
 
-def _rises(view: SignalView, targets: Dates) -> Floats:
-    if view.content.rises is None or not len(targets):
+def _rises(view: SignalView, target: Dates) -> Floats:
+    if view.content.rises is None or not len(target):
         return np.full(len(view.regions), np.nan)
     rises = view.rows_of(view.content.rises, ["target_date", "probability"])
-    return view.grid(rises, targets[-1:], ["probability"])[:, 0, 0]
+    return view.grid(rises, target, ["probability"])[:, 0, 0]
 
 
 def _states(view: SignalView, table: pd.DataFrame, days_to_peak: Floats) -> pd.DataFrame:
     # A trend over longer spans says so on the page, and one week need not follow it.
     change = np.where(table["span_days"] > 7, np.nan, table["change_pct"]).tolist()
     waves = [status if isinstance(status, str) else None for status in table["wave"].tolist()]
-    states = map(state_of, _verdicts(view, table), table["rise"].tolist(), change, waves, days_to_peak.tolist())
+    verdicts, rises, first_rises = (table[name].tolist() for name in ("verdict", "rise", "first_rise"))
+    states = map(state_of, verdicts, rises, change, waves, days_to_peak.tolist(), first_rises)
     return pd.DataFrame(list(states), columns=list(State._fields))
 
 

@@ -27,7 +27,7 @@ from epitide.reports.site.pages.scenarios import bed_notes, scenario_notes
 from epitide.reports.site.pages.seasons import season_notes
 from epitide.reports.site.views import SHOWN_QUANTILES, SignalView, dates_of
 from epitide.reports.site.weeks import weekly_signal, whole_weeks
-from epitide.reports.site.wording import label, signal_label
+from epitide.reports.site.wording import label, signal_label, threshold_parts
 from epitide.translation import ENGLISH, _, language
 from epitide.vocabulary import ENSEMBLE, Kind, Period
 
@@ -233,7 +233,16 @@ def _problems(view: SignalView) -> pd.DataFrame:
 
 def _thresholds(view: SignalView) -> pd.DataFrame:
     chances = highest_chances(view, view.content.crossings)
+    titles = {threshold: _threshold_title(threshold) for threshold in chances["threshold"].unique()}
+    chances = chances.assign(threshold=chances["threshold"].map(titles))
     return chances.reindex(columns=["row", *_CROSSING_COLUMNS, "above"])
+
+
+def _threshold_title(threshold: str) -> str:
+    if language() == ENGLISH:
+        return threshold
+    name, limit, per_100k = threshold_parts(threshold)
+    return ", ".join(filter(None, [name, _("{limit} per 100,000", limit=limit) if per_100k else limit]))
 
 
 def _region_notes(summary: RegionSummary, changes: pd.DataFrame | None, failed: list[str]) -> list[dict[str, Any]]:
