@@ -55,7 +55,8 @@ def test_the_verdict_and_its_table_have_one_set_of_figures(visit, declined):
     expect(page.locator(".skill .selected td")).to_have_text(["40", "0.84", "0.84", "65%", "100%"])
     expect(page.locator(".lede")).to_contain_text("beats “same as last week”. Its 50% range is wider than it need be.")
     expect(page.locator(".lede")).to_contain_text(
-        "40 forecasts were scored. The error was 84% of the baseline’s on the natural"
+        "40 forecasts were scored. They cover 18 weeks, and look at most 1 week ahead. "
+        "The error was 84% of the baseline’s on the natural"
     )
     expect(page.locator(".lede")).to_contain_text("The 50% range held 65% of the outcomes, and the 95% range 100%.")
     expect(page.locator(".ranks")).not_to_contain_text("baseline")

@@ -127,13 +127,10 @@ def test_a_total_is_of_one_week_whichever_regions_are_behind_or_ahead():
 
 
 def test_a_missed_source_is_on_both_pages(tmp_path):
-    sources = [
-        Source("main", None, ["cases"], None, None),
-        Source("morgue", None, ["deaths"], None, None, is_missed=True),
-    ]
+    sources = [Source(name, None, [name], None, None, is_missed=name == "deaths") for name in ("cases", "deaths")]
     write_site(content_of(weekly([70, 105]), sources=sources), tmp_path)
     for page in ("index", "briefing"):
-        assert "missing or out of date. Deaths." in Site(tmp_path).text(page)
+        assert re.search(r"missing or out of date\W+Deaths\.", Site(tmp_path).text(page))
 
 
 def test_a_translated_region_page_keeps_a_thresholds_name_and_scale(tmp_path):

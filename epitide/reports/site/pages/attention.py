@@ -1,7 +1,7 @@
 """What needs attention today, across all signals: capacity, then outbreak alarms, then new waves."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Final, NamedTuple
@@ -84,7 +84,7 @@ def attention_of(content: Content, summaries: Sequence[RegionSummary]) -> Attent
     morning = morning_list(content.outbreaks, signals, content.origin, names)
     beds, crossings, waves = _beds(content), _crossings(content), _new_waves(content, summaries)
     # Each of a kind's `queues` takes its turn, so that a thousand crossings leave room for the one alarm.
-    found = [
+    found: list[tuple[str, pd.DataFrame, list[str], Callable[[Row], str]]] = [
         (CAPACITY, beds[beds["likely"]], ["ward"], _describe_beds),
         (CAPACITY, crossings[crossings["likely"]], ["threshold"], _describe_crossing),
         (OUTBREAK, morning.alarms.drop_duplicates(["region", "signal"]), [], partial(_describe_alarm, content)),
