@@ -86,12 +86,10 @@ def _whole(summary: RegionSummary, row: int) -> National:
 
 
 def _sum_of_parts(summary: RegionSummary) -> National | None:
-    """Over one period, which is the newest that half of the regions have reached."""
     view, parts = summary.view, summary.parts
-    latest_dates = np.sort(parts["latest_date"][parts["current"]].to_numpy("datetime64[D]"))
-    if view.kind == "rate" or not len(latest_dates):
+    if view.kind == "rate" or not parts["current"].any():
         return None
-    last_day = latest_dates[len(latest_dates) // 2]
+    last_day = _newest_common_date(parts[parts["current"]])
     values = last_weeks(view.signal, view.period, _CHART_PERIODS, int(view.dates.searchsorted(last_day)))[parts.index]
     if not len(values := values[~np.isnan(values[:, -2:]).any(axis=1)]):
         return None
@@ -114,6 +112,13 @@ def _sum_of_parts(summary: RegionSummary) -> National | None:
     chart = fan(_dates_up_to(view, last_day), totals, summary.targets[:0], np.empty((0, len(SHOWN_QUANTILES))))
     shown = f"≥{figures[0].value}" if lacks_hidden else figures[0].value
     return National(None, name, shown, change_pct, totals[-SPARKLINE_WEEKS:], figures, chart)
+
+
+def _newest_common_date(regions: pd.DataFrame) -> np.datetime64:
+    """The regions that have not reached it hold little of the latest total."""
+    ordered = regions.sort_values("latest_date")
+    sizes = np.cumsum(ordered["latest"].fillna(0).clip(lower=0).to_numpy() + 1)
+    return np.datetime64(ordered["latest_date"].iloc[int((sizes <= _MOST_LACKING * sizes[-1]).sum())], "D")
 
 
 def _sum_of_estimates(summary: RegionSummary) -> list[Figure]:
