@@ -191,6 +191,7 @@ class Forecasting(ForecastStep):
             made.effects = made.effects[made.effects["region"].map(region_of).isin(regions)]
             made.problems = [one for one in made.problems if one.region is None or region_of(one.region) in regions]
         used = self._used(made, trained)
+        self._data.release_memory()
         with open_store(workspace) as db:
             batch = Batch(
                 batch=db.next_number("batches", "batch"),

@@ -10,7 +10,7 @@ from epitide.storage.suppressed import with_slack
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace
 
-_LARGE_CELLS = 500_000
+_LARGE_CELLS = 1_000_000
 
 
 def read_delivered(workspace: Workspace, vantage: Vantage) -> Delivered:

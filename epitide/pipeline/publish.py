@@ -87,6 +87,7 @@ def publish(data: KnownData, batch: Batch) -> Published:
     outbreaks = _analysed(
         "Outbreak detection", {"outbreaks": OUTBREAKS}, lambda: {"outbreaks": current_outbreaks(data)}, failures
     )
+    data.release_memory()
     detected = {"trends": current_trends(data), **outbreaks}
     data.release_memory()
     with open_store(workspace) as db:
