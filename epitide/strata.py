@@ -74,12 +74,12 @@ def split_keys(table: pd.DataFrame) -> pd.DataFrame:
     """With `stratum` last, for scripts that count columns. A table with one, or without regions, is left as it is."""
     if "region" not in table or "stratum" in table:
         return table
-    keys = table["region"].astype("category").cat
+    keys, is_coded = table["region"].astype("category").cat, table["region"].dtype == "category"
     codes, distinct = keys.codes.to_numpy(), list(map(str, keys.categories.tolist()))
-    regions, strata = (_texts_at(list(map(part, distinct)), codes) for part in (region_of, stratum_of))
-    if table["region"].dtype == "category":
-        return table.assign(region=regions, stratum=strata)
-    return table.assign(region=_plain(regions), stratum=_plain(strata))
+    split = {"stratum": _texts_at(list(map(stratum_of, distinct)), codes)}
+    if not is_coded or any(SEPARATOR in key for key in distinct):
+        split["region"] = _texts_at(list(map(region_of, distinct)), codes)
+    return table.assign(**{name: texts if is_coded else _plain(texts) for name, texts in split.items()})
 
 
 def _plain(texts: pd.Categorical) -> pd.api.extensions.ExtensionArray:

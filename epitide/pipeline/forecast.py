@@ -14,6 +14,7 @@ from epitide.errors import InputError, suggest
 from epitide.fingerprint import fingerprint
 from epitide.models.contract import Forecaster, Model, ModelType
 from epitide.models.execution.fitting import Fit, from_bytes, to_bytes
+from epitide.models.forecasters.windows.history import forget_cached
 from epitide.models.forecasting import Forecasts, ForecastStep, Setup
 from epitide.models.tunable import Between, OneOf, search_space
 from epitide.panel import Panel
@@ -191,6 +192,7 @@ class Forecasting(ForecastStep):
             made.effects = made.effects[made.effects["region"].map(region_of).isin(regions)]
             made.problems = [one for one in made.problems if one.region is None or region_of(one.region) in regions]
         used = self._used(made, trained)
+        forget_cached()
         self._data.release_memory()
         with open_store(workspace) as db:
             batch = Batch(

@@ -112,9 +112,9 @@ def publish(data: KnownData, batch: Batch) -> Published:
         manifest["map"] = fingerprint(repr(boundaries))
     stored["problems"] = pd.concat([stored["problems"], problem_table(failures)], ignore_index=True)
     manifest["failed_analyses"] = [failure.detail for failure in failures]
-    rows = digest(pd.util.hash_pandas_object(forecasts, index=False).to_numpy().tobytes())
+    rows = {name: _digest_of_rows(table) for name, table in stored.items()}
     # A voided publication keeps its name and its warning, even if the corrected data gives the same content.
-    name = f"{origin}-{fingerprint(data.panels, {**stored, 'forecasts': rows}, _lasting(manifest), voided)[:8]}"
+    name = f"{origin}-{fingerprint(data.panels, rows, _lasting(manifest), voided)[:8]}"
     folder = workspace.published / name
     if is_new := not folder.exists():
         with staging_folder(workspace) as scratch:
@@ -125,7 +125,7 @@ def publish(data: KnownData, batch: Batch) -> Published:
         is_overtaken = origin < (publications.latest_origin(workspace) or origin)
         is_overtaken &= publications.latest_name(workspace) not in voided
         with open_store(workspace) as db:
-            is_rolled_back = publications.record_publication(db, name, batches, workspace.today(), rows)
+            is_rolled_back = publications.record_publication(db, name, batches, workspace.today(), rows["forecasts"])
             if is_latest := not (is_rolled_back or is_overtaken):
                 publications.mark_shown(db, name)
         if is_latest:
@@ -180,6 +180,10 @@ def _projection(forecasts: pd.DataFrame) -> dict[str, dt.date] | None:
     """The span of the targets that are too far ahead to be called forecasts, if there are any."""
     dates = forecasts["target_date"][is_projection(forecasts)]
     return {"first_target_date": dates.min().date(), "last_target_date": dates.max().date()} if len(dates) else None
+
+
+def _digest_of_rows(table: pd.DataFrame) -> str:
+    return digest(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
 
 
 def _lasting(manifest: dict[str, Any]) -> dict[str, Any]:

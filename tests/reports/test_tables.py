@@ -85,6 +85,7 @@ def test_files_written_in_pieces_equal_those_written_at_once(targets, monkeypatc
     assert pyarrow.parquet.read_table(written(write_parquet, long)).equals(parquet)
     assert pyarrow.parquet.read_table(written(exports.write_long_forecasts, forecasts)).equals(parquet)
     assert written(write_csv, long).getvalue() == text
+    assert written(lambda wide, file: exports.write_long_csv(wide, QUANTILE_LEVELS, file), forecasts).read() == text
 
 
 def test_pieces_are_read_into_one_coded_table_in_order():

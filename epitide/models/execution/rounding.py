@@ -9,6 +9,8 @@ from epitide.vocabulary import MEDIAN
 
 # The last decimal that is kept divides a forecast's range into at least this many steps.
 FEWEST_STEPS: Final = 500
+# More would fall out of the processor's cache.
+_FORECASTS_AT_ONCE: Final = 2000
 
 
 def rounded(quantiles: npt.NDArray[np.floating]) -> npt.NDArray[np.float32]:
@@ -16,6 +18,11 @@ def rounded(quantiles: npt.NDArray[np.floating]) -> npt.NDArray[np.float32]:
 
     Whole numbers stay as they are. So does the median, which may be a reported value or the sum of other medians.
     """
+    pieces = np.array_split(quantiles, len(quantiles) // _FORECASTS_AT_ONCE + 1)
+    return np.concatenate([_rounded(piece) for piece in pieces])
+
+
+def _rounded(quantiles: npt.NDArray[np.floating]) -> npt.NDArray[np.float32]:
     exact = quantiles.astype(np.float32)
     lowest, median, highest = (exact[:, [level]] for level in (0, MEDIAN, -1))
     width = highest.astype(float) - lowest

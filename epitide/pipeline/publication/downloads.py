@@ -6,7 +6,7 @@ from typing import Final
 
 import pandas as pd
 
-from epitide.reports.exports.tables import long_forecasts, write_csv, write_long_forecasts, write_parquet
+from epitide.reports.exports.tables import write_csv, write_long_csv, write_long_forecasts, write_parquet
 from epitide.vocabulary import ENSEMBLE, QUANTILE_LEVELS
 
 SPREADSHEET_ROWS: Final = 500_000
@@ -31,16 +31,14 @@ def write_downloads(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     for name, table in tables.items():
         with (folder / f"{name}.parquet").open("wb") as file:
             (write_long_forecasts if name == "forecasts" else write_parquet)(table, file)
+        is_cut = f"{name}.csv" in cut
         with (folder / f"{name}.csv").open("wb") as file:
-            write_csv(_for_spreadsheets(name, table, f"{name}.csv" in cut), file)
+            if name == "forecasts":
+                is_kept = (table["model"] == ENSEMBLE) & ~((table["period"] == "day") & is_cut)
+                write_long_csv(table[is_kept], _MAIN_LEVELS if is_cut else QUANTILE_LEVELS, file)
+            else:
+                write_csv(_cut(name, table) if is_cut else table, file)
 
 
-def _for_spreadsheets(name: str, table: pd.DataFrame, is_cut: bool) -> pd.DataFrame:
-    if name == "forecasts":
-        is_kept = table["model"] == ENSEMBLE
-        if is_cut:
-            return long_forecasts(table[is_kept & (table["period"] != "day")], _MAIN_LEVELS)
-        return long_forecasts(table[is_kept])
-    if not is_cut:
-        return table
+def _cut(name: str, table: pd.DataFrame) -> pd.DataFrame:
     return table[table["alarm"] if name == "outbreaks" else table["model"] == ENSEMBLE]

@@ -46,7 +46,6 @@ from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_DAYS, Period
 from epitide.workspace import Workspace
 
 _RT_WEEKS: Final = 16
-_RT_REGIONS_AT_ONCE: Final = 500
 
 _NOTABLE_WEIGHT: Final = 0.05
 
@@ -159,17 +158,13 @@ def _rt_bands(data: KnownData, public: PublicTables) -> dict[tuple[int, str], Rt
         if panel.period == "month":
             continue
         for name in (name for name in panel.forecast_signals if panel.signals[name].kind == "count"):
-            settings, periods = data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days
-            parts = [
-                rt_history(panel.take(slice(start, start + _RT_REGIONS_AT_ONCE)), name, settings, periods)
-                for start in range(0, len(panel.regions), _RT_REGIONS_AT_ONCE)
-            ]
-            if not len(dates := parts[0].dates):
+            found = rt_history(panel, name, data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days)
+            if not len(found.dates):
                 continue
-            values = np.concatenate([np.stack([part.mid, part.low, part.high], axis=1) for part in parts])
+            values = np.stack([found.mid, found.low, found.high], axis=1)
             values[public.small_counts.has_small(shown, name, _RT_WEEKS + TREND_WEEKS)] = np.nan
-            kept = np.isin(dates, shown.dates)
-            bands[at, name] = RtBand(dates[kept], values[:, :, kept])
+            kept = np.isin(found.dates, shown.dates)
+            bands[at, name] = RtBand(found.dates[kept], values[:, :, kept])
     return bands
 
 
@@ -278,12 +273,12 @@ def _kept(folder: Path) -> list[SeriesDiagnosis]:
 def _largest_diagnosed(panel: Panel, wanted: int) -> list[SeriesDiagnosis]:
     found = []
     for name in panel.forecast_signals[:1]:
-        values = panel.signals[name].values[:, -_DIAGNOSED_PERIODS[panel.period] :].astype(float)
+        values = panel.signals[name].values[:, -_DIAGNOSED_PERIODS[panel.period] :].astype(float, copy=False)
         rows = np.flatnonzero(
             panel.signals[name].forecast & (np.isfinite(values).sum(axis=1) >= _FEWEST_PERIODS[panel.period])
         )
         rows = rows[[stratum_of(panel.regions[row]) == ALL for row in rows]]
-        for row in rows[np.argsort(-np.nansum(values[rows], axis=1), kind="stable")][:wanted]:
+        for row in rows[np.argsort(-values.sum(axis=1, where=~np.isnan(values))[rows], kind="stable")][:wanted]:
             with suppress(InputError):  # A constant series has nothing to diagnose.
                 one = diagnose(values[row], 7 if panel.period == "day" else None)
                 found.append(

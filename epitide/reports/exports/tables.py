@@ -99,6 +99,18 @@ def write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
     Arrow's own writer would quote all the text if one cell needs it, and format a date again in every row.
     """
     file.write((",".join(map(str, table.columns)) + "\n").encode())
+    _write_lines(table, file)
+
+
+def write_long_csv(forecasts: pd.DataFrame, levels: Sequence[float], file: IO[bytes]) -> None:
+    """`long_forecasts`, a piece at a time."""
+    split = split_keys(coded(forecasts))
+    write_csv(long_forecasts(split[:0], levels), file)
+    for rows in _slices(len(split), _LINES_AT_ONCE // len(levels)):
+        _write_lines(long_forecasts(split[rows], levels), file)
+
+
+def _write_lines(table: pd.DataFrame, file: IO[bytes]) -> None:
     for start in range(0, len(table), _LINES_AT_ONCE):
         *cells, last = (_cells(column.combine_chunks()) for column in _to_arrow(table[start : start + _LINES_AT_ONCE]))
         lines = _joined([*cells, _joined([last, _text("\n")], "")], ",")

@@ -116,9 +116,11 @@ class SignalView:
 
     def beside(self, name: str) -> Signal:
         """Any signal of the panel, for this view's regions."""
-        signal, rows = self.panel.signals[name], self.panel_rows
+        signal = self.panel.signals[name]
+        # A slice shares the panel's arrays.
+        rows = slice(None) if len(self.panel_rows) == len(self.panel.regions) else self.panel_rows
         sd = None if signal.nowcast_sd is None else signal.nowcast_sd[rows]
-        values, reported = signal.values[rows].astype(float), signal.reported[rows].astype(float)
+        values, reported = (one[rows].astype(float, copy=False) for one in (signal.values, signal.reported))
         return Signal(signal.kind, values, reported, signal.forecast[rows], sd)
 
     def rows_of(self, table: pd.DataFrame, columns: list[str] | None = None) -> pd.DataFrame:

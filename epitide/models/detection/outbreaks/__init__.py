@@ -61,13 +61,14 @@ def detect_outbreaks(
         "p_value": limits.p_value.astype(np.float32),
         "chance": limits.chance.astype(np.float32),
     }
-    rows, positions = np.nonzero(~np.isnan(reported[:, first:]))
+    is_reported = ~np.isnan(reported[:, first:])
+    rows, positions = np.nonzero(is_reported)
     return pd.DataFrame(
         {
             "region": pd.Index(regions).take(rows),
             "date": dates[first + positions],
             "period": period,
-            **{name: values[rows, first - start + positions] for name, values in columns.items()},
+            **{name: values[:, first - start :][is_reported] for name, values in columns.items()},
         },
         copy=False,
     )

@@ -26,13 +26,21 @@ _TOO_NOISY: Final = "is too noisy: it could be doubling or halving each week"
 _ON_HOLIDAY: Final = "dipped over the holidays, which hides its course"
 _INCOMPLETE: Final = "ends in counts that are probably incomplete"
 _SUPPRESSED: Final = "ends in suppressed counts, which are small but show no course"
+_REGIONS_AT_ONCE: Final = 1000
 
 
 def estimate_trends(panel: Panel, settings: TrendSettings) -> pd.DataFrame:
     """One row of `tables.TRENDS` for each count series that is forecast."""
     counts = [name for name in panel.forecast_signals if panel.signals[name].kind == "count"]
-    parts = [_without_unknowable(_signal_trends(panel, name, settings), panel, name) for name in counts]
+    pieces = _pieces(panel)
+    parts = [_without_unknowable(_signal_trends(one, name, settings), one, name) for name in counts for one in pieces]
     return pd.concat([tables.empty(tables.TRENDS), *parts], ignore_index=True)
+
+
+def _pieces(panel: Panel) -> list[Panel]:
+    """An estimate takes ten times the memory of its counts, and needs no other region's."""
+    starts = range(0, max(len(panel.regions), 1), _REGIONS_AT_ONCE)
+    return [panel.take(slice(start, start + _REGIONS_AT_ONCE)) for start in starts]
 
 
 def _without_unknowable(trends: pd.DataFrame, panel: Panel, name: str) -> pd.DataFrame:
@@ -132,6 +140,12 @@ def rt_history(panel: Panel, signal: str, settings: TrendSettings, periods: int)
 
     An estimate needs data from after its date, so the last few days are NaN. Without an interval it has no dates.
     """
+    parts = [_rt_history(piece, signal, settings, periods) for piece in _pieces(panel)]
+    low, mid, high = (np.concatenate([getattr(part, name) for part in parts]) for name in ("low", "mid", "high"))
+    return RtHistory(parts[0].dates, low, mid, high)
+
+
+def _rt_history(panel: Panel, signal: str, settings: TrendSettings, periods: int) -> RtHistory:
     counts = panel.signals[signal]
     if (interval := settings.interval_for(counts.disease)) is None:
         unknown = np.empty((len(panel.regions), 0))

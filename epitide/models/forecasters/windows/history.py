@@ -209,3 +209,8 @@ def cached(panel: Panel, name: str, build: Callable[[], Value], settings: object
         entry = entries[name] = settings, build()
     value: Value = entry[1]
     return value
+
+
+def forget_cached() -> None:
+    """Once the forecasts are made, as it takes half as much memory again as the data does."""
+    _cache.clear()

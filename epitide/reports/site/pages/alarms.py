@@ -50,9 +50,11 @@ class MorningList:
 
 def recent_rows(outbreaks: pd.DataFrame, origin: dt.date) -> pd.DataFrame:
     """Counted back from each series' own newest count, since some report later than others."""
-    ages = (np.datetime64(origin) - outbreaks["date"].to_numpy("datetime64[D]")).astype(int)
-    is_fresh = ages <= _by_period(outbreaks, _STALE_DAYS)
-    fresh, ages = outbreaks[is_fresh], ages[is_fresh]
+    longest = max((_STALE_DAYS[period] for period in outbreaks["period"].unique()), default=0)
+    candidates = outbreaks[outbreaks["date"] >= pd.Timestamp(origin - dt.timedelta(days=longest))]
+    ages = (np.datetime64(origin) - candidates["date"].to_numpy("datetime64[D]")).astype(int)
+    is_fresh = ages <= _by_period(candidates, _STALE_DAYS)
+    fresh, ages = candidates[is_fresh], ages[is_fresh]
     youngest = pd.Series(ages, fresh.index).groupby([fresh["region"], fresh["signal"]]).transform("min")
     recent: pd.DataFrame = fresh[ages - youngest.to_numpy() < _by_period(fresh, _RECENT_DAYS)]
     return recent
