@@ -79,20 +79,25 @@ def earlier_weeks(db: Database, vantage: Vantage, weeks: int) -> pd.DataFrame:
     """The ensemble's first four weeks or months from one origin in each of the last `weeks`, a live one if any."""
     rows = f"model = '{ENSEMBLE}' AND period != 'day' AND horizon BETWEEN 1 AND 4 AND scored_as IN ('live', 'replay')"
     known = list_batches(db, vantage.origin - dt.timedelta(weeks=weeks), vantage.origin - dt.timedelta(weeks=1))
-    facts = stored_facts(db, [batch.batch for batch in known if batch.known_on <= vantage.known_on])
-    # The batches are chosen first, so that the quantiles of the others are never unpacked.
-    chosen = db.rows(
-        f"""
-        SELECT DISTINCT batch FROM (SELECT DISTINCT batch, origin_date, scored_as FROM {facts} WHERE {rows})
-        QUALIFY {_FIRST_OF_ITS_WEEK}
-        """,
-        vantage,
-    )
+    by_week: dict[int, list[Batch]] = {}
+    for batch in known:
+        if batch.known_on <= vantage.known_on and batch.purpose != "trial":
+            by_week.setdefault((vantage.origin - batch.origin_date).days // 7, []).append(batch)
+    # The batches are chosen first, so that the others are never unpacked. The likeliest of a week is tried alone.
+    likeliest = [max(own, key=lambda one: (one.purpose == "live", one.origin_date)) for own in by_week.values()]
+    query = f"SELECT DISTINCT batch, scored_as FROM {stored_facts(db, numbers(likeliest))} WHERE {rows}"
+    found = set(db.rows(query))
+    chosen = [
+        one.batch
+        for best, own in zip(likeliest, by_week.values(), strict=True)
+        for one in own
+        if one.origin_date == best.origin_date or (best.batch, best.purpose) not in found
+    ]
     return db.table(
         f"""
         SELECT region, signal, origin_date, target_date, period, horizon, scored_as AS mode,
                q025, q250, q500, q750, q975
-        FROM {stored_forecasts(db, [batch for (batch,) in chosen], rows)} QUALIFY {_FIRST_OF_ITS_WEEK}
+        FROM {stored_forecasts(db, chosen, rows)} QUALIFY {_FIRST_OF_ITS_WEEK}
         ORDER BY signal, region, origin_date, target_date
         """,
         vantage,

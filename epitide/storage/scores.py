@@ -7,6 +7,7 @@ import pandas as pd
 
 from epitide import tables
 from epitide.storage.batches import among, list_batches, newest, numbers, of_record, of_trial
+from epitide.storage.database.coded import coded_table
 from epitide.storage.database.connection import Database
 from epitide.storage.packs.forecasts import stored_facts, stored_forecasts, unpack_forecasts
 from epitide.storage.packs.scores import KEY, drop_scores, drop_scores_of, stored_scores
@@ -29,7 +30,12 @@ _METRICS = ", ".join(f"{_DERIVED.get(metric, metric)} AS {metric}" for metric in
 _PUBLIC = f"{', '.join(_FACTS)}, {_METRICS}"
 # Neighbours then share their truth, which is stored once for each run of equal values.
 _STORED_ORDER = "ORDER BY signal, region, period, target_date, batch, model"
-_ORDER = "ORDER BY origin_date, mode, model, signal, region, period, target_date"
+_ORDER = ["origin_date", "mode", "model", "signal", "region", "period", "target_date"]
+_TYPES: tables.Schema = {
+    **{name: tables.FORECASTS[name] for name in [*tables.FORECAST_KEY, "horizon"]},
+    **{"mode": "str", "revised": "bool", "observed": "float64", "truth_as_of": tables.DATE},
+    **dict.fromkeys(tables.METRICS, "float32"),
+}
 # A long backtest does not fit in memory, so whole batches are scored in groups of about this many forecasts.
 _ROWS_AT_ONCE = 250_000
 
@@ -158,7 +164,10 @@ def update_scores(
 
 def _due_forecasts(db: Database, batches: list[int]) -> pd.DataFrame:
     """With their truths."""
-    is_due = f"({KEY}) IN (SELECT {KEY} FROM due WHERE {among(batches)})"
+    due = f"FROM due WHERE {among(batches)}"
+    # Written out, the dates are tried as a pack is read.
+    dates = ", ".join(f"DATE '{date}'" for (date,) in db.rows(f"SELECT DISTINCT target_date {due}"))
+    is_due = f"target_date IN ({dates}) AND ({KEY}) IN (SELECT {KEY} {due})"
     # Materialised, or the planner may join every forecast to its truth before it picks the few that are due.
     return db.table(
         f"""
@@ -176,11 +185,12 @@ def read_scores(
     named = {"period": period, "since": since, "before": before}
     scores = stored_scores(db, f"{_BETWEEN} AND period = coalesce($period, period)", **named)
     members = "(SELECT batch, array_to_string(members, ' ') AS members FROM batches)"
-    return db.table(f"SELECT {_PUBLIC}, members FROM {scores} JOIN {members} USING (batch) {_ORDER}, members", **named)
+    query = f"SELECT {_PUBLIC}, members FROM {scores} JOIN {members} USING (batch)"
+    return tables.decoded(coded_table(db.pieces(query, **named), {**_TYPES, "members": "str"}, [*_ORDER, "members"]))
 
 
 def read_week_scores(db: Database, since: dt.date, before: dt.date, most_rows: int | None = None) -> pd.DataFrame:
-    """The weeks and months, without trials. To stay within `most_rows`, older ones are left out, never the newest."""
+    """The weeks and months, coded, and without trials. Past `most_rows`, older ones are left out, never the newest."""
 
     def weeks(first: dt.date) -> str:
         scores = stored_scores(db, f"period != 'day' AND {_BETWEEN}", since=first, before=before)
@@ -194,7 +204,7 @@ def read_week_scores(db: Database, since: dt.date, before: dt.date, most_rows: i
         since = (
             db.value(f"SELECT min(target_date) FROM ({fitting})", since=since, before=before, rows=most_rows) or since
         )
-    return db.table(f"SELECT {_PUBLIC} FROM {weeks(since)} {_ORDER}", since=since, before=before)
+    return coded_table(db.pieces(f"SELECT {_PUBLIC} FROM {weeks(since)}", since=since, before=before), _TYPES, _ORDER)
 
 
 def read_score_totals(db: Database, since: dt.date, before: dt.date) -> pd.DataFrame:

@@ -18,14 +18,16 @@ FACTS: Final = [
 ]
 
 
-def _quantile(level: int) -> str:
-    first, *others = QUANTILE_COLUMNS[: level + 1]
-    steps = " + ".join([f"{first}_change", *(f"{level - at} * {name}_change" for at, name in enumerate(others))])
-    return f"coalesce({QUANTILE_COLUMNS[level]}, (({steps})::DOUBLE / scale)::FLOAT) AS {QUANTILE_COLUMNS[level]}"
-
-
-_CHANGES = ", ".join(f"256 * {name}_rest + {name}_low AS {name}_change" for name in QUANTILE_COLUMNS)
-_UNPACKED = ", ".join([*FACTS, *map(_quantile, range(len(QUANTILE_COLUMNS)))])
+def _unpacked(packed: str) -> str:
+    """Each level is a query of its own, since within one DuckDB would compute the levels below it again."""
+    query = packed
+    for level, name in enumerate(QUANTILE_COLUMNS):
+        steps = f"256 * {name}_rest::DOUBLE + {name}_low"
+        if level > 0:
+            steps += f" + steps_{level - 1}" if level == 1 else f" + 2 * steps_{level - 1} - steps_{level - 2}"
+        query = f"SELECT *, {steps} AS steps_{level} FROM ({query})"
+    values = [f"coalesce({name}, (steps_{at} / scale)::FLOAT) AS {name}" for at, name in enumerate(QUANTILE_COLUMNS)]
+    return f"SELECT {', '.join([*FACTS, *values])} FROM ({query})"
 
 
 def _packs(db: Database, batches: Iterable[int]) -> str | None:
@@ -38,7 +40,7 @@ def stored_forecasts(db: Database, batches: Iterable[int], rows: str = "true") -
     batches = list(batches)
     query = f"SELECT {', '.join([*FACTS, *QUANTILE_COLUMNS])} FROM forecasts WHERE {among(batches)} AND {rows}"
     if packs := _packs(db, batches):
-        query += f" UNION ALL SELECT {_UNPACKED} FROM (SELECT *, {_CHANGES} FROM {packs} WHERE {rows})"
+        query += " UNION ALL " + _unpacked(f"FROM {packs} WHERE {rows}")
     return f"({query})"
 
 

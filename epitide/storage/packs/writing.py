@@ -18,7 +18,7 @@ from epitide.vocabulary import MEDIAN, QUANTILE_COLUMNS
 
 _ROWS_A_GROUP: Final = 100_000
 _SCALES: Final = [10**decimals for decimals in range(7)]
-# Single precision has no finer steps, and the sums that unpack them stay within 32 bits.
+# Single precision has no finer steps, and the changes between them stay within 32 bits.
 _MOST_STEPS: Final = 2**24
 # Values of the first columns seldom repeat, and those of the next only in runs. The others get a dictionary.
 _SPLIT_BY_BYTE: Final = {"wis", "wis_log", "error", "scaled_squared_error", *QUANTILE_COLUMNS}
