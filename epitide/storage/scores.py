@@ -33,7 +33,10 @@ _STORED_ORDER = "ORDER BY signal, region, period, target_date, batch, model"
 _ORDER = ["origin_date", "mode", "model", "signal", "region", "period", "target_date"]
 _TYPES: tables.Schema = {
     **{name: tables.FORECASTS[name] for name in [*tables.FORECAST_KEY, "horizon"]},
-    **{"mode": "str", "revised": "bool", "observed": "float64", "truth_as_of": tables.DATE},
+    "mode": "str",
+    "revised": "bool",
+    "observed": "float64",
+    "truth_as_of": tables.DATE,
     **dict.fromkeys(tables.METRICS, "float32"),
 }
 # A long backtest does not fit in memory, so whole batches are scored in groups of about this many forecasts.
