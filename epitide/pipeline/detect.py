@@ -1,4 +1,4 @@
-"""One origin's waves and trends, and its alerts: outbreaks, new waves and likely crossings."""
+"""One origin's waves, and its alerts: outbreaks, new waves and likely crossings."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from epitide.config.estimates import WaveSettings
 from epitide.config.schema import Config
 from epitide.errors import EpitideError
 from epitide.fingerprint import digest
-from epitide.models.detection.trend import estimate_trends
 from epitide.models.detection.waves import status_changes, update_waves
 from epitide.models.ensemble.probabilities import rise_probabilities, threshold_crossings
 from epitide.models.execution.workers import Workers
 from epitide.panel import Panel
+from epitide.pipeline.indicators import indicators_of
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.outbreaks import outbreak_notices
 from epitide.problems import Problem, ProblemKind
@@ -84,12 +84,6 @@ def _waves_by_partition(panel: Panel, previous: pd.DataFrame, config: Config) ->
 
 def _waves_of(partition: tuple[Panel, pd.DataFrame], settings: WaveSettings) -> pd.DataFrame:
     return update_waves(*partition, settings)
-
-
-def current_trends(data: Prepared) -> pd.DataFrame:
-    """They follow from the origin's data alone, so they are not stored."""
-    found = [estimate_trends(panel, data.config.trend) for panel in data.panels]
-    return pd.concat([tables.empty(tables.TRENDS), *found], ignore_index=True)
 
 
 def describe_waves(waves: pd.DataFrame) -> str:
@@ -161,7 +155,7 @@ def bare_content(data: Prepared, forecasts: pd.DataFrame, waves: pd.DataFrame) -
         accuracy_days=0,
         problems=tables.problem_table(data.problems),
         downloads={},
-        trends=current_trends(data),
+        trends=indicators_of(data).trends,
         rises=rise_probabilities(forecasts, latest_weeks(data.panels)),
     )
 

@@ -18,9 +18,9 @@ from epitide.models.registry import available, member_names
 from epitide.pipeline.analyses import dispensable
 from epitide.pipeline.detect import DetectionError, describe_waves, detect_waves
 from epitide.pipeline.forecast import Forecasting, Trained, check_regions, setup_at, train
+from epitide.pipeline.indicators import start_finding_indicators
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import backtest_vantages, choose_vantage, first_run_vantages
-from epitide.pipeline.outbreaks import finding_outbreaks_meanwhile
 from epitide.pipeline.publish import Published, publish, publishable_batch
 from epitide.pipeline.scenarios import check_projections
 from epitide.pipeline.score import score
@@ -83,8 +83,8 @@ class Job:
         """The daily job between ingesting and scoring."""
         data = self.load()
         self._replay(first_run_vantages(self.workspace, data.vantage))
-        with finding_outbreaks_meanwhile(data):
-            return Forecasted(data, self._detect_or_warn(data), self.forecast(data))
+        start_finding_indicators(data)
+        return Forecasted(data, self._detect_or_warn(data), self.forecast(data))
 
     def backtest(self) -> list[dt.date]:
         asked = self.request

@@ -1,58 +1,20 @@
-"""One origin's outbreak alarms. They follow from its data alone, so they are not stored, and a replay needs none."""
+"""The notices of one origin's outbreak alarms."""
 
 import datetime as dt
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Mapping
 from typing import Any, Final
-from weakref import WeakKeyDictionary
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from epitide import tables
 from epitide.fingerprint import digest
-from epitide.models.detection.outbreaks import detect_outbreaks
-from epitide.models.execution.pools import Threads
-from epitide.models.execution.workers import FEWEST_ROWS_TO_SHARE, Workers
 from epitide.pipeline.analyses import dispensable
+from epitide.pipeline.indicators import indicators_of
 from epitide.quality.prepare import Prepared
 from epitide.reports.site.pages.alarms import morning_list
 from epitide.reports.site.wording import period_name
 from epitide.storage.notifications import Notice
 
 _NEWS_AGE: Final = dt.timedelta(days=28)
-# The publication and the notices both ask.
-_FOUND: Final[WeakKeyDictionary[Prepared, pd.DataFrame]] = WeakKeyDictionary()
-
-
-def current_outbreaks(data: Prepared) -> pd.DataFrame:
-    """From the counts as reported: cleaning would take a true spike for a backlog, and move it to earlier dates."""
-    if data not in _FOUND:
-        settings, workers = data.config.outbreaks, Workers.of(data.config.training)
-        found = (
-            detect_outbreaks(
-                block.values, block.regions, block.dates, block.period, settings, block.span, workers=workers
-            ).assign(signal=block.signal)
-            for block in (cleaned.reported for cleaned in data.blocks)
-            if block.kind == "count"
-        )
-        every = (tables.coded(tables.conform(one, tables.OUTBREAKS)) for one in found)
-        parts = [one[one["region"].isin(data.regions["region"])] for one in every]
-        _FOUND[data] = tables.stacked(parts, tables.OUTBREAKS)
-    return _FOUND[data]
-
-
-@contextmanager
-def finding_outbreaks_meanwhile(data: Prepared) -> Iterator[None]:
-    """On a spare core, unless the work is large enough to fill them all. Whoever asks for them reports a failure."""
-    rows = sum(len(cleaned.reported.regions) for cleaned in data.blocks)
-    if Workers.of(data.config.training).threads == 1 or rows >= FEWEST_ROWS_TO_SHARE:
-        yield
-        return
-    # Each partition sets this limit of the whole process and then puts it back, which must not undo another's.
-    with threadpool_limits(1, "blas"), Threads.started(1) as spare:
-        spare.submit(lambda: current_outbreaks(data))
-        yield
 
 
 def outbreak_notices(data: Prepared) -> list[Notice]:
@@ -70,7 +32,7 @@ def _alarm_notices(data: Prepared) -> list[Notice]:
 
     An alarm that only continues an earlier one has that one's key, so it is sent only if that one never was.
     """
-    outbreaks, names = current_outbreaks(data), data.region_names()
+    outbreaks, names = indicators_of(data).outbreaks, data.region_names()
     listed = morning_list(outbreaks, data.catalog.forecast_signals, data.vantage.origin, names)
     raised = outbreaks[outbreaks["alarm"]]
     since = raised["date"].where(raised["is_new"]).groupby([raised["region"], raised["signal"]]).ffill()

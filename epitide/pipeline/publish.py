@@ -16,10 +16,9 @@ from epitide.errors import InputError
 from epitide.fingerprint import digest, fingerprint
 from epitide.models.registry import caveats_of
 from epitide.pipeline.analyses import dispensable
-from epitide.pipeline.detect import current_trends
+from epitide.pipeline.indicators import indicators_of
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import late_sources
-from epitide.pipeline.outbreaks import current_outbreaks
 from epitide.pipeline.publication.boundaries import published_boundaries
 from epitide.pipeline.publication.database import database_pieces
 from epitide.pipeline.publication.downloads import cut_files, write_downloads
@@ -83,12 +82,13 @@ def publish(data: KnownData, batch: Batch) -> Published:
     """Equal content is published once, and `latest` goes back only from a publication that a correction voided."""
     workspace, origin = data.workspace, data.vantage.origin
     failures: list[Problem] = []
+    indicators = indicators_of(data)
     data.release_memory()
     outbreaks = _analysed(
-        "Outbreak detection", {"outbreaks": OUTBREAKS}, lambda: {"outbreaks": current_outbreaks(data)}, failures
+        "Outbreak detection", {"outbreaks": OUTBREAKS}, lambda: {"outbreaks": indicators.outbreaks}, failures
     )
     data.release_memory()
-    detected = {"trends": current_trends(data), **outbreaks}
+    detected = {"trends": indicators.trends, **outbreaks}
     data.release_memory()
     with open_store(workspace) as db:
         batches = completing(db, batch)

@@ -8,7 +8,7 @@ from epitide.config.catalog import load_catalog
 from epitide.config.schema import Config
 from epitide.config.sources import SourceSettings
 from epitide.errors import InputError
-from epitide.pipeline.detect import current_trends
+from epitide.pipeline.indicators import indicators_of
 from epitide.pipeline.ingest import ingest_source
 from epitide.pipeline.reading import reading_digest
 from tests.helpers import SETTINGS, TinyWorkspace, day
@@ -45,7 +45,7 @@ def ensemble(space, signal):
 
 @pytest.mark.slow
 def test_each_disease_has_its_own_rt_or_none(ran):
-    trends = current_trends(ran.job("forecast").load(None)).set_index("signal")
+    trends = indicators_of(ran.job("forecast").load(None)).trends.set_index("signal")
     assert trends.loc[["cases", "flu"], "rt"].tolist() == pytest.approx([1.145, 1.079], abs=0.01)
     assert trends.loc["dengue", ["rt", "rt_low", "rt_high", "rt_date"]].isna().all()
     assert trends.loc["dengue", "verdict"] == "rising"

@@ -1,15 +1,19 @@
 """Waves, outbreaks and seasons do not depend on how the series are partitioned, nor on who works on them."""
 
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from epitide.models.detection.trend import estimate_trends
 from epitide.models.execution import workers
+from epitide.pipeline import indicators
 from epitide.pipeline.ingest import ingest_source
 from epitide.storage.observations import reading
 from tests.helpers import SETTINGS, TinyWorkspace, day
 
-TABLES = ("waves", "outbreaks", "seasons", "peaks", "season_summaries")
+TABLES = ("waves", "outbreaks", "trends", "seasons", "peaks", "season_summaries")
 
 
 def published(root, processes):
@@ -39,3 +43,18 @@ def test_partitions_on_threads_and_on_other_processes_give_the_same_tables(tmp_p
         assert whole[name]["region"].nunique() == 5
         pd.testing.assert_frame_equal(on_threads[name], whole[name], check_exact=True)
         pd.testing.assert_frame_equal(on_processes[name], whole[name], check_exact=True)
+
+
+@pytest.mark.slow
+@pytest.mark.pages(False)
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_spare_process_finds_the_same_indicators_and_its_death_costs_nothing(tmp_path, monkeypatch, is_killed):
+    whole, here = published(tmp_path / "whole", processes=1), []
+    monkeypatch.setattr(indicators, "FEWEST_COUNTS_TO_SHARE", 1)
+    monkeypatch.setattr(indicators, "estimate_trends", lambda *given: here.append(1) or estimate_trends(*given))
+    if is_killed:
+        monkeypatch.setattr(indicators, "_all_found", lambda _: os._exit(1))
+    shared = published(tmp_path / "shared", processes=2)
+    assert bool(here) == is_killed
+    for name in TABLES:
+        pd.testing.assert_frame_equal(shared[name], whole[name], check_exact=True)

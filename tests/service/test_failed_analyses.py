@@ -7,7 +7,7 @@ import pytest
 from epitide.cli.running import show_publication
 from epitide.errors import InputError
 from epitide.operations.health.status import read_status
-from epitide.pipeline import outbreaks, publish, seasons
+from epitide.pipeline import indicators, outbreaks, publish, seasons
 from epitide.pipeline.analyses import dispensable
 from tests.helpers import SETTINGS, TinyWorkspace, flat
 
@@ -23,7 +23,7 @@ def test_forecasts_are_published_when_every_analysis_fails(tmp_path, monkeypatch
     space.now = 70
     space.deliver(flat(20, range(70)))
     with monkeypatch.context() as patch:
-        patch.setattr(outbreaks, "detect_outbreaks", fail)
+        patch.setattr(indicators, "detect_outbreaks", fail)
         patch.setattr(seasons, "seasonal_signals", fail)
         patch.setattr(publish, "with_projections", fail)
         published = space.run()

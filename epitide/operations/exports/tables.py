@@ -21,10 +21,9 @@ from epitide.models.ensemble.paths import PATH_ROWS, path_rows
 from epitide.models.ensemble.probabilities import rise_probabilities
 from epitide.panel import Panel
 from epitide.pipeline.corrections.rebuilding import corrections_under
-from epitide.pipeline.detect import current_trends
+from epitide.pipeline.indicators import indicators_of
 from epitide.pipeline.known_data import KnownData, read_delivered
 from epitide.pipeline.origins import choose_vantage, day_or_today, has_data
-from epitide.pipeline.outbreaks import current_outbreaks
 from epitide.pipeline.paths import stored_paths
 from epitide.pipeline.publication.manifest import current_problems, source_problems, without_addresses
 from epitide.pipeline.scenarios import stored_projections
@@ -268,7 +267,7 @@ def _trends(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
     found = described(workspace, as_of)
     if (table := found.sound_table("trends")) is not None:
         return tables.conform(table, tables.TRENDS)
-    return current_trends(_data(workspace, found, as_of))
+    return indicators_of(_data(workspace, found, as_of)).trends
 
 
 def _outbreaks(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
@@ -276,7 +275,7 @@ def _outbreaks(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:
     with suppress(FileNotFoundError):  # An earlier release published none.
         if (table := found.sound_table("outbreaks")) is not None:
             return tables.conform(table, tables.OUTBREAKS)
-    return current_outbreaks(_data(workspace, found, as_of))
+    return indicators_of(_data(workspace, found, as_of)).outbreaks
 
 
 def _problems(workspace: Workspace, as_of: dt.date | None) -> pd.DataFrame:

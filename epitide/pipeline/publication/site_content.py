@@ -15,11 +15,11 @@ from pydantic import TypeAdapter
 from epitide import tables
 from epitide.config.catalog import title_of
 from epitide.errors import EpitideError, InputError
-from epitide.models.detection.trend import rt_history
 from epitide.models.ensemble.probabilities import CROSSINGS
 from epitide.models.evaluation.diagnostics import SIGNIFICANCE, diagnose
 from epitide.models.execution.fitting import from_bytes
 from epitide.panel import Panel
+from epitide.pipeline.indicators import RT_WEEKS, indicators_of
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.publication.downloads import cut_files
 from epitide.pipeline.publication.history import DRAWN_WEEKS, DRAWN_WEEKS_OF_MONTHS
@@ -44,8 +44,6 @@ from epitide.tables import PROJECTIONS
 from epitide.translation import N_, _, is_english, translations
 from epitide.vocabulary import BASELINE, ENSEMBLE, PERIOD_DAYS, Period
 from epitide.workspace import Workspace
-
-_RT_WEEKS: Final = 16
 
 _NOTABLE_WEIGHT: Final = 0.05
 
@@ -154,15 +152,10 @@ def _is_missed(db: Database, data: KnownData, name: str) -> bool:
 def _rt_bands(data: KnownData, public: PublicTables) -> dict[tuple[int, str], RtBand]:
     """Rt is a ratio of counts, so a series with any that are hidden has none. Its daily steps would show the days."""
     bands = {}
-    for at, (panel, shown) in enumerate(zip(data.panels, public.panels, strict=True)):
-        if panel.period == "month":
-            continue
-        for name in (name for name in panel.forecast_signals if panel.signals[name].kind == "count"):
-            found = rt_history(panel, name, data.workspace.config.trend, 7 * _RT_WEEKS // panel.period_days)
-            if not len(found.dates):
-                continue
-            values = np.stack([found.mid, found.low, found.high], axis=1)
-            values[public.small_counts.has_small(shown, name, _RT_WEEKS + TREND_WEEKS)] = np.nan
+    for (at, name), found in indicators_of(data).rt.items():
+        if len(found.dates):
+            shown, values = public.panels[at], np.stack([found.mid, found.low, found.high], axis=1)
+            values[public.small_counts.has_small(shown, name, RT_WEEKS + TREND_WEEKS)] = np.nan
             kept = np.isin(found.dates, shown.dates)
             bands[at, name] = RtBand(found.dates[kept], values[:, :, kept])
     return bands
