@@ -4,7 +4,7 @@ import datetime as dt
 import json
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -48,6 +48,8 @@ logger = logging.getLogger(__name__)
 ACCURACY_DAYS = 84
 # A longer table is written faster for being coded first.
 _LONG_ROWS = 20_000
+# With more, the files are finished before the pages are begun, so that the memory of the two does not add up.
+_MOST_ROWS_BESIDE_PAGES = 8_000_000
 
 Tables = dict[str, pd.DataFrame]
 
@@ -207,6 +209,9 @@ def _write(folder: Path, data: KnownData, public: PublicTables, boundaries: Boun
             pool.submit(write_downloads, tables, folder),
             pool.submit(write_snapshot, folder / SNAPSHOT_NAME, database_pieces(tables, public.history())),
         ]
+        if sum(map(len, tables.values())) > _MOST_ROWS_BESIDE_PAGES:
+            wait(files)
+            data.release_memory()
         with speaking(data.workspace.config.language):
             write_site(site_content(data, public, folder, now, ACCURACY_DAYS, boundaries), folder)
         for written in files:

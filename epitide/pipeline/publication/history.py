@@ -21,7 +21,7 @@ DRAWN_WEEKS_OF_MONTHS: Final = 27
 _MOST_WEEKS: Final = 156
 _MOST_FORECASTS: Final = 500_000
 _HORIZONS: Final = 4
-_CELLS_AT_ONCE: Final = 1_000_000
+_CELLS_AT_ONCE: Final = 500_000
 
 
 def earlier_forecasts(db: Database, data: KnownData) -> pd.DataFrame:

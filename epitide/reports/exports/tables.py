@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -142,8 +142,16 @@ def _text(text: str) -> pyarrow.Scalar:
 
 def _to_arrow(table: pd.DataFrame) -> pyarrow.Table:
     """With plain dates, and one type of text and of codes, whatever pandas held them as."""
-    columns = [_with_own_texts(pyarrow.array(column, from_pandas=True)) for _, column in table.items()]
+    columns = [_with_own_texts(_array(column)) for _, column in table.items()]
     return pyarrow.table([one.cast(_plain_type(one.type)) for one in columns], names=list(map(str, table.columns)))
+
+
+def _array(column: "pd.Series[Any]") -> pyarrow.Array:
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return pyarrow.array(column, from_pandas=True)
+    # Arrow would make a Python object of every category, for each piece.
+    codes, texts = column.cat.codes.to_numpy(), pyarrow.table({'texts': column.dtype.categories.array})[0]
+    return pyarrow.DictionaryArray.from_arrays(pyarrow.array(codes, mask=codes < 0), texts.combine_chunks())
 
 
 def _with_own_texts(column: pyarrow.Array) -> pyarrow.Array:

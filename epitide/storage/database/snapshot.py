@@ -6,6 +6,7 @@ from typing import Any
 
 import duckdb
 import pandas as pd
+import pyarrow
 
 from epitide import tables
 from epitide.storage.database.connection import OFFLINE, Database
@@ -38,14 +39,21 @@ def write_snapshot(path: Path, pieces: Iterable[tuple[str, pd.DataFrame]]) -> No
         db, stored_as = Database(connection), dict[str, str]()
         db.execute("CREATE SCHEMA coded")
         for name, table in pieces:
-            with db.view("published", table):
-                if name in stored_as:
-                    db.execute(f"INSERT INTO {stored_as[name]} FROM published")
-                else:
-                    stored_as[name] = _create(db, name, table)
+            connection.register("published", _stream(table))
+            if name in stored_as:
+                db.execute(f"INSERT INTO {stored_as[name]} FROM published")
+            else:
+                stored_as[name] = _create(db, name, table)
+            connection.unregister("published")
         db.execute(_LONG_FORECASTS)
         connection.commit()
     path.chmod(0o444)
+
+
+def _stream(table: pd.DataFrame) -> pyarrow.RecordBatchReader:
+    """It lets go of its rows once they are read. A registered table would be kept until the transaction ends."""
+    rows = pyarrow.Table.from_pandas(table, preserve_index=False, nthreads=1)
+    return pyarrow.RecordBatchReader.from_batches(rows.schema, iter(rows.to_batches()))
 
 
 def _create(db: Database, name: str, table: pd.DataFrame) -> str:
