@@ -83,7 +83,8 @@ def split_keys(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _plain(texts: pd.Categorical) -> pd.api.extensions.ExtensionArray:
-    return texts.categories.array.take(texts.codes, allow_fill=True)
+    distinct: pd.api.extensions.ExtensionArray = texts.categories.array
+    return distinct.take(texts.codes, allow_fill=True)
 
 
 def _texts_at(texts: list[str], codes: np.ndarray) -> pd.Categorical:

@@ -9,9 +9,11 @@ import pytest
 from epitide import tables
 from epitide.panel import Panel
 from epitide.problems import Problem
+from epitide.reports.site.pages import region as region_page
 from epitide.reports.site.pages.region import REGIONS_PER_FILE
 from epitide.reports.site.wording import amount
 from epitide.reports.site.writing import PAGES, write_site
+from tests.browser.rich import rich_content
 from tests.reports.sites import (
     AWKWARD_NAMES,
     ORIGIN,
@@ -36,6 +38,20 @@ def publish(tmp_path):
 @pytest.fixture
 def panel():
     return Panel.from_counts({"cases": [[10] * 21 + [15] * 7, [100] * 28]}, ORIGIN, population=[50_000, np.nan])
+
+
+@pytest.mark.slow
+def test_the_region_pages_do_not_depend_on_partitions_or_coded_keys(tmp_path, monkeypatch):
+    content = rich_content()
+    monkeypatch.setattr(region_page, "REGIONS_PER_FILE", 3)
+    write_site(content, tmp_path / "whole")
+    monkeypatch.setattr(region_page, "_FILES_AT_ONCE", 1)
+    write_site(dataclasses.replace(content, forecasts=tables.coded(content.forecasts)), tmp_path / "parts")
+    whole, parts = (
+        {file.name: file.read_bytes() for file in tmp_path.glob(f"{one}/data/*")} for one in ("whole", "parts")
+    )
+    assert "1-1.js" in whole
+    assert parts == whole
 
 
 def test_the_table_gives_the_last_week_its_change_and_its_rate(publish, panel):

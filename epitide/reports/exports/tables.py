@@ -150,7 +150,7 @@ def _array(column: "pd.Series[Any]") -> pyarrow.Array:
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return pyarrow.array(column, from_pandas=True)
     # Arrow would make a Python object of every category, for each piece.
-    codes, texts = column.cat.codes.to_numpy(), pyarrow.table({'texts': column.dtype.categories.array})[0]
+    codes, texts = column.cat.codes.to_numpy(), pyarrow.table({"texts": column.dtype.categories.array})[0]
     return pyarrow.DictionaryArray.from_arrays(pyarrow.array(codes, mask=codes < 0), texts.combine_chunks())
 
 
