@@ -82,8 +82,17 @@ def backup(
     results.print(str(back_up(open_workspace(workspace), path).root))
 
 
-def prune(workspace: WorkspaceOption = Path()) -> None:
+def prune(
+    workspace: WorkspaceOption = Path(),
+    lost_packs: Annotated[
+        bool, typer.Option("--lost-packs", help="Also give up the store's files that are missing or damaged.")
+    ] = False,
+) -> None:
     """Remove old deliveries, models and publications. Observations, forecasts and scores stay."""
     from epitide.operations.maintenance import retention
 
+    if lost_packs:
+        from epitide.storage.packs.compaction import give_up_lost_packs
+
+        results.print(f"Gave up: {', '.join(give_up_lost_packs(open_workspace(workspace))) or 'none'}.")
     results.print(retention.prune(open_workspace(workspace)).summary)

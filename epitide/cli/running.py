@@ -32,7 +32,7 @@ def run(
     """Run the daily job: ingest, detect waves, retrain when due, forecast, score and publish."""
     from epitide.operations.health.repeats import RunRequest
     from epitide.pipeline.origins import late_sources
-    from epitide.storage.files import check_workspace_room
+    from epitide.storage.room import check_workspace_room
     from epitide.storage.runs import daily_flow
 
     space, flow = open_unattended(workspace), daily_flow(is_routine=not (origin or regions))
@@ -160,7 +160,7 @@ def _run_stage(name: str, workspace: Path, **parameters: Any) -> Any:
 def _connected(root: Path, day: dt.date | None = None, models: Sequence[str] | None = None) -> Iterator[str]:
     """`day` and `models` are checked first, so that a mistake in them does not wait for a server."""
     from epitide.pipeline.origins import day_or_today
-    from epitide.storage.files import naming_a_full_disk
+    from epitide.storage.room import naming_a_full_disk
 
     workspace = open_unattended(root)
     day_or_today(workspace, day)
@@ -181,7 +181,7 @@ def _telling_of_a_failed_start(workspace: Workspace, flow: str) -> Iterator[None
     except (EpitideError, OSError) as error:
         from epitide.operations.notifications.notices import failure_notice
         from epitide.operations.notifications.sending import raise_notices, send_pending
-        from epitide.storage.files import run_in_progress
+        from epitide.storage.locks import run_in_progress
         from epitide.storage.runs import recorded_run
 
         raise_notices(workspace, [failure_notice(workspace, "daily", error)])

@@ -16,7 +16,7 @@ from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures, required_failures
 from epitide.pipeline.jobs import Job, Request, check_names
 from epitide.pipeline.publish import Published
-from epitide.storage.files import run_lock
+from epitide.storage.locks import run_lock
 from epitide.storage.runs import daily_flow, is_made_up, note_scheduled_run, recorded_run
 from epitide.tasks.steps import as_task, ingest_sources, report, wait_for_sources
 

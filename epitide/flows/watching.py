@@ -22,7 +22,8 @@ from epitide.operations.notifications.notices import crash_notice, failure_notic
 from epitide.operations.notifications.sending import raise_notices, send_pending
 from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.jobs import Job, Request
-from epitide.storage.files import dead_runs, marked_live, naming_a_full_disk
+from epitide.storage.locks import dead_runs, marked_live
+from epitide.storage.room import naming_a_full_disk
 from epitide.storage.runs import recorded_run
 from epitide.tasks.artifacts import showing, showing_progress
 from epitide.tasks.steps import as_task

@@ -8,7 +8,7 @@ from epitide.pipeline.publication.boundaries import matched_boundaries, read_bou
 from epitide.reports.site.boundaries import Boundaries
 from epitide.sources.fetching.addresses import is_url
 from epitide.storage.database.connection import open_store
-from epitide.storage.files import run_lock
+from epitide.storage.locks import run_lock
 from epitide.storage.regions import observed_regions, read_regions
 from epitide.wording import counted
 from epitide.workspace import Workspace

@@ -30,7 +30,8 @@ from epitide.sources.layouts.long_tables import signals_in
 from epitide.sources.parse import Parsed
 from epitide.sources.proposal import Proposal, propose, splitting_columns
 from epitide.storage.database.connection import open_store
-from epitide.storage.files import run_lock, safe_name
+from epitide.storage.files import safe_name
+from epitide.storage.locks import run_lock
 from epitide.storage.regions import read_regions
 from epitide.workspace import Workspace
 

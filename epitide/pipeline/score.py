@@ -1,18 +1,22 @@
 """Scoring the stored forecasts against the newest data."""
 
 import datetime as dt
+import logging
 from collections.abc import Sequence
 
 import pandas as pd
 
+from epitide.errors import EpitideError
 from epitide.models.evaluation.scores import score_forecasts, summarise_scores, summarise_totals
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import choose_vantage
-from epitide.storage.database.connection import Database, open_store
+from epitide.storage.database.connection import Database, StoreError, open_store
 from epitide.storage.forecasts import reduce_members
 from epitide.storage.packs.compaction import compact
 from epitide.storage.scores import first_target_date, read_score_totals, read_scores, read_week_scores, update_scores
 from epitide.workspace import Workspace
+
+logger = logging.getLogger(__name__)
 
 # A little under what a spreadsheet can open.
 MOST_PUBLISHED_SCORES = 1_000_000
@@ -37,7 +41,10 @@ def score(workspace: Workspace, loaded: KnownData | None = None) -> int:
                 scored = update_scores(db, truths, score_forecasts, workspace.today())
         if data is loaded:
             reduce_members(db, newest.origin)
-    compact(workspace)
+    try:
+        compact(workspace)
+    except (EpitideError, StoreError, OSError) as error:  # Packing needs room for a copy, and publishing may not.
+        logger.warning("The store was not compacted, and has lost nothing by that: %s", error)
     return scored
 
 

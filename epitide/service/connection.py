@@ -18,7 +18,7 @@ from epitide.config.operating import SITE_VARIABLE
 from epitide.errors import EpitideError
 from epitide.service.server import HISTORY_LOCK, Address, already_serving, bypassing_proxy, running_server
 from epitide.sources.fetching.proxies import prepare_environment
-from epitide.storage.files import RUN_WAIT_SECONDS
+from epitide.storage.locks import RUN_WAIT_SECONDS
 from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)

@@ -15,7 +15,8 @@ import httpx
 from epitide.errors import EpitideError
 from epitide.service.children import child_process
 from epitide.sources.fetching.proxies import prepare_environment
-from epitide.storage.files import check_room, is_held
+from epitide.storage.locks import is_held
+from epitide.storage.room import check_room
 
 START_SECONDS = 300
 STOP_SECONDS = 20

@@ -21,7 +21,8 @@ from epitide.errors import EpitideError, InputError
 from epitide.service import server
 from epitide.service.children import child_process
 from epitide.service.guards import behind_password, is_loopback, only_from_this_machine
-from epitide.storage.files import RUN_WAIT_SECONDS, check_workspace_room, hold
+from epitide.storage.locks import RUN_WAIT_SECONDS, hold
+from epitide.storage.room import check_workspace_room
 from epitide.workspace import WORKSPACE_VARIABLE, Workspace
 
 RUNNER_STOP_SECONDS = 45

@@ -10,7 +10,8 @@ from typing import Any
 
 from epitide.storage.batches import Batch, numbers
 from epitide.storage.database.connection import WAIT_SECONDS, Database, utc_now
-from epitide.storage.files import flush, hold, naming_unwritable
+from epitide.storage.files import flush, naming_unwritable
+from epitide.storage.locks import hold
 from epitide.workspace import Workspace
 
 MANIFEST_NAME = "manifest.json"

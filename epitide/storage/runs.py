@@ -7,7 +7,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from epitide.storage.database.connection import Database, open_store, utc_now
-from epitide.storage.files import clear_scratch, naming_a_full_disk, run_lock
+from epitide.storage.files import clear_scratch
+from epitide.storage.locks import run_lock
+from epitide.storage.room import naming_a_full_disk
 from epitide.workspace import Workspace
 
 

@@ -1,6 +1,8 @@
 """The decimals that a forecast keeps."""
 
 import numpy as np
+import pytest
+from scipy.special import ndtri
 
 from epitide.models.execution.rounding import FEWEST_STEPS, rounded
 from epitide.vocabulary import MEDIAN, QUANTILE_LEVELS
@@ -27,3 +29,8 @@ def test_at_any_scale_the_order_the_range_the_median_and_whole_numbers_hold():
     assert (np.abs(found - exact) <= (exact[:, -1:] - exact[:, :1]) / FEWEST_STEPS + np.spacing(exact)).all()
     np.testing.assert_array_equal(found[:, MEDIAN], exact[:, MEDIAN])
     np.testing.assert_array_equal(rounded(np.rint(exact)), np.rint(exact))
+
+
+def test_the_lower_half_of_a_very_skewed_forecast_keeps_its_shape():
+    exact = 0.8 * np.exp(2.9 * ndtri(QUANTILE_LEVELS))[None]
+    assert rounded(exact)[0, :MEDIAN] == pytest.approx(exact[0, :MEDIAN], abs=0.1)

@@ -19,8 +19,8 @@ from epitide.operations.tuning.search import TrialStore
 from epitide.operations.tuning.validation import Folds, Validation
 from epitide.pipeline.forecast import as_tuned, with_settings
 from epitide.storage.database.connection import open_store
-from epitide.storage.files import run_in_progress
 from epitide.storage.fits import Tuning, record_tuning
+from epitide.storage.locks import run_in_progress
 from epitide.vocabulary import Vantage
 from epitide.workspace import TUNING_STORAGE_VARIABLE
 from tests.helpers import SETTINGS, day, flat

@@ -7,7 +7,7 @@ import pytest
 
 from epitide.operations.maintenance.reproduction import reproduce
 from epitide.operations.setup import add_source
-from epitide.storage.files import run_lock
+from epitide.storage.locks import run_lock
 from epitide.storage.publications import read_manifest
 from epitide.workspace import Workspace
 from tests.helpers import day

@@ -13,7 +13,7 @@ from epitide.cli import main
 from epitide.errors import FullDiskError
 from epitide.operations.notifications.broken_config import check_config
 from epitide.service.server import Address, Server
-from epitide.storage import files
+from epitide.storage import room
 from tests.helpers import SETTINGS, TinyWorkspace
 
 

@@ -8,7 +8,7 @@ from epitide.operations.notifications import sending as notifying
 from epitide.operations.notifications.sending import raise_notices, send_heartbeat, send_pending
 from epitide.pipeline.detect import detect_waves
 from epitide.pipeline.ingest import ingest_source
-from epitide.storage.files import dead_runs, marked_live
+from epitide.storage.locks import dead_runs, marked_live
 from epitide.storage.notifications import Notice
 from tests.helpers import SETTINGS, TinyWorkspace, day, flat
 

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 
-from epitide.storage.files import run_lock
+from epitide.storage.locks import run_lock
 from epitide.workspace import Workspace
 from tests.service import processes
 from tests.service.processes import artifacts_of, ended_runs, wait_for

@@ -1,6 +1,7 @@
 """Packing changes nothing that is read, whatever happens to the store before or afterwards."""
 
 import datetime as dt
+import errno
 
 import numpy as np
 import pandas as pd
@@ -127,7 +128,7 @@ def test_a_packed_store_reads_as_its_unpacked_twin(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_an_interrupted_compaction_loses_nothing_and_a_lost_pack_is_named(space, monkeypatch):
+def test_an_interrupted_compaction_loses_nothing(space, monkeypatch):
     space.deliver(flat(5, range(21)))
     space.backtest(7, 14)
     before = contents(space)
@@ -145,9 +146,70 @@ def test_an_interrupted_compaction_loses_nothing_and_a_lost_pack_is_named(space,
     assert sorted(file.name.split("-")[0] for file in space.packs.iterdir()) == ["forecasts", "scores"]
     assert_same(contents(space), before)
 
-    next(space.packs.glob("scores-*")).unlink()
-    with pytest.raises(EpitideError, match=r"lacks its file .*scores-day-2024-01-14"):
-        space.export("scores")
+
+@pytest.fixture
+def packed(space, monkeypatch):
+    monkeypatch.setattr(compaction, "FEWEST_ROWS", 1)
+    space.deliver(flat(5, range(21)))
+    space.backtest(7, 14)
+    return space
+
+
+@pytest.mark.parametrize("fault", ["missing", "damaged"])
+def test_a_lost_pack_is_named_is_not_backed_up_and_can_be_given_up(packed, tmp_path, fault):
+    before, [file] = contents(packed), packed.packs.glob("scores-day-2024-01-14*")
+    content = bytearray(file.read_bytes())
+    content[len(content) // 2] ^= 1
+    file.unlink()
+    if fault == "damaged":
+        file.write_bytes(content)
+    for use in (lambda: packed.export("scores"), lambda: back_up(packed, tmp_path / "backup")):
+        with pytest.raises(EpitideError, match=f"{file.name} is {fault}"):
+            use()
+    assert compaction.give_up_lost_packs(packed) == [file.name]
+    score(packed)
+    assert_same(contents(packed), before)
+
+
+def test_packs_outlive_a_database_that_was_moved_away(packed):
+    packed.database.rename(packed.root / "aside")
+    with pytest.raises(EpitideError, match="is missing, but its packs are there"):
+        packed.deliver(flat(5, range(21)))
+
+
+def test_a_compaction_without_room_does_not_stop_the_publication(packed, monkeypatch, caplog):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(compaction, "shrink_store", full)
+    assert packed.run().is_latest
+    assert "not compacted" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_withdrawal_keeps_a_score_whose_packed_predecessor_used_the_delivery(space, monkeypatch):
+    monkeypatch.setattr(track_record, "REGIONS", 1)
+    monkeypatch.setattr(forecasts, "SETTLING_DAYS", 2)
+    space.deliver(flat(30, range(21), "AB"))
+    space.backtest(14)
+    for space.now, revised in ((22, 30), (23, 39)):
+        space.deliver([(region, n, revised if n == 15 else 30) for region in "AB" for n in range(space.now)])
+    with monkeypatch.context() as patch:
+        patch.setattr(compaction, "FEWEST_ROWS", 1)
+        score(space)
+    withdraw(space, 3, "It was wrong.")
+    space.now = 25
+    space.job("daily").score(space.job("daily").daily().data)
+    before = contents(space)["all scores"].query("horizon == 2")
+    withdraw(space, 2, "So was this.")
+    assert len(before) == 4
+    pd.testing.assert_frame_equal(contents(space)["all scores"].query("horizon == 2"), before)
+
+
+@pytest.mark.parametrize("name", ["a?b", "a\\b"])
+def test_a_path_that_duckdb_cannot_use_is_refused(tmp_path, name):
+    with pytest.raises(EpitideError, match="Choose a path without"), open_store(Workspace(tmp_path / name)):
+        pass
 
 
 def test_a_mostly_free_file_is_shrunk(tmp_path, monkeypatch):

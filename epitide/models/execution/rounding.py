@@ -9,6 +9,9 @@ from epitide.vocabulary import MEDIAN
 
 # The last decimal that is kept divides a forecast's range into at least this many steps.
 FEWEST_STEPS: Final = 500
+# Where the range is more than this many times its lower half, that half decides, and so keeps five steps.
+_SKEW: Final = 100
+_MOST_REFINEMENT: Final = 10
 # More would fall out of the processor's cache.
 _FORECASTS_AT_ONCE: Final = 2000
 
@@ -26,6 +29,8 @@ def _rounded(quantiles: npt.NDArray[np.floating]) -> npt.NDArray[np.float32]:
     exact = quantiles.astype(np.float32)
     lowest, median, highest = (exact[:, [level]] for level in (0, MEDIAN, -1))
     width = highest.astype(float) - lowest
+    below = median.astype(float) - lowest
+    width = np.where(below > 0, (below * _SKEW).clip(width / _MOST_REFINEMENT, width), width)
     scale = 10 ** np.ceil(np.log10(FEWEST_STEPS / np.where(width > 0, width, 1))).clip(min=0)
     steps = np.rint(exact * scale)
     first, last = steps[:, [0]], steps[:, [-1]]

@@ -13,7 +13,8 @@ from epitide.pipeline.fetching import fetch_again
 from epitide.pipeline.origins import find_late
 from epitide.storage.database.connection import ledger_marks, open_store
 from epitide.storage.deliveries import last_delivery
-from epitide.storage.files import run_in_progress, run_lock, scratch_folder
+from epitide.storage.files import scratch_folder
+from epitide.storage.locks import run_in_progress, run_lock
 from epitide.storage.problems import read_problems
 from epitide.storage.publications import read_manifest
 from epitide.storage.runs import daily_flow, recent_runs, recorded_run

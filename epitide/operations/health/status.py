@@ -9,10 +9,11 @@ from epitide.config.cron import last_firing
 from epitide.errors import EpitideError, FullDiskError
 from epitide.pipeline.origins import OLD_AFTER_DAYS
 from epitide.storage.database.connection import StoreError, open_store, utc_now
-from epitide.storage.files import check_workspace_room, run_in_progress
+from epitide.storage.locks import run_in_progress
 from epitide.storage.observations.reading import newest_dates
 from epitide.storage.problems import read_problems
 from epitide.storage.publications import read_manifest
+from epitide.storage.room import check_workspace_room
 from epitide.storage.runs import recent_runs
 from epitide.vocabulary import Vantage
 from epitide.workspace import Workspace

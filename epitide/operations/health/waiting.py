@@ -9,7 +9,7 @@ from dataclasses import replace
 from epitide.config.cron import last_firing
 from epitide.pipeline.ingest import IngestOutcome, choose_sources, ingest_source, required_failures
 from epitide.pipeline.origins import find_late
-from epitide.storage.files import run_lock
+from epitide.storage.locks import run_lock
 from epitide.storage.runs import is_made_up
 from epitide.workspace import Workspace
 

@@ -11,7 +11,9 @@ from epitide.errors import InputError
 from epitide.sources.fetching.addresses import is_url
 from epitide.storage import publications
 from epitide.storage.database.connection import copy_store, open_store
-from epitide.storage.files import keeping_files, move_into_place, naming_a_full_disk, share_unchanged
+from epitide.storage.files import move_into_place, share_unchanged
+from epitide.storage.locks import keeping_files
+from epitide.storage.room import naming_a_full_disk
 from epitide.workspace import TUNING_FOLDER, Workspace
 
 

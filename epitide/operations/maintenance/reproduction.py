@@ -23,8 +23,9 @@ from epitide.storage import publications
 from epitide.storage.batches import read_recipe
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import list_deliveries
-from epitide.storage.files import keeping_files, naming_a_full_disk
 from epitide.storage.fits import model_file, read_model_file
+from epitide.storage.locks import keeping_files
+from epitide.storage.room import naming_a_full_disk
 from epitide.strata import join_keys, region_of
 from epitide.vocabulary import ENSEMBLE, Vantage
 from epitide.workspace import Moment, PastWorkspace, Workspace

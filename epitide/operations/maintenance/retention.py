@@ -12,7 +12,8 @@ from epitide.storage import fits as saved_models
 from epitide.storage import publications
 from epitide.storage.database.connection import open_store
 from epitide.storage.deliveries import delivery_files
-from epitide.storage.files import keeping_files, run_lock, staging_folder
+from epitide.storage.files import staging_folder
+from epitide.storage.locks import keeping_files, run_lock
 from epitide.storage.publications import Publication
 from epitide.wording import counted
 from epitide.workspace import Workspace

@@ -12,7 +12,7 @@ from epitide.config.operating import HEARTBEAT_VARIABLE, NOTIFY_VARIABLE
 from epitide.fingerprint import digest
 from epitide.sources.fetching.proxies import prepare_environment
 from epitide.storage.database.connection import open_store
-from epitide.storage.files import hold
+from epitide.storage.locks import hold
 from epitide.storage.notifications import Notice, add_notices, mark_sent, unsent_notices
 from epitide.workspace import Workspace
 

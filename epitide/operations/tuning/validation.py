@@ -19,7 +19,7 @@ from epitide.panel import Panel
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import backtest_vantages, choose_vantage
 from epitide.problems import ProblemKind
-from epitide.storage.files import run_lock
+from epitide.storage.locks import run_lock
 from epitide.tables import TRUTH_KEY
 from epitide.vocabulary import BASELINE, WEEKDAYS, Vantage
 from epitide.workspace import Workspace

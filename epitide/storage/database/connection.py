@@ -18,7 +18,9 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from epitide.errors import EpitideError
-from epitide.storage.files import hold, move_into_place, scratch_folder
+from epitide.storage.database.digests import check_pack
+from epitide.storage.files import move_into_place, scratch_folder
+from epitide.storage.locks import hold
 from epitide.workspace import PastWorkspace, Workspace
 
 if TYPE_CHECKING:
@@ -106,11 +108,13 @@ class Database:
 
         yield from pyarrow.RecordBatchReader.from_stream(self._connection.sql(sql, params=named or None))
 
+    def pack_files(self) -> list[str]:
+        return [file for (file,) in self.rows("SELECT file FROM forecast_packs UNION ALL SELECT file FROM score_packs")]
+
     def packed(self, files: Sequence[str]) -> str:
         """The name of a view of these packs, which lasts for the transaction."""
         for file in files:
-            if not (self.packs / file).is_file():
-                raise EpitideError(f"The store lacks its file {self.packs / file}. Copy it back from a backup.")
+            check_pack(self.packs / file)
         # A view takes no parameter, and DuckDB reads a path as a pattern.
         paths = ", ".join(_quoted(glob.escape(str(self.packs / file))) for file in files)
         name = f"packed_{hashlib.sha256(paths.encode()).hexdigest()[:16]}"
@@ -183,6 +187,13 @@ def open_store(workspace: Workspace) -> Iterator[Database]:
 
 def _create(workspace: Workspace) -> None:
     """DuckDB writes a new file's header in place, and can never open one that a kill or a full disk cut short."""
+    if any(sign in str(workspace.database) for sign in "?\\"):
+        raise EpitideError(f"DuckDB cannot keep a store in {workspace.root}. Choose a path without ? or \\ in it.")
+    if any(workspace.packs.glob("*.parquet")):
+        raise EpitideError(
+            f"{workspace.database} is missing, but its packs are there. Put it back, or restore a backup. "
+            f"To start afresh, move {workspace.packs} away too."
+        )
     with scratch_folder(workspace) as folder:
         fresh = Workspace(folder)
         fresh.private.mkdir()
@@ -197,8 +208,10 @@ def copy_store(workspace: Workspace, copy: Workspace) -> None:
     """DuckDB makes the copy, between two of a run's transactions. Copying its file could catch one half written."""
     with open_store(workspace) as db:
         _copy_database(db, copy)
-        if workspace.packs.is_dir():
-            shutil.copytree(workspace.packs, copy.packs)
+        for file in db.pack_files():
+            check_pack(workspace.packs / file)
+            copy.packs.mkdir(exist_ok=True)
+            shutil.copy2(workspace.packs / file, copy.packs)
 
 
 def _copy_database(db: Database, copy: Workspace) -> None:

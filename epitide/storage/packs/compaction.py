@@ -1,11 +1,14 @@
 """Choosing what to pack, and giving the room back. It is safe to interrupt, and to repeat."""
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
 from typing import Any, Final
 
 from epitide.storage.batches import SUPERSEDED, among
 from epitide.storage.database.connection import open_store, shrink_store
+from epitide.storage.database.digests import is_intact
+from epitide.storage.locks import run_lock
 from epitide.storage.packs.writing import pack_forecasts, pack_scores
 from epitide.workspace import Workspace
 
@@ -64,6 +67,20 @@ def _turns(counted: Sequence[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]
 def _remove_unused_packs(workspace: Workspace) -> None:
     """Those that were replaced, or that a killed run left. Whoever reads or writes one holds the store's lock."""
     with open_store(workspace) as db:
-        used = {file for (file,) in db.rows("SELECT file FROM forecast_packs UNION ALL SELECT file FROM score_packs")}
-        for path in [path for path in workspace.packs.glob("*") if path.name not in used]:
+        used = set(db.pack_files())
+        for path in [path for path in workspace.packs.glob("*.parquet") if path.name not in used]:
             path.unlink()
+
+
+def give_up_lost_packs(workspace: Workspace) -> list[str]:
+    """Those that are missing or damaged. The next scoring makes their scores again, where the forecasts are kept."""
+    with run_lock(workspace), open_store(workspace) as db:
+        lost = [file for file in db.pack_files() if not is_intact(workspace.packs / file)]
+        is_lost = "list_contains($lost::VARCHAR[], file)"
+        of_lost = f"(period, target_date) IN (SELECT period, target_date FROM score_packs WHERE {is_lost})"
+        db.execute(f"UPDATE truths SET truth_as_of = $never WHERE {of_lost}", lost=lost, never=dt.date.min)
+        db.execute(f"DELETE FROM dropped_scores WHERE {of_lost}", lost=lost)
+        db.execute("DELETE FROM score_totals")
+        for table in ("score_packs", "forecast_packs"):
+            db.execute(f"DELETE FROM {table} WHERE {is_lost}", lost=lost)
+    return lost

@@ -47,10 +47,9 @@ def drop_scores_of(db: Database, batches: Sequence[int], rows: str = "true", **n
 
 
 def _of_batches(db: Database, batches: Sequence[int]) -> str:
-    """Any that were dropped from a pack are still among them."""
     query = f"FROM scores WHERE {among(batches)}"
     if packed := _packed(db, "list_has_any(batches, $batches::INTEGER[])", batches=list(batches)):
-        query += f" UNION ALL BY NAME FROM {packed} WHERE {among(batches)}"
+        query += f" UNION ALL BY NAME FROM {packed} ANTI JOIN dropped_scores USING ({KEY}) WHERE {among(batches)}"
     return f"({query})"
 
 

@@ -1,7 +1,6 @@
 """Writing packs. A file is whole and on disk before the transaction that names it commits."""
 
 import datetime as dt
-import hashlib
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Final
@@ -11,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epitide.storage.database.connection import Database
+from epitide.storage.database.digests import pack_name
 from epitide.storage.files import move_into_place
 from epitide.storage.packs.forecasts import FACTS, stored_facts, stored_forecasts
 from epitide.storage.packs.scores import stored_scores
@@ -94,7 +94,6 @@ def _write(db: Database, title: str, groups: Iterator[pa.RecordBatch]) -> str | 
     ) as writer:
         for group in chain([first], groups):
             writer.write_batch(group)
-    with partial.open("rb") as file:
-        name = f"{title}-{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}.parquet"
+    name = pack_name(title, partial)
     move_into_place(partial, db.packs / name)
     return name
