@@ -10,10 +10,11 @@ from pydantic import Field
 
 from epitide.studies.options import STUDIES, StudyOptions
 from epitide.studies.run import run_study
+from epitide.tasks.history import note_start
 from epitide.workspace import default_root
 
 
-@task(name="study steps", task_run_name="{label}", cache_policy=NO_CACHE)
+@task(name="study steps", task_run_name="{label}", cache_policy=NO_CACHE, on_running=[note_start])
 def _run_steps(label: str, work: Callable[[], int]) -> None:
     get_run_logger().info("Steps that had no checkpoint, and were run: %d.", work())
 

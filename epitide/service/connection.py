@@ -4,7 +4,6 @@ import gc
 import logging
 import os
 import socket
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
@@ -23,9 +22,7 @@ from epitide.workspace import Workspace
 
 logger = logging.getLogger(__name__)
 
-HISTORY_WAIT_SECONDS = 10
-# Prefect imports these once a flow runs.
-_USED_LATER = ("prefect.flow_engine", "prefect.task_engine", "prefect.utilities.visualization", "fastapi")
+_USED_LATER = ("prefect.flow_engine", "prefect.task_engine", "prefect.utilities.visualization", "fastapi", "joblib")
 
 # The command line reports errors itself, in one message. The UI still gets every log line and traceback.
 _CLIENT_SETTINGS = {
@@ -82,6 +79,7 @@ def _start_server(workspace: Workspace, meanwhile: Callable[[], object], stack: 
         import epitide.flows.daily  # noqa: F401
         from epitide.flows.watching import mark_abandoned_runs
         from epitide.quality.covariates.calendar import holiday_modules
+        from epitide.tasks.history import wait_for_history
 
         # The server takes longer than this process, which spends the wait on imports that the run would make later.
         calendars = [workspace.config.calendar, *(preset.calendar for preset in load_catalog(workspace.config).presets)]
@@ -89,7 +87,7 @@ def _start_server(workspace: Workspace, meanwhile: Callable[[], object], stack: 
             import_module(name)
         server.wait_until_ready()
     stack.enter_context(_using(server.address))
-    stack.callback(_wait_for_history)
+    stack.callback(wait_for_history)
     mark_abandoned_runs()
 
 
@@ -141,21 +139,3 @@ def _check_configured_server(url: str) -> None:
                 f"The Prefect server at {url} does not answer. Start it, or unset PREFECT_API_URL "
                 "(in the environment or your Prefect profile) to use the workspace's own."
             )
-
-
-def _wait_for_history() -> None:
-    """Logs and task states travel in the background, so let them arrive before the server stops."""
-    from prefect import get_client
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    APILogWorker.drain_all(timeout=HISTORY_WAIT_SECONDS)
-    EventsWorker.drain_all(timeout=HISTORY_WAIT_SECONDS)
-    deadline, previous = time.monotonic() + HISTORY_WAIT_SECONDS, None
-    with get_client(sync_client=True) as client:
-        while time.monotonic() < deadline:
-            newest = client.request("POST", "/task_runs/filter", json={"sort": "EXPECTED_START_TIME_DESC", "limit": 3})
-            if newest.content == previous:
-                return
-            previous = newest.content
-            time.sleep(0.2)

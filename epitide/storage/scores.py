@@ -143,11 +143,11 @@ def update_scores(
     )
     # A new truth has no score to replace, so a morning without revisions reads none of the old ones.
     drop_scores(db, "(FROM due WHERE was_known)")
+    db.execute(f"CREATE OR REPLACE TEMP TABLE due AS FROM due SEMI JOIN truths USING ({_TARGET})")
     groups = db.rows(
-        f"""
+        """
         SELECT list(batch) FROM (
-            SELECT batch, sum(count(*)) OVER (ORDER BY batch) // $rows AS turn
-            FROM due SEMI JOIN truths USING ({_TARGET}) GROUP BY batch
+            SELECT batch, sum(count(*)) OVER (ORDER BY batch) // $rows AS turn FROM due GROUP BY batch
         ) GROUP BY turn ORDER BY turn
         """,
         rows=_ROWS_AT_ONCE,

@@ -26,6 +26,7 @@ from epitide.pipeline.origins import late_sources
 from epitide.pipeline.publish import Published
 from epitide.strata import split_keys
 from epitide.tasks.artifacts import headline_forecasts, leaderboard, problem_counts, show_table, showing
+from epitide.tasks.history import note_start
 from epitide.workspace import Workspace
 
 
@@ -35,10 +36,10 @@ def as_task(name: str, label: str, work: Callable[[], Outcome]) -> Outcome:
     def step() -> Outcome:
         return work()
 
-    return Task(step, name=name, task_run_name=lambda: label, cache_policy=NO_CACHE)()
+    return Task(step, name=name, task_run_name=lambda: label, cache_policy=NO_CACHE, on_running=[note_start])()
 
 
-@task(name="ingest", task_run_name="ingest {name}", cache_policy=NO_CACHE)
+@task(name="ingest", task_run_name="ingest {name}", cache_policy=NO_CACHE, on_running=[note_start])
 def ingest_source(workspace: Workspace, name: str, as_of: dt.date, accept: bool = False) -> IngestOutcome:
     # Only the name is a parameter, since a source's address can hold a token.
     outcome = ingest.ingest_source(workspace, name, as_of, accept)
@@ -76,7 +77,7 @@ def _reported(workspace: Workspace, outcomes: list[IngestOutcome]) -> list[Inges
     return outcomes
 
 
-@task(name="report", task_run_name="report on {data.vantage.origin}", cache_policy=NO_CACHE)
+@task(name="report", task_run_name="report on {data.vantage.origin}", cache_policy=NO_CACHE, on_running=[note_start])
 def report(data: KnownData, published: Published) -> None:
     """Show the publication in the UI, and raise its notices unless a later one has overtaken it."""
     folder = published.page.parent.resolve()

@@ -66,7 +66,7 @@ def test_an_address_that_was_down_is_tried_again_and_a_removed_one_is_not(watche
 
 @pytest.mark.parametrize("store_opens", [True, False])
 def test_run_status_and_the_notice_say_that_the_disk_is_full(watched, webhook, call, monkeypatch, store_opens):
-    monkeypatch.setattr(files.tempfile, "TemporaryFile", no_space)
+    monkeypatch.setattr(room.tempfile, "TemporaryFile", no_space)
     if not store_opens:
         monkeypatch.setattr("epitide.storage.database.connection.connect", no_space)
     full = f"The disk that holds {watched.root} is full."
@@ -78,16 +78,16 @@ def test_run_status_and_the_notice_say_that_the_disk_is_full(watched, webhook, c
 
 def test_a_failed_start_stays_in_the_status(call, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(files.tempfile, "TemporaryFile", no_space)
+        patch.setattr(room.tempfile, "TemporaryFile", no_space)
         call("run")
     assert "The last daily run failed: The disk" in call("status")[1]
 
 
 def test_an_error_of_prefects_is_put_down_to_the_disk_only_if_that_is_full(tmp_path, monkeypatch):
-    with pytest.raises(RuntimeError), files.naming_a_full_disk(tmp_path):
+    with pytest.raises(RuntimeError), room.naming_a_full_disk(tmp_path):
         raise RuntimeError("500 Internal Server Error")
-    monkeypatch.setattr(files.tempfile, "TemporaryFile", no_space)
-    with pytest.raises(FullDiskError), files.naming_a_full_disk(tmp_path):
+    monkeypatch.setattr(room.tempfile, "TemporaryFile", no_space)
+    with pytest.raises(FullDiskError), room.naming_a_full_disk(tmp_path):
         raise RuntimeError("500 Internal Server Error")
     monkeypatch.setattr("epitide.service.server.answers", lambda *_, **__: False)
     with subprocess.Popen(["false"]) as process, pytest.raises(FullDiskError):

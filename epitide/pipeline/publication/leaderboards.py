@@ -33,7 +33,7 @@ def leaderboards(scores: pd.DataFrame, panels: Sequence[Panel]) -> list[Leaderbo
     rows = rows.astype(
         dict.fromkeys(["signal", "mode", "region", "model"], "category") | dict.fromkeys(_METRICS, float)
     )
-    rows = _beside_baseline(rows)
+    rows = _beside_baseline(rows).assign(line=rows.groupby([*_BASIS, "model"]).ngroup())
     # Estimates of periods that had ended appear only by horizon, so that they flatter no other figure.
     ahead = rows[rows["horizon"] > 0]
     ahead = ahead.assign(phase=pd.Categorical(_phases(ahead, panels)))
@@ -61,8 +61,14 @@ def _beside_baseline(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _summary(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    groups = rows.groupby([*_BASIS, by, "model"])
-    totals = groups[[*_METRICS, *_PAIRED]].sum().assign(forecasts=groups.size()).reset_index()
+    """By `line`, which numbers the pairs of a basis and a model. Pandas would take four times as long."""
+    codes, values = rows[by].factorize()
+    cells, distinct = pd.factorize(rows["line"].to_numpy() * (len(values) + 1) + codes + 1)
+    examples = np.zeros(len(distinct), dtype=int)
+    examples[cells] = np.arange(len(cells))
+    sums = {name: np.bincount(cells, np.nan_to_num(rows[name].to_numpy())) for name in (*_METRICS, *_PAIRED)}
+    totals = rows[[*_BASIS, by, "model"]].take(examples).assign(**sums, forecasts=np.bincount(cells))
+    totals = totals.dropna(subset=by).sort_values([*_BASIS, by, "model"], ignore_index=True)
     totals = totals.astype(dict.fromkeys(totals.select_dtypes("category").columns, "str"))
     return totals[[*_BASIS, by, "model", "forecasts"]].assign(
         relative_wis=relative_wis(totals["shared_wis"], totals["baseline_wis"]),

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from concurrent.futures import ThreadPoolExecutor
 from typing import Final
 
 import numpy as np
@@ -82,18 +82,26 @@ def _write(db: Database, title: str, groups: Iterator[pa.RecordBatch]) -> str | 
         return None
     names, partial = first.schema.names, db.packs / "partial"
     db.packs.mkdir(exist_ok=True)
-    with pq.ParquetWriter(
-        partial,
-        first.schema,
-        compression="zstd",
-        compression_level=6,
-        use_dictionary=[name for name in names if name not in _SPLIT_BY_BYTE | _PLAIN],
-        use_byte_stream_split=[name for name in names if name in _SPLIT_BY_BYTE],
-        write_statistics=[name for name in names if name in (*FACTS, "truth_as_of")],
-        store_schema=False,
-    ) as writer:
-        for group in chain([first], groups):
-            writer.write_batch(group)
+    with (
+        ThreadPoolExecutor(1) as spare,
+        pq.ParquetWriter(
+            partial,
+            first.schema,
+            compression="zstd",
+            compression_level=6,
+            use_dictionary=[name for name in names if name not in _SPLIT_BY_BYTE | _PLAIN],
+            use_byte_stream_split=[name for name in names if name in _SPLIT_BY_BYTE],
+            write_statistics=[name for name in names if name in (*FACTS, "truth_as_of")],
+            store_schema=False,
+        ) as writer,
+    ):
+        writing = spare.submit(writer.write_batch, first)
+        try:
+            for group in groups:  # It is made while the one before is compressed.
+                writing.result()
+                writing = spare.submit(writer.write_batch, group)
+        finally:
+            writing.result()
     name = pack_name(title, partial)
     move_into_place(partial, db.packs / name)
     return name
