@@ -79,12 +79,14 @@ def _start_server(workspace: Workspace, meanwhile: Callable[[], object], stack: 
         import epitide.flows.daily  # noqa: F401
         from epitide.flows.watching import mark_abandoned_runs
         from epitide.quality.covariates.calendar import holiday_modules
+        from epitide.reports.site.writing import load_templates
         from epitide.tasks.history import wait_for_history
 
-        # The server takes longer than this process, which spends the wait on imports that the run would make later.
+        # The server takes longer than this process, which spends the wait on what the run would load later.
         calendars = [workspace.config.calendar, *(preset.calendar for preset in load_catalog(workspace.config).presets)]
         for name in [*_USED_LATER, *holiday_modules(calendars)]:
             import_module(name)
+        load_templates()
         server.wait_until_ready()
     stack.enter_context(_using(server.address))
     stack.callback(wait_for_history)

@@ -12,6 +12,7 @@ from pathlib import Path
 from epitide.service.children import when_parent_ends
 
 MIGRATED_FILE = "migrated-by"
+_USED_BY_A_RUN = ("/admin", "/artifacts", "/csrf-token", "/events", "/flow_runs", "/flows", "/logs", "/task_runs")
 
 
 def main() -> None:
@@ -33,7 +34,7 @@ def main() -> None:
             os.environ.setdefault("PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED", "false")
 
     import uvicorn
-    from prefect.server.api.server import create_app
+    from prefect.server.api import server as api
 
     from epitide.service.guards import only_from_this_machine
 
@@ -45,7 +46,9 @@ def main() -> None:
             gc.freeze()
             gc.enable()
 
-    app = create_app(ephemeral=is_brief)
+    if routers := getattr(api, "API_ROUTERS", None):  # FastAPI builds each that it passes on the way to a match.
+        vars(api)["API_ROUTERS"] = tuple(sorted(routers, key=lambda router: router.prefix not in _USED_BY_A_RUN))
+    app = api.create_app(ephemeral=is_brief)
     guarded = app if os.environ.get("PREFECT_SERVER_API_AUTH_STRING") else only_from_this_machine(app)
     server = Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=5))
     server.run(sockets=[socket.socket(fileno=int(sys.argv[1]))])

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import curve_fit
 
 from epitide.config.schema import ForecastSettings
 from epitide.models.contract import Context, FittedModel, Targets
-from epitide.models.detection.waves import count_fit
-from epitide.models.detection.waves.outlook import Outlook, Refusal, project_wave
+from epitide.models.detection.waves import count_fit, trust_region
+from epitide.models.detection.waves.outlook import Outlook, Refusal, project_wave, project_waves
 from epitide.models.detection.waves.richards import Richards
 from epitide.models.forecasters.papers.richards import RichardsForecaster
 from epitide.panel import Panel
@@ -41,7 +42,7 @@ def test_a_planted_wave_is_recovered_through_weekday_effects_and_gaps(period_day
 
 
 def test_the_logistic_case_holds_the_asymmetry_at_one():
-    free, held = (count_fit.curve_at(count_fit.fit_counts(expected(90), 1, on).point)[0] for on in (False, True))
+    free, held = (count_fit.curve_at(count_fit.fit_counts([expected(90)], 1, on)[0].point)[0] for on in (False, True))
     assert free.asymmetry == pytest.approx(0.6, abs=0.05)
     assert held.asymmetry == pytest.approx(1, abs=1e-3)
 
@@ -83,7 +84,7 @@ def test_noise_on_the_way_up_is_seldom_taken_for_a_peak():
 
 
 def test_a_search_that_is_cut_short_is_refused(monkeypatch):
-    monkeypatch.setattr(count_fit, "_MAX_EVALUATIONS", 1)
+    monkeypatch.setattr(trust_region, "MAX_EVALUATIONS", 1)
     assert project_wave(noisy(60), 1) == Refusal("the fit did not converge")
 
 
@@ -113,3 +114,28 @@ def test_the_forecaster_follows_the_latest_wave_down_and_declines_the_rest():
     assert np.isnan(paths.values[1:]).all()
     assert "have not risen" in paths.declined["R2"]
     assert "too few weeks" in paths.declined["R3"]
+
+
+def test_a_waves_outlook_does_not_depend_on_those_fitted_with_it():
+    waves = [noisy(days, seed) for seed, days in enumerate([10, 25, 60, 90, 47, 60, 33, 75])]
+    together = project_waves(waves, 1)
+    assert together == [project_wave(counts, 1) for counts in waves]
+    assert {type(one) for one in together} == {Outlook, Refusal}
+
+
+def test_the_search_finds_scipys_minima():
+    times, random = np.linspace(0, 4, 30), np.random.default_rng(0)
+    values = random.uniform(2, 9, (20, 1)) * np.exp(-random.uniform(0.2, 2, (20, 1)) * times)
+    values += random.normal(0, 0.1, values.shape)
+
+    def evaluate(problems, points):
+        decay = np.exp(-points[:, 1:] * times)
+        residuals = points[:, :1] * decay - values[problems]
+        slopes = np.stack([decay, -points[:, :1] * times * decay], axis=1)
+        information = slopes @ slopes.swapaxes(1, 2)
+        return trust_region.Local((residuals**2).sum(1), (slopes * residuals[:, None]).sum(2), information)
+
+    found = trust_region.minimise(evaluate, np.ones((20, 2)), tolerance=1e-12, first_radius=1)
+    assert found.converged.all()
+    for point, own in zip(found.points, values, strict=True):
+        assert point == pytest.approx(curve_fit(lambda t, a, b: a * np.exp(-b * t), times, own)[0], rel=1e-4)

@@ -130,7 +130,7 @@ def test_a_packed_store_reads_as_its_unpacked_twin(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_an_interrupted_compaction_loses_nothing(space, monkeypatch):
     space.deliver(flat(5, range(21)))
-    space.backtest(7, 14)
+    space.backtest(7, 14, 15)
     before = contents(space)
     monkeypatch.setattr(compaction, "FEWEST_ROWS", 1)
     with monkeypatch.context() as patch:

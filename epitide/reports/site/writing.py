@@ -100,6 +100,13 @@ def _write_data(view: SignalView, folder: Path) -> tuple[overview.RegionSummary,
 
 
 @cache
+def load_templates() -> None:
+    """For a caller with time to spare before it publishes."""
+    for template in _templates().list_templates(filter_func=lambda name: name != "study.html"):
+        _templates().get_template(template)
+
+
+@cache
 def _templates() -> jinja2.Environment:
     templates = environment()
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

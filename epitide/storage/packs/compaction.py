@@ -18,6 +18,8 @@ FEWEST_ROWS = 2_000
 MOST_ROWS_A_RUN = 25_000_000
 _ROWS_A_TRANSACTION: Final = 3_000_000
 _MEGABYTES: Final = 300
+# A publication is compared with the origin before it, which is therefore left in the table too.
+_PREVIOUS: Final = f"(SELECT max(origin_date) FROM batches WHERE {SUPERSEDED})"
 
 
 def compact(workspace: Workspace) -> None:
@@ -25,7 +27,7 @@ def compact(workspace: Workspace) -> None:
         batches = db.rows(
             f"""
             SELECT batch, count(*) FROM forecasts
-            WHERE batch IN (SELECT batch FROM batches WHERE (scored OR voided) AND {SUPERSEDED})
+            WHERE batch IN (SELECT batch FROM batches WHERE (scored OR voided) AND origin_date < {_PREVIOUS})
             GROUP BY batch HAVING count(*) >= $fewest ORDER BY batch
             """,
             fewest=FEWEST_ROWS,

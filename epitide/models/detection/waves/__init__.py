@@ -16,7 +16,7 @@ from epitide.config.estimates import WaveSettings
 from epitide.errors import InputError
 from epitide.models.detection.holidays import holiday_dips
 from epitide.models.detection.waves.detection import Wave, follow_waves, last_periods
-from epitide.models.detection.waves.outlook import Interval, Refusal, project_wave
+from epitide.models.detection.waves.outlook import Interval, Outlook, Refusal, project_waves
 from epitide.panel import Floats, Ints, Panel
 from epitide.vocabulary import Vantage
 
@@ -53,6 +53,7 @@ def update_waves(panel: Panel, previous: pd.DataFrame, settings: WaveSettings) -
         earlier = [known[region, signal] for region in regions]
         followed = follow_waves(lifted, [[one.wave for one in own] for own in earlier], panel.period_days, settings)
         lately_dipped = dips[:, -_SETTLING_WEEKS * panel.main_steps :].mean(axis=1) >= 1 / (2 * _SETTLING_WEEKS)
+        outlooks = _outlooks(counts, followed, panel.period_days)
         each = zip(watched, regions, counts, lately_dipped, earlier, followed, strict=True)
         for place, (row, region, series, dipped, before, waves) in enumerate(each):
             ends = last_periods(lifted[place], waves, panel.period_days)
@@ -65,7 +66,7 @@ def update_waves(panel: Panel, previous: pd.DataFrame, settings: WaveSettings) -
                     "rise_date": _date(panel, wave.rise),
                     "first_detected": before[index].first_detected if index < len(before) else origin,
                     "status": wave.status,
-                    **_course(panel, series, wave, dipped),
+                    **_course(panel, series, wave, outlooks.get((place, index)), dipped),
                     **(_observed(panel, panel.signals[signal].values[row], wave, ends[wave]) if wave in ends else {}),
                 }
                 for index, wave in enumerate(waves)
@@ -105,13 +106,25 @@ def _known_waves(panel: Panel, previous: pd.DataFrame) -> defaultdict[tuple[str,
     return known
 
 
-def _course(panel: Panel, counts: Floats, wave: Wave, lately_dipped: bool) -> Row:
+def _outlooks(
+    counts: Floats, followed: Sequence[Sequence[Wave]], period_days: int
+) -> dict[tuple[int, int], Outlook | Refusal]:
+    """By a series' place and a wave's, for those under way whose start the data reach."""
+    fitted = {
+        (place, index): counts[place, wave.start :]
+        for place, waves in enumerate(followed)
+        for index, wave in enumerate(waves)
+        if wave.status not in _NOT_FITTED and 0 <= wave.start < counts.shape[1]
+    }
+    return dict(zip(fitted, project_waves(list(fitted.values()), period_days), strict=True))
+
+
+def _course(panel: Panel, counts: Floats, wave: Wave, outlook: Outlook | Refusal | None, lately_dipped: bool) -> Row:
     if wave.status in _NOT_FITTED:
         peak = {} if wave.peak is None else {"peak_date": _date(panel, wave.peak)}
         return {**peak, "fit_note": _NOT_FITTED[wave.status]}
-    if not 0 <= wave.start < len(counts):
+    if outlook is None:
         return {"fit_note": "No peak, size or end is given: the data no longer reach the wave's start."}
-    outlook = project_wave(counts[wave.start :], panel.period_days)
     if isinstance(outlook, Refusal):
         return {"fit_note": f"No peak, size or end is given: {outlook.reason}."}
     if lately_dipped and outlook.peak_day.high > _days_before_dip(panel, counts[wave.start :]):

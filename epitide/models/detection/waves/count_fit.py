@@ -5,15 +5,16 @@ space is (ln N, ln r, ln a, t_i, ln background).
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from scipy.optimize import leastsq
 from scipy.special import xlogy
 
-from epitide.models.detection.waves.richards import Richards, parameters_on_bound
-from epitide.panel import Floats
+from epitide.models.detection.waves.richards import Richards, curve_gradient, parameters_on_bound
+from epitide.models.detection.waves.trust_region import Local, minimise
+from epitide.panel import Floats, Ints
 
 # Before the decline is seen the counts say little about asymmetry, so it is drawn gently towards the logistic's 1.
 _ASYMMETRY_SD = 1.0
@@ -25,7 +26,6 @@ _VAGUE_SD = 3.0
 # The variance of a count is mean + excess x mean^2. The first pass assumes this excess, and the second measures it.
 _FIRST_EXCESS = 0.03
 _EXCESSES = np.geomspace(1e-4, 3, 80)
-_MAX_EVALUATIONS = 60
 _CURVE_PARAMETERS = 4
 _PEAK = 3
 _STILL_RISING_DAYS = 10
@@ -51,7 +51,7 @@ class CountFit:
 
     def trend(self, periods: Floats) -> tuple[Floats, Floats]:
         """The mean of each period without weekday effects, and its derivatives, [period, parameter]."""
-        return _trend(self.point, _edges(periods, self.period_days), self.period_days)
+        return _trend(self.point, periods, self.period_days)
 
 
 def curve_at(point: Floats) -> tuple[Richards, float]:
@@ -67,118 +67,124 @@ def weekly_means(counts: Floats, period_days: int) -> Floats:
     return np.convolve(np.where(known, counts, 0), week, "same") / np.where(seen > 0, seen, np.nan)
 
 
-def fit_counts(counts: Floats, period_days: int, logistic: bool = False) -> CountFit:
-    """Fit at least three weeks of counts, NaN where missing. `logistic` holds the asymmetry at 1."""
-    known = np.flatnonzero(np.isfinite(counts))
-    observed, periods, days = counts[known], known.astype(float), len(counts) * period_days
-    smooth = weekly_means(counts, period_days)
-    factors = _weekday_factors(counts, smooth) if period_days == 1 else np.ones(1)
-    weights = factors[known % len(factors)]
-    centre = _starting_point(smooth[known] / period_days, (periods + 0.5) * period_days, days)
-    asymmetry_sd = _LOGISTIC_ASYMMETRY_SD if logistic else _ASYMMETRY_SD
-    precisions = 1 / np.array([_VAGUE_SD, _VAGUE_SD, asymmetry_sd, days, _BACKGROUND_SD])
-    freedom = max(len(known) - _CURVE_PARAMETERS - (len(factors) - 1), 2)
-    objective = _Objective(observed, _edges(periods, period_days), period_days, weights, centre, precisions)
-    point = centre
+def fit_counts(waves: Sequence[Floats], period_days: int, logistic: bool = False) -> list[CountFit]:
+    """Fit each wave's three or more weeks of counts, NaN where missing. `logistic` holds the asymmetry at 1."""
+    if not waves:
+        return []
+    each = [_Counts.of(counts, period_days) for counts in waves]
+    deviance = _Deviance(each, period_days, _LOGISTIC_ASYMMETRY_SD if logistic else _ASYMMETRY_SD)
+    points = deviance.centres
     for _ in range(2):
-        point, status = _minimise(objective.residuals, objective.jacobian, point, ftol=1e-4, factor=1)
-        mean = weights * _trend(point, objective.edges, period_days)[0]
-        excess = _excess(observed, mean, freedom)
-        objective = replace(objective, excess=excess, inflation=_inflation(_deviances(observed, mean, excess)))
-    slopes = objective.jacobian(point)
-    on_bound = parameters_on_bound(point[:_CURVE_PARAMETERS], float(np.nansum(smooth)), days)
-    evidence, converged = _bend_evidence(objective, point, days), status in (1, 2, 3, 4)
-    return CountFit(point, slopes.T @ slopes, period_days, factors, excess, freedom, converged, on_bound, evidence)
+        points, _, converged = minimise(deviance.at, points, tolerance=1e-4, first_radius=1)
+        deviance.measure_variance(points)
+    best = deviance.at(np.arange(len(each)), points)
+    evidence = _bend_evidence(deviance, points, best.cost)
+    return [
+        CountFit(
+            point=points[at],
+            information=best.information[at],
+            period_days=period_days,
+            factors=one.factors,
+            excess=float(deviance.excess[at]),
+            degrees_of_freedom=one.freedom,
+            converged=bool(converged[at]),
+            on_bound=parameters_on_bound(points[at, :_CURVE_PARAMETERS], one.total, one.days),
+            bend_evidence=float(evidence[at]),
+        )
+        for at, one in enumerate(each)
+    ]
 
 
-@dataclass
-class _Objective:
-    """The residuals of the counts, and then of the priors, whose squares add up to the deviance."""
+@dataclass(frozen=True, slots=True)
+class _Counts:
+    """One wave's. `periods` are the positions of those `observed`, and `centre` is the mean of the priors."""
 
     observed: Floats
-    edges: Floats
-    period_days: int
-    weights: Floats
+    periods: Ints
+    factors: Floats
     centre: Floats
-    precisions: Floats
-    excess: float = _FIRST_EXCESS
-    inflation: float = 1.0
+    days: int
+    total: float
 
-    def __post_init__(self) -> None:
-        self._evaluated: dict[bytes, tuple[Floats, Floats, Floats]] = {}
-        self._prior = np.diag(self.precisions)
+    @classmethod
+    def of(cls, counts: Floats, period_days: int) -> Self:
+        known, days = np.flatnonzero(np.isfinite(counts)), len(counts) * period_days
+        smooth = weekly_means(counts, period_days)
+        factors = _weekday_factors(counts, smooth) if period_days == 1 else np.ones(1)
+        centre = _starting_point(smooth[known] / period_days, (known + 0.5) * period_days, days)
+        return cls(counts[known], known, factors, centre, days, float(np.nansum(smooth)))
 
-    def residuals(self, point: Floats) -> Floats:
-        *_, deviances = self._at(point)
-        return np.concatenate([deviances / math.sqrt(self.inflation), self.precisions * (point - self.centre)])
+    @property
+    def freedom(self) -> int:
+        return max(len(self.periods) - _CURVE_PARAMETERS - (len(self.factors) - 1), 2)
 
-    def jacobian(self, point: Floats) -> Floats:
-        mean, gradient, deviances = self._at(point)
-        spread = mean + self.excess * mean**2
+
+class _Deviance:
+    """Of each wave's counts and priors. The counts of all the waves stand in one row."""
+
+    def __init__(self, waves: Sequence[_Counts], period_days: int, asymmetry_sd: float) -> None:
+        self._waves, self._period_days = waves, period_days
+        self._sizes = np.array([len(one.periods) for one in waves])
+        self._observed = np.concatenate([one.observed for one in waves], dtype=float)
+        self._periods = np.concatenate([one.periods for one in waves], dtype=float)
+        self._weights = np.concatenate([one.factors[one.periods % len(one.factors)] for one in waves])
+        self.days, self.centres = np.array([one.days for one in waves]), np.array([one.centre for one in waves])
+        deviations = np.broadcast_arrays(_VAGUE_SD, _VAGUE_SD, asymmetry_sd, self.days, _BACKGROUND_SD)
+        self._precisions = np.column_stack(deviations) ** -2.0
+        self.excess, self._inflation = np.full(len(waves), _FIRST_EXCESS), np.ones(len(waves))
+
+    def at(self, waves: Ints, points: Floats) -> Local:
+        """`waves` are in ascending order."""
+        sizes, is_chosen = self._sizes[waves], np.zeros(len(self._sizes), dtype=bool)
+        is_chosen[waves] = True
+        own, starts = is_chosen.repeat(self._sizes), np.cumsum(sizes) - sizes
+        trend, gradient = _trend(points.repeat(sizes, axis=0), self._periods[own], self._period_days)
+        observed, weights, excess = self._observed[own], self._weights[own], self.excess[waves].repeat(sizes)
+        mean = weights * trend
+        deviances, spread = _deviances(observed, mean, excess), mean + excess * mean**2
         # The slope of a deviance residual is 0 / 0 where the fit is exact; its limit there is 1 / sd.
-        slope = np.divide(mean - self.observed, spread * deviances, out=spread**-0.5, where=np.abs(deviances) > 1e-3)
-        return np.concatenate([gradient * (self.weights * slope / math.sqrt(self.inflation))[:, None], self._prior])
+        slope = np.divide(mean - observed, spread * deviances, out=spread**-0.5, where=np.abs(deviances) > 1e-3)
+        columns = np.vstack([gradient.T * (weights * slope), deviances])
+        sums = np.add.reduceat(columns[:, None] * columns, starts, axis=2).T / self._inflation[waves, None, None]
+        away, precisions = points - self.centres[waves], self._precisions[waves]
+        return Local(
+            cost=sums[:, -1, -1] + (precisions * away**2).sum(axis=1),
+            slope=sums[:, -1, :-1] + precisions * away,
+            information=sums[:, :-1, :-1] + precisions[:, None] * np.eye(points.shape[1]),
+        )
 
-    def _at(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """The means, their derivatives and the deviance residuals. A search asks about most points more than once."""
-        if (key := point.tobytes()) not in self._evaluated:
-            trend, gradient = _trend(point, self.edges, self.period_days)
-            mean = self.weights * trend
-            self._evaluated[key] = mean, gradient, _deviances(self.observed, mean, self.excess)
-        return self._evaluated[key]
-
-
-def _minimise(
-    residuals: Callable[[Floats], Floats],
-    jacobian: Callable[[Floats], Floats],
-    start: Floats,
-    ftol: float,
-    factor: float,
-) -> tuple[Floats, int]:
-    """The best point, and MINPACK's status."""
-    point, *_, status = leastsq(
-        residuals, start, Dfun=jacobian, full_output=True, ftol=ftol, maxfev=_MAX_EVALUATIONS, factor=factor
-    )
-    return point, status
+    def measure_variance(self, points: Floats) -> None:
+        means = self._weights * _trend(points.repeat(self._sizes, axis=0), self._periods, self._period_days)[0]
+        for at, (one, mean) in enumerate(zip(self._waves, np.split(means, np.cumsum(self._sizes)[:-1]), strict=True)):
+            self.excess[at] = _excess(one.observed, mean, one.freedom)
+            self._inflation[at] = _inflation(_deviances(one.observed, mean, self.excess[at]))
 
 
-def _bend_evidence(objective: _Objective, best: Floats, days: int) -> float:
+def _bend_evidence(deviance: _Deviance, best: Floats, least: Floats) -> Floats:
     """By profile likelihood: on a rise it is flat towards later peaks, which its curvature does not show."""
-    later_peak = days + _STILL_RISING_DAYS
-    if best[_PEAK] >= later_peak:
-        return 0.0
-    is_free = np.arange(len(best)) != _PEAK
+    later_peaks, evidence = deviance.days + _STILL_RISING_DAYS, np.zeros(len(best))
+    bent, free = np.flatnonzero(best[:, _PEAK] < later_peaks), np.arange(best.shape[1]) != _PEAK
 
-    def held(others: Floats) -> Floats:
-        point = np.full(len(best), float(later_peak))
-        point[is_free] = others
-        return point
+    def held(chosen: Ints, others: Floats) -> Local:
+        cost, slope, information = deviance.at(bent[chosen], np.insert(others, _PEAK, later_peaks[bent[chosen]], 1))
+        return Local(cost, slope[:, free], information[:, free][..., free])
 
-    others, _ = _minimise(
-        lambda others: objective.residuals(held(others)),
-        lambda others: objective.jacobian(held(others))[:, is_free],
-        best[is_free],
-        ftol=1e-2,
-        factor=0.1,
-    )
-    return float(np.sum(objective.residuals(held(others)) ** 2) - np.sum(objective.residuals(best) ** 2))
+    if len(bent):
+        evidence[bent] = minimise(held, best[bent][:, free], tolerance=1e-2, first_radius=0.1).local.cost - least[bent]
+    return evidence
 
 
-def _edges(periods: Floats, period_days: int) -> Floats:
-    """The days on which the periods start, and then those on which they end."""
-    return np.concatenate([periods, periods + 1]) * period_days
-
-
-def _trend(point: Floats, edges: Floats, period_days: int) -> tuple[Floats, Floats]:
-    curve, background = curve_at(point)
-    at_edges, count = curve.gradient(edges), len(edges) // 2
-    gradient = np.full((count, len(point)), background * period_days)
-    gradient[:, :_CURVE_PARAMETERS] = at_edges[count:] - at_edges[:count]
+def _trend(points: Floats, periods: Floats, period_days: int) -> tuple[Floats, Floats]:
+    """`points` is one for all the periods, or one for each."""
+    size, rate, asymmetry, _, background = np.exp(np.ascontiguousarray(points.T).clip(-40, 40))
+    since_peak = periods * period_days - points[..., _PEAK]
+    before, after = (curve_gradient(size, rate, asymmetry, since_peak + days) for days in (0, period_days))
+    gradient = np.column_stack([after - before, np.full(len(periods), background * period_days)])
     # The derivatives by ln N and by ln background are the two parts of the mean themselves.
     return gradient[:, 0] + gradient[:, -1], gradient
 
 
-def _deviances(observed: Floats, mean: Floats, excess: float) -> Floats:
+def _deviances(observed: Floats, mean: Floats, excess: Floats | float) -> Floats:
     """Signed negative binomial deviance residuals, positive where the mean is too high."""
     shape = 1 / excess
     half = xlogy(observed, observed / mean) - (observed + shape) * np.log((observed + shape) / (mean + shape))

@@ -1,6 +1,7 @@
 """What a Richards curve says about the current wave, or why it cannot be trusted to say anything."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,9 +59,15 @@ class Refusal:
 
 def project_wave(counts: Floats, period_days: int, logistic: bool = False) -> Outlook | Refusal:
     """`counts` are cleaned, one a period from the wave's start, and NaN where missing."""
-    fit = fit_wave(counts, period_days, logistic)
-    if isinstance(fit, Refusal):
-        return fit
+    return project_waves([counts], period_days, logistic)[0]
+
+
+def project_waves(waves: Sequence[Floats], period_days: int, logistic: bool = False) -> list[Outlook | Refusal]:
+    """The same for each, and much faster."""
+    return [fit if isinstance(fit, Refusal) else _projection(fit) for fit in _fit_waves(waves, period_days, logistic)]
+
+
+def _projection(fit: CountFit) -> Outlook | Refusal:
     if fit.bend_evidence < _CLEAR_BEND:
         return Refusal("the wave may still be rising, as it has no clear bend yet")
     if fit.on_bound:
@@ -75,6 +82,16 @@ def project_wave(counts: Floats, period_days: int, logistic: bool = False) -> Ou
 
 def fit_wave(counts: Floats, period_days: int, logistic: bool = False) -> CountFit | Refusal:
     """A fit that describes the counts so far, whether or not it can say when they will peak."""
+    return _fit_waves([counts], period_days, logistic)[0]
+
+
+def _fit_waves(waves: Sequence[Floats], period_days: int, logistic: bool) -> list[CountFit | Refusal]:
+    usable = [_usable(counts, period_days) for counts in waves]
+    fits = iter(fit_counts([counts for counts in usable if not isinstance(counts, Refusal)], period_days, logistic))
+    return [counts if isinstance(counts, Refusal) else _if_it_describes(next(fits), counts) for counts in usable]
+
+
+def _usable(counts: Floats, period_days: int) -> Floats | Refusal:
     known = np.flatnonzero(np.isfinite(counts))
     if len(known) < _FEWEST_PERIODS or len(known) * period_days < _FEWEST_DAYS:
         return Refusal("the wave has too few weeks of data")
@@ -82,11 +99,13 @@ def fit_wave(counts: Floats, period_days: int, logistic: bool = False) -> CountF
     weeks = _weeks(counts, period_days)
     if weeks.max(initial=0) < _SMALLEST_PEAK_WEEK:
         return Refusal("the counts are too small")
-    if _has_two_peaks(weeks):
-        return Refusal("the wave has two peaks, and the curve has one")
-    fit = fit_counts(counts, period_days, logistic)
+    return Refusal("the wave has two peaks, and the curve has one") if _has_two_peaks(weeks) else counts
+
+
+def _if_it_describes(fit: CountFit, counts: Floats) -> CountFit | Refusal:
     if not fit.converged:
         return Refusal("the fit did not converge")
+    period_days, weeks = fit.period_days, _weeks(counts, fit.period_days)
     trend, _ = fit.trend(np.arange(len(counts), dtype=float))
     fitted = _weeks(np.where(np.isfinite(counts), trend * np.resize(fit.factors, len(counts)), np.nan), period_days)
     if np.mean((np.sqrt(fitted) - np.sqrt(weeks)) ** 2) > _LARGEST_MISFIT**2 * weeks.max() + 0.25:

@@ -67,16 +67,20 @@ class Richards:
 
     def gradient(self, days: Floats) -> Floats:
         """[day, parameter]: the derivatives of C by ln N, ln r, ln a and t_i."""
-        exponent = self._exponent(days)
-        share, softplus = expit(exponent), np.logaddexp(0, exponent)
-        total = self.size * np.exp(softplus / -self.asymmetry)
-        slope = total * share * (self.rate / self.asymmetry)
-        by_asymmetry = total * (softplus - share) / self.asymmetry
-        return np.array([total, slope * (days - self.peak_day), by_asymmetry, -slope]).T
+        return curve_gradient(self.size, self.rate, self.asymmetry, days - self.peak_day)
 
     def _exponent(self, days: npt.ArrayLike) -> Floats:
         exponent: Floats = self.rate * (self.midpoint - np.asarray(days, dtype=float))
         return exponent
+
+
+def curve_gradient(size: Floats | float, rate: Floats | float, asymmetry: Floats | float, since_peak: Floats) -> Floats:
+    """As `Richards.gradient`, where each day may belong to a curve of its own."""
+    exponent = np.log(asymmetry) - rate * since_peak
+    share, softplus = expit(exponent), np.logaddexp(0, exponent)
+    total = size * np.exp(-softplus / asymmetry)
+    slope = total * share * rate / asymmetry
+    return np.array([total, slope * since_peak, total * (softplus - share) / asymmetry, -slope]).T
 
 
 @dataclass(frozen=True, slots=True)
