@@ -99,7 +99,6 @@ def _write_data(view: SignalView, folder: Path) -> tuple[overview.RegionSummary,
     return summary, changes
 
 
-@cache
 def load_templates() -> None:
     """For a caller with time to spare before it publishes."""
     for template in _templates().list_templates(filter_func=lambda name: name != "study.html"):
