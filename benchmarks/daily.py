@@ -216,7 +216,7 @@ class Benchmark:
         )
         parts = megabytes_after_a_year(self._with_history(YEAR_DAYS), self.scratch / "next")
         long.target = f"1.2 x the ten days at most: is {long.total.wall / short.total.wall:.2f} x. "
-        long.target += f"600 MB in all: is about {sum(parts.values()):,.0f} "
+        long.target += f"600 MB. With all that is kept, the workspace takes about {sum(parts.values()):,.0f} "
         long.target += f"({', '.join(f'{name} {size:,.0f}' for name, size in parts.items())})"
         yield from (short, long)
 

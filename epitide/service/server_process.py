@@ -28,6 +28,7 @@ def main() -> None:
 
     when_parent_ends(stop)
     is_brief = sys.argv[2] == "brief"
+    os.environ.setdefault("PY_KEY_VALUE_DISABLE_BEARTYPE", "true")  # Its checks of its own types are slow to load.
     if _prepare_history(home, stamp) == release:
         os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
         if is_brief and not _may_have_automations(home):  # Their services take a fifth of the start.

@@ -73,8 +73,10 @@ def showing_progress() -> Iterator[None]:
 
 def headline_forecasts(data: KnownData, batches: list[int]) -> pd.DataFrame:
     """The ensemble's forecast of each region's total for next week, or else this one: each signal's largest first."""
+    values = ["q500", "q025", "q975"]
     with open_store(data.workspace) as db:
-        forecasts = split_keys(ensemble_forecasts(db, batches))
+        columns = ["region", "signal", "period", "target_date", "horizon", *values]
+        forecasts = split_keys(ensemble_forecasts(db, batches, columns))
     forecasts = forecasts[forecasts["stratum"] == ALL]
     weeks = forecasts[(forecasts["period"] != "day") & forecasts["horizon"].between(1, 2)]
     weeks = weeks.sort_values("horizon").drop_duplicates(["region", "signal"], keep="last")
@@ -88,7 +90,6 @@ def headline_forecasts(data: KnownData, batches: list[int]) -> pd.DataFrame:
     ordered = weeks.assign(rank=rank).sort_values(["rank", "signal"])
     ordered["name"] = ordered["region"].map(data.region_names())
     is_rate = ordered["signal"].isin([name for name, signal in data.catalog.signals.items() if signal.kind == "rate"])
-    values = ["q500", "q025", "q975"]
     ordered.loc[~is_rate, values] = ordered.loc[~is_rate, values].round()
     return ordered[["region", "name", "signal", *names]].rename(columns=names)
 

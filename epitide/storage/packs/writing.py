@@ -6,9 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Final
 
 import numpy as np
+import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from epitide.panel import Flags, Floats
 from epitide.storage.database.connection import Database
 from epitide.storage.database.digests import pack_name
 from epitide.storage.files import move_into_place
@@ -20,6 +22,7 @@ _ROWS_A_GROUP: Final = 100_000
 _SCALES: Final = [10**decimals for decimals in range(7)]
 # Single precision has no finer steps, and the changes between them stay within 32 bits.
 _MOST_STEPS: Final = 2**24
+_TRIED_FIRST: Final = slice(-2, None)
 # Values of the first columns seldom repeat, and those of the next only in runs. The others get a dictionary.
 _SPLIT_BY_BYTE: Final = {"wis", "wis_log", "error", "scaled_squared_error", *QUANTILE_COLUMNS}
 _PLAIN: Final = {"naive_mse"}
@@ -60,8 +63,9 @@ def _in_steps(forecasts: pa.RecordBatch) -> pa.RecordBatch:
     is_median = values == values[:, [MEDIAN]]
     for scale in _SCALES:
         rows = np.flatnonzero((scales == 0) & (largest * scale < _MOST_STEPS))
-        nearest = np.rint(values[rows].astype(float) * scale).astype(np.int32)
-        same = (nearest / scale).astype(np.float32).view(np.int32) == values[rows].view(np.int32)
+        # Two levels rule out most of the scales that are too coarse.
+        rows = rows[(_on_steps(values[rows, _TRIED_FIRST], scale)[1] | is_median[rows, _TRIED_FIRST]).all(axis=1)]
+        nearest, same = _on_steps(values[rows], scale)
         found = (same | is_median[rows]).all(axis=1)
         scales[rows[found]], steps[rows[found]], fits[rows[found]] = scale, nearest[found], same[found]
     changes = np.diff(steps, axis=1, prepend=np.int32(0))
@@ -74,6 +78,12 @@ def _in_steps(forecasts: pa.RecordBatch) -> pa.RecordBatch:
         columns[name] = pa.array(values[:, level], mask=fits[:, level] | is_null)
         columns[f"{name}_low"], columns[f"{name}_rest"] = pa.array(low[:, level]), pa.array(rest[:, level])
     return pa.record_batch(columns).take(np.argsort(scales, kind="stable"))  # Like rows compress better together.
+
+
+def _on_steps(values: Floats, scale: int) -> tuple[npt.NDArray[np.int32], Flags]:
+    """The nearest steps, and whether each gives its value back bit for bit."""
+    nearest = np.rint(values.astype(float) * scale).astype(np.int32)
+    return nearest, (nearest / scale).astype(np.float32).view(np.int32) == values.view(np.int32)
 
 
 def _write(db: Database, title: str, groups: Iterator[pa.RecordBatch]) -> str | None:
