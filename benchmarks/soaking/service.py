@@ -86,6 +86,7 @@ def _without_pages() -> Iterator[None]:
         patch.object(publish, "write_site", lambda _, folder, *__: (folder / "index.html").touch()),
         patch.object(publish, "write_snapshot"),
         patch.object(downloads, "write_csv"),
+        patch.object(downloads, "write_long_csv"),
     ):
         yield
 

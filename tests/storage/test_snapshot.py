@@ -42,3 +42,16 @@ def test_coded_pieces_give_the_rows_and_types_of_plain_tables(tmp_path, monkeypa
             assert read(tmp_path / "codes.duckdb", query) == read(tmp_path / "plain.duckdb", query)
     largest_first = read(tmp_path / "codes.duckdb", "SELECT q500 FROM other.forecast_quantiles LIMIT 4")
     assert largest_first == [(41,), (42,), (31,), (32,)]
+
+
+def test_the_file_has_each_name_once_no_text_beyond_its_rows_and_can_be_exported(tmp_path):
+    shown = split_keys(tables.coded(forecasts()).query("region != '01001'"))
+    write_snapshot(tmp_path / "one.duckdb", database.database_pieces({"forecasts": shown}, []))
+    with duckdb.connect(tmp_path / "one.duckdb", read_only=True) as connection:
+        columns = connection.sql("SELECT table_name, column_name, data_type FROM information_schema.columns").fetchall()
+        connection.execute(f"EXPORT DATABASE '{tmp_path}/exported'").fetchall()
+    assert len({column[:2] for column in columns}) == len(columns)
+    assert "01001" not in str(columns)
+    with duckdb.connect() as connection:
+        connection.execute(f"IMPORT DATABASE '{tmp_path}/exported'").fetchall()
+        assert connection.sql("SELECT count(*) FROM forecasts").fetchall() == [(8 * len(QUANTILE_COLUMNS),)]

@@ -42,7 +42,9 @@ def is_projection(forecasts: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:
-    _write_row_groups((_to_arrow(table[rows]) for rows in _slices(len(table), _ROWS_AT_ONCE)), file)
+    """A column of objects has no type until all its values are seen, so such a table is one piece."""
+    at_once = max(len(table), 1) if any(kind == "object" for kind in table.dtypes) else _ROWS_AT_ONCE
+    _write_row_groups((_to_arrow(table[rows]) for rows in _slices(len(table), at_once)), file)
 
 
 def write_long_forecasts(forecasts: pd.DataFrame, file: IO[bytes]) -> None:

@@ -25,7 +25,7 @@ SELECT {", ".join(tables.FORECAST_KEY)}, unnest({list(QUANTILE_LEVELS)}::DOUBLE[
        target_date - origin_date
            >= CASE WHEN period = 'month' THEN {MONTHLY_PROJECTION_DAYS} ELSE {PROJECTION_DAYS} END AS projection,
        stratum
-FROM forecast_quantiles
+FROM ({{rows}})
 """
 
 
@@ -45,7 +45,10 @@ def write_snapshot(path: Path, pieces: Iterable[tuple[str, pd.DataFrame]]) -> No
             else:
                 stored_as[name] = _create(db, name, table)
             connection.unregister("published")
-        db.execute(_LONG_FORECASTS)
+        # Not from the other view, since `EXPORT DATABASE` may write the two in either order.
+        texts = dict.fromkeys(["model", "region", "signal", "period", "stratum"], "VARCHAR")
+        columns = _cast([*tables.FORECAST_KEY, *QUANTILE_COLUMNS, "stratum"], texts)
+        db.execute(_LONG_FORECASTS.format(rows=f"SELECT {columns} FROM {stored_as['forecast_quantiles']}"))
         connection.commit()
     path.chmod(0o444)
 
@@ -69,7 +72,7 @@ def _create(db: Database, name: str, table: pd.DataFrame) -> str:
                 db.execute(f"CREATE TYPE {enums[key]} AS ENUM (SELECT text FROM texts)")
     plain = dict.fromkeys(table.select_dtypes("datetime"), "DATE")
     plain |= dict.fromkeys(table.select_dtypes("category"), "VARCHAR")
-    stored = f"coded.{name}" if enums else name
+    stored = f"coded.{name}_rows" if enums else name
     db.execute(f"CREATE TABLE {stored} AS SELECT {_cast(table, plain | enums)} FROM published")
     if enums:
         db.execute(f"CREATE VIEW {name} AS SELECT {_cast(table, dict.fromkeys(enums, 'VARCHAR'))} FROM {stored}")
