@@ -14,7 +14,7 @@ from epitide.operations.maintenance.retention import prune
 from epitide.operations.notifications.sending import send_heartbeat
 from epitide.pipeline.corrections.redoing import start_job
 from epitide.pipeline.ingest import IngestOutcome, reporting_failures, required_failures
-from epitide.pipeline.jobs import Job, Request, check_names, prepare_for_daily
+from epitide.pipeline.jobs import Job, Request, check_names
 from epitide.pipeline.publish import Published
 from epitide.storage.locks import run_lock
 from epitide.storage.runs import daily_flow, is_made_up, note_scheduled_run, recorded_run
@@ -55,7 +55,6 @@ def daily(
             if due and not polled and is_made_up(space, due):
                 return skipped("A later scheduled run has already published.")
             with recorded_run(space, daily_flow(is_routine)):
-                prepare_for_daily(space)
                 ingested = polled or ingest_sources(space, space.today())
                 with reporting_failures(ingested):
                     outcome = _forecast_and_publish(start_job(space, request, as_task), ingested)

@@ -4,7 +4,7 @@ No forecast needs them, so a daily run has another process find them meanwhile.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Final
@@ -16,7 +16,7 @@ from epitide import tables
 from epitide.config.estimates import OutbreakSettings, TrendSettings
 from epitide.models.detection.outbreaks import detect_outbreaks
 from epitide.models.detection.trend import RtHistory, estimate_trends, rt_history
-from epitide.models.execution.pools import Pending, Processes
+from epitide.models.execution.pools import on_spare_process
 from epitide.models.execution.workers import FEWEST_ROWS_TO_SHARE, Workers
 from epitide.panel import Panel
 from epitide.quality.reported import Reported
@@ -31,7 +31,7 @@ RT_WEEKS: Final = 16
 FEWEST_COUNTS_TO_SHARE = 100_000
 
 _indicators: Final[WeakKeyDictionary["Prepared", "Indicators"]] = WeakKeyDictionary()
-_under_way: Final[WeakKeyDictionary["Prepared", Pending]] = WeakKeyDictionary()
+_under_way: Final[WeakKeyDictionary["Prepared", Callable[[], "Indicators"]]] = WeakKeyDictionary()
 
 
 @dataclass
@@ -81,35 +81,21 @@ def indicators_of(data: "Prepared") -> Indicators:
         _indicators[data] = Indicators(
             data.panels, counts, regions, config.outbreaks, config.trend, Workers.of(config.training)
         )
-    if pending := _under_way.pop(data, None):
+    if outcome := _under_way.pop(data, None):
         try:
-            _indicators[data] = Processes(1).result(pending)
+            _indicators[data] = outcome()
         except Exception as error:  # They are then found here, where a failure is reported.
             logger.debug("The other process did not find the indicators.", exc_info=error)
-        Processes(1).end_workers()
     return _indicators[data]
 
 
-def start_spare_process(workers: Workers, series: int, counts: int) -> None:
-    """Its imports then take place while the sources are read. The sizes are those of the stored data."""
-    if _repays_a_process(workers, series, counts):
-        Processes(1).submit(_imported)
-
-
 def start_finding_indicators(data: "Prepared") -> None:
+    """Unless there is no spare core, or so many series that their partitions fill every core."""
     indicators = indicators_of(data)
-    series = sum(len(block.regions) for block in indicators.counts)
-    if _repays_a_process(indicators.workers, series, sum(block.values.size for block in indicators.counts)):
-        _under_way[data] = Processes(1).submit(partial(_all_found, replace(indicators, workers=Workers())))
-
-
-def _repays_a_process(workers: Workers, series: int, counts: int) -> bool:
-    """Not without a spare core, nor with so many series that their partitions fill every core."""
-    return workers.threads > 1 and counts >= FEWEST_COUNTS_TO_SHARE and series < FEWEST_ROWS_TO_SHARE
-
-
-def _imported() -> None:
-    """To call this, a process must import this module."""
+    is_worth_it = sum(block.values.size for block in indicators.counts) >= FEWEST_COUNTS_TO_SHARE
+    is_large = sum(len(block.regions) for block in indicators.counts) >= FEWEST_ROWS_TO_SHARE
+    if is_worth_it and not is_large and indicators.workers.threads > 1:
+        _under_way[data] = on_spare_process(partial(_all_found, replace(indicators, workers=Workers())))
 
 
 def _all_found(indicators: Indicators) -> Indicators:

@@ -13,13 +13,12 @@ from epitide.config.catalog import load_catalog
 from epitide.config.schema import Config
 from epitide.errors import InputError, suggest
 from epitide.models.execution.fitting import Schedule
-from epitide.models.execution.workers import Workers
 from epitide.models.forecasting import Setup
 from epitide.models.registry import available, member_names
 from epitide.pipeline.analyses import dispensable
 from epitide.pipeline.detect import DetectionError, describe_waves, detect_waves
 from epitide.pipeline.forecast import Forecasting, Trained, check_regions, setup_at, train
-from epitide.pipeline.indicators import start_finding_indicators, start_spare_process
+from epitide.pipeline.indicators import start_finding_indicators
 from epitide.pipeline.known_data import KnownData
 from epitide.pipeline.origins import backtest_vantages, choose_vantage, first_run_vantages
 from epitide.pipeline.publish import Published, publish, publishable_batch
@@ -27,8 +26,6 @@ from epitide.pipeline.scenarios import check_projections
 from epitide.pipeline.score import score
 from epitide.pipeline.seasons import keep_outlooks
 from epitide.storage.batches import Batch
-from epitide.storage.database.connection import open_store
-from epitide.storage.observations.reading import stored_size
 from epitide.strata import region_of
 from epitide.vocabulary import Vantage
 from epitide.wording import counted
@@ -174,12 +171,6 @@ class Job:
     def _step(self, name: str, label: str, activity: str, work: Callable[[], Outcome]) -> Outcome:
         with progress.step(activity):
             return self._supervise(name, label, work)
-
-
-def prepare_for_daily(workspace: Workspace) -> None:
-    """Before ingesting, which leaves a core idle."""
-    with open_store(workspace) as db:
-        start_spare_process(Workers.of(workspace.config.training), *stored_size(db))
 
 
 def check_names(config: Config) -> None:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from epitide.errors import InputError
+from epitide.models.execution.rounding import FEWEST_STEPS
 from epitide.vocabulary import QUANTILE_COLUMNS, QUANTILE_LEVELS
 from tests.helpers import SETTINGS, TinyWorkspace, day
 from tests.models.test_contract import QUICK_SETTINGS
@@ -86,6 +87,7 @@ def test_combining_again_repeats_the_ensemble_and_leaving_out_equals_never_runni
         spaces.append((space, leaderboard.stored_weeks(space, map(day, origins))))
     again = leaderboard.recombine(*spaces[0], [None, "arima"])
     both, alone = (stored.query("model == 'ensemble'")[QUANTILE_COLUMNS].to_numpy() for _, stored in spaces)
-    assert not np.allclose(both, alone, rtol=1e-3)
-    np.testing.assert_allclose(again[None][QUANTILE_COLUMNS], both, rtol=1e-4)
-    np.testing.assert_allclose(again["arima"][QUANTILE_COLUMNS], alone, rtol=1e-4)
+    rounding = 2 * (both[:, -1:] - both[:, :1]) / FEWEST_STEPS  # Of the members' quantiles, and then the ensemble's.
+    assert (np.abs(both - alone) > 2 * rounding).any()
+    assert (np.abs(again[None][QUANTILE_COLUMNS].to_numpy() - both) <= rounding).all()
+    assert (np.abs(again["arima"][QUANTILE_COLUMNS].to_numpy() - alone) <= rounding).all()

@@ -10,7 +10,7 @@ from contextvars import copy_context
 from typing import Any, ClassVar, Protocol
 
 from epitide import __version__
-from epitide.models.limits import check_deadline, seconds_left
+from epitide.models.limits import Outcome, check_deadline, seconds_left
 
 WAIT_SECONDS = 30
 IDLE_SECONDS = 300
@@ -78,25 +78,40 @@ class Processes:
             if self.size in self._executors:
                 with suppress(self._loky.BrokenProcessPool):  # A dead worker takes the others with it.
                     return self._executors[self.size].submit(work)
-            self._executors[self.size] = self._loky.ProcessPoolExecutor(
-                self.size, timeout=IDLE_SECONDS, env=_ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),)
-            )
+            self._executors[self.size] = _executor(self.size, IDLE_SECONDS)
             return self._executors[self.size].submit(work)
 
     def result(self, pending: Any) -> Any:
         while not self._loky.wait([pending], timeout=min(seconds_left(), WAIT_SECONDS)).done:
             if seconds_left() <= 0:
-                self.end_workers()
+                self._end_workers()
                 check_deadline()
         try:
             return pending.result()
         except (self._loky.BrokenProcessPool, self._loky.process_executor.ShutdownExecutorError) as error:
             raise WorkerLostError from error
 
-    def end_workers(self) -> None:
+    def _end_workers(self) -> None:
         with self._lock:
             if executor := self._executors.pop(self.size, None):
                 executor.shutdown(kill_workers=True)
+
+
+def on_spare_process(work: Callable[[], Outcome]) -> Callable[[], Outcome]:
+    """Start the work in a process that ends with it, and return the function that waits for its outcome."""
+    executor = _executor(1, idle_seconds=None)
+    pending = executor.submit(work)
+    executor.shutdown(wait=False)
+    outcome: Callable[[], Outcome] = pending.result
+    return outcome
+
+
+def _executor(size: int, idle_seconds: float | None) -> Any:
+    from joblib.externals import loky
+
+    return loky.ProcessPoolExecutor(
+        size, timeout=idle_seconds, env=_ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),)
+    )
 
 
 def _end_with(parent: int) -> None:

@@ -158,9 +158,3 @@ def revision_counts(db: Database, vantage: Vantage, days: int) -> dict[str, tupl
         days=days,
     )
     return {source: (values, revised) for source, values, revised in rows}
-
-
-def stored_size(db: Database) -> tuple[int, int]:
-    """About how many series there are, and how many values in all their versions."""
-    [(series, values)] = db.rows("SELECT approx_count_distinct(hash(region, signal)), count(*) FROM observations")
-    return series, values
