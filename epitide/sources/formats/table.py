@@ -183,7 +183,7 @@ def text_array(texts: Sequence[str]) -> pa.ChunkedArray:
     return pa.chunked_array([texts], pa.string())
 
 
-def stacked(cells: pd.DataFrame) -> pd.Series:
+def as_one_column(cells: pd.DataFrame) -> pd.Series:
     """Columns of values, one below another. Pandas is slow to join hundreds of them."""
     columns = pa.Table.from_pydict({str(name): column.array for name, column in cells.items()}).columns
     texts = pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.large_string())
@@ -194,7 +194,7 @@ def filled_cells(cells: pd.DataFrame) -> pd.Series:
     """How many of each row's cells are not blank."""
     is_label = cells.dtypes == "category"
     filled = sum(np.asarray(column.array != "", dtype="int32") for _, column in cells.loc[:, is_label].items())
-    values = np.asarray(stacked(cells.loc[:, ~is_label]).array != "")
+    values = np.asarray(as_one_column(cells.loc[:, ~is_label]).array != "")
     return pd.Series(filled + values.reshape((~is_label).sum(), len(cells)).sum(axis=0), cells.index)
 
 

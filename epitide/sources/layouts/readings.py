@@ -13,7 +13,7 @@ from epitide.sources.cells.codes import Decoded, decode
 from epitide.sources.cells.dates import ADVICE, read_dates
 from epitide.sources.cells.numbers import read_numbers
 from epitide.sources.faults import Faults
-from epitide.sources.formats.table import Table, fold, stacked
+from epitide.sources.formats.table import Table, as_one_column, fold
 from epitide.sources.rows.keys import region_codes
 from epitide.tables import DATE, Schema, conform
 
@@ -86,7 +86,7 @@ def signal_readings(
     if across.empty:
         summands = [(cells[column], column) for column in source.signals[signal].columns]
     else:
-        summands = [(stacked(cells[across.index]), "")]
+        summands = [(as_one_column(cells[across.index]), "")]
         readings = readings.take(np.tile(np.arange(len(cells)), len(across)))
         readings["date" if source.dates_across else "region"] = across.array.repeat(len(cells))
 
